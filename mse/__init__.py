@@ -1,0 +1,44 @@
+"""Management strategy evaluation for fisheries. The names in `__all__` are the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mse.errors import InputError as InputError
+from mse.errors import ProcedureError as ProcedureError
+
+if TYPE_CHECKING:
+    from mse.api.fit import fit as fit
+    from mse.api.run import run as run
+    from mse.api.stored import figures as figures
+    from mse.api.stored import load as load
+    from mse.data.fishery import FisheryData as FisheryData
+    from mse.management.situation import Situation as Situation
+    from mse.study.fitting import Fits as Fits
+    from mse.study.results import Results as Results
+
+_HOMES = {
+    "FisheryData": "data.fishery",
+    "Fits": "study.fitting",
+    "Results": "study.results",
+    "Situation": "management.situation",
+    "check": "api.check",
+    "figures": "api.stored",
+    "fit": "api.fit",
+    "load": "api.stored",
+    "new": "api.new",
+    "project": "api.project",
+    "report": "api.stored",
+    "run": "api.run",
+}
+__all__ = ["InputError", "ProcedureError", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    # Names are imported on first use, so that `mse --help` need not wait for Numba and pandas.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mse' has no attribute '{name}'")
+    return getattr(import_module(f"mse.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,121 @@
+"""The one place that sets Numba's options.
+
+Compiled code never allocates: callers pass in every array. That lets Numba drop reference counting, which
+shortens both compilation and the inner loops. Fast-math stays off, so that a result cannot depend on how the
+compiler happened to order a sum.
+"""
+
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import cgutils, types
+from numba.core.imputils import lower_getattr_generic
+from numba.core.types.containers import BaseNamedTuple
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, models, overload, register_jitable, register_model
+
+from mse.cache import PACKAGE, cache_folder, digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Record = TypeVar("Record", bound=tuple[Any, ...])
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_IMPORT = re.compile(r"^from (mse\.[\w.]+) import", re.MULTILINE)
+
+
+def piece(function: Function) -> Function:
+    """A part of a kernel: compiled when a kernel calls it, and plain Python otherwise."""
+    return cast(Function, register_jitable(forceinline=False, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A piece that runs so often that the call itself would cost time."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def paste(function: Function) -> Function:
+    """A piece that is copied into its caller. Numba optimises all that a function calls anew at each level of
+    nesting, so a thin layer over much code compiles far sooner this way."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+def kernel(function: Function) -> Function:
+    """A compiled entry point, cached on disk."""
+    shared_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_folder_for(function.__module__))
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = shared_folder
+
+
+@cache
+def _folder_for(module: str) -> Path:
+    """Numba notices an edit only in a kernel's own file, so the folder's name covers all that the file imports."""
+    texts, waiting = {}, [module]
+    while waiting:
+        name = waiting.pop()
+        path = PACKAGE.parent.joinpath(*name.split(".")).with_suffix(".py")
+        if name not in texts and path.is_file():
+            texts[name] = path.read_text(encoding="utf-8")
+            waiting += _IMPORT.findall(texts[name])
+    return cache_folder() / "kernels" / digest(sorted(texts.items()))[:16]
+
+
+def by_reference(record: Record) -> Record:
+    """The same named tuple, passed on as one pointer for as long as the calling kernel runs.
+
+    Numba otherwise copies every field of every array in it at each call, which for a large tuple dominates both
+    the compilation and the run. The result has the tuple's attributes, but cannot be unpacked.
+    """
+    return record
+
+
+class _Reference(types.Type):
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        super().__init__(f"Reference({record.instance_class.__module__}.{record.instance_class.__name__})")
+
+    @property
+    def key(self) -> Any:
+        return self.record
+
+    def member(self, name: str) -> Any:
+        member = self.record[self.record.fields.index(name)]
+        return _Reference(member) if isinstance(member, BaseNamedTuple) else member
+
+
+class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, reference: _Reference) -> None:
+        super().__init__(manager, reference, manager.lookup(reference.record).get_value_type().as_pointer())
+
+
+class _ReferenceAttributes(AttributeTemplate):  # type: ignore[misc]
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return reference.member(name) if name in reference.record.fields else None
+
+
+def _load_member(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
+    place = cgutils.gep_inbounds(builder, pointer, 0, reference.record.fields.index(name))
+    return place if isinstance(reference.member(name), _Reference) else builder.load(place)
+
+
+def _store(_: Any, record: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return _Reference(record)(record), generate
+
+
+register_model(_Reference)(_ReferenceModel)
+infer_getattr(_ReferenceAttributes)
+lower_getattr_generic(_Reference)(_load_member)
+_store_on_stack = intrinsic(_store)
+# It must be pasted, or the tuple would be stored in a frame that is gone by the time it is read.
+overload(by_reference, inline="always", strict=False)(lambda record: lambda record: _store_on_stack(record))
