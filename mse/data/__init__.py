@@ -1,0 +1,1 @@
+"""One type for fishery data, real or simulated, and the readers that fill it."""
