@@ -1,0 +1,116 @@
+"""Per-recruit quantities and reference points, for every replicate of a block at once.
+
+They describe the stock alone, at the biology and selectivity given: fish from a neighbouring stock are left out.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Flags, Matrix, Vector
+from mse.compiled import kernel
+from mse.population.mortality import CATCH, SPAWNING, YEAR_END, steady_state, weigh
+from mse.population.projection import Pattern, fish, fishing_pattern
+from mse.population.recruitment import equilibrium_recruits
+from mse.population.stock import Biology, Stock, reported_f
+
+
+class Equilibrium(NamedTuple):
+    """Where each replicate settles at a constant level of fishing."""
+
+    level: Vector
+    fishing: Matrix
+    numbers_per_recruit: Matrix
+    ssb_per_recruit: Vector
+    yield_per_recruit: Vector
+    recruits: Vector
+
+    @property
+    def ssb(self) -> Vector:
+        return self.recruits * self.ssb_per_recruit
+
+    @property
+    def catch(self) -> Vector:
+        return self.recruits * self.yield_per_recruit
+
+
+def equilibrium(biology: Biology, stock: Stock, level: Vector | float) -> Equilibrium:
+    replicates, ages = stock.numbers.shape
+    result = Equilibrium(
+        np.full(replicates, level, dtype=np.float64), *np.empty((2, replicates, ages)), *np.empty((3, replicates))
+    )
+    _settle(biology, stock, Pattern(*np.empty((2, ages))), np.empty(stock.decay.shape[1:]), result)
+    return result
+
+
+def at_spr(biology: Biology, stock: Stock, fraction: float) -> Equilibrium:
+    """Fishing that leaves this fraction of unfished SSB per recruit. NaN where even the cap leaves more."""
+    target = fraction * equilibrium(biology, stock, 0.0).ssb_per_recruit
+
+    def too_light(level: Vector | float) -> Flags:
+        return equilibrium(biology, stock, level).ssb_per_recruit > target
+
+    level = bisect(too_light, len(target), biology.most_fishing)
+    return equilibrium(biology, stock, np.where(too_light(biology.most_fishing), np.nan, level))
+
+
+def at_msy(biology: Biology, stock: Stock) -> Equilibrium:
+    """The greatest sustainable yield within the cap on fishing."""
+    return _where_slope_falls(biology, stock, lambda point: point.catch, 0.0)
+
+
+def at_fmax(biology: Biology, stock: Stock) -> Equilibrium:
+    """The greatest yield per recruit within the cap on fishing."""
+    return _where_slope_falls(biology, stock, lambda point: point.yield_per_recruit, 0.0)
+
+
+def at_f01(biology: Biology, stock: Stock) -> Equilibrium:
+    """Where yield per recruit rises with instantaneous F at a tenth of its rate at the origin."""
+    return _where_slope_falls(biology, stock, lambda point: point.yield_per_recruit, 0.1)
+
+
+def level_for_f(biology: Biology, stock: Stock, f: Vector | float) -> Vector:
+    """The level of fishing that gives a reported F, up to the cap."""
+    pattern = equilibrium(biology, stock, biology.most_fishing).fishing / biology.most_fishing
+    wanted = np.broadcast_to(f, len(pattern))
+    level = bisect(
+        lambda level: reported_f(biology, level[:, None] * pattern) < wanted, len(pattern), biology.most_fishing
+    )
+    return np.where(wanted > 0, level, wanted)
+
+
+def bisect(too_low: Callable[[Vector], Flags], size: int, highest: float, steps: int = 44) -> Vector:
+    """Where a condition turns false between 0 and `highest`. The count of steps is fixed, so that no replicate's
+    answer depends on the others in its block."""
+    low = np.zeros(size)
+    for step in range(1, steps + 1):
+        middle = low + highest * 0.5**step
+        low = np.where(too_low(middle), middle, low)
+    return low + highest * 0.5 ** (steps + 1)
+
+
+def _where_slope_falls(
+    biology: Biology, stock: Stock, measure: Callable[[Equilibrium], Vector], share: float
+) -> Equilibrium:
+    def slope(level: Vector | float) -> Vector:
+        rise = measure(equilibrium(biology, stock, level + 1e-5)) - measure(equilibrium(biology, stock, level - 1e-5))
+        return rise if biology.baranov else rise * (1.0 - level)
+
+    threshold = share * slope(0.0)
+    level = bisect(lambda level: slope(level) > threshold, len(stock.numbers), biology.most_fishing, steps=34)
+    return equilibrium(biology, stock, level)
+
+
+@kernel
+def _settle(biology: Biology, stock: Stock, pattern: Pattern, survival: Matrix, result: Equilibrium) -> None:
+    for i in range(len(result.level)):
+        fishing_pattern(biology, stock.selectivity[i], pattern)
+        fish(biology, stock, i, result.level[i], pattern, result.fishing[i], survival)
+        numbers = result.numbers_per_recruit[i]
+        numbers[0] = 1.0
+        steady_state(survival[YEAR_END], 1, numbers)
+        result.ssb_per_recruit[i] = weigh(numbers, survival[SPAWNING], biology.fecundity)
+        result.yield_per_recruit[i] = result.level[i] * weigh(numbers, survival[CATCH], pattern.landed)
+        spr = result.ssb_per_recruit[i] * stock.r0[i] / stock.ssb0[i]
+        result.recruits[i] = stock.r0[i] * equilibrium_recruits(biology.curve, spr, stock.steepness[i], stock.shape[i])

@@ -1,0 +1,78 @@
+"""A block of replicate stocks at the start of a year, and the biology that they share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array, Cube, Integers, Matrix, Vector
+
+MOST_FISHING = {False: 0.95, True: 3.0}
+"""The default cap on fishing at any age, by whether it is Baranov's rate or Pope's proportion."""
+
+
+class Biology(NamedTuple):
+    """What is the same for every replicate in a year."""
+
+    baranov: bool
+    curve: int
+    times: Vector
+    """The moments of the year: see `mortality.moments`."""
+    stock_weights: Vector
+    fecundity: Vector
+    """Maturity times weight."""
+    landed: Matrix
+    """Weight landed for each fish that meets the gear, by (fleet, age)."""
+    killed: Matrix
+    """The share of the fish that meet the gear which die of it, by (fleet, age)."""
+    f_weights: Vector
+    """Each age's weight in the reported F. All are zero for apical F."""
+    most_fishing: float
+    visiting: bool
+    """Whether fish from the neighbouring stock go home at the year's end."""
+    neighbours: Vector
+    """The neighbouring stock's fish that could move, by age."""
+    mobile: Vector
+    """1 at the ages that move, and otherwise 0."""
+
+
+class Stock(NamedTuple):
+    """What differs between replicates. The first axis of every array is the replicate."""
+
+    numbers: Matrix
+    """By age, before this year's recruits arrive."""
+    spawners: Matrix
+    """SSB in each year whose offspring have yet to recruit, oldest first. Empty with recruitment at age 0."""
+    mortality: Matrix
+    decay: Cube
+    """exp(-M t), by (moment, age)."""
+    selectivity: Cube
+    """By (fleet, age), in proportion to each fleet's effort."""
+    r0: Vector
+    ssb0: Vector
+    steepness: Vector
+    shape: Vector
+    immigration: Vector
+    emigration: Vector
+
+    def select(self, replicates: Integers) -> "Stock":
+        return Stock(*(values[replicates] for values in self))
+
+    def with_mortality(self, mortality: Matrix, biology: Biology) -> "Stock":
+        return self._replace(mortality=mortality, decay=decay(mortality, biology.times))
+
+
+def decay(mortality: Array, times: Vector) -> Array:
+    """exp(-M t), with an axis of moments put before the last axis, which is age."""
+    return np.exp(-mortality[..., None, :] * times[:, None])
+
+
+def reported_f(biology: Biology, fishing: Array) -> Array:
+    """Instantaneous F, apical or averaged over ages, from fishing with age as the last axis."""
+    if not biology.f_weights.any():
+        return _instantaneous(biology, fishing.max(axis=-1))
+    total: Array = (_instantaneous(biology, fishing) * biology.f_weights).sum(axis=-1)
+    return total
+
+
+def _instantaneous(biology: Biology, fishing: Array) -> Array:
+    return fishing if biology.baranov else -np.log1p(-fishing)
