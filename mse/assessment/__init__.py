@@ -1,0 +1,1 @@
+"""Stock assessment: the models, their fits and their uncertainty."""

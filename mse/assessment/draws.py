@@ -1,0 +1,79 @@
+"""Plausible parameter values, as a function of standard normal numbers so that the caller can key them."""
+
+from typing import Protocol
+
+import numpy as np
+
+from mse.arrays import Flags, Matrix, Vector, ratio
+from mse.assessment.fit import Fit
+from mse.compiled import kernel
+
+
+class Uncertainty(Protocol):
+    @property
+    def dimension(self) -> int:
+        """How many standard normal numbers make one draw."""
+
+    def draw(self, normals: Matrix) -> tuple[Matrix, Flags]:
+        """Parameter values for each row of normal numbers, and whether they give a valid history."""
+
+
+class HessianDraws:
+    """Normal draws, in coordinates of which one is the log of the last year's SSB.
+
+    With known catches, the stock that is left depends on the parameters in a far from linear way, and plain normal
+    draws make a depleted stock several times too large. So each draw slides along the line on which the parameters
+    vary with that SSB, until its SSB is what the linear approximation gave it. The last SSB is then lognormal about
+    the best fit, with the CV that the fit reports.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        assert fit.spread is not None
+        self._problem, self._centre, self._spread, self.dimension = fit.problem, fit.angles, fit.spread, fit.dimension
+        self._ssb = fit.best.ssb[0, -1]
+        above, below = (self._outcomes(fit.angles + step * fit.spread)[0] for step in (1e-4, -1e-4))
+        self._slopes = np.log(above / below) / 2e-4
+        self._line = self._slopes @ fit.spread / (self._slopes @ self._slopes)
+
+    def draw(self, normals: Matrix) -> tuple[Matrix, Flags]:
+        angles = np.tile(self._centre, (len(normals), 1))
+        _add_product(normals, self._spread, angles)
+        shifts, valid = self._slide(angles, self._ssb * np.exp((normals * self._slopes).sum(axis=1)))
+        return self._problem.bounds.values(angles + shifts[:, None] * self._line), valid
+
+    def _outcomes(self, angles: Matrix) -> tuple[Vector, Flags]:
+        return self._problem.outcomes(self._problem.bounds.values(angles))
+
+    def _slide(self, angles: Matrix, wanted: Vector) -> tuple[Vector, Flags]:
+        """The secant method, kept inside a bracket. A shift of 1 adds about the best fit's SSB."""
+        count = len(angles)
+        shift, last_shift, last_gap = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan)
+        low, high = np.full(count, -np.inf), np.full(count, np.inf)
+        valid, active = np.full(count, False), np.full(count, True)
+        for _ in range(30):
+            gap = np.zeros(count)
+            ssb, valid[active] = self._outcomes(angles[active] + shift[active, None] * self._line)
+            gap[active] = (ssb - wanted[active]) / self._ssb
+            active &= np.abs(gap) * self._ssb > 1e-3 * wanted
+            if not active.any():
+                break
+            low, high = np.where(gap < 0, shift, low), np.where(gap > 0, shift, high)
+            slope = ratio(gap - last_gap, shift - last_shift)
+            guess = shift - np.clip(ratio(gap, np.where(slope > 0, slope, 1.0)), -2.0, 2.0)
+            bracketed = np.isfinite(low) & np.isfinite(high)
+            guess = np.where(
+                (guess > low) & (guess < high), guess, np.add(low, high, out=guess.copy(), where=bracketed) / 2
+            )
+            last_shift, last_gap, shift = shift, gap, np.where(active, guess, shift)
+        return shift, valid & ~active
+
+
+@kernel
+def _add_product(left: Matrix, lower: Matrix, total: Matrix) -> None:
+    """total += left @ lower, for a lower triangle. BLAS would round a row differently in blocks of different sizes."""
+    for i in range(len(left)):
+        row = total[i]
+        for k in range(len(lower)):
+            weight, terms = left[i, k], lower[k]
+            for j in range(k + 1):
+                row[j] += weight * terms[j]

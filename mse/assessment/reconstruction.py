@@ -1,0 +1,115 @@
+"""What any assessment hands on: a block of stock histories, and the stocks and data that would follow them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse.arrays import Cube, Flags, Integers, Matrix, Vector
+from mse.assessment.neighbours import Neighbours
+from mse.population.mortality import SPAWNING
+from mse.population.stock import Biology, Stock, reported_f
+
+
+@dataclass(frozen=True)
+class Variation:
+    """Lognormal deviations that hold for `every` years, counted from `first_year`."""
+
+    sigma: float
+    ages: Flags
+    every: int
+    first_year: int
+    current: Matrix
+    """The deviations in force in the last year, by (replicate, age)."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How an age sample differs from the true proportions."""
+
+    bin_of_age: Integers
+    root_sigma: Matrix | None
+    """The standard deviation of new error in √p, by (replicate, bin). None for a multinomial sample."""
+    age_correlation: Vector
+    year_correlation: Vector
+
+
+@dataclass(frozen=True)
+class Gear:
+    """How a fleet or a survey meets the stock, and how much its records err. Arrays start with the replicate."""
+
+    moment: int
+    selectivity: Matrix
+    """By age, times the catchability or the fleet's share of effort."""
+    variation: Variation | None
+    linked_fleet: str | None
+    counted: Vector
+    """The share of the fish met that are recorded, by age alone."""
+    weights: Vector
+    """What one recorded fish adds to the total, by age alone."""
+    sigma: Vector
+    """The standard deviation of the log total's error."""
+    autocorrelation: Vector
+    last_residual: Vector
+    last_year: int
+    """When that residual was observed."""
+    sampling: Sampling | None
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """Histories by (replicate, year) or (replicate, year, age)."""
+
+    years: Integers
+    ages: Integers
+    valid: Flags
+    """False for a replicate whose stock could not have yielded the catches."""
+    numbers: Cube
+    fishing: Cube
+    mortality: Cube
+    ssb: Matrix
+    recruits: Matrix
+    catch: Matrix
+    immigration: Matrix
+    recruitment_multipliers: Matrix
+    """Recruits over what `stock`'s curve gives."""
+    recruitment_sigma: float
+    """What the fit assumed about those multipliers, or 0."""
+    bias_corrected: bool
+    """Whether the fit wrote each multiplier as exp(ζ - σ²/2)."""
+    mean_recruits: Vector | None
+    """The recruitment for per-recruit reference points, where it does not come from the curve."""
+    stock_weights: Matrix
+    """By (year, age)."""
+    fecundity: Matrix
+    maturity: Vector
+    """That of the reference years."""
+    biology: Biology
+    """That of the reference years."""
+    stock: Stock
+    """The survivors after the last year, with the mortality and selectivity of the reference years."""
+    fleets: Mapping[str, Gear]
+    surveys: Mapping[str, Gear]
+    mortality_variation: Variation | None
+    neighbours: Neighbours | None
+    movement_sigma: float
+
+    @property
+    def spawning_time(self) -> float:
+        return float(self.biology.times[SPAWNING])
+
+    @cached_property
+    def f(self) -> Matrix:
+        return reported_f(self.biology, self.fishing)
+
+    def biomass(self, ages: Flags) -> Matrix:
+        """Biomass at the start of each year, over some ages."""
+        biomass: Matrix = (self.numbers * (self.stock_weights * ages)).sum(axis=-1)
+        return biomass
+
+    def neighbours_in(self, years: Integers) -> Matrix:
+        """The neighbouring stock's fish that could move, by (year, age)."""
+        if self.neighbours is None:
+            return np.zeros((len(years), len(self.ages)))
+        return self.neighbours.able_to_move(years, self.ages)

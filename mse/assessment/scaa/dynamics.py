@@ -1,0 +1,224 @@
+"""The stock's history from the model's inputs, and the reverse.
+
+Each year runs in this order: recruit, move, fish, spawn, grow older. Fish of age 0 recruit after spawning.
+"""
+
+import math
+
+from mse.arrays import Matrix
+from mse.assessment.scaa.layout import EMIGRATION, IMMIGRATION, LOG_R0, SHAPE, STEEPNESS, Population, Series, Work
+from mse.compiled import inline, piece
+from mse.population.mortality import (
+    CATCH,
+    SPAWNING,
+    YEAR_END,
+    baranov_reverse,
+    grow_older,
+    grow_older_reverse,
+    pope_reverse,
+    survive,
+    weigh,
+)
+from mse.population.projection import mix
+from mse.population.recruitment import log_recruits_slopes, relative_recruits
+from mse.population.stock import MOST_FISHING
+
+# Past its cap, Pope's proportion bends smoothly towards a limit below 1, and a penalty steers the search back.
+_CAP = MOST_FISHING[False]
+_ROOM = 0.98 * (1.0 - _CAP)
+_PENALTY = 1000.0
+
+
+@piece
+def live(population: Population, series: Series, catch: Matrix, work: Work) -> float:
+    """Fill the history from its first year's numbers, and return the penalty for catches that cannot be taken."""
+    history, scratch = work.history, work.scratch
+    penalty = 0.0
+    for year in range(len(history.ssb)):
+        numbers, survival = history.numbers[year], scratch.survival[year]
+        if len(work.inputs.log_mortality):
+            _vary_mortality(population, work, year)
+        if population.lag and year:
+            numbers[0] = _recruit(population, work, year)
+        _move(population, work, year)
+        penalty += _fish(population, series, catch, work, year)
+        survive(
+            population.baranov,
+            population.times,
+            scratch.mortality[year],
+            scratch.decay[year],
+            history.fishing[year],
+            survival,
+        )
+        history.ssb[year] = weigh(numbers, survival[SPAWNING], population.fecundity[year])
+        if year and not population.lag:
+            numbers[0] = scratch.present[year, 0] = _recruit(population, work, year)
+        grow_older(numbers, survival[YEAR_END], history.numbers[year + 1])
+    return penalty
+
+
+@piece
+def live_reverse(population: Population, series: Series, work: Work) -> None:
+    """Carry the derivatives back through the years. Those in the first numbers end in `reverse.following`."""
+    history, scratch, reverse = work.history, work.scratch, work.reverse
+    d_numbers, d_fishing = reverse.numbers, reverse.fishing
+    for year in range(len(history.ssb) - 1, -1, -1):
+        numbers, survival, d_survival = history.numbers[year], scratch.survival[year], reverse.survival[year]
+        d_numbers[:] = 0.0
+        d_fishing[:] = 0.0
+        grow_older_reverse(numbers, survival[YEAR_END], reverse.following, d_numbers, d_survival[YEAR_END])
+        if year and not population.lag:
+            _recruit_reverse(population, work, year, d_numbers[0] + reverse.present[year, 0])
+        d_ssb, fecundity = reverse.ssb[year], population.fecundity[year]
+        for age in range(len(numbers)):
+            d_numbers[age] += d_ssb * survival[SPAWNING, age] * fecundity[age]
+            d_survival[SPAWNING, age] += d_ssb * numbers[age] * fecundity[age]
+        if population.baranov:
+            baranov_reverse(
+                population.times, scratch.mortality[year], history.fishing[year], survival, d_survival, d_fishing
+            )
+        else:
+            pope_reverse(population.times, scratch.decay[year], d_survival, d_fishing)
+        _fish_reverse(population, series, work, year)
+        if len(work.inputs.log_mortality):
+            _vary_mortality_reverse(population, work, year)
+        _move_reverse(population, work, year)
+        if population.lag and year:
+            _recruit_reverse(population, work, year, reverse.following[0])
+
+
+@inline
+def _vary_mortality(population: Population, work: Work, year: int) -> None:
+    for age in range(population.mortality.shape[1]):
+        mortality = population.mortality[year, age] * math.exp(work.inputs.log_mortality[year, age])
+        work.scratch.mortality[year, age] = mortality
+        for moment in range(len(population.times)):
+            work.scratch.decay[year, moment, age] = math.exp(-population.times[moment] * mortality)
+
+
+@inline
+def _vary_mortality_reverse(population: Population, work: Work, year: int) -> None:
+    survival, d_survival = work.scratch.survival[year], work.reverse.survival[year]
+    for age in range(survival.shape[1]):
+        d_mortality = work.reverse.fishing[age] if population.baranov else 0.0
+        for moment in range(0 if population.baranov else len(survival)):
+            d_mortality -= population.times[moment] * survival[moment, age] * d_survival[moment, age]
+        work.d_inputs.log_mortality[year, age] = d_mortality * work.scratch.mortality[year, age]
+
+
+@inline
+def _parents(population: Population, work: Work, year: int) -> float:
+    """SSB / SSB0 when this year's recruits were spawned. The first year stands in for earlier ones."""
+    ssb: float = work.history.ssb[max(year - population.lag, 0)]
+    return ssb / (math.exp(work.inputs.stock[LOG_R0]) * population.spr0)
+
+
+@inline
+def _recruit(population: Population, work: Work, year: int) -> float:
+    stock = work.inputs.stock
+    relative = relative_recruits(population.curve, _parents(population, work, year), stock[STEEPNESS], stock[SHAPE])
+    expected = work.history.expected_recruits[year] = math.exp(stock[LOG_R0]) * relative
+    recruits = work.history.recruits[year] = expected * math.exp(work.inputs.log_recruitment[year])
+    return recruits
+
+
+@inline
+def _recruit_reverse(population: Population, work: Work, year: int, d_recruits: float) -> None:
+    stock, d_stock = work.inputs.stock, work.d_inputs.stock
+    d_log = work.d_inputs.log_recruitment[year] = d_recruits * work.history.recruits[year]
+    slopes = log_recruits_slopes(population.curve, _parents(population, work, year), stock[STEEPNESS], stock[SHAPE])
+    spawned = max(year - population.lag, 0)
+    work.reverse.ssb[spawned] += d_log * slopes[0] / work.history.ssb[spawned]
+    d_stock[LOG_R0] += d_log * (1.0 - slopes[0])
+    d_stock[STEEPNESS] += d_log * slopes[1]
+    d_stock[SHAPE] += d_log * slopes[2]
+
+
+@inline
+def _move(population: Population, work: Work, year: int) -> None:
+    numbers, present, stock = work.history.numbers[year], work.scratch.present[year], work.inputs.stock
+    if not population.moving:
+        for age in range(len(numbers)):
+            present[age] = numbers[age]
+        return
+    rate = stock[IMMIGRATION] * math.exp(work.inputs.log_movement[year])
+    for age in range(len(numbers)):
+        arrivals, leaving = rate * population.neighbours[year, age], stock[EMIGRATION] * population.mobile[age]
+        numbers[age], present[age] = mix(numbers[age], arrivals, leaving, population.visiting)
+
+
+@inline
+def _move_reverse(population: Population, work: Work, year: int) -> None:
+    d_numbers, d_present, d_before = work.reverse.numbers, work.reverse.present[year], work.reverse.following
+    for age in range(len(d_numbers)):
+        d_before[age] = d_numbers[age] + d_present[age]
+    if not population.moving:
+        return
+    stock, d_stock = work.inputs.stock, work.d_inputs.stock
+    multiplier = math.exp(work.inputs.log_movement[year])
+    for age in range(len(d_numbers)):
+        d_mixed = d_present[age] if population.visiting else d_before[age]
+        pool, staying = multiplier * population.neighbours[year, age], 1.0 - stock[EMIGRATION] * population.mobile[age]
+        before = (work.scratch.present[year, age] - stock[IMMIGRATION] * pool) / staying
+        d_stock[IMMIGRATION] += d_mixed * pool
+        d_stock[EMIGRATION] -= d_mixed * before * population.mobile[age]
+        work.d_inputs.log_movement[year] += d_mixed * pool * stock[IMMIGRATION]
+        d_before[age] -= d_mixed * (1.0 - staying)
+
+
+@inline
+def _fish(population: Population, series: Series, catch: Matrix, work: Work, year: int) -> float:
+    """Each fleet's effort is a parameter under Baranov. Under Pope it is catch over exploitable biomass."""
+    history, scratch = work.history, work.scratch
+    fishing, present, midyear = history.fishing[year], scratch.present[year], scratch.decay[year, CATCH]
+    fishing[:] = 0.0
+    for fleet in range(len(catch)):
+        selectivity, weights = history.selectivity[series.curve[fleet, year]], series.weights[fleet, year]
+        effort = math.exp(work.inputs.log_effort[fleet, year]) if catch[fleet, year] > 0.0 else 0.0
+        if not population.baranov:
+            exploitable = 0.0
+            for age in range(len(fishing)):
+                exploitable += present[age] * midyear[age] * selectivity[age] * weights[age]
+            scratch.exploitable[fleet, year] = exploitable
+            effort *= catch[fleet, year] / exploitable
+        history.effort[fleet, year] = effort
+        killed = population.killed[fleet, year]
+        for age in range(len(fishing)):
+            fishing[age] += effort * selectivity[age] * killed[age]
+    penalty = 0.0
+    for age in range(0 if population.baranov else len(fishing)):
+        demand = scratch.demand[year, age] = fishing[age]
+        if demand > _CAP:
+            fishing[age] = _CAP + _ROOM * (1.0 - math.exp((_CAP - demand) / _ROOM))
+            penalty += _PENALTY * math.log(demand / _CAP) ** 2
+    return penalty
+
+
+@inline
+def _fish_reverse(population: Population, series: Series, work: Work, year: int) -> None:
+    history, scratch, reverse = work.history, work.scratch, work.reverse
+    d_fishing, present, midyear = reverse.fishing, scratch.present[year], scratch.decay[year, CATCH]
+    for age in range(0 if population.baranov else len(d_fishing)):
+        demand = scratch.demand[year, age]
+        if demand > _CAP:
+            d_fishing[age] *= math.exp((_CAP - demand) / _ROOM)
+            d_fishing[age] += 2.0 * _PENALTY * math.log(demand / _CAP) / demand
+    for fleet in range(len(history.effort)):
+        curve, effort, d_effort = series.curve[fleet, year], history.effort[fleet, year], reverse.effort[fleet, year]
+        selectivity, d_selectivity, killed = (
+            history.selectivity[curve],
+            reverse.selectivity[curve],
+            population.killed[fleet, year],
+        )
+        for age in range(len(d_fishing)):
+            d_effort += d_fishing[age] * killed[age] * selectivity[age]
+            d_selectivity[age] += d_fishing[age] * killed[age] * effort
+        work.d_inputs.log_effort[fleet, year] = d_effort * effort
+        if not population.baranov:
+            d_exploitable, weights = -d_effort * effort / scratch.exploitable[fleet, year], series.weights[fleet, year]
+            d_present, d_midyear = reverse.present[year], reverse.survival[year, CATCH]
+            for age in range(len(d_fishing)):
+                d_number = d_exploitable * weights[age]
+                d_present[age] += d_number * midyear[age] * selectivity[age]
+                d_midyear[age] += d_number * present[age] * selectivity[age]
+                d_selectivity[age] += d_number * present[age] * midyear[age]

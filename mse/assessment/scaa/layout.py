@@ -1,0 +1,293 @@
+"""The arrays that the compiled model reads and writes.
+
+A series is a fleet's catch or a survey. Fleets come first, so a fleet's number is also its series' number.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array, Cube, Flags, Integers, Matrix, Vector
+
+LOG_R0, STEEPNESS, SHAPE, DEPLETION, INITIAL_RATE, IMMIGRATION, EMIGRATION = range(7)
+"""Places in `Inputs.stock`."""
+LOG_Q, EXTRA_VARIANCE, AUTOCORRELATION, AGE_CORRELATION, YEAR_CORRELATION = range(5)
+"""Columns of `Inputs.errors`."""
+EXACT, STATED_SIGMA, FITTED_SIGMA = range(3)
+"""How a series' totals enter the likelihood."""
+UNSAMPLED, MULTINOMIAL, ADJUSTED_LOGNORMAL, SQUARE_ROOT = range(4)
+"""How a series' age compositions do."""
+BY_AGE, LOGISTIC, DOUBLE_LOGISTIC = range(3)
+"""The forms of a selectivity curve."""
+
+
+class Population(NamedTuple):
+    baranov: bool
+    curve: int
+    lag: int
+    """The age of recruits."""
+    free_ages: int
+    """How many of the first year's numbers are parameters. With none, the stock starts in equilibrium."""
+    initial_curve: int
+    moving: bool
+    visiting: bool
+    spr0: float
+    times: Vector
+    initial_decay: Matrix
+    """By (moment, age), without deviations in M."""
+    mortality: Matrix
+    """By (year, age), before deviations."""
+    fecundity: Matrix
+    killed: Cube
+    """By (fleet, year, age)."""
+    neighbours: Matrix
+    mobile: Vector
+
+
+class Series(NamedTuple):
+    """The first axis is the series."""
+
+    curve: Integers
+    """The selectivity curve, by year."""
+    moment: Integers
+    counted: Cube
+    """The share of the fish that meet the gear which are recorded, by (year, age)."""
+    weights: Cube
+    total_kind: Integers
+    closed_form_q: Flags
+    variance: Matrix
+    """The stated variance of the log total, by year."""
+    composition_kind: Integers
+    bin_of_age: Integers
+    """The column of the composition that each age adds to, or -1."""
+    bins: Integers
+    sigma_by_age: Flags
+    correlated: Flags
+    composition_weight: Vector
+
+
+class Observed(NamedTuple):
+    """One replicate's data. The first axis is the series."""
+
+    catch: Matrix
+    log_totals: Matrix
+    """By year. NaN where missing or zero."""
+    sample_size: Matrix
+    """By year. Zero in years with no composition."""
+    proportions: Cube
+    """By (year, bin)."""
+    roots: Cube
+    logs: Cube
+    constant: Vector
+    """The part of each composition's likelihood that no parameter moves."""
+
+
+class Design(NamedTuple):
+    """Inputs and penalised terms as sparse linear functions of the parameters."""
+
+    offsets: Vector
+    rows: Integers
+    columns: Integers
+    weights: Vector
+    component: Integers
+    """The component of the objective that each penalised term adds to."""
+    forms: Integers
+    """Each selectivity curve's form."""
+
+
+class Inputs(NamedTuple):
+    stock: Vector
+    log_initial: Vector
+    log_recruitment: Vector
+    """The log of each year's multiplier on the curve."""
+    log_effort: Matrix
+    """By (fleet, year): ln F under Baranov, and ln(true catch / reported catch) under Pope."""
+    log_mortality: Matrix
+    """Deviations by (year, age). It has no rows if there are none."""
+    log_movement: Vector
+    errors: Matrix
+    logistic: Matrix
+    """By curve: the midpoint and width of the rise, and then of the fall."""
+    log_selectivity: Matrix
+    """By (curve, age). It multiplies a logistic curve."""
+    penalised: Vector
+
+
+class History(NamedTuple):
+    components: Vector
+    """The objective's parts: each series' totals, each series' composition, the cap on fishing, the penalties."""
+    selectivity: Matrix
+    numbers: Matrix
+    """By (year, age), after migration. The extra last row has the survivors."""
+    recruits: Vector
+    expected_recruits: Vector
+    ssb: Vector
+    effort: Matrix
+    fishing: Matrix
+    totals: Matrix
+    """By (series, year), before catchability."""
+    log_q: Vector
+    residuals: Matrix
+    sigma: Matrix
+    composition_sigma: Matrix
+    """By (series, bin)."""
+
+
+class Scratch(NamedTuple):
+    mortality: Matrix
+    decay: Cube
+    survival: Cube
+    """By (year, moment, age)."""
+    present: Matrix
+    demand: Matrix
+    """Fishing by (year, age) before Pope's cap."""
+    exploitable: Matrix
+    initial_fishing: Vector
+    initial_survival: Matrix
+    initial_numbers: Vector
+    logistic: Matrix
+    proportions: Cube
+    """Predicted, by (series, year, bin)."""
+    sampled: Vector
+    misfit: Matrix
+    misfit_slope: Matrix
+    filtered: Matrix
+    cells: Vector
+
+
+class Reverse(NamedTuple):
+    """Derivatives of the objective in the arrays of the same names."""
+
+    selectivity: Matrix
+    present: Matrix
+    survival: Cube
+    effort: Matrix
+    ssb: Vector
+    numbers: Vector
+    following: Vector
+    fishing: Vector
+    log_totals: Vector
+    proportions: Matrix
+    misfit: Matrix
+    at_age: Vector
+
+
+class Work(NamedTuple):
+    state: Vector
+    """The memory of `inputs` and then `history`."""
+    derivatives: Vector
+    """The memory of `d_inputs` and then `reverse`."""
+    inputs: Inputs
+    history: History
+    scratch: Scratch
+    d_inputs: Inputs
+    reverse: Reverse
+
+
+class Model(NamedTuple):
+    population: Population
+    series: Series
+    design: Design
+    observed: Observed
+    work: Work
+
+
+Shapes = dict[str, tuple[int, ...]]
+
+
+def size(shapes: Shapes) -> int:
+    return sum(math.prod(shape) for shape in shapes.values())
+
+
+def carve(memory: Array, shapes: Shapes) -> dict[str, Array]:
+    """Named views, one after another along the last axis. Any axes before it are kept."""
+    views, start = {}, 0
+    for name, shape in shapes.items():
+        stop = start + math.prod(shape)
+        views[name] = memory[..., start:stop].reshape(memory.shape[:-1] + shape)
+        start = stop
+    return views
+
+
+class Sizes(NamedTuple):
+    years: int
+    ages: int
+    fleets: int
+    series: int
+    bins: int
+    moments: int
+    curves: int
+    mortality_years: int
+    penalised: int
+    components: int
+
+    def inputs(self) -> Shapes:
+        return {
+            "stock": (7,),
+            "log_initial": (self.ages,),
+            "log_recruitment": (self.years,),
+            "log_effort": (self.fleets, self.years),
+            "log_mortality": (self.mortality_years, self.ages),
+            "log_movement": (self.years,),
+            "errors": (self.series, 5),
+            "logistic": (self.curves, 4),
+            "log_selectivity": (self.curves, self.ages),
+            "penalised": (self.penalised,),
+        }
+
+    def history(self) -> Shapes:
+        return {
+            "components": (self.components,),
+            "selectivity": (self.curves, self.ages),
+            "numbers": (self.years + 1, self.ages),
+            **dict.fromkeys(["recruits", "expected_recruits", "ssb"], (self.years,)),
+            "effort": (self.fleets, self.years),
+            "fishing": (self.years, self.ages),
+            **dict.fromkeys(["totals", "residuals", "sigma"], (self.series, self.years)),
+            "log_q": (self.series,),
+            "composition_sigma": (self.series, self.bins),
+        }
+
+    def views(self, state: Array) -> tuple[Inputs, History]:
+        """The inputs and the history in one state, or in a stack of them."""
+        history = state[..., size(self.inputs()) :]
+        return Inputs(**carve(state, self.inputs())), History(**carve(history, self.history()))
+
+    def allocate(self) -> Work:
+        scratch, reverse = self._scratch(), self._reverse()
+        inputs = size(self.inputs())
+        state, derivatives = np.zeros(inputs + size(self.history())), np.zeros(inputs + size(reverse))
+        return Work(
+            state,
+            derivatives,
+            *self.views(state),
+            Scratch(**carve(np.zeros(size(scratch)), scratch)),
+            Inputs(**carve(derivatives, self.inputs())),
+            Reverse(**carve(derivatives[inputs:], reverse)),
+        )
+
+    def _scratch(self) -> Shapes:
+        return {
+            **dict.fromkeys(["mortality", "present", "demand"], (self.years, self.ages)),
+            **dict.fromkeys(["decay", "survival"], (self.years, self.moments, self.ages)),
+            **dict.fromkeys(["initial_fishing", "initial_numbers"], (self.ages,)),
+            **dict.fromkeys(["misfit", "misfit_slope", "filtered"], (self.years, self.bins)),
+            "exploitable": (self.fleets, self.years),
+            "initial_survival": (self.moments, self.ages),
+            "logistic": (2, self.ages),
+            "proportions": (self.series, self.years, self.bins),
+            "sampled": (self.years,),
+            "cells": (self.bins,),
+        }
+
+    def _reverse(self) -> Shapes:
+        return {
+            "selectivity": (self.curves, self.ages),
+            "present": (self.years, self.ages),
+            "survival": (self.years, self.moments, self.ages),
+            "effort": (self.fleets, self.years),
+            **dict.fromkeys(["ssb", "log_totals"], (self.years,)),
+            **dict.fromkeys(["numbers", "following", "fishing", "at_age"], (self.ages,)),
+            **dict.fromkeys(["proportions", "misfit"], (self.years, self.bins)),
+        }

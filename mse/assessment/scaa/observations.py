@@ -1,0 +1,125 @@
+"""A fishery's data in the form that the likelihood reads."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from mse.arrays import Array, Cube, Integers, Matrix, ratio
+from mse.assessment.scaa import layout
+from mse.assessment.scaa.layout import Observed, Series
+from mse.assessment.scaa.selectivity import Curves
+from mse.assessment.scaa.settings import Composition, Fleet, Scaa, Survey
+from mse.data.fishery import FisheryData, log_sd
+from mse.errors import SettingError
+from mse.population.mortality import CATCH
+
+_LIKELIHOODS = {
+    "multinomial": layout.MULTINOMIAL,
+    "adjusted-lognormal": layout.ADJUSTED_LOGNORMAL,
+    "square-root": layout.SQUARE_ROOT,
+}
+
+
+def describe_series(
+    settings: Scaa, data: FisheryData, curves: Curves, retained: Cube, survey_moments: list[int]
+) -> Series:
+    """How each series is predicted and weighted, which is the same for every replicate."""
+    every = settings.series
+    counted = np.concatenate([retained, np.ones((len(settings.surveys), *retained.shape[1:]))])
+    bins = np.array([_bin_of_age(series.composition, data.ages) for series in every.values()])
+    compositions = [series.composition for series in every.values()]
+    return Series(
+        curve=np.array([curves.by_year[name] for name in every], dtype=np.int64),
+        moment=np.array([CATCH] * len(settings.fleets) + survey_moments, dtype=np.int64),
+        counted=counted,
+        weights=counted * np.array([data.weights[name] for name in every]),
+        total_kind=np.array([_total_kind(settings, series) for series in every.values()], dtype=np.int64),
+        closed_form_q=np.array(
+            [isinstance(series, Survey) and series.catchability == "closed-form" for series in every.values()]
+        ),
+        variance=np.array(
+            [np.zeros(len(data.years)) if every[name].cv is None else log_sd(data.cv[name]) ** 2 for name in every]
+        ),
+        composition_kind=np.array(
+            [_LIKELIHOODS[each.likelihood] if each else layout.UNSAMPLED for each in compositions], dtype=np.int64
+        ),
+        bin_of_age=bins,
+        bins=bins.max(axis=1) + 1,
+        sigma_by_age=np.array([bool(each and each.sigma_by_age) for each in compositions]),
+        correlated=np.array([bool(each and each.correlated) for each in compositions]),
+        composition_weight=np.array([each.weight if each else 0.0 for each in compositions]),
+    )
+
+
+def observe(settings: Scaa, data: FisheryData, series: Series) -> Observed:
+    """Every replicate's observations: each array has the replicate as an extra first axis."""
+    names = list(settings.series)
+    totals = np.stack([data.catches[name] if name in settings.fleets else data.indices[name] for name in names], axis=1)
+    counts = np.zeros((*totals.shape, max(series.bins.max(), 1)))
+    sizes = np.zeros(totals.shape)
+    for place, name in enumerate(names):
+        if series.bins[place]:
+            counts[:, place, :, : series.bins[place]] = pool(np.nan_to_num(data.at_age[name]), series.bin_of_age[place])
+            multinomial = series.composition_kind[place] == layout.MULTINOMIAL
+            sizes[:, place] = np.where(
+                counts[:, place].any(axis=-1), data.sample_size[name] if multinomial else 1.0, 0.0
+            )
+        _require_stated(settings, name, "cv", data.years, (totals[:, place] > 0) & ~(series.variance[place] > 0))
+        _require_stated(settings, name, "sample_size", data.years, np.isnan(sizes[:, place]))
+    proportions = ratio(counts, counts.sum(axis=-1, keepdims=True), 0.0)
+    logs = np.log(np.where(proportions > 0, proportions, 1.0))
+    return Observed(
+        catch=totals[:, : len(settings.fleets)].copy(),
+        log_totals=np.log(np.where(totals > 0, totals, np.nan)),
+        sample_size=sizes,
+        proportions=proportions,
+        roots=np.sqrt(proportions),
+        logs=logs,
+        constant=np.stack(
+            [_constant(series, s, sizes[:, s], proportions[:, s], logs[:, s]) for s in range(len(names))], axis=1
+        ),
+    )
+
+
+def pool(at_age: Array, bin_of_age: Integers) -> Array:
+    """Sum the last axis, which is age, into a composition's bins."""
+    used = np.flatnonzero(bin_of_age >= 0)
+    starts = np.searchsorted(bin_of_age[used], np.arange(bin_of_age.max() + 1))
+    pooled: Array = np.add.reduceat(at_age[..., used], starts, axis=-1)
+    return pooled
+
+
+def _bin_of_age(composition: Composition | None, ages: Integers) -> Integers:
+    if composition is None:
+        return np.full(len(ages), -1, dtype=np.int64)
+    first, last = composition.ages or (ages[0], ages[-1])
+    dropped = ((ages < first) & (composition.younger == "drop")) | ((ages > last) & (composition.older == "drop"))
+    return np.where(dropped, -1, np.clip(ages, first, last) - first).astype(np.int64)
+
+
+def _total_kind(settings: Scaa, series: Fleet | Survey) -> int:
+    if isinstance(series, Fleet) and settings.dynamics == "pope":
+        return layout.EXACT
+    return layout.FITTED_SIGMA if series.cv is None else layout.STATED_SIGMA
+
+
+def _require_stated(settings: Scaa, name: str, key: str, years: Integers, lacking: Array) -> None:
+    if getattr(settings.series[name], key) is not None and lacking.any():
+        year = years[lacking.any(axis=0)][0]
+        raise SettingError(
+            f"{settings.key(name)}.{key}", f"{year} has an observation and no {key} above zero. Give one."
+        )
+
+
+def _constant(series: Series, s: int, sizes: Matrix, proportions: Cube, logs: Cube) -> Array:
+    """The multinomial coefficient, with counts rounded as ASAP rounds them, or the adjusted lognormal's -Σ ln √p."""
+    if series.composition_kind[s] == layout.MULTINOMIAL:
+        counts = np.floor(sizes[..., None] * proportions + 0.5)
+        by_year = gammaln(counts + 1).sum(axis=-1) - gammaln(np.floor(sizes) + 1)
+    elif series.composition_kind[s] != layout.ADJUSTED_LOGNORMAL:
+        by_year = np.zeros(sizes.shape)
+    elif series.correlated[s]:
+        by_year = -0.5 * logs[:, 1:, 1:].sum(axis=-1) * sizes[:, :-1]
+    else:
+        by_year = -0.5 * logs.sum(axis=-1)
+    total: Array = by_year.sum(axis=-1)
+    return total

@@ -1,0 +1,227 @@
+"""A model's settings and some data, joined into a function that can be evaluated and minimised."""
+
+from copy import copy
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array, Flags, Integers, Matrix, Vector
+from mse.assessment.optimiser import Search
+from mse.assessment.scaa.design import Designer
+from mse.assessment.scaa.layout import History, Inputs, Model, Observed, Population, Sizes, Work
+from mse.assessment.scaa.objective import descend, sweep
+from mse.assessment.scaa.observations import describe_series, observe
+from mse.assessment.scaa.settings import Scaa
+from mse.data.fishery import FisheryData
+from mse.errors import SettingError
+from mse.population.mortality import SPAWNING, YEAR_END, moments, steady_state
+from mse.population.recruitment import CURVES
+from mse.population.stock import decay
+from mse.settings import rows
+
+CONVERGED = 1e-3
+"""A fit has converged when no element of its gradient is larger than this."""
+
+
+class Minimum(NamedTuple):
+    angles: Vector
+    inverse_hessian: Matrix
+    objective: float
+    max_gradient: float
+    evaluations: int
+
+    @property
+    def converged(self) -> bool:
+        return self.max_gradient <= CONVERGED
+
+
+class Problem:
+    """The data may be a block of replicates. They share the parameters' layout, and are fitted one at a time."""
+
+    def __init__(self, settings: Scaa, data: FisheryData) -> None:
+        self.settings, self.data = settings, data
+        if not data.catch[0].any():
+            raise SettingError(
+                "fleets", "every catch is zero, so nothing sets the stock's scale. Check the catch file."
+            )
+        times, survey_moments = moments(settings.spawning_time, [survey.time for survey in settings.surveys.values()])
+        self.times = np.array(times)
+        self.mortality = self._assumed("natural_mortality", settings.natural_mortality)
+        if not self.mortality.all():
+            raise SettingError("natural_mortality", "it is zero at some age. Give a rate above zero, such as 0.2.")
+        released = np.array(
+            [self._assumed(f"fleets.{name}.released", fleet.released, 1.0) for name, fleet in settings.fleets.items()]
+        )
+        spared = np.array([1.0 - fleet.release_mortality for fleet in settings.fleets.values()])
+
+        spr0 = self._unfished_ssb_per_recruit()
+        designer = Designer(settings, data, spr0)
+        self.names = list(designer.parameters.places)
+        self.start = np.array(designer.parameters.starts)
+        self.bounds = designer.parameters.bounds
+        self._settled_late = np.array([name in designer.parameters.settings for name in self.names])
+        self.components = designer.components
+        self.plain_curves = designer.curves.before_deviations
+        self.population = self._population(spr0, 1.0 - released * spared[:, None, None])
+        self.series = describe_series(settings, data, designer.curves, 1.0 - released, survey_moments)
+        self.observed = observe(settings, data, self.series)
+        self.sizes = Sizes(
+            years=len(data.years),
+            ages=len(data.ages),
+            fleets=len(settings.fleets),
+            series=len(settings.series),
+            bins=self.observed.proportions.shape[-1],
+            moments=len(times),
+            curves=len(designer.curves.distinct),
+            mortality_years=len(data.years) if settings.mortality_deviations else 0,
+            penalised=len(designer.parameters.penalties),
+            components=len(self.components),
+        )
+        self.design = designer.design(self.sizes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The work arrays are views of one another, which a copy would not keep.
+        return {key: value for key, value in self.__dict__.items() if key != "_work"}
+
+    def model(self, replicate: int = 0) -> Model:
+        observed = Observed(*(values[replicate] for values in self.observed))
+        return Model(self.population, self.series, self.design, observed, self._work)
+
+    def evaluate(self, values: Vector, replicate: int = 0) -> tuple[float, Vector]:
+        """The objective and its gradient."""
+        objectives, gradients = self.gradients(values[None], replicate)
+        return float(objectives[0]), gradients[0]
+
+    def gradients(self, points: Matrix, replicate: int = 0) -> tuple[Vector, Matrix]:
+        """The objective and its gradient at each row of parameter values."""
+        objectives, gradients = np.empty(len(points)), np.full(points.shape, np.nan)
+        sweep(
+            self.model(replicate),
+            np.array(points, order="C"),
+            objectives,
+            gradients,
+            np.arange(0),
+            np.empty((len(points), 0)),
+        )
+        return objectives, gradients
+
+    def histories(self, points: Matrix, replicates: Integers | None = None) -> tuple[Vector, Inputs, History]:
+        """The objective, inputs and history at each row of parameter values, stacked along a first axis.
+
+        Every row meets the first replicate's data, unless `replicates` names one for each row.
+        """
+        objectives, states = self._states(points, np.arange(len(self._work.state)), replicates)
+        return objectives, *self.sizes.views(states)
+
+    def outcomes(self, points: Matrix) -> tuple[Vector, Flags]:
+        """The last year's SSB at each row of parameter values, and whether that stock could yield every catch."""
+        history = self.sizes.views(np.arange(len(self._work.state), dtype=np.float64))[1]
+        places = np.array(
+            [history.ssb[-1], history.components[self.components.index("uncaught_catch")]], dtype=np.int64
+        )
+        objectives, states = self._states(points, places, None)
+        return np.where(np.isfinite(objectives), states[:, 0], 0.0), np.isfinite(objectives) & (states[:, 1] == 0)
+
+    def proportions(self, values: Vector, replicate: int = 0) -> Array:
+        """Predicted proportions by (series, year, bin)."""
+        self.evaluate(values, replicate)
+        return self._work.scratch.proportions.copy()
+
+    def minimise(
+        self,
+        angles: Vector | None = None,
+        inverse_hessian: Matrix | None = None,
+        *,
+        replicate: int = 0,
+        tolerance: float = CONVERGED,
+    ) -> Minimum:
+        """Search from a start, or from the default one. An inverse Hessian that is given is updated in place."""
+        model = self.model(replicate)
+        angles = self._rough_fit(model) if angles is None else angles.copy()
+        evaluations = 0
+        # A search stalls when its estimate of the curvature has gone bad, and a fresh estimate gets it moving.
+        for _ in range(3):
+            search = Search.starting(angles, inverse_hessian)
+            objective, gradient, count = descend(model, self.bounds, search, tolerance, 1000 + 20 * len(angles))
+            evaluations, inverse_hessian = evaluations + count, None
+            if gradient <= max(tolerance, CONVERGED):
+                break
+        return Minimum(angles, search.inverse_hessian, objective, gradient, evaluations)
+
+    def holding(self, name: str, value: float) -> "Problem":
+        """The same problem with one parameter fixed."""
+        held = copy(self)
+        held.bounds = self.bounds.holding(np.array(self.names) == name, np.full(len(self.names), value))
+        return held
+
+    def _states(self, points: Matrix, places: Integers, replicates: Integers | None) -> tuple[Vector, Matrix]:
+        points, count = np.array(points, order="C"), len(points)
+        objectives, no_gradients, states = np.empty(count), np.empty((count, 0)), np.empty((count, len(places)))
+        parts = (
+            [(0, slice(None))] if replicates is None else [(int(r), slice(i, i + 1)) for i, r in enumerate(replicates)]
+        )
+        for replicate, part in parts:
+            sweep(self.model(replicate), points[part], objectives[part], no_gradients[part], places, states[part])
+        return objectives, states
+
+    def _rough_fit(self, model: Model) -> Vector:
+        """Find the stock's scale first. Steepness, movement and the like would be thrown far by a bad scale."""
+        values = self.bounds.values(self.bounds.angles(self.start, margin=0.05))
+        bounds = self.bounds.holding(self._settled_late, values)
+        search = Search.starting(bounds.angles(values), None)
+        descend(model, bounds, search, 1.0, 200)
+        return self.bounds.angles(bounds.values(search.angles), margin=0.05)
+
+    def fecundity(
+        self, weight_years: int | tuple[int, int], maturity_years: int | tuple[int, int] | None = None
+    ) -> Vector:
+        """Mean maturity times mean weight. Fish of age 0 are not yet there when the stock spawns."""
+        data = self.data
+        maturity = data.maturity[rows(maturity_years or weight_years, data.years)].mean(axis=0)
+        fecundity: Vector = maturity * data.stock_weights[rows(weight_years, data.years)].mean(axis=0) * (data.ages > 0)
+        return fecundity
+
+    @cached_property
+    def _work(self) -> Work:
+        work = self.sizes.allocate()
+        work.scratch.mortality[:] = self.mortality
+        work.scratch.decay[:] = decay(self.mortality, self.times)
+        return work
+
+    def _assumed(self, key: str, value: Any, largest: float = np.inf) -> Matrix:
+        """A setting by (year, age) over the data's years. The model's last year serves any later ones."""
+        values = self.settings.values_at_age(key, value, largest)
+        return values[np.clip(self.data.years - self.settings.years[0], 0, len(values) - 1)]
+
+    def _unfished_ssb_per_recruit(self) -> float:
+        reference, chosen = self.settings.reference, self.settings.recruitment.unfished_years
+        years = chosen or reference.weight_years
+        survival = decay(self.mortality[rows(years, self.data.years)].mean(axis=0), self.times)
+        numbers = np.ones(len(self.data.ages))
+        steady_state(survival[YEAR_END], 1, numbers)
+        spr0 = float((numbers * survival[SPAWNING] * self.fecundity(years, chosen or reference.maturity_years)).sum())
+        if spr0 == 0:
+            raise SettingError("maturity", "no age is both mature and of any weight. Check maturity and stock_weights.")
+        return spr0
+
+    def _population(self, spr0: float, killed: Array) -> Population:
+        settings, data, movement = self.settings, self.data, self.settings.movement
+        oldest_free = settings.initial.oldest_estimated_age
+        return Population(
+            baranov=settings.dynamics == "baranov",
+            curve=CURVES[settings.recruitment.curve],
+            lag=settings.ages[0],
+            free_ages=0 if oldest_free is None else oldest_free - settings.ages[0] + 1,
+            initial_curve=self.plain_curves[next(iter(settings.fleets))][0],
+            moving=movement is not None,
+            visiting=movement is not None and movement.kind == "sabbatical",
+            spr0=spr0,
+            times=self.times,
+            initial_decay=decay(self.mortality[0], self.times),
+            mortality=self.mortality,
+            fecundity=data.maturity * data.stock_weights * (data.ages > 0),
+            killed=killed,
+            neighbours=movement.able_to_move(data.years, data.ages) if movement else np.zeros(self.mortality.shape),
+            mobile=movement.mobile(data.ages) if movement else np.zeros(len(data.ages)),
+        )

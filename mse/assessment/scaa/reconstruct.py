@@ -1,0 +1,183 @@
+"""Stock histories from parameter values, in the terms that every assessment shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.arrays import Array, Integers, Matrix, Vector, ratio
+from mse.assessment.reconstruction import Gear, Reconstruction, Sampling, Variation
+from mse.assessment.scaa import layout
+from mse.assessment.scaa.layout import History, Inputs
+from mse.assessment.scaa.problem import Problem
+from mse.assessment.scaa.selectivity import Deviations, Linked
+from mse.data.sources import by_year
+from mse.population.equilibrium import equilibrium
+from mse.population.recruitment import MEAN
+from mse.population.stock import MOST_FISHING, Biology, Stock, decay
+from mse.settings import resolve, rows, within
+
+
+def reconstruct(problem: Problem, points: Matrix, replicates: Integers | None = None) -> Reconstruction:
+    """One history for each row of parameter values: see `Problem.histories`."""
+    objectives, inputs, history = problem.histories(points, replicates)
+    settings, data, reader = problem.settings, problem.data, _Reader(problem, inputs, history)
+    # An invalid draw may hold any numbers at all. It is marked, and its numbers are never used.
+    with np.errstate(all="ignore"):
+        biology = reader.biology()
+        gears = {name: reader.gear(place, name) for place, name in enumerate(settings.series)}
+        stock = reader.stock(biology, np.stack([gears[name].selectivity for name in settings.fleets], axis=1))
+        multipliers = ratio(
+            history.recruits, stock.r0[:, None] if biology.curve == MEAN else history.expected_recruits, 1.0
+        )
+    return Reconstruction(
+        years=data.years,
+        ages=data.ages,
+        valid=np.isfinite(objectives) & (history.components[:, problem.components.index("uncaught_catch")] == 0),
+        numbers=history.numbers[:, :-1],
+        fishing=history.fishing,
+        mortality=problem.mortality * np.exp(inputs.log_mortality)
+        if settings.mortality_deviations
+        else np.broadcast_to(problem.mortality, history.fishing.shape),
+        ssb=history.ssb,
+        recruits=history.recruits,
+        catch=history.totals[:, : len(settings.fleets)].sum(axis=1),
+        immigration=inputs.stock[:, layout.IMMIGRATION, None] * np.exp(inputs.log_movement),
+        recruitment_multipliers=multipliers,
+        recruitment_sigma=float(np.nan_to_num(by_year(settings.recruitment.sigma, data.years)[0])),
+        bias_corrected=biology.curve != MEAN,
+        mean_recruits=reader.mean_recruits() if settings.reference.recruitment_years else None,
+        stock_weights=data.stock_weights,
+        fecundity=problem.population.fecundity,
+        maturity=data.maturity[
+            rows(settings.reference.maturity_years or settings.reference.weight_years, data.years)
+        ].mean(axis=0),
+        biology=biology,
+        stock=stock,
+        fleets={name: gears[name] for name in settings.fleets},
+        surveys={name: gears[name] for name in settings.surveys},
+        mortality_variation=reader.variation(settings.mortality_deviations, inputs.log_mortality[:, -1:].sum(axis=1)),
+        neighbours=settings.movement,
+        movement_sigma=(settings.movement and settings.movement.sigma) or 0.0,
+    )
+
+
+@dataclass
+class _Reader:
+    problem: Problem
+    inputs: Inputs
+    history: History
+
+    def recent(self, values: Array) -> Array:
+        """The mean over the reference years of values whose last two axes are year and age."""
+        chosen = rows(self.problem.settings.reference.weight_years, self.problem.data.years)
+        mean: Array = values[..., chosen, :].mean(axis=-2)
+        return mean
+
+    def biology(self) -> Biology:
+        problem, settings, population = self.problem, self.problem.settings, self.problem.population
+        averaged = (within(problem.data.ages, settings.f_ages) & (settings.f_ages is not None)).astype(np.float64)
+        return Biology(
+            baranov=population.baranov,
+            curve=population.curve,
+            times=population.times,
+            stock_weights=self.recent(problem.data.stock_weights),
+            fecundity=problem.fecundity(settings.reference.weight_years, settings.reference.maturity_years),
+            landed=self.recent(problem.series.weights[: len(settings.fleets)]),
+            killed=self.recent(population.killed),
+            f_weights=ratio(averaged, averaged.sum(), 0.0),
+            most_fishing=MOST_FISHING[population.baranov],
+            visiting=population.visiting,
+            neighbours=np.zeros(len(averaged)),
+            mobile=population.mobile,
+        )
+
+    def mean_recruits(self) -> Vector:
+        chosen = rows(self.problem.settings.reference.recruitment_years, self.problem.data.years)
+        mean: Vector = self.history.recruits[:, chosen].mean(axis=1)
+        return mean
+
+    def stock(self, biology: Biology, selectivity: Array) -> Stock:
+        problem, history, given = self.problem, self.history, self.inputs.stock.T.copy()
+        mortality = np.tile(self.recent(problem.mortality), (len(history.ssb), 1))
+        r0 = np.exp(given[layout.LOG_R0])
+        stock = Stock(
+            numbers=history.numbers[:, -1].copy(),
+            spawners=history.ssb[:, np.arange(-problem.population.lag, 0).clip(min=-problem.sizes.years)].copy(),
+            mortality=mortality,
+            decay=np.tile(decay(mortality[0], biology.times), (len(mortality), 1, 1)),
+            selectivity=np.ascontiguousarray(selectivity),
+            r0=r0,
+            ssb0=r0 * problem.population.spr0,
+            steepness=given[layout.STEEPNESS],
+            shape=given[layout.SHAPE],
+            immigration=given[layout.IMMIGRATION],
+            emigration=given[layout.EMIGRATION],
+        )
+        if biology.curve != MEAN:
+            return stock
+        # The fit's R0 is a geometric mean. Futures multiply the arithmetic mean by factors that average 1.
+        mean = self.mean_recruits()
+        return stock._replace(r0=mean, ssb0=mean * equilibrium(biology, stock, 0.0).ssb_per_recruit)
+
+    def gear(self, s: int, name: str) -> Gear:
+        problem, history, years = self.problem, self.history, self.problem.data.years
+        series, form, errors = problem.series, problem.settings.series[name].selectivity, self.inputs.errors[:, s]
+        seen = ~np.isnan(history.residuals[:, s])
+        last = seen.shape[1] - 1 - int(seen[0, ::-1].argmax())
+        used, plain = series.curve[s, -1], problem.plain_curves[name][-1]
+        deviation = np.nan_to_num(self.inputs.log_selectivity[:, used] - self.inputs.log_selectivity[:, plain])
+        is_fleet = s < problem.sizes.fleets
+        return Gear(
+            moment=int(series.moment[s]),
+            selectivity=self._fleet_selectivity(s, plain)
+            if is_fleet
+            else history.selectivity[:, plain] * np.exp(history.log_q[:, s, None]),
+            variation=None if isinstance(form, Linked) else self.variation(form.deviations, deviation),
+            linked_fleet=form.fleet if isinstance(form, Linked) else None,
+            counted=self.recent(series.counted[s]),
+            weights=self.recent(problem.data.weights[name]),
+            sigma=np.sqrt(self._stated_variance(s) + self._extra_variance(s, last)),
+            autocorrelation=errors[:, layout.AUTOCORRELATION],
+            last_residual=np.nan_to_num(history.residuals[:, s, last]),
+            last_year=int(years[last]),
+            sampling=self._sampling(s) if series.bins[s] else None,
+        )
+
+    def variation(self, deviations: Deviations | None, current: Matrix) -> Variation | None:
+        """Deviations carry on into the future if they reach the last year."""
+        years = self.problem.data.years
+        if deviations is None or not within(years, deviations.years)[-1]:
+            return None
+        ages = within(self.problem.data.ages, deviations.ages)
+        return Variation(deviations.sigma, ages, deviations.every, resolve(deviations.years, years)[0], current)
+
+    def _fleet_selectivity(self, fleet: int, plain: int) -> Matrix:
+        problem, history, reference = self.problem, self.history, self.problem.settings.reference
+        chosen = rows(reference.selectivity_years or reference.weight_years, problem.data.years)
+        effort = history.effort[:, :, chosen]
+        # With no fishing at all in those years, the fleets count equally.
+        effort = np.where(effort.any(axis=(1, 2), keepdims=True), effort, 1.0)[:, fleet, :, None]
+        curves = problem.series.curve[fleet, chosen] if reference.selectivity_years else [plain]
+        pattern: Matrix = (effort * history.selectivity[:, curves]).mean(axis=1)
+        return pattern
+
+    def _stated_variance(self, s: int) -> float:
+        stated = self.problem.series.variance[s]
+        return float(stated[stated > 0][-5:].mean()) if (stated > 0).any() else 0.0
+
+    def _extra_variance(self, s: int, last: int) -> Vector:
+        if self.problem.series.total_kind[s] == layout.FITTED_SIGMA:
+            return self.history.sigma[:, s, last] ** 2
+        return self.inputs.errors[:, s, layout.EXTRA_VARIANCE]
+
+    def _sampling(self, s: int) -> Sampling:
+        series, errors = self.problem.series, self.inputs.errors[:, s]
+        sigma = self.history.composition_sigma[:, s, : series.bins[s]]
+        # To first order, √p (ln p - ln p̂) is twice √p - √p̂.
+        by_kind = {layout.MULTINOMIAL: None, layout.ADJUSTED_LOGNORMAL: sigma / 2, layout.SQUARE_ROOT: sigma}
+        return Sampling(
+            series.bin_of_age[s],
+            by_kind[series.composition_kind[s]],
+            errors[:, layout.AGE_CORRELATION],
+            errors[:, layout.YEAR_CORRELATION],
+        )

@@ -1,0 +1,212 @@
+"""The forms of selectivity that a model file may choose, each written as a function of the parameters."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+from pydantic import Field
+
+from mse.arrays import Integers
+from mse.assessment.parameters import Estimable, Estimated, Linear, Parameters
+from mse.assessment.scaa.layout import BY_AGE, DOUBLE_LOGISTIC, LOGISTIC
+from mse.data.sources import AtAge, at_age
+from mse.errors import SettingError
+from mse.settings import Count, NonNegative, Positive, Settings, Span, require_inside, within
+
+_NEVER = Linear(-math.inf)
+_LOG_RANGE = 15.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    form: int
+    logs: list[Linear]
+    shape: tuple[Linear, ...] = (Linear(),) * 4
+
+
+class Deviations(Settings):
+    """Lognormal deviations by age and year, each of which holds for `every` years."""
+
+    sigma: Positive
+    ages: Span | None = None
+    years: Span | None = None
+    every: Count = 1
+
+    def draw_up(
+        self, parameters: Parameters, component: str, years: Integers, ages: Integers
+    ) -> dict[int, list[Linear]]:
+        """The deviation at each age, for each year that has them. Years of one period share one list."""
+        periods: dict[int, list[Linear]] = {}
+        varying = within(ages, self.ages)
+        for position, year in enumerate(years[within(years, self.years)].tolist()):
+            if position % self.every:
+                periods[year] = periods[year - 1]
+            else:
+                periods[year] = [
+                    parameters.deviation(component, f"{year}, age {age}", self.sigma) if varies else Linear()
+                    for age, varies in zip(ages.tolist(), varying, strict=True)
+                ]
+        return periods
+
+
+class Form(Settings):
+    blocks: list[int] = []
+    """The years in which a new curve starts."""
+    deviations: Deviations | None = None
+
+    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+        raise NotImplementedError
+
+
+class Fixed(Form):
+    kind: Literal["fixed"] = "fixed"
+    values: AtAge = 1.0
+
+    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+        if isinstance(self.values, list) and len(self.values) != len(ages):
+            raise SettingError(f"{key}.values", f"give one value for each of the {len(ages)} ages.")
+        values = at_age(self.values, np.zeros(1, dtype=np.int64), ages)[0]
+        if not values.any():
+            raise SettingError(f"{key}.values", "all are zero. Select at least one age.")
+        return Curve(BY_AGE, [Linear(math.log(value)) if value else _NEVER for value in values])
+
+
+class ByAge(Form):
+    """A parameter for each age in `ages`, relative to `reference_age`, and a tail at each end."""
+
+    kind: Literal["by-age"]
+    ages: Span
+    reference_age: int
+    below: Literal["zero", "flat", "exponential"] = "zero"
+    above: Literal["zero", "flat", "exponential"] = "flat"
+    tail_slope: NonNegative = 1.0
+    """The upper tail's slope, as a multiple of the slope between the last two ages."""
+    shared_slope: str | None = None
+    """Curves that give the same name have the same slope between their last two ages."""
+    fixed: dict[int, Positive] = {}
+    maximum: Positive | None = None
+    falls_after_reference: bool = False
+
+    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+        first, last = self.ages
+        self._check(key, (int(ages[0]), int(ages[-1])))
+        logs: dict[int, Linear] = {}
+        for age in range(first, last + 1):
+            label = f"{name}[age {age}]"
+            if age == self.reference_age or age in self.fixed:
+                logs[age] = Linear(math.log(self.fixed.get(age, 1.0)))
+            elif age == last and self.shared_slope:
+                logs[age] = logs[age - 1] - parameters.add(f"slope.{self.shared_slope}", 0.1, -_LOG_RANGE, _LOG_RANGE)
+            elif age > self.reference_age and self.falls_after_reference:
+                logs[age] = logs[age - 1] - parameters.add(f"{name}[fall to age {age}]", 0.1, 0.0, _LOG_RANGE)
+            else:
+                upper = math.log(self.maximum) if self.maximum else _LOG_RANGE
+                start = min(-0.5 * max(self.reference_age - age, 0.5), upper - 0.25)
+                logs[age] = parameters.add(label, start, -_LOG_RANGE, upper)
+        for age in range(int(ages[0]), first):
+            logs[age] = _tail(self.below, logs[first], logs.get(first + 1), first - age)
+        for age in range(last + 1, int(ages[-1]) + 1):
+            logs[age] = _tail(self.above, logs[last], logs.get(last - 1), (age - last) * self.tail_slope)
+        return Curve(BY_AGE, [logs[age] for age in ages.tolist()])
+
+    def _check(self, key: str, model_ages: tuple[int, int]) -> None:
+        require_inside(f"{key}.ages", self.ages, model_ages, "the model's ages")
+        require_inside(f"{key}.reference_age", self.reference_age, self.ages, "the estimated ages")
+        for age in self.fixed:
+            require_inside(f"{key}.fixed", age, self.ages, "the estimated ages")
+        if self.ages[0] == self.ages[1] and (self.shared_slope or "exponential" in (self.below, self.above)):
+            raise SettingError(f"{key}.ages", "a slope needs two ages. Widen the span.")
+        if self.shared_slope and (self.ages[1] == self.reference_age or self.ages[1] in self.fixed):
+            raise SettingError(f"{key}.shared_slope", "the last age is fixed, so no slope is estimated. Free it.")
+
+
+def _tail(kind: str, end: Linear, neighbour: Linear | None, steps: float) -> Linear:
+    if kind == "exponential" and neighbour is not None:
+        return end + (end - neighbour) * steps
+    return _NEVER if kind == "zero" else end
+
+
+class Logistic(Form):
+    """1 / (1 + exp(-(age - midpoint) / width)), scaled to a peak of 1. A double logistic also falls."""
+
+    kind: Literal["logistic", "double-logistic"]
+    midpoint: Estimable | None = None
+    width: Estimable | None = None
+    fall_midpoint: Estimable | None = None
+    fall_width: Estimable | None = None
+
+    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+        youngest, oldest, double = float(ages[0]), float(ages[-1]), self.kind == "double-logistic"
+        middles, widths = (youngest - 1, oldest + 1), (0.02, float(len(ages)))
+        parts = {"midpoint": ((3 * youngest + oldest) / 4, middles), "width": (0.7, widths)}
+        if double:
+            parts |= {"fall_midpoint": ((youngest + 4 * oldest) / 5, middles), "fall_width": (1.5, widths)}
+        elif self.fall_midpoint is not None or self.fall_width is not None:
+            raise SettingError(f"{key}.kind", 'a logistic curve does not fall. Use "double-logistic".')
+        shape = []
+        for part, (start, valid) in parts.items():
+            given = getattr(self, part)
+            value = Estimated(start=start) if given is None else given
+            shape.append(parameters.setting(f"{key}.{part}", value, valid, f"{name}[{part}]"))
+        return Curve(DOUBLE_LOGISTIC if double else LOGISTIC, [Linear()] * len(ages), (*shape, Linear(), Linear())[:4])
+
+
+class Linked(Settings):
+    """An index that has a fleet's selectivity, year by year."""
+
+    kind: Literal["fleet"]
+    fleet: str
+
+
+Selectivity: TypeAlias = Annotated[Fixed | ByAge | Logistic, Field(discriminator="kind")]
+SurveySelectivity: TypeAlias = Annotated[Fixed | ByAge | Logistic | Linked, Field(discriminator="kind")]
+
+
+@dataclass
+class Curves:
+    """Every distinct curve of a model, and the one that each series has in each year."""
+
+    distinct: list[Curve] = field(default_factory=list)
+    by_year: dict[str, list[int]] = field(default_factory=dict)
+    before_deviations: dict[str, list[int]] = field(default_factory=dict)
+
+    def add(
+        self,
+        parameters: Parameters,
+        series: str,
+        key: str,
+        form: Form,
+        years: Integers,
+        ages: Integers,
+        *,
+        spare_recruits: bool,
+    ) -> None:
+        starts = [int(years[0]), *(year for year in sorted(set(form.blocks)) if years[0] < year <= years[-1])]
+        first = len(self.distinct)
+        for start in starts:
+            name = f"selectivity.{series}" + (f".from_{start}" if start != starts[0] else "")
+            curve = form.curve(parameters, key, name, ages)
+            self.distinct.append(replace(curve, logs=[_NEVER, *curve.logs[1:]]) if spare_recruits else curve)
+        bases = (first + np.searchsorted(starts, years, side="right") - 1).tolist()
+        self.before_deviations[series], self.by_year[series] = bases, list(bases)
+        if form.deviations:
+            self._deviate(
+                series, years, form.deviations.draw_up(parameters, f"selectivity_deviation.{series}", years, ages)
+            )
+
+    def link(self, series: str, fleet: str) -> None:
+        self.before_deviations[series], self.by_year[series] = self.before_deviations[fleet], self.by_year[fleet]
+
+    def _deviate(self, series: str, years: Integers, periods: dict[int, list[Linear]]) -> None:
+        bases, used = self.before_deviations[series], self.by_year[series]
+        for year, deviations in periods.items():
+            row = year - int(years[0])
+            if periods.get(year - 1) is deviations and bases[row] == bases[row - 1]:
+                used[row] = used[row - 1]
+                continue
+            base = self.distinct[bases[row]]
+            used[row] = len(self.distinct)
+            self.distinct.append(
+                replace(base, logs=[log + shift for log, shift in zip(base.logs, deviations, strict=True)])
+            )

@@ -1,0 +1,102 @@
+"""A fit's estimates as tables, with CVs from the Hessian by the delta method."""
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Array, Matrix, Vector, ratio
+from mse.assessment.fit import Fit
+from mse.assessment.reconstruction import Reconstruction
+from mse.population.projection import advance
+from mse.population.recruitment import MEAN, RICKER
+from mse.population.reference import ReferencePoints, names_at
+
+TARGETS = ("f_msy", "f40", "f30", "f01", "f_max")
+_STEP = 1e-3
+
+
+class Summary:
+    """Everything is worked out at the best fit and a small step either way along each axis of the covariance."""
+
+    def __init__(self, fit: Fit) -> None:
+        steps = np.empty((0, fit.dimension)) if fit.spread is None else _STEP * np.vstack([fit.spread, -fit.spread])
+        self._fit, self._points = fit, fit.problem.bounds.values(np.vstack([fit.angles, fit.angles + steps]))
+        self._history = fit.reconstruct(self._points)
+        self._reference = ReferencePoints(self._history.biology, self._history.stock, self._history.mean_recruits)
+
+    def quantities(self) -> pd.DataFrame:
+        fit = self._fit
+        parts = fit.problem.histories(fit.values[None])[2].components[0]
+        exact = {"nll": fit.objective, "max_gradient": fit.max_gradient, "parameters": fit.dimension}
+        exact["min_hessian_eigenvalue"] = (
+            np.linalg.eigvalsh(fit.hessian)[0] if np.isfinite(fit.hessian).all() else np.nan
+        )
+        exact |= {f"nll.{name}": part for name, part in zip(fit.problem.components, parts, strict=True) if part}
+        derived = stock_quantities(self._history, self._reference) | self._survey_quantities()
+        rows = [(name, value, np.nan) for name, value in exact.items()]
+        rows += [(name, values[0], float(_cv(values))) for name, values in derived.items()]
+        return pd.DataFrame(rows, columns=["quantity", "estimate", "cv"])
+
+    def timeseries(self) -> pd.DataFrame:
+        series = stock_series(self._history)
+        columns = {name: values[0] for name, values in series.items()}
+        columns |= {f"{name}_cv": _cv(values) for name, values in series.items()}
+        return pd.DataFrame({"year": self._history.years[0] + np.arange(len(columns["ssb"])), **columns})
+
+    def parameters(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"parameter": self._fit.problem.names, "estimate": self._points[0], "se": _se(self._points)}
+        )
+
+    def warnings(self) -> list[str]:
+        found, cap = self._fit.warnings(), self._history.biology.most_fishing
+        for target in TARGETS:
+            level = self._reference.at(target).level[0]
+            if np.isnan(level):
+                found.append(f"{target} is undefined: even fishing at the cap leaves more SSB per recruit than that.")
+            elif level > cap * (1 - 1e-6):
+                found.append(f"{target} is at the cap on fishing: yield is still rising there.")
+        return found
+
+    def _survey_quantities(self) -> dict[str, Vector]:
+        found = {}
+        for name, gear in self._history.surveys.items():
+            found[f"q.{name}"], found[f"sigma.{name}"] = (gear.selectivity * (gear.weights > 0)).max(axis=1), gear.sigma
+        return found
+
+
+def stock_quantities(history: Reconstruction, reference: ReferencePoints) -> dict[str, Vector]:
+    """Productivity and reference points, for each replicate."""
+    stock, curve = history.stock, history.biology.curve
+    found = {"ssb0": stock.ssb0, "r0": stock.r0}
+    found |= {"steepness": stock.steepness} if curve != MEAN else {}
+    found |= {"shape": stock.shape} if curve == RICKER else {}
+    found |= {"movement": stock.immigration} if history.neighbours else {}
+    found |= {name: reference[name] for target in TARGETS for name in names_at(target)}
+    return found | {"depletion": history.ssb[:, -1] / stock.ssb0}
+
+
+def stock_series(history: Reconstruction) -> dict[str, Matrix]:
+    """Series by (replicate, year). If the stock spawns on 1 January, its survivors give one more year of SSB."""
+    series = {"ssb": history.ssb, "f": history.f, "recruits": history.recruits, "catch": history.catch}
+    series["biomass"] = history.biomass(np.full(len(history.ages), True))
+    if history.spawning_time > 0:
+        return series
+    count, biology = (
+        len(history.ssb),
+        history.biology._replace(neighbours=history.neighbours_in(history.years[-1:] + 1)[0]),
+    )
+    following = advance(biology, history.stock, np.ones(count), level=np.zeros(count))[0]
+    return {
+        name: np.column_stack([values, following.ssb if name == "ssb" else np.full(count, np.nan)])
+        for name, values in series.items()
+    }
+
+
+def _se(values: Array) -> Array:
+    above, below = np.split(values[1:], 2)
+    se: Array = np.sqrt((((above - below) / (2 * _STEP)) ** 2).sum(axis=0))
+    return se if len(above) else se + np.nan
+
+
+def _cv(values: Array) -> Array:
+    return ratio(_se(values), np.abs(values[0]))
