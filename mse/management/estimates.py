@@ -1,0 +1,77 @@
+"""What an estimator tells a rule. Every array starts with the replicate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mse.arrays import Flags, Integers, Matrix, Vector
+from mse.population.equilibrium import level_for_f
+from mse.population.projection import advance
+from mse.population.reference import ReferencePoints
+from mse.population.stock import Biology, Stock
+
+
+class Outlook(Protocol):
+    """A stock as it is thought to stand at the start of the advice year."""
+
+    def point(self, name: str) -> Vector:
+        """A reference point, such as `f40`, `f_msy`, `ssb_msy` or `ssb0`."""
+
+    def ssb_at(self, catch: Vector) -> Vector:
+        """SSB in the advice year, if this catch is taken."""
+
+    def catch_at(self, f: Vector) -> Vector:
+        """The catch that this F takes in the advice year."""
+
+
+@dataclass(frozen=True)
+class AgedOutlook:
+    biology: Biology
+    stock: Stock
+    recruitment: Vector
+    """The advice year's multiplier on the stock-recruit curve."""
+    points: ReferencePoints
+
+    def point(self, name: str) -> Vector:
+        return self.points[name]
+
+    def ssb_at(self, catch: Vector) -> Vector:
+        return advance(self.biology, self.stock, self.recruitment, catch=catch)[0].ssb
+
+    def catch_at(self, f: Vector) -> Vector:
+        return advance(self.biology, self.stock, self.recruitment, level=level_for_f(self.biology, self.stock, f))[
+            0
+        ].catch
+
+    def scaled(self, factor: Vector) -> "AgedOutlook":
+        """The same stock with every age's numbers multiplied. Reference points stay as they are."""
+        stock = self.stock._replace(numbers=self.stock.numbers * factor[:, None])
+        return AgedOutlook(self.biology, stock, self.recruitment * factor, self.points)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    years: Integers
+    abundance: Mapping[str, Matrix]
+    """Series by (replicate, year) that follow the stock: survey indices, or an assessment's SSB."""
+    weights: Mapping[str, float]
+    """Each series' weight in a mean over them."""
+    f: Matrix | None = None
+    outlook: Outlook | None = None
+    """None when the estimator has no model of the stock."""
+    converged: Flags | None = None
+    """None when nothing was fitted."""
+
+    def combine(self, values: Mapping[str, Vector]) -> Vector:
+        """The weighted mean over series of a value for each. Series whose value is NaN are left out."""
+        total: Vector | float = 0.0
+        weight: Vector | float = 0.0
+        for name, value in values.items():
+            known = np.isfinite(value)
+            total, weight = (
+                total + self.weights[name] * np.where(known, value, 0.0),
+                weight + self.weights[name] * known,
+            )
+        return np.asarray(total / np.where(weight, weight, np.nan))

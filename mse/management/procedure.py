@@ -1,0 +1,116 @@
+"""A procedure: estimator, rule, limits, and what to do when any of them fails."""
+
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.arrays import Integers, Vector
+from mse.data.fishery import FisheryData
+from mse.errors import SettingError
+from mse.management import rules
+from mse.management.estimators import Estimator, FindFit, Indices
+from mse.management.levels import Level
+from mse.management.python_rule import PythonRule
+from mse.management.situation import Situation, Truth
+from mse.settings import Count, NonNegative, Positive, Proportion, Settings
+
+FAILURES = ("", "not converged", "no advice", "absurd advice")
+"""Why a fallback was taken. `Advice.failure` holds places in this list."""
+
+
+class Limits(Settings):
+    max_increase: NonNegative | None = None
+    max_decrease: Proportion | None = None
+    lifted_below: Level | None = None
+    """Below this level the limits on change and the floor do not apply."""
+    floor: NonNegative = 0.0
+    ceiling: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.ceiling is not None and self.floor > self.ceiling:
+            raise SettingError("limits.floor", "it is above the ceiling. Lower it.")
+        return self
+
+    def apply(self, advice: Vector, now: Situation) -> Vector:
+        tac = advice
+        if self.max_decrease is not None:
+            tac = np.maximum(tac, now.tac * (1.0 - self.max_decrease))
+        if self.max_increase is not None:
+            # No percentage of nothing could ever reopen a closed fishery.
+            tac = np.where(now.tac > 0, np.minimum(tac, now.tac * (1.0 + self.max_increase)), tac)
+        tac = np.maximum(tac, self.floor)
+        if self.lifted_below:
+            status = now.note(
+                "stock / level that lifts the limits", self.lifted_below.status(now, "limits.lifted_below")
+            )
+            tac = np.where(status < 1.0, advice, tac)
+        return tac if self.ceiling is None else np.minimum(tac, self.ceiling)
+
+
+class Advice(NamedTuple):
+    tac: Vector
+    failure: Integers
+
+
+class Procedure(Settings):
+    description: str = ""
+    interval: Count = 1
+    """The years that each TAC holds for."""
+    estimator: Estimator = Indices()
+    rule: Annotated[
+        rules.ConstantCatch
+        | rules.Slope
+        | rules.TargetSlope
+        | rules.IndexRatio
+        | rules.HarvestRate
+        | rules.ConstantF
+        | rules.HockeyStick
+        | rules.FortyTen
+        | rules.PStar
+        | PythonRule,
+        Field(discriminator="kind"),
+    ]
+    limits: Limits = Limits()
+    fallback: NonNegative = 1.0
+    """After a failure, the TAC in force is multiplied by this."""
+    absurd: Positive | None = None
+    """Advice above this multiple of the largest catch on record is a failure: 100 after a fit, or else a million."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rule.needs_outlook and not self.estimator.has_outlook:
+            raise SettingError(
+                "estimator", f'the {self.rule.kind} rule needs a model of the stock. Add one, such as kind = "scaa".'
+            )
+        return self
+
+    def prepare(self, find_fit: FindFit) -> Self:
+        return self.model_copy(update={"estimator": self.estimator.prepare(find_fit)})
+
+    def check(self, data: FisheryData, running_surveys: list[str]) -> None:
+        """Refuse an operating model that cannot give this procedure what it reads."""
+        self.estimator.check(data, running_surveys)
+        if self.rule.needs_abundance and not (self.estimator.has_outlook or running_surveys):
+            raise SettingError("rule", "it needs a survey, and none is running. Set future.series.NAME.running = true.")
+
+    def advise(self, now: Situation, truth: Truth | None = None) -> Advice:
+        """The one path from data to a TAC, in simulation and on real data alike."""
+        # What a failed fit or a collapsed stock does to the arithmetic is caught and counted below.
+        with np.errstate(all="ignore"):
+            now.estimate = self.estimator.estimate(now, truth)
+            advice = now.note("the rule's advice", self.rule(now))
+            limited = self.limits.apply(advice, now)
+        failure = np.zeros(len(advice), dtype=np.int64)
+        failure[(advice < 0) | (advice > self._most_credible(now))] = FAILURES.index("absurd advice")
+        failure[~np.isfinite(advice)] = FAILURES.index("no advice")
+        if now.estimate.converged is not None:
+            failure[~now.estimate.converged] = FAILURES.index("not converged")
+        return Advice(np.where(failure, self.fallback * now.tac, limited), failure)
+
+    def _most_credible(self, now: Situation) -> Vector:
+        if "largest catch" not in now.memory:
+            now.memory["largest catch"] = np.maximum(now.tacs.max(axis=1), now.tac)
+        largest: Vector = now.memory["largest catch"]
+        return largest * (self.absurd or (100.0 if self.estimator.refits else 1e6))

@@ -1,0 +1,187 @@
+"""Harvest rules: from an estimate to a TAC for each replicate. NaN means that the rule had nothing to go on."""
+
+from typing import Annotated, ClassVar, Literal, TypeAlias
+
+import numpy as np
+from pydantic import Field, Tag
+from scipy.special import ndtri
+
+from mse.arrays import Matrix, Vector, ratio
+from mse.management import trends
+from mse.management.estimates import Outlook
+from mse.management.levels import Level, period_mean
+from mse.management.situation import Situation
+from mse.population.reference import TARGET
+from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, within
+
+
+class BaseRule(Settings):
+    needs_outlook: ClassVar[bool] = False
+    needs_abundance: ClassVar[bool] = True
+
+    def __call__(self, now: Situation) -> Vector:
+        raise NotImplementedError
+
+
+class ConstantCatch(BaseRule):
+    needs_abundance: ClassVar[bool] = False
+    kind: Literal["constant-catch"]
+    catch: NonNegative | None = None
+    """The starting TAC, unless given."""
+
+    def __call__(self, now: Situation) -> Vector:
+        return now.tac if self.catch is None else np.full(len(now.tac), self.catch)
+
+
+class Slope(BaseRule):
+    """TAC (1 + λ (s - X)), for the mean slope s of the log indices. It has the form of NAFO's 2010 rule."""
+
+    kind: Literal["slope"]
+    years: Annotated[int, Field(ge=2)] = 5
+    gain_up: NonNegative = 1.0
+    gain_down: NonNegative = 2.0
+    target_slope: float = 0.0
+
+    def __call__(self, now: Situation) -> Vector:
+        slopes = {
+            name: now.note(f"slope of ln({name})", trends.log_slope(series[:, -self.years :]))
+            for name, series in now.estimate.abundance.items()
+        }
+        slope = now.note("mean slope s", now.estimate.combine(slopes))
+        gain = now.note("gain λ", np.where(slope > 0, self.gain_up, self.gain_down))
+        return now.note("TAC × (1 + λ (s - X))", now.tac * np.maximum(1.0 + gain * (slope - self.target_slope), 0.0))
+
+
+class TargetSlope(Slope):
+    """The mean of the slope rule and TAC (1 + γ (J - 1)). It has the form of NAFO's 2017 rule.
+
+    J is the mean over surveys of the recent mean over α times the mean in the reference years.
+    """
+
+    kind: Literal["target-slope"]  # type: ignore[assignment]
+    target_slope: float = -0.0056
+    alpha: Positive = 1.0
+    gamma: NonNegative = 0.15
+    recent_years: Count = 3
+    reference_years: Span
+
+    def __call__(self, now: Situation) -> Vector:
+        by_slope, ratios = super().__call__(now), {}
+        for name, series in now.estimate.abundance.items():
+            target = self.alpha * period_mean(now.estimate, name, self.reference_years, "rule.reference_years")
+            ratios[name] = now.note(
+                f"{name} over its target", ratio(trends.mean(series[:, -self.recent_years :]), target)
+            )
+        j = now.note("mean ratio J", now.estimate.combine(ratios))
+        by_target = now.note("TAC × (1 + γ (J - 1))", now.tac * np.maximum(1.0 + self.gamma * (j - 1.0), 0.0))
+        return (by_slope + by_target) / 2
+
+
+class _Safeguarded(BaseRule):
+    multiplier: NonNegative = 1.0
+    trigger: Level | None = None
+
+    def safeguard(self, now: Situation) -> Vector:
+        """b m, where b = min(1, last index / trigger)."""
+        status = self.trigger.status(now, "rule.trigger") if self.trigger else np.ones(len(now.tac))
+        return now.note("safeguard b", np.minimum(status, 1.0)) * self.multiplier
+
+
+class IndexRatio(_Safeguarded):
+    """TAC r b m, where r is the mean of the last index years over the mean of those before: ICES's rb rule."""
+
+    kind: Literal["index-ratio"]
+    recent_years: Count = 2
+    earlier_years: Count = 3
+
+    def __call__(self, now: Situation) -> Vector:
+        def trend(series: Matrix) -> Vector:
+            earlier = series[:, -self.recent_years - self.earlier_years : -self.recent_years]
+            return ratio(trends.mean(series[:, -self.recent_years :]), trends.mean(earlier))
+
+        r = now.estimate.combine({name: trend(series) for name, series in now.estimate.abundance.items()})
+        return now.tac * now.note("index ratio r", r) * self.safeguard(now)
+
+
+class HarvestRate(_Safeguarded):
+    """Index × rate × b m. The rate is each survey's mean of catch over index in the reference years."""
+
+    kind: Literal["harvest-rate"]
+    reference_years: Span
+
+    def __call__(self, now: Situation) -> Vector:
+        estimate, catches = now.estimate, {}
+        chosen = within(estimate.years, self.reference_years)
+        for name, series in estimate.abundance.items():
+            period_mean(estimate, name, self.reference_years, "rule.reference_years")
+            taken = now.data.catch[:, within(now.data.years, self.reference_years)]
+            rate = now.note(f"target rate for {name}", trends.mean(ratio(taken, series[:, chosen])))
+            catches[name] = now.note(f"latest {name}", trends.latest(series)) * rate
+        return estimate.combine(catches) * self.safeguard(now)
+
+
+Target: TypeAlias = Annotated[
+    Annotated[NonNegative, Tag("rate")] | Annotated[str, Field(pattern=rf"^({TARGET})$"), Tag("name")],
+    by_shape(lambda value: "name" if isinstance(value, str) else "rate"),
+]
+
+
+class ConstantF(BaseRule):
+    """The catch that a fraction of a target F takes in the advice year. The target is a rate, or a name like f40."""
+
+    needs_outlook: ClassVar[bool] = True
+    kind: Literal["constant-f"]
+    target: Target = "f40"
+    fraction: NonNegative = 1.0
+
+    def __call__(self, now: Situation) -> Vector:
+        outlook = now.estimate.outlook
+        assert outlook is not None
+        target = outlook.point(self.target) if isinstance(self.target, str) else np.full(len(now.tac), self.target)
+        on_f, on_catch = self.reductions(now, outlook)
+        f = now.note("advised F", now.note("target F", target) * self.fraction * on_f)
+        return now.note("catch at that F", outlook.catch_at(f)) * on_catch
+
+    def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
+        """Multipliers on the target F, and then on the catch."""
+        return 1.0, 1.0
+
+
+class HockeyStick(ConstantF):
+    """F falls in a straight line from the trigger to nothing at the limit. With no limit it is ICES's advice rule."""
+
+    kind: Literal["hockey-stick", "ices"]  # type: ignore[assignment]
+    trigger: Level
+    limit: Level | None = None
+
+    def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
+        status = now.note("SSB / trigger", self.trigger.status(now, "rule.trigger"))
+        lowest = ratio(status, self.limit.status(now, "rule.limit"), 0.0) if self.limit else np.zeros(len(status))
+        # A limit at or above the trigger, as estimated reference points can give, makes a step at the limit.
+        share = np.where(lowest >= 1.0, status >= lowest, np.clip(ratio(status - lowest, 1.0 - lowest), 0.0, 1.0))
+        return now.note("multiplier on F", share), 1.0
+
+
+class FortyTen(ConstantF):
+    """Between depletions d of 0.1 and 0.4: F × (d - 0.1) / 0.3, or the catch × (0.4 / d) (d - 0.1) / 0.3."""
+
+    kind: Literal["40-10-f", "40-10-catch"]  # type: ignore[assignment]
+
+    def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
+        depletion = now.note("SSB / SSB0", outlook.ssb_at(now.tac) / outlook.point("ssb0")).clip(0.1, 0.4)
+        ramp = (depletion - 0.1) / (0.4 - 0.1)
+        if self.kind == "40-10-f":
+            return now.note("multiplier on F", ramp), 1.0
+        return 1.0, now.note("multiplier on the catch", ramp * 0.4 / depletion)
+
+
+class PStar(ConstantF):
+    """The catch that has a chance P* of being above the catch at the target F, if that is lognormal with this σ."""
+
+    kind: Literal["p-star"]  # type: ignore[assignment]
+    target: Target = "f_msy"
+    p_star: Annotated[float, Field(gt=0, lt=1)]
+    sigma: NonNegative
+
+    def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
+        return 1.0, now.note("multiplier on the catch", np.full(len(now.tac), np.exp(self.sigma * ndtri(self.p_star))))

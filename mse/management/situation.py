@@ -1,0 +1,45 @@
+"""What a procedure knows when it sets a TAC."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from mse.arrays import Integers, Matrix, Vector
+from mse.data.fishery import FisheryData
+from mse.management.estimates import AgedOutlook, Estimate
+
+
+@dataclass
+class Situation:
+    """One decision for a block of replicates. A rule takes this, and returns a TAC for each replicate."""
+
+    year: int
+    """The first year that the new TAC applies to."""
+    data: FisheryData
+    """Every observation that its lag allows."""
+    tac: Vector
+    """The TAC in force."""
+    tacs: Matrix
+    """By (replicate, year), from the data's first year to `year - 1`: the catch until TACs began, and then the TAC."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """Kept from one decision to the next."""
+    estimate: Estimate = field(init=False)
+    """What the procedure's estimator made of the data."""
+    steps: dict[str, Vector] = field(init=False, default_factory=dict)
+
+    def note(self, label: str, values: Vector) -> Vector:
+        """Record a step of the arithmetic, for `mse advise` to print, and hand the values back."""
+        self.steps[label] = values
+        return values
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The separate door. Only estimators that reports label as knowing the truth are given one."""
+
+    outlook: AgedOutlook
+    years: Integers
+    ssb: Matrix
+    f: Matrix
+    normal: Callable[[str], Vector]
+    """This year's standard normal number for each replicate, from a named stream."""

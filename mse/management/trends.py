@@ -1,0 +1,50 @@
+"""Means and slopes of series by (replicate, year), with missing years left out. NaN where too few are left."""
+
+import math
+
+import numpy as np
+
+from mse.arrays import Matrix, Vector, ratio
+from mse.compiled import kernel
+
+
+def mean(values: Matrix) -> Vector:
+    known = ~np.isnan(values)
+    return ratio(np.where(known, values, 0.0).sum(axis=1), known.sum(axis=1))
+
+
+def latest(values: Matrix) -> Vector:
+    """The last value that is not missing."""
+    last: Vector = values[np.arange(len(values)), -1 - np.isnan(values[:, ::-1]).argmin(axis=1)]
+    return last
+
+
+def log_slope(values: Matrix) -> Vector:
+    """The least-squares slope of ln(value) on year. A zero counts as half the smallest other value."""
+    slopes = np.empty(len(values))
+    with np.errstate(divide="ignore"):
+        _slopes(np.log(values, order="C"), slopes)
+    return slopes
+
+
+@kernel
+def _slopes(logs: Matrix, slopes: Vector) -> None:
+    for i in range(len(logs)):
+        lowest = math.inf
+        for year in range(logs.shape[1]):
+            if -math.inf < logs[i, year] < lowest:
+                lowest = logs[i, year]
+        count, sum_x, sum_y, sum_xx, sum_xy = 0.0, 0.0, 0.0, 0.0, 0.0
+        for year in range(logs.shape[1]):
+            if not math.isnan(logs[i, year]):
+                y = max(logs[i, year] - lowest, -math.log(2.0))
+                count, sum_x, sum_y, sum_xx, sum_xy = (
+                    count + 1,
+                    sum_x + year,
+                    sum_y + y,
+                    sum_xx + year * year,
+                    sum_xy + year * y,
+                )
+        slopes[i] = (
+            (count * sum_xy - sum_x * sum_y) / (count * sum_xx - sum_x * sum_x) if lowest < math.inf else math.nan
+        )

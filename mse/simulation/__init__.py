@@ -1,0 +1,1 @@
+"""The operating model and the closed loop."""

@@ -1,0 +1,152 @@
+"""The closed loop. Years are outside and replicates inside, so a rule is plain NumPy and still fast."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mse.arrays import Flags, Matrix, Vector, read_only
+from mse.errors import ProcedureError, SettingError
+from mse.management.estimates import AgedOutlook
+from mse.management.procedure import Procedure
+from mse.management.situation import Situation, Truth
+from mse.population.projection import Year, biomass
+from mse.population.stock import reported_f
+from mse.settings import NonNegative, Settings
+from mse.simulation.observation import Observer
+from mse.simulation.operating_model import OperatingModel
+from mse.simulation.world import Population, World
+
+OUTCOMES = ("ssb", "f", "recruits", "catch", "tac", "tac_change", "shortfall", "visitor_catch")
+ESTIMATES = ("estimated_ssb", "assessed_year", "assessed_ssb", "assessed_f")
+
+
+class Schedule(Settings):
+    first_year: int
+    """The first year whose TAC a procedure sets."""
+    last_year: int
+    starting_tac: NonNegative
+    """What a procedure takes as the TAC in force when it first runs."""
+    catches: dict[int, NonNegative] = {}
+    """The catches between the end of the data and `first_year`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.first_year <= self.last_year < self.first_year + 500:
+            raise SettingError("management.last_year", f"it must be from {self.first_year} to {self.first_year + 499}.")
+        return self
+
+    def given_catches(self, model: OperatingModel) -> dict[int, float]:
+        """The catches that no procedure affects: any real ones after the fit's years, and then the scenario's."""
+        if self.first_year < model.first_year:
+            problem = (
+                f"model '{model.name}' is fitted up to {model.first_year - 1}. Start in {model.first_year} or later."
+            )
+            raise SettingError("management.first_year", problem)
+        years = np.arange(model.first_year, self.last_year + 1)
+        totals = model.real_data(years)[0]
+        real = np.sum([totals[fleet] for fleet in model.fit.data.catches], axis=0)
+        given = {year: catch for year, catch in self.catches.items() if year < self.first_year}
+        given |= {year: catch for year, catch in zip(years.tolist(), real.tolist(), strict=True) if not np.isnan(catch)}
+        for year in range(model.first_year, self.first_year):
+            if year not in given:
+                raise SettingError(
+                    "management.catches", f"there is no catch for {year}, which is before the first advice. Add one."
+                )
+        return given
+
+
+def simulate(
+    world: World, procedure: Procedure, schedule: Schedule, age_groups: Mapping[str, Flags]
+) -> dict[str, Matrix]:
+    """Test a procedure in a block of worlds, and return each series by (replicate, future year)."""
+    return _Loop(world, procedure, schedule, age_groups).run()
+
+
+class _Loop:
+    def __init__(self, world: World, procedure: Procedure, schedule: Schedule, age_groups: Mapping[str, Flags]) -> None:
+        self.world, self.procedure, self.schedule, self.age_groups = world, procedure, schedule, age_groups
+        self.population, self.observer, self.past = Population(world), Observer(world), len(world.history.years)
+        shape = (len(world.years), world.size)
+        self.series = {name: np.zeros(shape) for name in (*OUTCOMES, "failure", *age_groups)}
+        self.series |= {name: np.full(shape, np.nan) for name in ESTIMATES}
+        self.tacs = self.observer.records.lengthen(world.model.fit.data.catch)
+        self.memory: dict[str, object] = {}
+
+    def run(self) -> dict[str, Matrix]:
+        world, schedule, implementation = self.world, self.schedule, self.world.model.future.catch
+        given, tac = schedule.given_catches(world.model), np.full(world.size, schedule.starting_tac)
+        for step, year in enumerate(world.years.tolist()):
+            managed = year >= schedule.first_year
+            if managed and (year - schedule.first_year) % self.procedure.interval == 0:
+                tac = self._advise(step, year, tac)
+            self.series["tac"][step] = self.tacs[:, self.past + step] = tac if managed else given[year]
+            hidden = 1.0 + implementation.unreported if managed else 1.0
+            wanted = hidden * (np.full(world.size, given[year]) if year in given else self._implement(tac, year))
+            outcome = self.population.run_year(catch=wanted)
+            self.observer.observe(outcome, self._record(step, outcome, wanted) / hidden)
+        indices = {
+            f"index_{name}": self.observer.records.totals[name][:, self.past :] for name in world.history.surveys
+        }
+        return {name: values.T for name, values in self.series.items()} | indices
+
+    def _implement(self, tac: Vector, year: int) -> Vector:
+        catch = self.world.model.future.catch
+        error = (
+            np.exp(catch.sigma * self.world.normal("implementation", year) - 0.5 * catch.sigma**2)
+            if catch.sigma
+            else 1.0
+        )
+        return tac * catch.multiplier * error
+
+    def _advise(self, step: int, year: int, tac: Vector) -> Vector:
+        now = Situation(
+            year, self.observer.as_seen(year), read_only(tac), read_only(self.tacs[:, : self.past + step]), self.memory
+        )
+        try:
+            advice = self.procedure.advise(
+                now, self._truth(step, year) if self.procedure.estimator.truth_label else None
+            )
+        except ProcedureError as error:
+            raise ProcedureError(
+                f"in model '{self.world.model.name}', setting the TAC for {year}:\n{error}"
+            ) from error.__cause__
+        series, estimate = self.series, now.estimate
+        series["failure"][step] = advice.failure
+        # A reopening has no percentage, and counts as a change of 100%.
+        series["tac_change"][step] = np.abs(advice.tac - tac) / np.where(tac > 0, tac, np.maximum(advice.tac, 1e-300))
+        if estimate.outlook is not None and estimate.f is not None:
+            series["estimated_ssb"][step] = estimate.outlook.ssb_at(advice.tac)
+            series["assessed_year"][step] = estimate.years[-1]
+            series["assessed_ssb"][step], series["assessed_f"][step] = (
+                estimate.abundance["ssb"][:, -1],
+                estimate.f[:, -1],
+            )
+        return advice.tac
+
+    def _truth(self, step: int, year: int) -> Truth:
+        world = self.world
+        return Truth(
+            outlook=AgedOutlook(*self.population.coming_year(), world.points),
+            years=self.observer.records.years[: self.past + step],
+            ssb=np.hstack([world.history.ssb, self.series["ssb"][:step].T]),
+            f=np.hstack([world.history.f, self.series["f"][:step].T]),
+            normal=partial(world.normal, year=year),
+        )
+
+    def _record(self, step: int, year: Year, wanted: Vector) -> Vector:
+        """File the year, and return its catch. Short of the cap that is the wanted catch, less only rounding."""
+        series, biology = self.series, self.world.conditions[step].biology
+        catch = np.where(year.level < biology.most_fishing, wanted, np.minimum(year.catch, wanted))
+        series["catch"][step], series["shortfall"][step] = catch, wanted - catch
+        series["ssb"][step], series["recruits"][step], series["visitor_catch"][step] = (
+            year.ssb,
+            year.recruits,
+            year.visitor_catch,
+        )
+        series["f"][step] = reported_f(biology, year.fishing if biology.f_weights.any() else year.level[:, None])
+        for name, ages in self.age_groups.items():
+            series[name][step] = biomass(year, biology.stock_weights * ages)
+        return catch

@@ -1,0 +1,134 @@
+"""Observing the true stocks: reported catches, survey indices and age samples."""
+
+import numpy as np
+
+from mse.arrays import Cube, Matrix, Vector, ratio
+from mse.assessment.reconstruction import Gear
+from mse.data.fishery import FisheryData
+from mse.population.projection import Year, tally
+from mse.simulation.age_samples import AgeSampler, misread
+from mse.simulation.records import Records
+from mse.simulation.world import Conditions, Population, World
+
+
+class Observer:
+    """Files each year's data. A value that was really observed takes the place of the simulated one."""
+
+    def __init__(self, world: World) -> None:
+        self._world, history = world, world.history
+        self.records = Records(world.model, world.size, world.years)
+        self._gears = {**history.fleets, **history.surveys}
+        self._monitoring = {name: world.model.future.monitoring_of(name) for name in self._gears}
+        self._in_numbers = {
+            name for name, survey in world.model.fit.settings.surveys.items() if survey.measures == "numbers"
+        }
+        self._residuals = {name: (gear.last_year, gear.last_residual) for name, gear in history.surveys.items()}
+        self._first_abundance: dict[str, Vector] = {}
+        self._levels: list[Vector] = []
+        self._ages: dict[str, Cube] = {}
+
+    def observe(self, year: Year, reported_catch: Vector) -> None:
+        world, step = self._world, len(self._levels)
+        conditions, column = world.conditions[step], len(world.history.years) + step
+        self._levels.append(year.level)
+        for name, catch in self._split(conditions, year, reported_catch).items():
+            real = world.real_totals[name][step]
+            self.records.totals[name][:, column] = (
+                self._report(name, conditions.year, catch) if np.isnan(real) else real
+            )
+        for name in world.history.surveys:
+            real = world.real_totals[name][step]
+            if name in world.model.running_surveys or not np.isnan(real):
+                self.records.totals[name][:, column] = self._survey(name, conditions, year, real)
+
+    def as_seen(self, advice_year: int) -> FisheryData:
+        return self.records.as_seen(advice_year, self._ages_of)
+
+    def _split(self, conditions: Conditions, year: Year, catch: Vector) -> dict[str, Vector]:
+        fleets = self._world.history.fleets
+        if len(fleets) == 1:
+            return dict.fromkeys(fleets, catch)
+        parts = {
+            name: tally(year, gear.moment, conditions.selectivity[name], gear.weights * gear.counted)
+            for name, gear in fleets.items()
+        }
+        return {name: catch * ratio(part, sum(parts.values()), 0.0) for name, part in parts.items()}
+
+    def _sigma(self, name: str) -> Vector | float:
+        chosen = self._monitoring[name].sigma
+        return self._gears[name].sigma if chosen is None else chosen
+
+    def _report(self, name: str, year: int, catch: Vector) -> Vector:
+        sigma = self._sigma(name)
+        return catch * np.exp(sigma * self._world.normal(f"catch {name}", year)) if np.any(sigma) else catch
+
+    def _survey(self, name: str, conditions: Conditions, year: Year, real: float) -> Vector | float:
+        """q × abundance × exp(residual), with first-order residuals that carry on from the fit's last."""
+        world, gear, monitoring = self._world, self._gears[name], self._monitoring[name]
+        expected = tally(year, gear.moment, conditions.selectivity[name], self._weights(name, conditions))
+        elapsed = conditions.year - int(world.history.years[-1])
+        if monitoring.hyperstability != 1:
+            first = self._first_abundance.setdefault(name, expected)
+            expected = first * ratio(expected, first, 0.0) ** monitoring.hyperstability
+        if monitoring.creep:
+            expected = expected * (1.0 + monitoring.creep) ** elapsed
+        last_year, residual = self._residuals[name]
+        kept = (
+            gear.autocorrelation
+            if conditions.year - last_year == 1
+            else gear.autocorrelation ** (conditions.year - last_year)
+        )
+        if real > 0:
+            residual = np.log(ratio(real, expected, 1.0))
+        else:
+            sigma = self._sigma(name)
+            residual = kept * residual * np.any(sigma) + sigma * np.sqrt(1.0 - kept**2) * world.normal(
+                f"index {name}", conditions.year
+            )
+        self._residuals[name] = conditions.year, residual
+        if not np.isnan(real):
+            return real
+        index = expected * np.exp(residual)
+        if monitoring.missed:
+            index[world.streams.uniform(f"missed {name}", conditions.year)[:, 0] < monitoring.missed] = np.nan
+        return np.nan if elapsed % monitoring.every else index
+
+    def _weights(self, name: str, conditions: Conditions) -> Vector:
+        return self._gears[name].weights * (1.0 if name in self._in_numbers else conditions.growth)
+
+    def _ages_of(self, name: str) -> Cube:
+        """Few procedures read ages, so the loop keeps nothing for them. The years are run again when one does."""
+        world = self._world
+        if not self._ages:
+            self._ages = {each: self.records.lengthen(real) for each, real in world.model.fit.data.at_age.items()}
+            self._samplers = {
+                each: AgeSampler(f"ages {each}", gear.sampling, world.streams)
+                for each, gear in self._gears.items()
+                if gear.sampling
+            }
+            self._replay = Population(world)
+        for step in range(self._replay.years_run, len(self._levels)):
+            year = self._replay.run_year(level=self._levels[step])
+            for each, values in self._ages.items():
+                real = world.real_ages[each][step]
+                values[:, len(world.history.years) + step] = (
+                    self._sample(each, step, year) if np.isnan(real).all() else real
+                )
+        return self._ages[name]
+
+    def _sample(self, name: str, step: int, year: Year) -> Matrix | float:
+        """Numbers at age that add up to the total on file, so that they show no more of the truth than it does."""
+        world, monitoring = self._world, self._monitoring[name]
+        gear: Gear = self._gears[name]
+        conditions, column = world.conditions[step], len(world.history.years) + step
+        if (step + 1) % monitoring.age_every:
+            return np.nan
+        met = year.present * year.survival[:, gear.moment] * conditions.selectivity[name] * gear.counted
+        met = misread(met, world.history.ages, monitoring.ageing_cv)
+        if name in self._samplers:
+            met = self._samplers[name].sample(conditions.year, met, self.records.sample_size[name][column])
+        else:
+            # With no likelihood for its ages, there is no error to give them. Only those in the total are shown.
+            met = met * (gear.weights > 0) if (gear.weights > 0).sum() == 1 else np.full(met.shape, np.nan)
+        scale = ratio(self.records.totals[name][:, column], (met * self._weights(name, conditions)).sum(axis=1))
+        return met * scale[:, None]

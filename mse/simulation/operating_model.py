@@ -1,0 +1,76 @@
+"""An operating model: a fit, and a description of its future."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse.arrays import Integers, Matrix, Vector
+from mse.assessment.draws import Uncertainty
+from mse.assessment.fit import Fit
+from mse.assessment.reconstruction import Reconstruction
+from mse.errors import InputError, SettingError, choices
+from mse.settings import require_period
+from mse.simulation.future import Future
+from mse.simulation.streams import Streams
+
+_MOST_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class OperatingModel:
+    name: str
+    fit: Fit
+    future: Future
+    uncertainty: Uncertainty | None
+    """With none, every replicate starts from the best fit."""
+
+    def __post_init__(self) -> None:
+        settings = self.fit.settings
+        require_period("future.recruitment.years", self.future.recruitment.years, settings.years)
+        for name, monitoring in self.future.series.items():
+            if name not in settings.series:
+                raise SettingError(
+                    f"future.series.{name}", f"there is no such fleet or survey. {choices(name, settings.series)}"
+                )
+            for key in sorted(monitoring.model_fields_set & {"every", "missed", "creep", "hyperstability", "running"}):
+                if name in settings.fleets:
+                    raise SettingError(f"future.series.{name}.{key}", "this applies to surveys alone. Remove it.")
+
+    @property
+    def first_year(self) -> int:
+        """The first year after the data."""
+        return int(self.fit.data.years[-1]) + 1
+
+    @cached_property
+    def running_surveys(self) -> list[str]:
+        def runs(name: str) -> bool:
+            chosen, ended = self.future.monitoring_of(name).running, self.fit.settings.surveys[name].last_year
+            recent = bool((self.fit.data.indices[name][0, -5:] >= 0).any())
+            return (recent and ended is None) if chosen is None else chosen
+
+        return [name for name in self.fit.data.indices if runs(name)]
+
+    def real_data(self, years: Integers) -> tuple[dict[str, Vector], dict[str, Matrix]]:
+        """The totals and the numbers at age that were really observed in some years after the fit's."""
+        weights = {name: gear.weights for name, gear in self.fit.best.surveys.items()}
+        return self.fit.settings.read_later(years, weights)
+
+    def draw(self, streams: Streams) -> tuple[Reconstruction, Integers]:
+        """Each replicate's history, and how many draws were passed over as unable to yield the past catches."""
+        redraws = np.zeros(len(streams.replicates), dtype=np.int64)
+        if self.uncertainty is None:
+            return self.fit.reconstruct(np.tile(self.fit.values, (len(redraws), 1))), redraws
+        points, wanting = np.empty((len(redraws), self.fit.dimension)), np.arange(len(redraws))
+        for attempt in range(_MOST_DRAWS):
+            normals = Streams(streams.seed, streams.replicates[wanting]).normal(
+                "parameters", attempt, self.uncertainty.dimension
+            )
+            points[wanting], valid = self.uncertainty.draw(normals)
+            redraws[wanting], wanting = attempt, wanting[~valid]
+            if not wanting.size:
+                return self.fit.reconstruct(points), redraws
+        raise InputError(
+            f"Model '{self.name}': nearly every draw of its parameters gives a stock too small for the past catches. "
+            'Mend the model, or set future.parameters = "best-fit".'
+        )

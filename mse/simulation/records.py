@@ -1,0 +1,103 @@
+"""The data on file, real and then simulated, and how much of it a procedure may see in each year."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from mse.arrays import Array, Cube, Integers, Matrix, Vector, read_only
+from mse.data.fishery import FisheryData
+from mse.simulation.operating_model import OperatingModel
+
+
+class Records:
+    """Totals are filed as they are observed, and copied to the arrays that procedures see once their lag is over."""
+
+    def __init__(self, model: OperatingModel, replicates: int, future_years: Integers) -> None:
+        real, best = model.fit.data, model.fit.best
+        self._model, self._replicates, self._added = model, replicates, len(future_years)
+        self.years = np.concatenate([real.years, future_years])
+        self.totals = {name: self.lengthen(values) for name, values in {**real.catches, **real.indices}.items()}
+        self._visible = {name: np.full(values.shape, np.nan) for name, values in self.totals.items()}
+        self._released = dict.fromkeys(self.totals, 0)
+        self._monitoring = {name: model.future.monitoring_of(name) for name in self.totals}
+        growth = np.array([model.future.multiplier("weight", year) for year in future_years.tolist()])[:, None]
+        in_numbers = [name for name, survey in model.fit.settings.surveys.items() if survey.measures == "numbers"]
+        gears = {**best.fleets, **best.surveys}
+        self._weights = {
+            name: np.vstack(
+                [real.weights[name], gear.weights * (np.ones_like(growth) if name in in_numbers else growth)]
+            )
+            for name, gear in gears.items()
+        }
+        self._stock_weights = np.vstack([real.stock_weights, best.biology.stock_weights * growth])
+        self._maturity = np.vstack([real.maturity, np.tile(best.maturity, (self._added, 1))])
+        self._cv = {name: self._carried(values) for name, values in real.cv.items()}
+        self.sample_size = {name: self._carried(values) for name, values in real.sample_size.items()}
+
+    def lengthen(self, real: Array) -> Array:
+        """Real observations for every replicate, followed by empty future years."""
+        values = np.full((self._replicates, len(self.years), *real.shape[2:]), np.nan)
+        values[:, : real.shape[1]] = real
+        return values
+
+    def as_seen(self, advice_year: int, ages_of: Callable[[str], Cube]) -> FisheryData:
+        """What is known in the year before `advice_year`. `ages_of` is called only if ages are read."""
+
+        def known(lag: int) -> int:
+            return advice_year - lag - int(self.years[0])
+
+        aged = {
+            name: known(each.lag if each.age_lag is None else each.age_lag)
+            for name, each in self._monitoring.items()
+            if name in self.sample_size
+        }
+        for name, monitoring in self._monitoring.items():
+            fresh = slice(self._released[name], known(monitoring.lag))
+            self._visible[name][:, fresh], self._released[name] = self.totals[name][:, fresh], fresh.stop
+        count = max([*self._released.values(), *aged.values()])
+
+        def ages(name: str) -> Cube:
+            values = ages_of(name)[:, :count].copy()
+            values[:, aged[name] :] = np.nan
+            return values
+
+        real = self._model.fit.data
+        return FisheryData(
+            years=self.years[:count].copy(),
+            ages=real.ages.copy(),
+            catches={name: read_only(self._visible[name][:, :count]) for name in real.catches},
+            indices={name: read_only(self._visible[name][:, :count]) for name in real.indices},
+            at_age=_OnDemand(list(aged), ages),
+            cv={name: values[:count].copy() for name, values in self._cv.items()},
+            sample_size={name: values[:count].copy() for name, values in self.sample_size.items()},
+            weights={name: values[:count].copy() for name, values in self._weights.items()},
+            stock_weights=self._stock_weights[:count].copy(),
+            maturity=self._maturity[:count].copy(),
+        )
+
+    def _carried(self, stated: Vector) -> Vector:
+        """Future years are given the mean of the last five stated values."""
+        recent = stated[stated > 0][-5:]
+        return np.append(stated, np.full(self._added, recent.mean() if recent.size else np.nan))
+
+
+class _OnDemand(Mapping[str, Matrix]):
+    def __init__(self, names: list[str], make: Callable[[str], Cube]) -> None:
+        self._names, self._make = names, make
+        self._made: dict[str, Cube] = {}
+
+    def __getitem__(self, name: str) -> Cube:
+        if name not in self._names:
+            raise KeyError(name)
+        if name not in self._made:
+            self._made[name] = self._make(name)
+        return self._made[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

@@ -1,0 +1,163 @@
+"""A block of replicate worlds: their pasts, and everything in their futures that fishing does not affect."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+
+import numpy as np
+
+from mse.arrays import Integers, Matrix, Vector
+from mse.assessment.reconstruction import Variation
+from mse.population.equilibrium import equilibrium
+from mse.population.projection import Year, advance
+from mse.population.recruitment import MEAN
+from mse.population.reference import ReferencePoints
+from mse.population.stock import Biology, Stock
+from mse.simulation.operating_model import OperatingModel
+from mse.simulation.recruitment import Recruits, recruitments
+from mse.simulation.streams import Streams
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """One future year. `stock` has that year's rates, and its numbers are not used."""
+
+    year: int
+    biology: Biology
+    stock: Stock
+    recruits: Recruits
+    selectivity: Mapping[str, Matrix]
+    """Each fleet's and survey's, by (replicate, age)."""
+    growth: float
+    """The multiplier on every weight."""
+
+
+class World:
+    """Every procedure that is tested in a world meets the same futures."""
+
+    def __init__(self, model: OperatingModel, seed: int, replicates: Integers, last_year: int) -> None:
+        self.model, self.streams = model, Streams(seed, replicates)
+        self.years = np.arange(model.first_year, last_year + 1, dtype=np.int64)
+        self.history, self.redraws = model.draw(self.streams)
+        self.size = len(replicates)
+        self.real_totals, self.real_ages = model.real_data(self.years)
+        self.biology = self.history.biology
+        if (max_f := model.future.max_f) is not None:
+            self.biology = self.biology._replace(most_fishing=max_f if self.biology.baranov else -math.expm1(-max_f))
+        self.points = ReferencePoints(self.biology, self.history.stock, self.history.mean_recruits)
+        self._normals: dict[tuple[str, int], Vector] = {}
+
+    def normal(self, source: str, year: int) -> Vector:
+        """One standard normal number for each replicate, kept for the next procedure."""
+        if (source, year) not in self._normals:
+            self._normals[source, year] = self.streams.normal(source, year)[:, 0]
+        return self._normals[source, year]
+
+    @cached_property
+    def conditions(self) -> list[Conditions]:
+        history, future, gears = self.history, self.model.future, {**self.history.fleets, **self.history.surveys}
+        biology, stock = self.biology, history.stock
+        if future.recruitment.source != "curve":
+            biology, stock = biology._replace(curve=MEAN), stock._replace(r0=np.ones(self.size))
+        recruits = recruitments(future.recruitment, self.model.fit.best, history, self.streams, self.years)
+        shifts = {name: self._multipliers(f"selectivity {name}", gear.variation) for name, gear in gears.items()}
+        mortality_shifts, found = self._multipliers("mortality", history.mortality_variation), []
+        for year, neighbours in zip(self.years.tolist(), history.neighbours_in(self.years), strict=True):
+            shift = {name: next(each) for name, each in shifts.items()}
+            selectivity = {
+                name: _times(gear.selectivity, shift[gear.linked_fleet or name]) for name, gear in gears.items()
+            }
+            fleets = [selectivity[name] for name in history.fleets]
+            rates = stock._replace(
+                selectivity=np.stack(fleets, axis=1) if len(fleets) > 1 else fleets[0][:, None],
+                immigration=self._immigration(year),
+            )
+            mortality_shift, change = next(mortality_shifts), future.multiplier("natural_mortality", year)
+            if mortality_shift is not None or change != 1:
+                rates = rates.with_mortality(_times(stock.mortality, mortality_shift) * change, biology)
+            growth, boost = future.multiplier("weight", year), future.multiplier("recruitment", year)
+            grown = biology._replace(
+                neighbours=neighbours,
+                **{key: growth * getattr(biology, key) for key in ("stock_weights", "fecundity", "landed")},
+            )
+            found.append(
+                Conditions(
+                    year, grown, rates, Recruits(*(boost * each for each in next(recruits))), selectivity, growth
+                )
+            )
+        return found
+
+    @cached_property
+    def unfished_ssb(self) -> Matrix:
+        """Dynamic SSB0 by (replicate, year), past and future: a stock never fished, with the same luck."""
+        history, nothing, ssb = self.history, np.zeros(self.size), []
+        stock = self._unfished_stock()
+        varying = history.mortality_variation is not None or bool(np.ptp(history.mortality[0], axis=0).any())
+        for row, neighbours in enumerate(history.neighbours_in(history.years)):
+            biology = self.biology._replace(fecundity=history.fecundity[row], neighbours=neighbours)
+            stock = stock._replace(immigration=history.immigration[:, row].copy())
+            stock = stock.with_mortality(history.mortality[:, row].copy(), biology) if varying else stock
+            year, stock = advance(biology, stock, history.recruitment_multipliers[:, row], level=nothing)
+            ssb.append(year.ssb)
+        population = Population(self, stock)
+        return np.column_stack([*ssb, *(population.run_year(level=nothing).ssb for _ in self.years)])
+
+    def _unfished_stock(self) -> Stock:
+        """The equilibrium with no fishing, at the first year's biology."""
+        biology = self.biology._replace(fecundity=self.history.fecundity[0])
+        stock = self.history.stock.with_mortality(self.history.mortality[:, 0].copy(), biology)
+        settled = equilibrium(biology, stock, 0.0)
+        numbers = settled.numbers_per_recruit * settled.recruits[:, None]
+        return stock._replace(
+            numbers=numbers, spawners=np.repeat(settled.ssb[:, None], stock.spawners.shape[1], axis=1)
+        )
+
+    def _multipliers(self, source: str, variation: Variation | None) -> Iterator[Matrix | None]:
+        """Each year's exp(deviation) by (replicate, age). A period that began in the fit keeps its fitted values."""
+        if variation is None or not self.model.future.deviations:
+            yield from repeat(None)
+            return
+        multipliers = np.exp(variation.current)
+        for year in self.years.tolist():
+            if (year - variation.first_year) % variation.every == 0:
+                multipliers = np.ones(multipliers.shape)
+                multipliers[:, variation.ages] = np.exp(
+                    variation.sigma * self.streams.normal(source, year, int(variation.ages.sum()))
+                )
+            yield multipliers
+
+    def _immigration(self, year: int) -> Vector:
+        sigma, rate = self.history.movement_sigma * self.model.future.deviations, self.history.stock.immigration
+        return rate * np.exp(sigma * self.normal("movement", year) - 0.5 * sigma**2) if sigma else rate
+
+
+def _times(values: Matrix, multipliers: Matrix | None) -> Matrix:
+    return values if multipliers is None else values * multipliers
+
+
+class Population:
+    """The true stocks of a world, stepping through its future years."""
+
+    def __init__(self, world: World, stock: Stock | None = None) -> None:
+        self._world, self._stock, self.years_run = world, stock or world.history.stock, 0
+        self._last_ssb = world.history.ssb[:, -1]
+
+    def coming_year(self) -> tuple[Biology, Stock, Vector]:
+        """The arguments with which the next year will be run."""
+        conditions, threshold = (
+            self._world.conditions[self.years_run],
+            self._world.model.future.recruitment.ssb_threshold,
+        )
+        stock = conditions.stock._replace(numbers=self._stock.numbers, spawners=self._stock.spawners)
+        if threshold is None:
+            return conditions.biology, stock, conditions.recruits.usual
+        # This year's SSB is not yet known when the stage for fish of age 0 is chosen, so last year's serves.
+        parents = stock.spawners[:, 0] if stock.spawners.size else self._last_ssb
+        return conditions.biology, stock, np.where(parents < threshold, *conditions.recruits)
+
+    def run_year(self, *, catch: Vector | None = None, level: Vector | None = None) -> Year:
+        year, self._stock = advance(*self.coming_year(), catch=catch, level=level)
+        self.years_run, self._last_ssb = self.years_run + 1, year.ssb
+        return year
