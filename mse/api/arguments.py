@@ -1,0 +1,9 @@
+"""Leniency that every public function shares."""
+
+from pathlib import Path
+from typing import Any
+
+
+def listed(choice: Any) -> Any:
+    """One name or function may stand for a list of one."""
+    return [choice] if isinstance(choice, str | Path) or callable(choice) else choice

@@ -1,0 +1,21 @@
+"""`mse list`."""
+
+from pathlib import Path
+
+from mse.cli.terminal import show_table
+from mse.study.library import PROCEDURES, SCENARIOS, Library
+
+
+def show_library() -> None:
+    library = Library.around()
+
+    def described(folder: str, path: Path) -> str:
+        return (
+            "Written in Python"
+            if path.suffix == ".py"
+            else str(library.document(folder, path).content.get("description", ""))
+        )
+
+    for title, folder in (("Scenario", SCENARIOS), ("Procedure", PROCEDURES)):
+        show_table([title, ""], [(name, described(folder, path)) for name, path in library.files(folder).items()], 2)
+    show_table(["Stock", "Models"], [(stock, ", ".join(library.models(stock))) for stock in library.stocks()], 2)

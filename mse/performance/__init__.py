@@ -1,0 +1,1 @@
+"""From trajectories to statistics and verdicts, with Monte Carlo errors."""

@@ -1,0 +1,53 @@
+"""An objective is a statistic with a threshold. It passes, fails, or is too close to call."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from mse.performance.pooling import Measured
+from mse.settings import Settings
+
+PASS, FAIL, TOO_CLOSE, UNDEFINED = "pass", "fail", "too close to call", "undefined"
+_CONFIDENCE = 1.96
+
+
+class Objective(Settings):
+    statistic: str
+    at_most: float | None = None
+    at_least: float | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.at_most is None) == (self.at_least is None):
+            raise ValueError("should have one of `at_most` and `at_least`")
+        return self
+
+    @property
+    def threshold(self) -> float:
+        return self.at_most if self.at_most is not None else self.at_least or 0.0
+
+    def margin(self, value: float) -> float:
+        """How far a value is on the right side of the threshold."""
+        return self.threshold - value if self.at_most is not None else value - self.threshold
+
+    def verdict(self, measured: Measured, replicates: int, *, probability: bool) -> str:
+        """Too close to call if the threshold is inside the 95% Monte Carlo interval.
+
+        A probability's interval is Wilson's, so that no events in a few replicates do not pass for certainty.
+        """
+        value, error, _ = measured
+        if math.isnan(value):
+            return UNDEFINED
+        if probability and 0 < self.threshold < 1:
+            effective = value * (1 - value) / error**2 if error > 0 else replicates
+            error = math.sqrt(self.threshold * (1 - self.threshold) / effective)
+        margin = self.margin(value)
+        if math.isnan(error) or abs(margin) < _CONFIDENCE * error:
+            return TOO_CLOSE
+        return PASS if margin >= 0 else FAIL
+
+
+def overall(verdicts: list[str]) -> str:
+    """The verdict on several objectives together is the worst of them."""
+    return next((verdict for verdict in (FAIL, UNDEFINED, TOO_CLOSE) if verdict in verdicts), PASS)

@@ -1,0 +1,71 @@
+"""A statistic over replicates, and over a weighted set of models, with its Monte Carlo standard error.
+
+Replicate r has the same random numbers in every model, so models are not independent. Errors are therefore taken
+over replicates of the weighted mean over models, never over all values as one sample.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array, Matrix, Vector
+
+
+class Measured(NamedTuple):
+    value: float
+    mc_se: float
+    note: str = ""
+
+
+def pool(values: Array, weights: Vector, quantile: float | None = None) -> Measured:
+    """From values by (model, replicate). With a third axis of years, the year with the largest mean is taken."""
+    weights = weights / weights.sum()
+    if np.isnan(values).any():
+        return Measured(
+            math.nan, math.nan, "undefined: its years were not run, or what it is relative to is zero or undefined"
+        )
+    values = worst_year(values, weights)
+    if quantile is not None:
+        return _quantile(values, weights, quantile)
+    if np.isinf(values).any():
+        return Measured(math.nan, math.nan, f"undefined: not reached in {np.isinf(values).mean():.0%} of replicates")
+    pooled = weights @ values
+    return Measured(float(pooled.mean()), standard_error(pooled))
+
+
+def paired_difference(first: Array, second: Array, weights: Vector) -> tuple[Measured, float]:
+    """The mean of first minus second on the same futures, and the share of futures in which the first is larger."""
+    weights = weights / weights.sum()
+    first, second = worst_year(first, weights), worst_year(second, weights)
+    differences = np.subtract(first, second, out=np.zeros(first.shape), where=first != second)
+    return pool(differences, weights), pool(np.where(np.isnan(differences), np.nan, differences > 0), weights).value
+
+
+def worst_year(values: Array, weights: Vector) -> Matrix:
+    return values if values.ndim == 2 else values[..., (weights @ values.mean(axis=1)).argmax()]
+
+
+def standard_error(values: Vector) -> float:
+    if len(values) < 2:
+        return math.nan
+    return float(values.std(ddof=1) / math.sqrt(len(values))) if np.ptp(values) else 0.0
+
+
+def quantiles(values: Matrix, weights: Vector, levels: Vector | list[float]) -> Vector:
+    """Quantiles of values by (model, replicate), in which each model's replicates share its weight."""
+    each = np.repeat(weights, values.shape[1])
+    found: Vector = np.quantile(values.ravel(), levels, weights=each, method="inverted_cdf")
+    return found
+
+
+def _quantile(values: Matrix, weights: Vector, level: float) -> Measured:
+    """Woodruff's method: the error in the share of values below the quantile, carried through the distribution."""
+    value = float(quantiles(values, weights, [level])[0])
+    if math.isinf(value):
+        return Measured(math.nan, math.nan, f"undefined: not reached in {np.isinf(values).mean():.0%} of replicates")
+    if values.shape[1] < 2:
+        return Measured(value, math.nan)
+    error = max(standard_error(weights @ (values <= value)), standard_error(weights @ (values < value)))
+    low, high = quantiles(values, weights, np.clip([level - 2 * error, level + 2 * error], 0, 1))
+    return Measured(value, float(high - low) / 4 if math.isfinite(high) else math.nan)

@@ -1,0 +1,157 @@
+"""What a statistic measures in each replicate."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, Tag, model_validator
+
+from mse.arrays import Array, Integers, Matrix, Vector, ratio
+from mse.settings import Period, Settings, Span, by_shape, resolve, rows
+
+Yardstick = Literal["ssb0", "dynamic_ssb0", "ssb_msy", "ssb_f40", "f_msy", "f40", "msy", "yield_f40"]
+POINTS = ("ssb0", "ssb_msy", "f_msy", "msy", "ssb_f40", "f40", "yield_f40")
+"""The reference points that a run stores for each replicate."""
+
+_YARDSTICKS = {
+    "ssb": ("ssb0", "dynamic_ssb0", "ssb_msy", "ssb_f40"),
+    "f": ("f_msy", "f40"),
+    "catch": ("msy", "yield_f40"),
+    "tac": ("msy", "yield_f40"),
+}
+_REDUCTIONS: dict[str, Callable[..., Any]] = {"mean": np.mean, "lowest": np.min, "highest": np.max}
+_PROBABILITIES = ("prob1", "prob2", "prob3", "closure", "kobe")
+# A TAC held exactly at a limit of 15% has not changed by more than 15%, whatever rounding makes of it.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    """A block of replicates under one procedure, with their histories before their futures."""
+
+    years: Integers
+    managed: tuple[int, int]
+    series: Mapping[str, Matrix]
+    points: Mapping[str, Vector]
+
+
+class Statistic(Settings):
+    description: str = ""
+    of: Literal["catch", "tac", "tac_change", "shortfall", "ssb", "f", "recruits", "biomass"] = "ssb"
+    ages: Span | None = None
+    years: Period | None = None
+    """The managed years, unless given."""
+    relative_to: (
+        Annotated[
+            Annotated[Yardstick, Tag("point")] | Annotated[Span, Tag("span")],
+            by_shape(lambda value: "point" if isinstance(value, str) else "span"),
+        ]
+        | None
+    ) = None
+    measure: Literal[
+        "mean", "lowest", "highest", "final", "aav", "prob1", "prob2", "prob3", "closure", "kobe", "time_to_rebuild"
+    ] = "mean"
+    below: float | None = None
+    above: float | None = None
+    quadrant: Literal["green", "yellow", "orange", "red"] | None = None
+    quantile: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """If given, this quantile over replicates is reported in place of the mean."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        thresholds = (self.below is not None) + (self.above is not None)
+        if thresholds != (self.measure in ("prob1", "prob2", "prob3", "time_to_rebuild")):
+            raise ValueError(
+                "should have `below` or `above` if, and only if, it measures prob1, prob2, prob3 or time_to_rebuild"
+            )
+        if (self.quadrant is None) == (self.measure == "kobe"):
+            raise ValueError('should have a `quadrant` if, and only if, the measure is "kobe"')
+        if self.quantile is not None and self.is_probability:
+            raise ValueError("should have no `quantile`, since it is a probability")
+        if self.ages is not None and self.of != "biomass":
+            raise ValueError('should have `ages` only with of = "biomass"')
+        if isinstance(self.relative_to, str) and self.relative_to not in _YARDSTICKS.get(self.of, ()):
+            raise ValueError(
+                f"should be relative to one of: {', '.join([*_YARDSTICKS.get(self.of, ()), 'a span of years'])}"
+            )
+        if self.measure == "kobe" and self.relative_to not in (None, "ssb_msy", "ssb_f40"):
+            raise ValueError("should be relative to ssb_msy or ssb_f40, since it is a Kobe quadrant")
+        return self
+
+    @property
+    def is_probability(self) -> bool:
+        return self.measure in _PROBABILITIES
+
+    @property
+    def column(self) -> str:
+        return biomass_column(self.ages) if self.of == "biomass" else self.of
+
+    def window(self, years: Integers, managed: tuple[int, int]) -> tuple[int, int] | None:
+        """The years measured, cut to those that were run. None if none of them were."""
+        period = self.years or managed
+        outside = any(
+            isinstance(span, tuple) and (span[0] > years[-1] or span[1] < years[0])
+            for span in (period, self.relative_to)
+        )
+        return None if outside else resolve(period, years)
+
+    def per_replicate(self, run: Trajectories) -> Array:
+        """One value for each replicate, NaN where undefined. Prob3 keeps its years, as a second axis."""
+        window = self.window(run.years, run.managed)
+        if window is None:
+            return np.full(len(run.series["ssb"]), np.nan)
+        chosen = rows(window, run.years)
+        if self.measure == "kobe":
+            return self._kobe(run, chosen)
+        if self.measure == "closure":
+            tacs = run.series["tac"][:, chosen]
+            return np.asarray(_where_defined(tacs, tacs == 0).max(axis=1))
+        values = self._values(run, chosen)
+        if self.measure == "aav":
+            changes = np.abs(np.diff(self._values(run, slice(max(chosen.start - 1, 0), chosen.stop)), axis=1))
+            return ratio(changes.sum(axis=1), values.sum(axis=1), 0.0)
+        if self.below is None and self.above is None:
+            return values[:, -1] if self.measure == "final" else np.asarray(_REDUCTIONS[self.measure](values, axis=1))
+        return self._of_events(_where_defined(values, self._beyond(values)))
+
+    def _values(self, run: Trajectories, chosen: slice) -> Matrix:
+        series = run.series[self.column]
+        if self.relative_to is None:
+            return series[:, chosen]
+        if isinstance(self.relative_to, tuple):
+            return ratio(series[:, chosen], series[:, rows(self.relative_to, run.years)].mean(axis=1, keepdims=True))
+        if self.relative_to == "dynamic_ssb0":
+            return ratio(series[:, chosen], run.series["dynamic_ssb0"][:, chosen])
+        return ratio(series[:, chosen], run.points[self.relative_to][:, None])
+
+    def _beyond(self, values: Matrix) -> Array:
+        if self.below is not None:
+            return (values < self.below - _ROUNDING * abs(self.below)).astype(np.float64)
+        return (values > (self.above or 0.0) + _ROUNDING * abs(self.above or 0.0)).astype(np.float64)
+
+    def _of_events(self, events: Matrix) -> Array:
+        if self.measure == "time_to_rebuild":
+            first = np.where((events == 1).any(axis=1), (events == 1).argmax(axis=1), np.inf)
+            return np.where(np.isnan(events).any(axis=1), np.nan, first)
+        result: Array = {"prob1": events.mean(axis=1), "prob2": events.max(axis=1), "prob3": events}[self.measure]
+        return result
+
+    def _kobe(self, run: Trajectories, chosen: slice) -> Vector:
+        """The share of years in a quadrant. Green has SSB at or above its target and F at or below its own."""
+        ssb_target, f_target = ("ssb_f40", "f40") if self.relative_to == "ssb_f40" else ("ssb_msy", "f_msy")
+        ssb = run.series["ssb"][:, chosen] - run.points[ssb_target][:, None] * (1 - _ROUNDING)
+        f = run.series["f"][:, chosen] - run.points[f_target][:, None] * (1 + _ROUNDING)
+        inside = ((ssb >= 0) == (self.quadrant in ("green", "orange"))) & (
+            (f <= 0) == (self.quadrant in ("green", "yellow"))
+        )
+        share: Vector = _where_defined(ssb + f, inside).mean(axis=1)
+        return share
+
+
+def biomass_column(ages: tuple[int, int] | None) -> str:
+    return "biomass" if ages is None else f"biomass_{ages[0]}_{ages[1]}"
+
+
+def _where_defined(values: Matrix, events: Array) -> Matrix:
+    return np.where(np.isnan(values), np.nan, events)

@@ -1,0 +1,1 @@
+"""From TOML files to objects, and from objects to stored results."""

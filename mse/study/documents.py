@@ -1,0 +1,186 @@
+"""TOML files, joined along their `extends` chain, with errors that name the file at fault."""
+
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from mse.data.text import read_text
+from mse.errors import InputError, SettingError, choices
+
+Schema = TypeVar("Schema", bound=BaseModel)
+Content = dict[str, Any]
+
+_FILE_NAME = re.compile(r".*\.(csv|tsv|txt|py)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Document:
+    """Layers of settings, each with where it came from. Later layers override earlier ones."""
+
+    layers: tuple[tuple[str, Content], ...]
+
+    @classmethod
+    def read(cls, path: Path, find: Callable[[str, Path], Path]) -> "Document":
+        """A file and those that it extends. `find` locates a name from the file that gives it."""
+        chain, layers = [path], []
+        while True:
+            content = _parse(chain[-1])
+            parent = content.pop("extends", None)
+            layers.append((str(chain[-1]), _anchor(content, chain[-1].parent)))
+            if parent is None:
+                return cls(tuple(reversed(layers)))
+            try:
+                found = find(str(parent), chain[-1])
+            except InputError as error:
+                raise InputError(f"{chain[-1]}: extends: {error}") from None
+            if any(found.samefile(earlier) for earlier in chain):
+                circle = " -> ".join(link.stem for link in [*chain, found])
+                raise InputError(f"{chain[-1]}: extends: the files form a circle ({circle}). Remove one link.")
+            chain.append(found)
+
+    def overlaid(self, origin: str, content: Content) -> "Document":
+        return Document((*self.layers, (origin, content))) if content else self
+
+    def underlaid(self, origin: str, content: Content) -> "Document":
+        return Document(((origin, content), *self.layers)) if content else self
+
+    def without(self, key: str) -> "Document":
+        return Document(
+            tuple(
+                (origin, {name: value for name, value in layer.items() if name != key}) for origin, layer in self.layers
+            )
+        )
+
+    @property
+    def origin(self) -> str:
+        return self.layers[-1][0]
+
+    @property
+    def content(self) -> Content:
+        merged: Content = {}
+        for _, layer in self.layers:
+            merged = _merge(merged, layer)
+        return merged
+
+    def validate(self, schema: type[Schema]) -> Schema:
+        content = self.content
+        with self.blame():
+            try:
+                return schema.model_validate(content)
+            except ValidationError as failure:
+                # A misspelt key is also a missing one, and the misspelling is the more useful news.
+                error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+                raise _explain(error, content, schema) from None
+
+    @contextmanager
+    def blame(self) -> Iterator[None]:
+        """Add to a `SettingError` the name of the last file that set its key."""
+        try:
+            yield
+        except SettingError as error:
+            keys = error.key.split(".")
+            origin, _ = max(reversed(self.layers), key=lambda layer: len(_present(layer[1], keys)))
+            raise InputError(f"{origin}: {error}") from None
+
+
+def _parse(path: Path) -> Content:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
+
+
+def _anchor(value: Any, folder: Path, key: str = "") -> Any:
+    """File names are relative to the TOML file that gives them, wherever that is extended from."""
+    if isinstance(value, dict):
+        return {name: _anchor(item, folder, name) for name, item in value.items()}
+    if isinstance(value, str) and key != "description" and (key == "file" or _FILE_NAME.fullmatch(value)):
+        return str(folder / value.replace("\\", "/"))
+    return value
+
+
+def _merge(base: Content, changes: Content) -> Content:
+    """Tables merge key by key, except values by year or age, a new file and a new `kind`. `false` removes a key."""
+    merged = dict(base)
+    for key, value in changes.items():
+        old = merged.get(key)
+        if value is False and old is not None and not isinstance(old, bool):
+            del merged[key]
+        elif isinstance(value, dict) and isinstance(old, dict) and not _replaces(old, value):
+            merged[key] = _merge(old, value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _replaces(old: Content, new: Content) -> bool:
+    by_number = any(key.isdigit() for key in [*old, *new])
+    return by_number or "file" in new or new.get("kind", old.get("kind")) != old.get("kind")
+
+
+def _present(content: Any, path: Sequence[str | int]) -> list[str]:
+    """The steps of a path that exist in the content. The others are pydantic's names for a union's members."""
+    steps = []
+    for step in path:
+        if isinstance(content, dict) and str(step) in content:
+            content = content[str(step)]
+        elif isinstance(content, list) and str(step).isdigit() and int(step) < len(content):
+            content = content[int(step)]
+        else:
+            continue
+        steps.append(str(step))
+    return steps
+
+
+def _explain(error: ErrorDetails, content: Content, schema: type[BaseModel]) -> SettingError:
+    steps, last, context = (
+        _present(content, error["loc"]),
+        str(error["loc"][-1:] and error["loc"][-1]),
+        error.get("ctx", {}),
+    )
+    key = ".".join(steps)
+    match error["type"]:
+        case "missing":
+            return SettingError(".".join([*steps, last]), "this key is required. Add it: docs/files.md describes it.")
+        case "extra_forbidden":
+            return SettingError(key, f"unknown key. {choices(last, _keys_at(schema, error['loc'][:-1]))}")
+        case "union_tag_not_found":
+            return SettingError(f"{key}.kind", "this key is required. Add it: docs/files.md lists the kinds.")
+        case "union_tag_invalid":
+            known = re.findall(r"'([^']*)'", context["expected_tags"])
+            return SettingError(f"{key}.kind", f"unknown kind '{context['tag']}'. {choices(context['tag'], known)}")
+        case "model_type" | "dict_type" | "model_attributes_type":
+            return SettingError(key, f"{error['input']!r} is not valid here. It should be a table of keys and values.")
+        case "value_error" if isinstance(error["input"], dict):
+            return SettingError(key, f"this table {context['error']}.")
+    rule = re.sub(r"^(Value error,|Input|List|Dictionary|Value|String) ", "It ", error["msg"]).replace(
+        " after validation", ""
+    )
+    return SettingError(key, f"{error['input']!r} is not valid here. {rule}.")
+
+
+def _keys_at(schema: type[BaseModel], path: Sequence[str | int]) -> set[str]:
+    """The keys that the table at the end of a path may have."""
+    models = [schema]
+    for step in path:
+        fields = [model.model_fields[str(step)] for model in models if step in model.model_fields]
+        of_kind = [
+            model
+            for model in models
+            if "kind" in model.model_fields and step in get_args(model.model_fields["kind"].annotation)
+        ]
+        models = of_kind or [inner for field in fields for inner in _models_in(field.annotation)] or models
+    return {key for model in models for key in model.model_fields}
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for argument in get_args(annotation) for model in _models_in(argument)]

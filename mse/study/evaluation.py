@@ -1,0 +1,134 @@
+"""A scenario with its models fitted and its procedures ready: everything needed to start simulating."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from mse.assessment.fit import Fit
+from mse.errors import InputError, SettingError
+from mse.management.procedure import Procedure
+from mse.management.python_rule import PythonRule
+from mse.simulation.loop import simulate
+from mse.simulation.operating_model import OperatingModel
+from mse.study.blocks import Block, cut
+from mse.study.models import Model
+from mse.study.progress import Progress, silent, tracked
+from mse.study.scenario import Candidate, ProcedureChoice, Scenario
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to be run. Every file has been read and checked, and nothing has been fitted yet."""
+
+    scenario: Scenario
+    models: dict[str, Model]
+    weights: dict[str, float]
+    """Of the models in the reference set."""
+    candidates: dict[str, Candidate]
+    assessed: dict[str | None, Model]
+    """The models whose assumptions the procedures' assessments use."""
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        models: Sequence[str] | None,
+        procedures: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None,
+    ) -> "Plan":
+        candidates, assessed = scenario.procedures(procedures), {}
+        for candidate in candidates.values():
+            if candidate.procedure.estimator.uses_model:
+                name = getattr(candidate.procedure.estimator, "model", None)
+                try:
+                    document = scenario.model_document(name, None)
+                except InputError as error:
+                    with candidate.document.blame():
+                        raise SettingError("estimator.model", str(error).removeprefix("--model: ")) from None
+                assessed[name] = Model.load(name or "", document)
+        return cls(scenario, *scenario.models(models), candidates, assessed)
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting with its defaults filled in, and a hash in place of each file."""
+        settings = self.scenario.settings.model_dump(mode="json", exclude={"adjust", "future", "grid", "robustness"})
+        return settings | {
+            "name": self.scenario.name,
+            "reference_set": {name: weight / sum(self.weights.values()) for name, weight in self.weights.items()},
+            "models": {name: model.settings.model_dump(mode="json") for name, model in self.models.items()},
+            "procedures": {name: each.procedure.model_dump(mode="json") for name, each in self.candidates.items()},
+            "assessment_models": {
+                name or "": model.settings.model_dump(mode="json") for name, model in self.assessed.items()
+            },
+        }
+
+    def condition(self, progress: Progress = silent) -> "Evaluation":
+        @cache
+        def find_fit(name: str | None) -> Fit:
+            return self.assessed[name].fit()
+
+        # One thread, so that a fit's last digits do not depend on the machine's cores.
+        with threadpool_limits(1):
+            stage = "Fitting models (the first time, this compiles too)"
+            models = {
+                name: self.models[name].operating_model()
+                for name in tracked(self.models, stage, len(self.models), progress)
+            }
+            evaluation = Evaluation(
+                self, models, {name: each.procedure.prepare(find_fit) for name, each in self.candidates.items()}
+            )
+        evaluation.rehearse()
+        return evaluation
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    plan: Plan
+    models: dict[str, OperatingModel]
+    procedures: dict[str, Procedure]
+
+    @property
+    def age_groups(self) -> dict[str, tuple[int, int] | None]:
+        statistics = self.plan.scenario.settings.statistics.values()
+        return {statistic.column: statistic.ages for statistic in statistics if statistic.of == "biomass"}
+
+    def blocks(self, replicates: range | None = None) -> list[Block]:
+        settings = self.plan.scenario.settings
+        parts = cut(replicates or range(settings.replicates), self.procedures.values())
+        return [
+            Block(model, part, settings.seed, settings.management, self.procedures, self.age_groups)
+            for model in self.models.values()
+            for part in parts
+        ]
+
+    def rehearse(self) -> None:
+        """One replicate of the first decision: it finds bad settings early, and compiles before the workers start."""
+        scenario = self.plan.scenario
+        for block in self.blocks(range(1)):
+            model, short = block.model, block.schedule.model_copy(update={"last_year": block.schedule.first_year})
+            with scenario.document.blame():
+                self._check_statistics(model)
+                block.schedule.given_catches(model)
+            rehearsal = replace(block, schedule=short, procedures={})
+            world = rehearsal.world()
+            with self.plan.models[model.name].document.blame():
+                rehearsal.run(world)
+            for name, procedure in self.procedures.items():
+                with self.plan.candidates[name].document.blame():
+                    procedure.check(model.fit.data, model.running_surveys)
+                    if not isinstance(procedure.rule, PythonRule):
+                        simulate(world, procedure, short, {})
+
+    def _check_statistics(self, model: OperatingModel) -> None:
+        years, ages = model.fit.data.years, model.fit.data.ages
+        for name, statistic in self.plan.scenario.settings.statistics.items():
+            if statistic.ages and (statistic.ages[0] > ages[-1] or statistic.ages[1] < ages[0]):
+                raise SettingError(
+                    f"statistics.{name}.ages", f"model '{model.name}' has ages {ages[0]}-{ages[-1]}. Choose among them."
+                )
+            for key, span in (("years", statistic.years), ("relative_to", statistic.relative_to)):
+                if isinstance(span, tuple) and span[0] < years[0]:
+                    raise SettingError(
+                        f"statistics.{name}.{key}", f"model '{model.name}' starts in {years[0]}. Choose later years."
+                    )

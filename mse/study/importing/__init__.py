@@ -1,0 +1,1 @@
+"""From other programs' files and users' tables to a model of our own."""

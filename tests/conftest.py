@@ -1,0 +1,60 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from mse.cli import main
+from tests.support import bundled_fit
+
+# Seeded and quick. There is no deadline, since the first example may wait for Numba.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=60,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def halibut():
+    """The fit of the halibut reference case."""
+    return bundled_fit("greenland-halibut", "reference")
+
+
+@pytest.fixture(scope="session")
+def real_files():
+    """The folder of other programs' input and output files, which are not ours to distribute."""
+    if "MSE_REAL_FILES" not in os.environ:
+        pytest.skip("MSE_REAL_FILES does not name a folder of other programs' files")
+    return Path(os.environ["MSE_REAL_FILES"])
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    """An empty current folder. `study("procedures/a.toml", text)` writes a file in it and returns the path."""
+    monkeypatch.chdir(tmp_path)
+
+    def write(name, text):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def command(study, capsys):
+    """Run the command line in that folder, and return its exit status and all that it printed."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return stop.value.code, printed.out + printed.err
+
+    return run

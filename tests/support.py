@@ -1,0 +1,48 @@
+"""Short ways to build models and run the loop."""
+
+from functools import cache
+
+import numpy as np
+
+from mse.assessment.draws import HessianDraws
+from mse.management.procedure import Procedure
+from mse.simulation.future import Future
+from mse.simulation.loop import Schedule, simulate
+from mse.simulation.operating_model import OperatingModel
+from mse.simulation.world import World
+from mse.study.grids import nest
+from mse.study.library import MODELS, Library
+from mse.study.models import Model
+
+QUIET = {"parameters": "best-fit", "deviations": False, "recruitment": {"sigma": 0}, "monitoring": {"sigma": 0}}
+"""A future with no noise at all."""
+
+
+def bundled_model(stock, name, changes=None):
+    """A bundled model, with some settings changed: {"recruitment.steepness": 0.7}."""
+    library = Library.around()
+    document = library.document(MODELS, library.models(stock)[name])
+    return Model.load(name, document.overlaid("test", nest(changes or {})))
+
+
+@cache
+def bundled_fit(stock, name):
+    return bundled_model(stock, name).fit()
+
+
+def world_of(fit, replicates=4, years=12, seed=1, **future):
+    """Worlds for some years after a fit's data. `replicates` is a count or a list."""
+    settings = Future(**future)
+    model = OperatingModel("test", fit, settings, None if settings.parameters == "best-fit" else HessianDraws(fit))
+    chosen = np.arange(replicates) if isinstance(replicates, int) else np.array(replicates)
+    return World(model, seed, chosen, model.first_year + years - 1)
+
+
+def run_loop(world, rule, tac=None, **procedure):
+    """Manage a world from its first year. `rule` is settings or a function. Series come by (replicate, year)."""
+    fit = world.model.fit
+    rule = {"kind": "python", "function": rule} if callable(rule) else rule
+    prepared = Procedure(rule=rule, **procedure).prepare(lambda name: fit)
+    tac = fit.data.catch[0, -1] if tac is None else tac
+    schedule = Schedule(first_year=world.years[0], last_year=world.years[-1], starting_tac=tac)
+    return simulate(world, prepared, schedule, {"biomass": np.full(len(fit.data.ages), True)})
