@@ -44,4 +44,5 @@ class Neighbours(Settings):
                 rows.append(np.append(recruits, np.append(rows[-1][:-2], rows[-1][-2:].sum()) * survival))
             else:
                 rows.append(last if self.afterwards == "last" else table.mean(axis=0))
-        return np.array(rows).take(years - known[0], axis=0)
+        numbers: Matrix = np.array(rows)[years - known[0]]
+        return numbers

@@ -98,9 +98,11 @@ class Procedure(Settings):
     def advise(self, now: Situation, truth: Truth | None = None) -> Advice:
         """The one path from data to a TAC, in simulation and on real data alike."""
         # What a failed fit or a collapsed stock does to the arithmetic is caught and counted below.
+        in_force = now.tac.copy()
         with np.errstate(all="ignore"):
             now.estimate = self.estimator.estimate(now, truth)
             advice = now.note("the rule's advice", self.rule(now))
+            now.tac = in_force  # A user's rule may have worked on it in place.
             limited = self.limits.apply(advice, now)
         failure = np.zeros(len(advice), dtype=np.int64)
         failure[(advice < 0) | (advice > self._most_credible(now))] = FAILURES.index("absurd advice")

@@ -42,15 +42,23 @@ class Pattern(NamedTuple):
 
 
 def advance(
-    biology: Biology, stock: Stock, recruitment: Vector, *, catch: Vector | None = None, level: Vector | None = None
+    biology: Biology,
+    stock: Stock,
+    recruitment: Vector,
+    *,
+    catch: Vector | None = None,
+    level: Vector | None = None,
+    reuse: Year | None = None,
 ) -> tuple[Year, Stock]:
     """Run one year at a given catch or level of fishing, and return it with the stock that it leaves.
 
     `recruitment` multiplies the curve's recruits. Fishing stops at the cap, so the year's catch may fall short.
+    The arrays by age of `reuse` are overwritten, which is far quicker than touching fresh memory.
     """
     replicates, ages = stock.numbers.shape
     target = level if catch is None else catch
-    year = Year._make([*np.empty((3, replicates, ages)), np.empty(stock.decay.shape), *np.empty((5, replicates))])
+    by_age = reuse[:4] if reuse else [*np.empty((3, replicates, ages)), np.empty(stock.decay.shape)]
+    year = Year._make([*by_age, *np.empty((5, replicates))])
     following = stock._replace(numbers=np.empty_like(stock.numbers), spawners=np.empty_like(stock.spawners))
     drivers = np.empty((2, replicates))
     drivers[0], drivers[1] = recruitment, target

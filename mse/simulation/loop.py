@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from mse.arrays import Flags, Matrix, Vector, read_only
+from mse.arrays import Flags, Matrix, Vector, ratio, read_only
 from mse.errors import ProcedureError, SettingError
 from mse.management.estimates import AgedOutlook
 from mse.management.procedure import Procedure
@@ -20,7 +20,7 @@ from mse.simulation.operating_model import OperatingModel
 from mse.simulation.world import Population, World
 
 OUTCOMES = ("ssb", "f", "recruits", "catch", "tac", "tac_change", "shortfall", "visitor_catch")
-ESTIMATES = ("estimated_ssb", "assessed_year", "assessed_ssb", "assessed_f")
+ESTIMATES = ("estimated_ssb", "estimated_status", "assessed_year", "assessed_ssb", "assessed_f")
 
 
 class Schedule(Settings):
@@ -78,6 +78,7 @@ class _Loop:
     def run(self) -> dict[str, Matrix]:
         world, schedule, implementation = self.world, self.schedule, self.world.model.future.catch
         given, tac = schedule.given_catches(world.model), np.full(world.size, schedule.starting_tac)
+        outcome = None
         for step, year in enumerate(world.years.tolist()):
             managed = year >= schedule.first_year
             if managed and (year - schedule.first_year) % self.procedure.interval == 0:
@@ -85,7 +86,7 @@ class _Loop:
             self.series["tac"][step] = self.tacs[:, self.past + step] = tac if managed else given[year]
             hidden = 1.0 + implementation.unreported if managed else 1.0
             wanted = hidden * (np.full(world.size, given[year]) if year in given else self._implement(tac, year))
-            outcome = self.population.run_year(catch=wanted)
+            outcome = self.population.run_year(catch=wanted, reuse=outcome)
             self.observer.observe(outcome, self._record(step, outcome, wanted) / hidden)
         indices = {
             f"index_{name}": self.observer.records.totals[name][:, self.past :] for name in world.history.surveys
@@ -103,7 +104,7 @@ class _Loop:
 
     def _advise(self, step: int, year: int, tac: Vector) -> Vector:
         now = Situation(
-            year, self.observer.as_seen(year), read_only(tac), read_only(self.tacs[:, : self.past + step]), self.memory
+            year, self.observer.as_seen(year), tac.copy(), read_only(self.tacs[:, : self.past + step]), self.memory
         )
         try:
             advice = self.procedure.advise(
@@ -119,6 +120,7 @@ class _Loop:
         series["tac_change"][step] = np.abs(advice.tac - tac) / np.where(tac > 0, tac, np.maximum(advice.tac, 1e-300))
         if estimate.outlook is not None and estimate.f is not None:
             series["estimated_ssb"][step] = estimate.outlook.ssb_at(advice.tac)
+            series["estimated_status"][step] = ratio(series["estimated_ssb"][step], estimate.outlook.point("ssb_f40"))
             series["assessed_year"][step] = estimate.years[-1]
             series["assessed_ssb"][step], series["assessed_f"][step] = (
                 estimate.abundance["ssb"][:, -1],

@@ -1,6 +1,6 @@
 """An operating model: a fit, and a description of its future."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,9 @@ class OperatingModel:
     future: Future
     uncertainty: Uncertainty | None
     """With none, every replicate starts from the best fit."""
+    _real_data: dict[tuple[int, int], tuple[dict[str, Vector], dict[str, Matrix]]] = field(
+        default_factory=dict, init=False
+    )
 
     def __post_init__(self) -> None:
         settings = self.fit.settings
@@ -53,8 +56,11 @@ class OperatingModel:
 
     def real_data(self, years: Integers) -> tuple[dict[str, Vector], dict[str, Matrix]]:
         """The totals and the numbers at age that were really observed in some years after the fit's."""
-        weights = {name: gear.weights for name, gear in self.fit.best.surveys.items()}
-        return self.fit.settings.read_later(years, weights)
+        span = int(years[0]), int(years[-1])
+        if span not in self._real_data:
+            weights = {name: gear.weights for name, gear in self.fit.best.surveys.items()}
+            self._real_data[span] = self.fit.settings.read_later(years, weights)
+        return self._real_data[span]
 
     def draw(self, streams: Streams) -> tuple[Reconstruction, Integers]:
         """Each replicate's history, and how many draws were passed over as unable to yield the past catches."""

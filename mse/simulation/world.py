@@ -82,11 +82,8 @@ class World:
                 neighbours=neighbours,
                 **{key: growth * getattr(biology, key) for key in ("stock_weights", "fecundity", "landed")},
             )
-            found.append(
-                Conditions(
-                    year, grown, rates, Recruits(*(boost * each for each in next(recruits))), selectivity, growth
-                )
-            )
+            poor, usual = next(recruits)
+            found.append(Conditions(year, grown, rates, Recruits(boost * poor, boost * usual), selectivity, growth))
         return found
 
     @cached_property
@@ -146,10 +143,8 @@ class Population:
 
     def coming_year(self) -> tuple[Biology, Stock, Vector]:
         """The arguments with which the next year will be run."""
-        conditions, threshold = (
-            self._world.conditions[self.years_run],
-            self._world.model.future.recruitment.ssb_threshold,
-        )
+        conditions = self._world.conditions[self.years_run]
+        threshold = self._world.model.future.recruitment.ssb_threshold
         stock = conditions.stock._replace(numbers=self._stock.numbers, spawners=self._stock.spawners)
         if threshold is None:
             return conditions.biology, stock, conditions.recruits.usual
@@ -157,7 +152,7 @@ class Population:
         parents = stock.spawners[:, 0] if stock.spawners.size else self._last_ssb
         return conditions.biology, stock, np.where(parents < threshold, *conditions.recruits)
 
-    def run_year(self, *, catch: Vector | None = None, level: Vector | None = None) -> Year:
-        year, self._stock = advance(*self.coming_year(), catch=catch, level=level)
+    def run_year(self, *, catch: Vector | None = None, level: Vector | None = None, reuse: Year | None = None) -> Year:
+        year, self._stock = advance(*self.coming_year(), catch=catch, level=level, reuse=reuse)
         self.years_run, self._last_ssb = self.years_run + 1, year.ssb
         return year
