@@ -1,5 +1,6 @@
 """A fitted model: the best parameters and their covariance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -71,20 +72,25 @@ class Fit:
     def dimension(self) -> int:
         return len(self.angles)
 
+    @property
+    def bounds_reached(self) -> list[str]:
+        """For each parameter: "lower", "upper", or nothing if it is inside its range."""
+        offset, reach = self.values - self.problem.bounds.middle, self.problem.bounds.half_width * (1 - 1e-6)
+        return list(np.select([offset >= reach, offset <= -reach], ["upper", "lower"], "").tolist())
+
     def reconstruct(self, points: Matrix) -> Reconstruction:
         return reconstruct(self.problem, points)
 
     def warnings(self) -> list[str]:
         """Whatever should make a reader doubt this fit, in words."""
-        names, bounds, found = np.array(self.problem.names), self.problem.bounds, []
+        names, found = np.array(self.problem.names), []
         if not self.converged:
             found.append(f"The fit did not converge: its largest gradient is {self.max_gradient:.2g}.")
         elif not self.best.valid[0]:
             found.append("In some year the fitted stock is too small to yield the catch.")
-        offset = self.values - bounds.middle
-        for place in np.flatnonzero(np.abs(offset) >= bounds.half_width * (1 - 1e-6)):
-            side = "upper" if offset[place] > 0 else "lower"
-            found.append(f"{names[place]} is on its {side} bound of {round(self.values[place], 5) + 0:g}.")
+        for name, side, value in zip(names, self.bounds_reached, self.values, strict=True):
+            if side:
+                found.append(f"{name} is on its {side} bound of {round(value, 5) + 0:g}.")
         if self.spread is None:
             weight = (
                 np.abs(self._flat_directions()).max(axis=1, initial=0)
@@ -113,10 +119,15 @@ def fit_problem(problem: Problem, start: Vector | None = None) -> Fit:
     return Fit(problem, angles, hessian(problem, angles))
 
 
-def hessian(problem: Problem, angles: Vector, step: float = 1e-5) -> Matrix:
-    """Central differences of the exact gradient."""
-    points = angles + step * np.concatenate([np.eye(len(angles)), -np.eye(len(angles))])
-    gradients = problem.gradients(problem.bounds.values(points))[1] * problem.bounds.slopes(points)
-    above, below = np.split(gradients, 2)
+def hessian(problem: Problem, angles: Vector) -> Matrix:
+    bounds = problem.bounds
+    return central_differences(
+        lambda points: problem.gradients(bounds.values(points))[1] * bounds.slopes(points), angles
+    )
+
+
+def central_differences(gradients: Callable[[Matrix], Matrix], at: Vector, step: float = 1e-5) -> Matrix:
+    """The Hessian, from a function that gives the exact gradient at each row of points."""
+    above, below = np.split(gradients(at + step * np.concatenate([np.eye(len(at)), -np.eye(len(at))])), 2)
     slopes: Matrix = (above - below) / (2 * step)
     return (slopes + slopes.T) / 2

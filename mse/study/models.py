@@ -2,14 +2,17 @@
 
 import os
 import zipfile
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mse.assessment.draws import HessianDraws, Uncertainty
 from mse.assessment.fit import Fit, fit_problem
+from mse.assessment.posterior import Posterior, sample_posterior
 from mse.assessment.scaa.problem import Problem
 from mse.assessment.scaa.settings import Scaa
 from mse.cache import cache_folder, code_version, digest
@@ -18,6 +21,11 @@ from mse.simulation.future import Future
 from mse.simulation.operating_model import OperatingModel
 from mse.study.documents import Document
 from mse.study.library import MODELS, Library
+
+Result = TypeVar("Result", Fit, Posterior)
+
+OPERATING_DRAWS = 4000
+"""The size of the posterior sample from which an operating model's replicates are drawn."""
 
 
 class ModelFile(Scaa):
@@ -50,20 +58,21 @@ class Model:
 
     def fit(self) -> Fit:
         """The fit, from the cache if these settings, these data and this code have been fitted before."""
-        inputs = self.settings.model_dump(mode="json", exclude={"description", "note", "future"})
-        path = cache_folder() / "fits" / f"{digest([inputs, code_version('data', 'population', 'assessment')])}.npz"
-        with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
-            stored = np.load(file)
-            return Fit(self.problem, stored["angles"], stored["hessian"])
-        fit = fit_problem(self.problem)
-        if not np.isfinite(fit.objective):
-            raise InputError(
-                f"{self.document.origin}: the model gives no finite likelihood at its start. "
-                "Check the weights, the selectivity and [initial]."
-            )
-        with suppress(OSError):
-            _store(path, fit)
-        return fit
+
+        def work() -> Fit:
+            fit = fit_problem(self.problem)
+            if not np.isfinite(fit.objective):
+                raise InputError(
+                    f"{self.document.origin}: the model gives no finite likelihood at its start. "
+                    "Check the weights, the selectivity and [initial]."
+                )
+            return fit
+
+        return self._cached(Fit, work)
+
+    def posterior(self, draws: int = OPERATING_DRAWS, seed: int = 1) -> Posterior:
+        """Draws from the posterior, which are cached as the fit is."""
+        return self._cached(Posterior, lambda: sample_posterior(self.fit(), draws, seed), draws, seed)
 
     def operating_model(self) -> OperatingModel:
         fit = self.fit()
@@ -77,9 +86,30 @@ class Model:
     def _uncertainty(self, fit: Fit) -> Uncertainty | None:
         if self.settings.future.parameters == "best-fit":
             return None
+        if self.settings.future.parameters == "mcmc":
+            return self._usable_posterior()
         if fit.spread is None:
             raise SettingError("future.parameters", f'{fit.warnings()[-1]} Fix those, or set this to "best-fit".')
         return HessianDraws(fit)
+
+    def _usable_posterior(self) -> Posterior:
+        if not (posterior := self.posterior()).usable:
+            cure = f'Look at it with `mse fit --mcmc {OPERATING_DRAWS}` and mend the model, or set this to "hessian".'
+            raise SettingError("future.parameters", " ".join([*posterior.warnings(), cure]))
+        return posterior
+
+    def _cached(self, kind: type[Result], work: Callable[[], Result], *options: int) -> Result:
+        """A result that is this model's problem and some arrays. The arrays are kept."""
+        inputs = self.settings.model_dump(mode="json", exclude={"description", "note", "future"})
+        key = digest([kind.__name__, inputs, options, code_version("data", "population", "assessment")])
+        path, names = cache_folder() / "fits" / f"{key}.npz", [field.name for field in fields(kind)[1:]]
+        with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
+            stored = np.load(file)
+            return kind(self.problem, *(stored[name] for name in names))
+        result = work()
+        with suppress(OSError):
+            _store(path, {name: getattr(result, name) for name in names})
+        return result
 
 
 def load_models(stock: str, names: list[str] | None = None) -> list[Model]:
@@ -93,8 +123,8 @@ def load_models(stock: str, names: list[str] | None = None) -> list[Model]:
     return models if names else sorted(models, key=lambda model: len(model.document.layers) > 1)
 
 
-def _store(path: Path, fit: Fit) -> None:
+def _store(path: Path, arrays: dict[str, Any]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_suffix(f".{os.getpid()}.npz")
-    np.savez(unfinished, angles=fit.angles, hessian=fit.hessian)
+    np.savez(unfinished, **arrays)
     unfinished.replace(path)

@@ -1,0 +1,194 @@
+"""Sampling the posterior with nutpie's No-U-Turn sampler, on the fit's own gradient.
+
+The density is exp(-objective), so the penalties on deviations are their priors. Every other prior is uniform on
+the scale on which the parameter is estimated, between its bounds if it has any. A catchability or a σ that the fit
+finds in closed form is set in that way at each draw.
+"""
+
+import warnings
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import ndtr
+
+from mse.arrays import Array, Cube, Flags, Matrix, Vector
+from mse.assessment.fit import Fit, central_differences
+from mse.assessment.scaa.problem import Problem
+from mse.errors import InputError
+
+CHAINS = 4
+_TUNING = 300
+_GOOD_R_HAT, _WORST_R_HAT = 1.01, 1.05
+_ENOUGH_DRAWS = 400
+_WORST_DIVERGENCE = 0.01
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Draws of the parameters. As an `Uncertainty`, it gives each replicate one of them at random."""
+
+    problem: Problem
+    chains: Cube
+    """Parameter values by (chain, draw, parameter)."""
+    diverged: Flags
+    """By (chain, draw)."""
+    r_hat: Vector
+    """Rank-normalised split R-hat, for each parameter."""
+    effective_size: Vector
+    """The lesser of the bulk and the tail effective sample sizes, for each parameter."""
+
+    @property
+    def values(self) -> Matrix:
+        """By (draw, parameter)."""
+        return self.chains.reshape(-1, self.chains.shape[-1])
+
+    @property
+    def dimension(self) -> int:
+        return 1
+
+    def draw(self, normals: Matrix) -> tuple[Matrix, Flags]:
+        chosen = np.minimum(ndtr(normals[:, 0]) * len(self.values), len(self.values) - 1).astype(np.int64)
+        return self.values[chosen], self.valid[chosen]
+
+    @cached_property
+    def valid(self) -> Flags:
+        """Whether each draw's stock could have yielded the catches."""
+        return self.problem.outcomes(self.values)[1]
+
+    @property
+    def usable(self) -> bool:
+        return bool(self.r_hat.max() <= _WORST_R_HAT and self.diverged.mean() <= _WORST_DIVERGENCE)
+
+    def warnings(self) -> list[str]:
+        """Whatever should make a reader doubt these draws, in words."""
+        names, found = self.problem.names, []
+        if not self.r_hat.max() <= _GOOD_R_HAT:
+            verdict = "differ a little" if self.r_hat.max() <= _WORST_R_HAT else "disagree"
+            found.append(
+                f"The MCMC chains {verdict}: R-hat is {self.r_hat.max():.3f} for {names[self.r_hat.argmax()]}, "
+                f"and should be at most {_GOOD_R_HAT}."
+            )
+        if not self.effective_size.min() >= _ENOUGH_DRAWS:
+            found.append(
+                f"The MCMC draws of {names[self.effective_size.argmin()]} are worth only "
+                f"{self.effective_size.min():.0f} independent ones, and intervals need {_ENOUGH_DRAWS}."
+            )
+        if self.diverged.any():
+            found.append(
+                f"{self.diverged.sum()} of {self.diverged.size:,} MCMC draws diverged, "
+                "so part of the posterior may be missed."
+            )
+        return found
+
+    def table(self) -> pd.DataFrame:
+        """Every draw."""
+        chain, draw = np.indices(self.diverged.shape).reshape(2, -1)
+        labels = pd.DataFrame({"chain": chain, "draw": draw, "diverged": self.diverged.ravel()})
+        return labels.join(pd.DataFrame(self.values, columns=self.problem.names))
+
+
+class LogDensity:
+    """The posterior in coordinates with no bounds: a bounded parameter is the logit of its place in its range."""
+
+    def __init__(self, problem: Problem) -> None:
+        # A copy has work arrays of its own, which a chain must not share.
+        self._problem, self._middle = copy(problem), problem.bounds.middle
+        self._bounded = np.isfinite(problem.bounds.half_width)
+        self._reach = np.where(self._bounded, problem.bounds.half_width, 0.0)
+
+    def values(self, logits: Array) -> Array:
+        return np.where(self._bounded, self._middle + self._reach * np.tanh(logits / 2), logits)
+
+    def logits(self, values: Vector) -> Vector:
+        """The inverse of `values`, but kept off the bounds."""
+        place = (values - self._middle) / np.where(self._reach > 0, self._reach, 1.0)
+        return np.where(self._bounded, 2 * np.arctanh(np.clip(place, -0.9999, 0.9999)), values)
+
+    def __call__(self, logits: Vector) -> tuple[float, Vector]:
+        """-objective + Σ ln(d value / d logit), up to a constant, and its gradient."""
+        objective, gradient = self._problem.evaluate(self.values(logits))
+        half = logits * self._bounded / 2
+        place = np.tanh(half)
+        slopes = np.where(self._bounded, self._reach * (1 - place**2) / 2, 1.0)
+        with np.errstate(all="ignore"):
+            return -objective - 2 * float(np.logaddexp(half, -half).sum()), -gradient * slopes - place
+
+
+def sample_posterior(fit: Fit, draws: int, seed: int = 1) -> Posterior:
+    """At least this many draws in all, from four chains. The same seed gives the same draws."""
+    nutpie, arviz = samplers()
+    centre, spread = _normal_approximation(LogDensity(fit.problem), fit.values)
+
+    def whitened() -> Callable[[Vector], tuple[float, Vector]]:
+        density = LogDensity(fit.problem)
+
+        def at(point: Vector) -> tuple[float, Vector]:
+            value, gradient = density(centre + point @ spread)
+            return value, spread @ gradient
+
+        return at
+
+    model = nutpie.compiled_pyfunc.from_pyfunc(
+        fit.dimension,
+        whitened,
+        lambda *_: lambda point: {"point": point.copy()},
+        [np.dtype(np.float64)],
+        [(fit.dimension,)],
+        ["point"],
+        make_initial_point_fn=lambda key: np.random.default_rng(key).normal(0.0, 0.5, fit.dimension),
+    )
+    length = -(-draws // CHAINS)
+    # Chains run in turn: each gradient holds Python's lock, so threads would gain nothing.
+    trace = nutpie.sample(
+        model, draws=length, tune=_TUNING, chains=CHAINS, cores=1, seed=seed + 1, target_accept=0.9, progress_bar=False
+    )
+    chains = LogDensity(fit.problem).values(centre + np.asarray(trace.posterior["point"]) @ spread)
+    by_parameter = chains.transpose(2, 0, 1)
+    with np.errstate(all="ignore"):
+        r_hat = np.array([arviz.rhat(each) for each in by_parameter])
+        sizes = np.array([min(arviz.ess(each), arviz.ess(each, method="tail")) for each in by_parameter])
+    return Posterior(fit.problem, chains, np.asarray(trace.sample_stats["diverging"]), r_hat, sizes)
+
+
+def samplers() -> tuple[Any, Any]:
+    """nutpie and ArviZ, which are an optional extra."""
+    try:
+        with warnings.catch_warnings():
+            # On import, ArviZ announces its next version.
+            warnings.simplefilter("ignore", FutureWarning)
+            import arviz
+            import nutpie.compiled_pyfunc
+    except ImportError:
+        raise InputError(
+            'MCMC needs nutpie and ArviZ, which are in the mcmc extra. Install it: pip install "fisheries-mse[mcmc]"'
+        ) from None
+    return nutpie, arviz
+
+
+def _normal_approximation(density: LogDensity, near: Vector) -> tuple[Vector, Matrix]:
+    """The density's mode, and rows whose outer products sum to the covariance there.
+
+    The fit's own would not serve: a parameter on its bound has no finite logit, and the Jacobian moves it inside.
+    """
+
+    def spread_at(logits: Vector) -> Matrix:
+        hessian = central_differences(lambda points: np.array([-density(point)[1] for point in points]), logits)
+        curvature, directions = np.linalg.eigh(np.nan_to_num(hessian))
+        rows: Matrix = directions.T / np.sqrt(np.maximum(np.abs(curvature), 0.25))[:, None]
+        return rows
+
+    start = density.logits(near)
+    first = spread_at(start)
+
+    def falling(point: Vector) -> tuple[float, Vector]:
+        value, gradient = density(start + point @ first)
+        return -value, -first @ gradient
+
+    mode = start + minimize(falling, np.zeros(len(start)), jac=True, method="L-BFGS-B").x @ first
+    return mode, spread_at(mode)
