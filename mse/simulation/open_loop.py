@@ -1,0 +1,72 @@
+"""Projections with no feedback: catches and fishing mortality are set in advance."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Flags, Matrix, Vector
+from mse.population.equilibrium import level_for_f
+from mse.population.stock import reported_f
+from mse.simulation.world import Population, World
+
+F_STEP = 1e-4
+"""The precision of a rebuilding F."""
+
+
+class Paths(NamedTuple):
+    """Series by (replicate, year)."""
+
+    ssb: Matrix
+    f: Matrix
+    recruits: Matrix
+    catch: Matrix
+    visitor_catch: Matrix
+    capped: Flags
+    """Where the cap on fishing kept the catch or the F below what was asked."""
+
+
+def project(world: World, catches: Sequence[float], f: Vector | float | None, years: int | None = None) -> Paths:
+    """Take `catches` in the first years, and then fish at `f`. With no `f`, the last catch goes on."""
+    population, found = Population(world), []
+    for place in range(years or len(world.years)):
+        biology, stock, _ = population.coming_year()
+        if f is None or place < len(catches):
+            year = population.run_year(catch=np.full(world.size, catches[min(place, len(catches) - 1)]))
+        else:
+            year = population.run_year(level=level_for_f(biology, stock, f))
+        capped = year.level >= biology.most_fishing * (1 - 1e-9)
+        found.append(
+            (year.ssb, reported_f(biology, year.fishing), year.recruits, year.catch, year.visitor_catch, capped)
+        )
+    return Paths._make(np.column_stack(series) for series in zip(*found, strict=True))
+
+
+class Rebuilding(NamedTuple):
+    f: float
+    chance: float
+    """The share of replicates that are rebuilt at that F."""
+    possible: bool
+    """False if even an F of 0 falls short."""
+    unlimited: bool
+    """True if even fishing at the cap would do."""
+
+
+def rebuild(world: World, catches: Sequence[float], level: Vector, year: int, probability: float) -> Rebuilding:
+    """The highest constant F, after `catches`, at which P(SSB in `year` ≥ `level`) is at least `probability`.
+
+    Every F meets the same futures, so the chance falls in steps as F rises, and bisection finds the last step.
+    """
+
+    def chance(steps: int) -> float:
+        ssb = project(world, catches, steps * F_STEP, year - int(world.years[0]) + 1).ssb[:, -1]
+        return float((ssb >= level).mean())
+
+    if (unfished := chance(0)) < probability:
+        return Rebuilding(0.0, unfished, possible=False, unlimited=False)
+    cap = world.biology.most_fishing
+    most = math.ceil((cap if world.biology.baranov else -math.log1p(-cap)) / F_STEP)
+    steps = bisect_left(range(most + 1), True, lo=1, key=lambda steps: chance(steps) < probability) - 1
+    return Rebuilding(steps * F_STEP, chance(steps), possible=True, unlimited=steps == most)

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+
+import mse
+from tests.support import bundled_fit
+
+COD = ("project", "egb-cod", "--replicates", 20)
+
+
+@pytest.fixture
+def pageless(study, monkeypatch):
+    """Drawing the report is most of a projection's time."""
+    monkeypatch.setattr("mse.api.project.write_projection_page", lambda projection: None)
+
+
+def test_the_command_prints_each_option_and_writes_a_folder(command, tmp_path):
+    status, printed = command(*COD, "--catch", 675, "--f", "f40", "--f", 0.1, "--rebuild-to", "ssb_f40", "--by", 2030)
+    folder = tmp_path / "results" / "egb-cod-projection"
+    assert status == 0
+    assert all(words in printed for words in ("f40", "f=0.1", "675 t in 2012", "The highest F", "2030"))
+    assert "The highest F" in (folder / "report.html").read_text(encoding="utf-8")
+    assert {"summary.csv", "history.csv", "trajectories.parquet", "projection.json"} < {
+        p.name for p in folder.iterdir()
+    }
+
+
+@pytest.mark.usefixtures("pageless")
+class TestWithoutTheReport:
+    def test_the_summary_is_that_of_the_trajectories(self):
+        projection = mse.project("egb-cod", f=[0.1, "f40"], years=3, replicates=30)
+        by_year = projection.trajectories.groupby(["option", "year"], sort=False)
+        assert projection.summary.ssb.tolist() == pytest.approx(by_year.ssb.median().tolist())
+        assert projection.summary.catch_p95.tolist() == pytest.approx(by_year.catch.quantile(0.95).tolist())
+        assert projection.summary.year.tolist() == [2012, 2013, 2014] * 2
+
+    def test_with_no_options_the_base_model_goes_on_at_its_last_f(self):
+        projection = mse.project("egb-cod", deterministic=True)
+        assert set(projection.summary.model) == {"run3f.1"}
+        assert projection.summary.f.tolist() == pytest.approx([projection.history.f.iloc[-1]] * 10)
+
+    def test_with_no_f_the_last_catch_goes_on(self):
+        summary = mse.project("egb-cod", catch=np.array([500, 700]), years=4, deterministic=True).summary
+        assert summary.catch.tolist() == pytest.approx([500, 700, 700, 700])
+
+    def test_mean_recruitment_replaces_the_models_own_source(self, study):
+        text = 'extends = "egb-cod/run3f.1"\nfuture.recruitment = { source = "empirical", ssb_threshold = 15000 }'
+        found = mse.project(
+            study("own.toml", text), recruitment="mean", recruitment_years=(2001, 2010), deterministic=True
+        )
+        past = found.history.set_index("year").recruits
+        assert found.summary.recruits.tolist() == pytest.approx([past.loc[2001:2010].mean()] * 10)
+
+    def test_two_stages_give_a_small_stock_only_poor_recruits(self):
+        best = bundled_fit("egb-cod", "run3f.1").best
+        poor = best.recruits[0, 1:][best.ssb[0, :-1] < 15000].max()
+        one, two = (
+            mse.project("egb-cod", recruitment="empirical", ssb_threshold=threshold, years=2, replicates=100)
+            for threshold in (None, 15000)
+        )
+        assert two.trajectories.recruits.max() < 2 * poor < one.trajectories.recruits.max()
+
+    def test_a_seed_fixes_the_futures_whatever_their_number(self):
+        few, many, other = (
+            mse.project("egb-cod", years=2, replicates=count, seed=seed).trajectories.ssb.tolist()
+            for count, seed in [(3, 1), (9, 1), (3, 2)]
+        )
+        assert few == many[:6] != other
+
+    @pytest.mark.parametrize(
+        ("arguments", "words"),
+        [
+            (["--rebuild-to", 1e6, "--by", 2015], "Even with no fishing, the chance is 0%"),
+            (["--rebuild-to", 1, "--by", 2013], "sets no limit on F"),
+            (["--catch", 1e6], "the cap on fishing holds the catch or F below what was asked, first in 2012"),
+            (["--f", 50], "the cap on fishing"),
+        ],
+    )
+    def test_what_cannot_be_done_is_said(self, command, arguments, words):
+        status, printed = command(*COD, *arguments)
+        assert status == 0
+        assert words in printed
+
+    def test_other_results_are_not_overwritten(self, command):
+        assert [command(*COD, "--f", f, "--out", "here")[0] for f in (0.1, 0.1, 0.2)] == [0, 0, 2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--f", "fast"], "status-quo"),
+        (["--f", "nan"], "a rate of 0 or more"),
+        (["--catch", -1], "catch"),
+        (["--catch", 1, "--f", 0.1, "--years", 1], "need 2"),
+        (["--rebuild-to", "msy", "--by", 2020], "ssb_msy"),
+        (["--rebuild-to", 9000], "--by"),
+        (["--by", 2020], "--rebuild-to"),
+        (["--catch", 1, "--rebuild-to", 9000, "--by", 2012], "2013-"),
+        (["--rebuild-to", 9000, "--by", 2020, "--probability", 75], "probability"),
+        (["--deterministic", "--recruitment", "empirical"], "--recruitment mean"),
+        (["--deterministic", "--seed", 2], "one future"),
+        (["--ssb-threshold", 15000], "no effect"),
+        (["--recruitment", "empirical", "--ssb-threshold", 1], "one stage has no past years"),
+        (["--recruitment", "mean", "--recruitment-years", 1900, 2000], "1978-2011"),
+    ],
+)
+def test_a_bad_option_is_refused_with_its_cure_and_leaves_nothing(command, tmp_path, arguments, words):
+    status, printed = command("project", "egb-cod", *arguments)
+    assert status == 2
+    assert words in printed
+    assert not list(tmp_path.glob("results/*"))
