@@ -9,6 +9,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Dis
 from mse.arrays import Flags, Integers
 from mse.errors import SettingError
 
+MOST_YEARS, MOST_AGES, LAST_YEAR = 500, 200, 9999
+
 
 class Settings(BaseModel):
     """A table in a TOML file. Unknown keys are errors, since a misspelt key would otherwise be a silent default."""
@@ -25,7 +27,18 @@ def _two_numbers(value: object) -> object:
 def _in_order(span: tuple[int, int]) -> tuple[int, int]:
     if span[0] > span[1]:
         raise ValueError(f"must give the smaller value first: [{span[1]}, {span[0]}]")
+    if max(-span[0], span[1]) > LAST_YEAR:
+        raise ValueError(f"must have years or ages of at most {LAST_YEAR}")
     return span
+
+
+def _at_most(most: int, what: str) -> AfterValidator:
+    def check(span: tuple[int, int]) -> tuple[int, int]:
+        if span[1] - span[0] >= most:
+            raise ValueError(f"must cover at most {most} {what}")
+        return span
+
+    return AfterValidator(check)
 
 
 def by_shape(choose: Callable[[Any], str]) -> Discriminator:
@@ -40,6 +53,8 @@ Correlation: TypeAlias = Annotated[float, Field(gt=-1, lt=1)]
 Count: TypeAlias = Annotated[int, Field(ge=1)]
 Span: TypeAlias = Annotated[tuple[int, int], BeforeValidator(_two_numbers), AfterValidator(_in_order)]
 """A first and a last year or age, both included."""
+Years: TypeAlias = Annotated[Span, _at_most(MOST_YEARS, "years")]
+Ages: TypeAlias = Annotated[Span, _at_most(MOST_AGES, "ages")]
 Period: TypeAlias = Annotated[
     Annotated[Count, Tag("recent")] | Annotated[Span, Tag("span")],
     by_shape(lambda value: "recent" if isinstance(value, int) else "span"),

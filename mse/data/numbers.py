@@ -2,11 +2,12 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
 DecimalMark: TypeAlias = Literal[".", ","]
 
-_MISSING = re.compile(r"|na|n/a|#n/a|nan|null|[-–—.]|-999+([.,]0*)?", re.IGNORECASE)
+_MISSING = re.compile(r"|na|n/a|#n/a|n\.a\.|<na>|nan|null|none|[-–—.]+|-999+([.,]0*)?", re.IGNORECASE)
 _PATTERNS = {
     decimal: re.compile(
         rf"[-+]?(\d+|[1-9]\d{{0,2}}([{thousands}'’\s]\d{{3}})+|(?=[{decimal}]\d))([{decimal}]\d*)?([eE][-+]?\d+)?"
@@ -15,9 +16,13 @@ _PATTERNS = {
 }
 
 
+class Stored(str):
+    """A cell that a workbook holds as a number, so that its point is a decimal point whatever the other cells show."""
+
+
 def parse_number(cell: str, decimal: DecimalMark) -> float | None:
     """The cell's value, NaN if it is marked as missing, or None if it is no number under this decimal mark."""
-    text = cell.replace("−", "-")
+    text, decimal = cell.replace("−", "-"), "." if isinstance(cell, Stored) else decimal
     if _MISSING.fullmatch(text):
         return math.nan
     if not _PATTERNS[decimal].fullmatch(text):
@@ -26,7 +31,18 @@ def parse_number(cell: str, decimal: DecimalMark) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def proven_marks(cells: list[str]) -> set[DecimalMark]:
+def readings(cell: str, decimal: DecimalMark | None = None) -> list[float]:
+    """The different values that a cell could have: none if it is no number, and two if its mark is in doubt."""
+    marks: tuple[DecimalMark, ...] = (decimal,) if decimal else (".", ",")
+    values = [value for mark in marks if (value := parse_number(cell, mark)) is not None]
+    return values[:1] if values and (math.isnan(values[0]) or values[0] == values[-1]) else values
+
+
+def is_number(cell: str) -> bool:
+    return any(not math.isnan(value) for value in readings(cell))
+
+
+def proven_marks(cells: Iterable[str]) -> set[DecimalMark]:
     """The decimal marks that some cell leaves no doubt about: 0,25 proves a comma, and 1,250 proves nothing."""
     marks: set[DecimalMark] = set()
     for cell in cells:

@@ -1,5 +1,6 @@
 """A table as a model file names it, and its values laid on the model's years and ages."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -8,17 +9,22 @@ from pydantic import Field, PrivateAttr, Tag, field_serializer, model_validator
 
 from mse.arrays import Integers, Matrix, Vector
 from mse.cache import digest
+from mse.data.labels import hints_at_ages, parse_age
+from mse.data.layouts import read_table
 from mse.data.numbers import DecimalMark
-from mse.data.tables import Table, parse_age, read_table
+from mse.data.tables import Table
 from mse.errors import InputError
-from mse.settings import NonNegative, Positive, Settings, Span, by_shape, expand
+from mse.settings import MOST_AGES, NonNegative, Positive, Settings, Span, by_shape, expand
 
 
 class Source(Settings):
     """A table's file. It is read at once, so that settings carry their data wherever they are sent."""
 
     file: Path
+    sheet: str | None = None
     column: str | None = None
+    where: dict[str, str | int] | None = None
+    """Only the rows that have these labels in these columns are read."""
     scale: Positive = 1.0
     decimal: DecimalMark | None = None
     earlier: Span | None = None
@@ -34,11 +40,17 @@ class Source(Settings):
         return {"file": value} if isinstance(value, str | Path) else value
 
     def model_post_init(self, _: Any) -> None:
-        self._table = read_table(self.file, self.decimal)
+        table = read_table(self.file, self.decimal, self.sheet)
+        table = table.where(self.where) if self.where else table
+        self._table = table.widened(self.column) if {"year", "age"} <= set(table.headers) else table
 
     @field_serializer("file")
     def _name_and_content(self, file: Path) -> dict[str, str]:
         return {"name": file.name, "sha256": digest([self._table.headers, self._table.rows])}
+
+    @property
+    def table(self) -> Table:
+        return self._table
 
     @property
     def year_span(self) -> tuple[int, int]:
@@ -47,13 +59,14 @@ class Source(Settings):
 
     @property
     def age_span(self) -> tuple[int, int]:
-        """The youngest and the oldest age that head a column."""
-        ages = self._age_columns()[0]
+        """The youngest and the oldest age that head a column or a row."""
+        table = self._table
+        ages = (self._index_ages(table.cells("age"), "row") if "age" in table.headers else self._age_columns())[0]
         return min(ages), max(ages)
 
     def series(self, years: Integers, *, complete: bool = False) -> Vector:
         """One column by year. Missing years are NaN, or an error if the series must be complete."""
-        return self._by_year([self._only_column("year")], years, complete)[:, 0]
+        return self._by_year([self._table.value_column(self.column)], years, complete)[:, 0]
 
     def biology(self, years: Integers, ages: Integers) -> Matrix:
         """Weights, maturity or the like, by (year, age). A plus group's column serves every older age."""
@@ -64,12 +77,16 @@ class Source(Settings):
         if "year" in self._table.headers:
             return self._by_year(wanted, years, complete=True)
         if len(self._table.rows) > 1:
-            raise InputError(f"{self.file}: there are several rows and no 'year' column. Add one, or keep one row.")
+            raise InputError(
+                f"{self._table.origin}: there are several rows and no 'year' column. Add one, or keep one row."
+            )
         return np.tile(self._read(wanted, required_rows=[0]), (len(years), 1))
 
     def counts(self, years: Integers, ages: Integers) -> Matrix:
         """Numbers by (year, age), NaN in years with none. Ages past the model's oldest are pooled into it."""
         columns = {age: column for age, column in self._age_columns()[0].items() if age >= ages[0]}
+        if not columns:
+            raise InputError(f"{self._table.origin}: every age is below the model's youngest. Check the headers.")
         values = self._by_year(list(columns.values()), years, complete=False)
         sampled = ~np.isnan(values).all(axis=1)
         # A gap in a row could mean zero or unknown, and either guess would move the proportions.
@@ -81,27 +98,29 @@ class Source(Settings):
         counts[~sampled] = np.nan
         return counts
 
-    def _only_column(self, key: str) -> int:
-        if self.column is not None:
-            return self._table.column(self.column)
-        others = [header for header in self._table.headers if header and header != key]
-        if len(others) != 1:
-            raise InputError(
-                f"{self.file}: there are several columns ({', '.join(others)}). "
-                f'Name one: {{ file = "{self.file.name}", column = "{others[-1]}" }}.'
-            )
-        return self._table.column(others[0])
-
     def _age_columns(self) -> tuple[dict[int, int], bool]:
         return self._index_ages(self._table.headers, "column")
 
-    def _index_ages(self, labels: tuple[str, ...], unit: str) -> tuple[dict[int, int], bool]:
+    def _index_ages(self, labels: Sequence[str], unit: str) -> tuple[dict[int, int], bool]:
         found = sorted((age, place) for place, label in enumerate(labels) if (age := parse_age(label)))
         ages = [age for (age, _), _ in found]
         if not ages:
-            raise InputError(f"{self.file}: no {unit} is labelled with an age. Use labels such as 1, 2 and 9+.")
+            raise InputError(
+                f"{self._table.origin}: no {unit} is labelled with an age. Use labels such as 1, 2 and 9+."
+            )
         if ages != list(range(ages[0], ages[0] + len(ages))):
-            raise InputError(f"{self.file}: the ages are {ages}. Give each age one {unit}, with none left out.")
+            raise InputError(
+                f"{self._table.origin}: the ages are {ages}. Give each age one {unit}, with none left out."
+            )
+        if ages[-1] > MOST_AGES:
+            raise InputError(f"{self._table.origin}: age {ages[-1]} is past the limit of {MOST_AGES}. Pool the oldest.")
+        # A label that was passed over beside the ages would quietly drop its fish.
+        places = [place for _, place in found]
+        beside = labels[max(min(places) - 1, 0) : max(places) + 2]
+        unclear = [label for label in beside if not parse_age(label) and hints_at_ages(label.casefold())]
+        for label in [*unclear, *(labels[place] for (_, plus), place in found[:-1] if plus)][:1]:
+            cure = f"Label each {unit} with one age, and only the oldest as a plus group, such as 9+."
+            raise InputError(f"{self._table.origin}: the ages in {unit} '{label}' are not clear. {cure}")
         return {age: place for (age, _), place in found}, found[-1][0][1]
 
     def _find_ages(self, places: dict[int, int], plus_group: bool, ages: Integers, unit: str) -> list[int]:
@@ -109,13 +128,12 @@ class Source(Settings):
         for age in wanted:
             if age not in places:
                 cure = f"label the last one '{max(places)}+'" if age > max(places) else "start the model's ages later"
-                raise InputError(f"{self.file}: there is no {unit} for age {age}. Add one, or {cure}.")
+                raise InputError(f"{self._table.origin}: there is no {unit} for age {age}. Add one, or {cure}.")
         return [places[age] for age in wanted]
 
     def _down_ages(self, ages: Integers) -> Vector:
-        labels = tuple(row[self._table.column("age")] for row in self._table.rows)
-        wanted = self._find_ages(*self._index_ages(labels, "row"), ages, "row")
-        return self._read([self._only_column("age")], required_rows=wanted)[wanted, 0]
+        wanted = self._find_ages(*self._index_ages(self._table.cells("age"), "row"), ages, "row")
+        return self._read([self._table.value_column(self.column)], required_rows=wanted)[wanted, 0]
 
     def _read(self, columns: list[int], required_rows: list[int]) -> Matrix:
         values = np.column_stack([self._table.values(column) for column in columns])
@@ -129,9 +147,8 @@ class Source(Settings):
         needed = [year for group in stand_ins for year in group if complete or len(group) > 1]
         for year in needed:
             if year not in rows:
-                raise InputError(
-                    f"{self.file}, column 'year': there is no row for {year}. Add one, or change the model's `years`."
-                )
+                cure = "Add one, or change the model's `years`."
+                raise InputError(f"{self._table.origin}: there is no row for {year}. {cure}")
         values = self._read(columns, [rows[year] for year in needed])
         result = np.full((len(years), len(columns)), np.nan)
         for place, group in enumerate(stand_ins):
@@ -145,7 +162,7 @@ class Source(Settings):
 
 
 def _shape(value: Any) -> str:
-    if isinstance(value, dict) and all(str(key).isdigit() for key in value):
+    if isinstance(value, dict) and all(str(key).isdecimal() for key in value):
         return "points"
     if isinstance(value, list):
         return "list"

@@ -1,26 +1,18 @@
-"""The one table reader. It stops and names the cell wherever a reading would be a guess."""
+"""A table's cells as numbers. It stops and names the cell wherever a reading would be a guess."""
 
-import csv
-import io
-import math
-import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from mse.arrays import Vector
-from mse.data.numbers import DecimalMark, parse_number, proven_marks
-from mse.data.text import read_text
+from mse.data.labels import parse_age, parse_year, plain
+from mse.data.numbers import DecimalMark, readings
 from mse.errors import InputError, choices
+from mse.settings import LAST_YEAR, MOST_AGES
 
-_AGE = re.compile(r"(?:age|a|x)?[ _.-]?(\d+)(?:\.0)? ?(\+|plus)?")
-
-
-def parse_age(label: str) -> tuple[int, bool] | None:
-    """The age in a label such as 3, Age3 or 9+, and whether it is a plus group."""
-    match = _AGE.fullmatch(label.casefold())
-    return (int(match[1]), bool(match[2])) if match else None
+Cells = tuple[tuple[str, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -28,23 +20,59 @@ class Table:
     """A header and rows of cells, with the line that each row came from."""
 
     path: Path
+    sheet: str | None
     headers: tuple[str, ...]
-    rows: tuple[tuple[str, ...], ...]
+    rows: Cells
     lines: tuple[int, ...]
     decimal: DecimalMark | None
     """None when the file does not show which mark it uses."""
+    places: Cells | None = None
+    """Where each cell was in the file, if the table has been rearranged."""
+
+    @property
+    def origin(self) -> str:
+        return f"{self.path}, sheet '{self.sheet}'" if self.sheet else str(self.path)
+
+    def place(self, row: int, column: int) -> str:
+        return self.places[row][column] if self.places else f"line {self.lines[row]}, column '{self.headers[column]}'"
 
     def error(self, row: int, column: int, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}, column '{self.headers[column]}': {problem}")
+        return InputError(f"{self.origin}, {self.place(row, column)}: {problem}")
 
     def column(self, name: str) -> int:
         """Where the column with this header is, in any letter case."""
-        wanted = _plain(name)
+        wanted = plain(name)
         if wanted not in self.headers:
-            raise InputError(f"{self.path}: there is no column '{name}'. {choices(wanted, self.headers)}")
+            raise InputError(f"{self.origin}: there is no column '{name}'. {choices(wanted, self.headers)}")
         if self.headers.count(wanted) > 1:
-            raise InputError(f"{self.path}: two columns are headed '{name}'. Rename or remove one.")
+            raise InputError(f"{self.origin}: two columns are headed '{name}'. Rename or remove one.")
         return self.headers.index(wanted)
+
+    def cells(self, name: str) -> list[str]:
+        column = self.column(name)
+        return [row[column] for row in self.rows]
+
+    def value_headers(self) -> list[str]:
+        """The headers of all but the years, the ages and any columns of words."""
+
+        def in_words(column: int) -> bool:
+            cells = [row[column] for row in self.rows]
+            return not any(cell[:1].isdigit() for cell in cells) and not all(map(readings, cells))
+
+        named = [(place, header) for place, header in enumerate(self.headers) if header not in ("", "year", "age")]
+        return [header for place, header in named if not in_words(place)] or [header for _, header in named]
+
+    def value_column(self, name: str | None) -> int:
+        """The column of this name, or else the only one that holds values."""
+        others = self.value_headers() if name is None else [name]
+        if not others:
+            raise InputError(f"{self.origin}: there is no column of values. Add one, with a header.")
+        if len(others) > 1:
+            raise InputError(
+                f"{self.origin}: there are several columns ({', '.join(others)}). "
+                f'Name one: {{ file = "{self.path.name}", column = "{others[-1]}" }}.'
+            )
+        return self.column(others[0])
 
     def values(self, column: int) -> Vector:
         """A column's numbers, NaN where missing. No quantity in a fishery's data is negative."""
@@ -54,83 +82,82 @@ class Table:
         """The row of each year."""
         column = self.column("year")
         found: dict[int, int] = {}
-        for row, year in enumerate(self.values(column)):
-            if not year.is_integer():
-                raise self.error(row, column, f"'{self.rows[row][column]}' is not a year. Write a whole number.")
-            if int(year) in found:
-                first = self.lines[found[int(year)]]
-                raise self.error(row, column, f"{year:.0f} is also on line {first}. Keep one row for each year.")
-            found[int(year)] = row
+        for row in range(len(self.rows)):
+            if found.setdefault(year := self._year(row, column), row) != row:
+                first = self.place(found[year], column)
+                raise self.error(row, column, f"{year} is repeated from {first}. Give each year once.")
         return found
+
+    def where(self, wanted: Mapping[str, str | int]) -> "Table":
+        """The rows that have these labels in these columns."""
+        kept: Sequence[int] = range(len(self.rows))
+        for name, label in wanted.items():
+            cells = self.cells(name)
+            known = {cells[row] for row in kept}
+            kept = [row for row in kept if plain(cells[row]) == plain(str(label))]
+            if not kept:
+                raise InputError(
+                    f"{self.origin}: no row has '{label}' in column '{name}'. {choices(str(label), known)}"
+                )
+        columns = [place for place, header in enumerate(self.headers) if header not in map(plain, wanted)]
+        return replace(
+            self,
+            headers=tuple(self.headers[column] for column in columns),
+            rows=tuple(tuple(self.rows[row][column] for column in columns) for row in kept),
+            lines=tuple(self.lines[row] for row in kept),
+            places=tuple(tuple(self.place(row, column) for column in columns) for row in kept),
+        )
+
+    def widened(self, name: str | None) -> "Table":
+        """A long table, which has a row for each year and age, with a row for each year and a column for each age."""
+        years, ages, values = self.column("year"), self.column("age"), self.value_column(name)
+        found: dict[int, dict[str, int]] = {}
+        for row in range(len(self.rows)):
+            year, age = self._year(row, years), self._age(row, ages)
+            if (first := found.setdefault(year, {}).setdefault(age, row)) != row:
+                cure = 'Give each once, or choose some rows: where = { survey = "spring" }.'
+                raise self.error(row, years, f"{year}, age {age} is repeated from {self.place(first, years)}. {cure}")
+        labels = list(dict.fromkeys(age for rows in found.values() for age in rows))
+        cells, places = [], []
+        for year, rows in found.items():
+            cells.append((str(year), *(self.rows[rows[age]][values] if age in rows else "" for age in labels)))
+            origins = (self.place(rows[age], values) if age in rows else f"{year}, age {age}" for age in labels)
+            places.append((self.place(min(rows.values()), years), *origins))
+        return replace(self, headers=("year", *labels), rows=tuple(cells), places=tuple(places))
+
+    def transposed(self) -> "Table":
+        """A table whose years run along the header, with a row for each year. The labels are left of the years."""
+        years = {place: year for place, header in enumerate(self.headers) if (year := parse_year(header))}
+        labels, rows = min(years) - 1, range(len(self.rows))
+        return replace(
+            self,
+            headers=("year", *(plain(row[labels]) if labels >= 0 else "value" for row in self.rows)),
+            rows=tuple((str(year), *(row[place] for row in self.rows)) for place, year in years.items()),
+            places=tuple((f"column {place + 1}", *(self.place(row, place) for row in rows)) for place in years),
+        )
+
+    def _year(self, row: int, column: int) -> int:
+        cell = self.rows[row][column]
+        whole = [value for value in readings(cell) if value.is_integer() and 0 <= value <= LAST_YEAR]
+        if not whole:
+            raise self.error(row, column, f"'{cell}' is not a year. Write one such as 1995, or remove the row.")
+        return int(max(whole))
+
+    def _age(self, row: int, column: int) -> str:
+        age = parse_age(self.rows[row][column])
+        if age is None or age[0] > MOST_AGES:
+            raise self.error(row, column, f"'{self.rows[row][column]}' is not an age. Write one such as 3 or 9+.")
+        return f"{age[0]}{'+' * age[1]}"
 
     def _value(self, row: int, column: int) -> float:
         cell = self.rows[row][column]
-        value = parse_number(cell, self.decimal or ".")
-        if value is None:
+        values = readings(cell, self.decimal)
+        if not values:
             raise self.error(row, column, f"'{cell}' is not a number. Write a number, or leave the cell empty.")
-        if self.decimal is None and not math.isnan(value) and value != parse_number(cell, ","):
-            cure = f'Name the decimal mark: {{ file = "{self.path.name}", decimal = "," }} or decimal = ".".'
+        if len(values) > 1:
+            named = f'{{ file = "{self.path.name}", decimal = "." }} or decimal = ","'
+            cure = f"Save the table without thousands marks, or name its decimal mark in the model file: {named}."
             raise self.error(row, column, f"the mark in '{cell}' could be for decimals or for thousands. {cure}")
-        if value < 0:
+        if values[0] < 0:
             raise self.error(row, column, f"{cell} is negative. Write zero or more, or leave the cell empty.")
-        return value
-
-
-def read_table(path: Path, decimal: DecimalMark | None = None) -> Table:
-    """Read a table whose header has a `year` or `age` column, or is a row of ages. Titles above it are skipped."""
-    text = read_text(path)
-    for delimiter in ",;\t|":
-        numbered = _split(path, text, delimiter)
-        start = next((place for place, (_, cells) in enumerate(numbered) if _is_header(cells)), None)
-        if start is not None:
-            return _assemble(path, numbered[start:], decimal, delimiter)
-    raise InputError(
-        f"{path}: no header row was found. Head the first column 'year' or 'age', and separate the "
-        "columns with commas, semicolons or tabs."
-    )
-
-
-def _plain(header: str) -> str:
-    return re.sub(r"[\s_]+", "_", header.strip().casefold())
-
-
-def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        numbered = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Check the quotation marks.") from None
-    return [(line, cells) for line, cells in numbered if any(cells) and not cells[0].startswith("#")]
-
-
-def _is_header(cells: list[str]) -> bool:
-    labels = [_plain(cell) for cell in cells if cell]
-    if len(labels) < 2:
-        return False
-    ages = [age[0] for age in map(parse_age, labels) if age]
-    return "year" in labels or "age" in labels or (len(ages) == len(labels) and ages[1] == ages[0] + 1 < 100)
-
-
-def _assemble(path: Path, numbered: list[tuple[int, list[str]]], decimal: DecimalMark | None, delimiter: str) -> Table:
-    (_, header), *body = numbered
-    if not body:
-        raise InputError(f"{path}: there are no rows under the header. Add the data.")
-    width = max(place for place, cell in enumerate(header) if cell) + 1
-    for line, cells in body:
-        if len(cells) < width or any(cells[width:]):
-            raise InputError(
-                f"{path}, line {line}: this row has {len(cells)} cells and the header has {width}. "
-                "Give every column one cell, empty where the value is missing."
-            )
-    rows = tuple(tuple(cells[:width]) for _, cells in body)
-    decimal = decimal or _decimal_mark([cell for row in rows for cell in row], delimiter)
-    return Table(path, tuple(map(_plain, header[:width])), rows, tuple(line for line, _ in body), decimal)
-
-
-def _decimal_mark(cells: list[str], delimiter: str) -> DecimalMark | None:
-    marks = proven_marks(cells)
-    if marks:
-        # With both marks in one file, the cells with commas are then refused by name.
-        return "." if "." in marks else ","
-    quoted_commas = any("," in cell and parse_number(cell, ",") is not None for cell in cells)
-    return "." if delimiter == "," and not quoted_commas else None
+        return values[0]

@@ -1,12 +1,18 @@
 """Users' files as text, however their editor saved them."""
 
 import codecs
+import re
+import stat
 from pathlib import Path
 
 from charset_normalizer import from_bytes
 
 from mse.errors import InputError
 
+MEGABYTE = 1_000_000
+LARGEST_FILE = 50 * MEGABYTE
+
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,28 +21,37 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """A file's text, with plain line ends and no byte-order mark."""
+def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
+    """The content of an ordinary file of at most so many bytes."""
     try:
-        raw = path.read_bytes()
-    except FileNotFoundError:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: this is a folder or a device. Name a file.")
+        if status.st_size > largest:
+            raise InputError(f"{path}: the file is over the limit of {largest // MEGABYTE} MB. Keep only what is used.")
+        return path.read_bytes()
+    except (FileNotFoundError, ValueError):
         raise InputError(f"{path}: there is no such file. Check the name and the folder.") from None
     except OSError as error:
         raise InputError(f"{path}: the file cannot be read ({error.strerror}).") from None
-    text = _decode(raw)
+
+
+def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
+    """A file's text, with plain line ends and no byte-order mark."""
+    text = _decode(read_bytes(path, largest))
     if text is None or "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _decode(raw: bytes) -> str | None:
     marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
     if marked is None and b"\0" in raw:
-        marked = "utf-16-be" if raw.startswith(b"\0") else "utf-16-le"
+        marked = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
     # Every code page agrees on digits, so a wrong guess can garble a label but never a number.
-    for encoding in [marked] if marked else ["utf-8-sig", "cp1252"]:
+    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
         try:
-            return raw.decode(encoding)
+            return raw.removeprefix(codecs.BOM_UTF8).decode(encoding)
         except UnicodeDecodeError:
             continue
     guess = None if marked else from_bytes(raw).best()

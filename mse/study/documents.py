@@ -11,13 +11,29 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from mse.data.text import read_text
+from mse.data.text import MEGABYTE, read_text
+from mse.data.workbooks import WORKBOOKS
 from mse.errors import InputError, SettingError, choices
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Content = dict[str, Any]
 
-_FILE_NAME = re.compile(r".*\.(csv|tsv|txt|py)", re.IGNORECASE)
+LARGEST_TOML = MEGABYTE
+DEEPEST = 32
+"""The limit on tables within tables, and on files that extend one another."""
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".py", *WORKBOOKS)
+_NEVER_FILES = ("description", "note", "sheet", "column", "where")
+# The parser's time grows with the square of a dotted key's length, so these are found before it starts.
+_LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{DEEPEST}}}""")
+_FORWARD_SLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
+_SLIPS = {
+    r"[\u2018-\u201e]": 'Use straight quotation marks (").',
+    r"\\": "Write a path with / in place of \\.",
+    r"=\s*\d+,\d": "Write a number with a decimal point and no thousands marks.",
+    r"=\s*(True|False|TRUE|FALSE)": "Write true and false in small letters.",
+    r"=\s*\.\d": "Write a 0 before the decimal point.",
+}
 
 
 @dataclass(frozen=True)
@@ -38,11 +54,13 @@ class Document:
                 return cls(tuple(reversed(layers)))
             try:
                 found = find(str(parent), chain[-1])
-            except InputError as error:
+            except (InputError, OSError) as error:
                 raise InputError(f"{chain[-1]}: extends: {error}") from None
             if any(found.samefile(earlier) for earlier in chain):
                 circle = " -> ".join(link.stem for link in [*chain, found])
                 raise InputError(f"{chain[-1]}: extends: the files form a circle ({circle}). Remove one link.")
+            if len(chain) == DEEPEST:
+                raise InputError(f"{path}: extends: the chain is over the limit of {DEEPEST} files. Shorten it.")
             chain.append(found)
 
     def overlaid(self, origin: str, content: Content) -> "Document":
@@ -73,11 +91,13 @@ class Document:
         content = self.content
         with self.blame():
             try:
-                return schema.model_validate(content)
+                settings = schema.model_validate(content)
             except ValidationError as failure:
                 # A misspelt key is also a missing one, and the misspelling is the more useful news.
                 error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
                 raise _explain(error, content, schema) from None
+            _refuse_flags_as_numbers(content, settings, ())
+        return settings
 
     @contextmanager
     def blame(self) -> Iterator[None]:
@@ -91,19 +111,53 @@ class Document:
 
 
 def _parse(path: Path) -> Content:
+    text = read_text(path, LARGEST_TOML).replace("\xa0", " ")
+    too_deep = InputError(f"{path}: tables or lists are nested past the limit of {DEEPEST}. Flatten them.")
+    if _LONG_KEY.search(text):
+        raise too_deep
     try:
-        return tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
+        content = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}. {_cure(text, str(error))}") from None
+    level: list[Any] = [content]
+    for _ in range(DEEPEST):
+        items = [item for each in level for item in (each.values() if isinstance(each, dict) else each)]
+        level = [item for item in items if isinstance(item, dict | list)]
+    if level:
+        raise too_deep
+    return content
+
+
+def _cure(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    return next((cure for slip, cure in _SLIPS.items() if re.search(slip, line)), "Mend that line.")
 
 
 def _anchor(value: Any, folder: Path, key: str = "") -> Any:
     """File names are relative to the TOML file that gives them, wherever that is extended from."""
+    if key in _NEVER_FILES:
+        return value
     if isinstance(value, dict):
         return {name: _anchor(item, folder, name) for name, item in value.items()}
-    if isinstance(value, str) and key != "description" and (key == "file" or _FILE_NAME.fullmatch(value)):
-        return str(folder / value.replace("\\", "/"))
+    if isinstance(value, str) and (key == "file" or value.casefold().endswith(_SUFFIXES)):
+        # In "data\table.csv", TOML has taken the backslash and the t for a tab.
+        return str(folder / value.translate(_FORWARD_SLASHES))
     return value
+
+
+def _refuse_flags_as_numbers(given: Any, read: Any, path: tuple[str, ...]) -> None:
+    """pydantic reads true as 1 and false as 0, so `max_increase = false` would quietly forbid any increase."""
+    if isinstance(given, bool) and type(read) in (int, float):
+        raise SettingError(".".join(path), f"{str(given).lower()} is not a number. Give one, or remove the key.")
+    if isinstance(given, dict) and isinstance(read, BaseModel | dict):
+        for key, value in dict(read).items():
+            _refuse_flags_as_numbers(given.get(str(key)), value, (*path, str(key)))
+    elif isinstance(given, list) and isinstance(read, list | tuple):
+        for item, value in zip(given, read, strict=False):
+            _refuse_flags_as_numbers(item, value, path)
 
 
 def _merge(base: Content, changes: Content) -> Content:

@@ -10,6 +10,8 @@ from pydantic import Field, model_validator
 from mse.settings import Positive, Settings
 from mse.study.documents import Content
 
+MOST_CELLS = 10_000
+
 
 class Factor(Settings):
     values: list[Any] = Field(min_length=1)
@@ -35,14 +37,25 @@ class Cell(NamedTuple):
     weight: float
 
 
-def flatten(content: Any, prefix: str = "") -> Any:
+def flatten(content: Any) -> Any:
     """TOML reads `rule.alpha = [1, 2]` as nested tables, and a grid wants it under one dotted key."""
     if not isinstance(content, dict):
         return content
+    flat = _dotted(content, "")
+    lists = [factor.get("values") if isinstance(factor, dict) else factor for factor in flat.values()]
+    if (size := math.prod(len(values) for values in lists if isinstance(values, list))) > MOST_CELLS:
+        raise ValueError(f"has {size:,} combinations, and the limit is {MOST_CELLS:,}. Give fewer values")
+    for key in flat:
+        if inner := next((other for other in flat if other.startswith(f"{key}.")), None):
+            raise ValueError(f"varies both {key} and {inner}, which is a part of it. Keep one of them")
+    return flat
+
+
+def _dotted(content: Content, prefix: str) -> Content:
     flat: Content = {}
     for key, value in content.items():
         nested = isinstance(value, dict) and not isinstance(value.get("values"), list)
-        flat |= flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+        flat |= _dotted(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
     return flat
 
 

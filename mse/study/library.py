@@ -48,7 +48,7 @@ class Library:
 
     def scenario(self, name: str) -> Path:
         """A scenario by name or path, or the only one in a study folder."""
-        if name not in self.files(SCENARIOS) and (Path(name) / SCENARIOS).is_dir():
+        if (Path(name) / SCENARIOS).is_dir() and not Path(SCENARIOS, f"{name}.toml").is_file():
             found = sorted((Path(name) / SCENARIOS).glob("*.toml"))
             if len(found) != 1:
                 raise InputError(f"{name}: this study has {len(found)} scenarios. Give the path of one of them.")
@@ -57,7 +57,8 @@ class Library:
 
     def models(self, stock: str, beside: Path | None = None) -> dict[str, Path]:
         """A stock's models, from its name, its folder or one model's file."""
-        if stock in self.stocks():
+        # A study that has a bundled stock's name is still the user's own.
+        if stock in self.stocks() and (beside is not None or not Path(stock, MODELS).is_dir()):
             return self.files(f"{MODELS}/{stock}")
         for path in (Path(stock),) if beside is None else (beside.parent / stock, Path(stock)):
             files = (

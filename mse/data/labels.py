@@ -1,0 +1,29 @@
+"""What the labels of a table's rows and columns mean."""
+
+import re
+
+_AGE = re.compile(r"(?:age|a|x)?[ _.-]*(>=|≥)?_?(\d{1,3})(?:[.,]0+)?[ _.]?(\+|plus|p|(?<=\d\.))?")
+_YEAR = re.compile(r"[xy]?([12]\d{3})(?:[.,]0+)?")
+_KEYS = {"yr": "year", "years": "year", "ages": "age"}
+
+
+def plain(label: str) -> str:
+    """A label in small letters, with one underscore for each gap."""
+    text = re.sub(r"[\s_]+", "_", label.strip().casefold())
+    return _KEYS.get(text, text)
+
+
+def parse_age(label: str) -> tuple[int, bool] | None:
+    """The age in a label such as 3, Age3 or 9+, and whether it is a plus group. R writes 9+ as `X9.`."""
+    match = _AGE.fullmatch(label.casefold())
+    return (int(match[2]), bool(match[1]) or match[3] is not None) if match else None
+
+
+def parse_year(label: str) -> int | None:
+    match = _YEAR.fullmatch(label.casefold())
+    return int(match[1]) if match else None
+
+
+def hints_at_ages(label: str) -> bool:
+    """Whether a label that is no age might still stand for some, as 10-14, >9, +gp and older do."""
+    return bool(re.search(r"^(ages?_?)?\W*_?\d|plus|\+|old|^(gp|pg|yoy)$", label))
