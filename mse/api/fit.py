@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mse.api.arguments import listed
 from mse.reports.fit_page import write_fit_page
+from mse.study.checks import ENVELOPE_F, ENVELOPE_Q, Checks
 from mse.study.fitting import Fits, fit_models
 from mse.study.models import load_models
 from mse.study.progress import Progress, silent
@@ -15,11 +16,37 @@ def fit(
     *,
     out: str | Path | None = None,
     models: Sequence[str] | None = None,
+    retro: int = 0,
+    jitter: int = 0,
+    profile: str | Sequence[str] | None = None,
+    self_test: int = 0,
+    mcmc: int = 0,
+    reweight: str | None = None,
+    envelope: str | Sequence[str] | None = None,
+    envelope_q: tuple[float, float] | None = None,
+    envelope_f: tuple[float, float] | None = None,
+    seed: int | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Fits:
-    """Fit a stock's models to its real data, and write the estimates and their report."""
-    name = Path(stock).resolve().name.removesuffix(".toml")
-    return Fits(
-        fit_models(name, load_models(str(stock), listed(models)), out, write_fit_page, progress, overwrite=overwrite)
+    """Fit a stock's models to its real data, and write the estimates, their diagnostics and a report.
+
+    `retro` is a number of peels, for Mohn's rho and hindcasts. `jitter` is a number of scattered starts, `self_test`
+    of simulated data sets, and `mcmc` of posterior draws. `profile` names parameters. `reweight` is "francis" or
+    "mcallister-ianelli". `envelope` names swept-area surveys, and `envelope_q` and `envelope_f` give its ranges.
+    """
+    checks = Checks(
+        retro=retro,
+        jitter=jitter,
+        profile=list(dict.fromkeys(listed(profile) or ())),
+        self_test=self_test,
+        mcmc=mcmc,
+        reweight=reweight,
+        envelope=list(dict.fromkeys(listed(envelope) or ())),
+        envelope_q=ENVELOPE_Q if envelope_q is None else envelope_q,
+        envelope_f=ENVELOPE_F if envelope_f is None else envelope_f,
+        seed=1 if seed is None else seed,
     )
+    name = Path(stock).resolve().name.removesuffix(".toml")
+    chosen = load_models(str(stock), listed(models))
+    return Fits(fit_models(name, chosen, checks, out, write_fit_page, progress, overwrite=overwrite))

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
+from scipy import optimize
 from scipy.special import ndtr
 
 from mse.arrays import Array, Cube, Flags, Matrix, Vector
@@ -84,12 +84,15 @@ class Posterior:
                 f"{self.diverged.sum()} of {self.diverged.size:,} MCMC draws diverged, "
                 "so part of the posterior may be missed."
             )
+        if not self.valid.all():
+            found.append(f"{(~self.valid).sum()} MCMC draws could not yield the past catches, and are not used.")
         return found
 
     def table(self) -> pd.DataFrame:
         """Every draw."""
         chain, draw = np.indices(self.diverged.shape).reshape(2, -1)
         labels = pd.DataFrame({"chain": chain, "draw": draw, "diverged": self.diverged.ravel()})
+        labels["last_ssb"] = self.problem.outcomes(self.values)[0]
         return labels.join(pd.DataFrame(self.values, columns=self.problem.names))
 
 
@@ -190,5 +193,5 @@ def _normal_approximation(density: LogDensity, near: Vector) -> tuple[Vector, Ma
         value, gradient = density(start + point @ first)
         return -value, -first @ gradient
 
-    mode = start + minimize(falling, np.zeros(len(start)), jac=True, method="L-BFGS-B").x @ first
+    mode = start + optimize.minimize(falling, np.zeros(len(start)), jac=True, method="L-BFGS-B").x @ first
     return mode, spread_at(mode)

@@ -5,7 +5,9 @@ import pandas as pd
 
 from mse.arrays import Array, Matrix, Vector, ratio
 from mse.assessment.fit import Fit
+from mse.assessment.posterior import Posterior
 from mse.assessment.reconstruction import Reconstruction
+from mse.assessment.scaa.reconstruct import reconstruct
 from mse.population.projection import advance
 from mse.population.recruitment import MEAN, RICKER
 from mse.population.reference import ReferencePoints, names_at
@@ -26,7 +28,8 @@ class Summary:
     def quantities(self) -> pd.DataFrame:
         fit = self._fit
         parts = fit.problem.histories(fit.values[None])[2].components[0]
-        exact = {"nll": fit.objective, "max_gradient": fit.max_gradient, "parameters": fit.dimension}
+        exact = {"nll": fit.objective, "max_gradient": fit.max_gradient, "converged": float(fit.converged)}
+        exact["parameters"] = fit.dimension
         exact["min_hessian_eigenvalue"] = (
             np.linalg.eigvalsh(fit.hessian)[0] if np.isfinite(fit.hessian).all() else np.nan
         )
@@ -43,9 +46,8 @@ class Summary:
         return pd.DataFrame({"year": self._history.years[0] + np.arange(len(columns["ssb"])), **columns})
 
     def parameters(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"parameter": self._fit.problem.names, "estimate": self._points[0], "se": _se(self._points)}
-        )
+        estimates = {"parameter": self._fit.problem.names, "estimate": self._points[0], "se": _se(self._points)}
+        return pd.DataFrame(estimates | {"bound": self._fit.bounds_reached})
 
     def warnings(self) -> list[str]:
         found, cap = self._fit.warnings(), self._history.biology.most_fishing
@@ -62,6 +64,26 @@ class Summary:
         for name, gear in self._history.surveys.items():
             found[f"q.{name}"], found[f"sigma.{name}"] = (gear.selectivity * (gear.weights > 0)).max(axis=1), gear.sigma
         return found
+
+
+def posterior_intervals(posterior: Posterior) -> pd.DataFrame:
+    """Medians and 90% intervals of the series, the reference points and the parameters, over the valid draws."""
+    values = posterior.values[posterior.valid] if posterior.valid.any() else posterior.values
+    history = reconstruct(posterior.problem, values)
+
+    def spread(draws: Matrix, **labels: object) -> pd.DataFrame:
+        lower, median, upper = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
+        return pd.DataFrame(labels | {"median": median, "lower": lower, "upper": upper})
+
+    derived = stock_quantities(history, ReferencePoints(history.biology, history.stock, history.mean_recruits))
+    derived = {name: draws for name, draws in derived.items() if name not in posterior.problem.names}
+    parameters = spread(values, quantity=posterior.problem.names)
+    parts = [
+        *(spread(getattr(history, name), quantity=name, year=history.years) for name in ("ssb", "f", "recruits")),
+        spread(np.column_stack(list(derived.values())), quantity=list(derived)),
+        parameters.assign(r_hat=posterior.r_hat, effective_size=posterior.effective_size),
+    ]
+    return pd.concat(parts).astype({"year": "Int64"})
 
 
 def stock_quantities(history: Reconstruction, reference: ReferencePoints) -> dict[str, Vector]:

@@ -1,24 +1,36 @@
 """What `mse fit` prints."""
 
 from mse.cli.terminal import say, show_table
+from mse.reports.fit_sheet import FitSheet
 from mse.reports.words import number
 from mse.study.fitting import Fits
 
-_SHOWN = ("ssb0", "msy", "ssb_msy", "f40", "depletion")
+_SHOWN = {"ssb": "last SSB", "depletion": "SSB/SSB0", "f": "last F", "f40": "F40%", "msy": "MSY", "rho_ssb": "SSB rho"}
+_MOST_BOUNDS, _MOST_WARNINGS = 3, 8
 
 
 def show_fits(fits: Fits) -> None:
-    rows = []
-    for model, table in fits.quantities.groupby("model", sort=False):
-        found = dict(zip(table.quantity, table.estimate, strict=True))
-        rows.append(
-            [
-                str(model),
-                f"{found['nll']:.2f}",
-                f"{found['max_gradient']:.0e}",
-                *(number(found[name]) for name in _SHOWN),
-            ]
-        )
-    show_table(["model", "nll", "gradient", *_SHOWN], rows)
-    say(*(f"{model}: {warning}" for model, warnings in fits.warnings.items() for warning in warnings), style="yellow")
+    sheet = FitSheet(fits)
+    shown = [name for name in _SHOWN if sheet.any_has(name)]
+    rows = [
+        [model, f"{sheet.estimate(model, 'nll'):.2f}", *(number(sheet.estimate(model, name)) for name in shown)]
+        for model in sheet.models
+    ]
+    show_table(["model", "nll", *(_SHOWN[name] for name in shown)], rows)
+    say(" ".join(sheet.headline()))
+    say(*_at_most(_MOST_WARNINGS, sheet.warnings(), "warnings"), style="yellow")
+    if bounds := sheet.bounds():
+        named = [f"{sentence.removesuffix('.')} in {_where(sheet, models)}." for sentence, models in bounds.items()]
+        say(" ".join(_at_most(_MOST_BOUNDS, named, "parameters on bounds")), style="yellow")
+    say(*(f"Note. {note}" for note in sheet.notes()))
     say(f"Report: {fits.folder / 'report.html'}")
+
+
+def _where(sheet: FitSheet, models: list[str]) -> str:
+    return sheet.naming(models) if len(models) <= 3 else f"{len(models)} models"
+
+
+def _at_most(count: int, sentences: list[str], noun: str) -> list[str]:
+    if len(sentences) <= count + 1:
+        return sentences
+    return [*sentences[:count], f"The report has {len(sentences) - count} more {noun}."]

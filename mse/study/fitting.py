@@ -1,12 +1,17 @@
 """Fitting a stock's models into a folder."""
 
+import json
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mse.assessment.summary import Summary
+from mse.assessment.diagnostics.comparison import compare
+from mse.errors import InputError, choices
+from mse.study.checks import Checks
+from mse.study.findings import Findings
 from mse.study.folders import choose_folder, fingerprint, read_record, staging, write_record
 from mse.study.models import Model
 from mse.study.progress import Progress, tracked
@@ -19,6 +24,7 @@ class Fits:
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         self._record = read_record(self.folder, "fit")
+        self._tables = [name.removesuffix(".csv") for name in self._record["files"] if name.endswith(".csv")]
 
     def __repr__(self) -> str:
         return f"Fits({str(self.folder)!r})"
@@ -38,36 +44,48 @@ class Fits:
 
     def table(self, name: str) -> pd.DataFrame:
         """Any CSV file in the folder, by its name without the suffix."""
+        if name not in self._tables:
+            raise InputError(f"{self.folder}: this fit has no table '{name}'. {choices(name, self._tables)}")
         return read_csv(self.folder / f"{name}.csv")
 
 
 def fit_models(
     stock: str,
     models: list[Model],
+    checks: Checks,
     out: str | Path | None,
     report: Callable[[Fits], None],
     progress: Progress,
     *,
     overwrite: bool,
 ) -> Path:
+    checks.require_possible(models)
     resolved = {model.name: model.settings.model_dump(mode="json") for model in models}
-    identity = fingerprint(resolved)
+    # Counts may have come as NumPy's numbers, which JSON cannot hold.
+    asked = json.loads(json.dumps(asdict(checks), default=lambda number: number.item()))
+    identity = fingerprint([resolved, asked])
     folder = choose_folder(out, f"{stock}-fit", identity, overwrite=overwrite)
-    tables: dict[str, dict[str, pd.DataFrame]] = {}
-    warnings = {}
     with staging(folder) as stage, threadpool_limits(1):
-        for model in tracked(models, "Fitting models (the first time, this compiles too)", len(models), progress):
-            summary = Summary(model.fit())
-            warnings[model.name] = summary.warnings()
-            found = {
-                "quantities": summary.quantities(),
-                "timeseries": summary.timeseries(),
-                "parameters": summary.parameters(),
-            }
-            for name, table in found.items():
-                tables.setdefault(name, {})[model.name] = table
-        for name, by_model in tables.items():
-            write_csv(pd.concat(by_model, names=["model"]).reset_index(level="model"), stage / f"{name}.csv")
-        write_record(stage, "fit", identity, {"stock": stock, "models": resolved, "warnings": warnings})
+        fitting = tracked(models, "Fitting models (the first time, this compiles too)", len(models), progress)
+        findings = {model.name: Findings(model, checks) for model in fitting}
+        if steps := [step for each in findings.values() for step in each.further_steps()]:
+            for step in tracked(steps, "Running diagnostics", len(steps), progress):
+                step()
+        _write_tables(findings, stage)
+        warnings = {name: each.warnings for name, each in findings.items()}
+        write_record(
+            stage, "fit", identity, {"stock": stock, "models": resolved, "checks": asked, "warnings": warnings}
+        )
         report(Fits(stage))
     return folder
+
+
+def _write_tables(findings: dict[str, Findings], folder: Path) -> None:
+    tables: dict[str, dict[str, pd.DataFrame]] = {}
+    for model, found in findings.items():
+        for name, parts in found.tables.items():
+            if filled := [part for part in parts if len(part)]:
+                tables.setdefault(name, {})[model] = pd.concat(filled)
+    for name, by_model in tables.items():
+        write_csv(pd.concat(by_model, names=["model"]).reset_index(level="model"), folder / f"{name}.csv")
+    write_csv(compare({model: found.fit for model, found in findings.items()}), folder / "aic.csv")

@@ -45,7 +45,7 @@ class Profile:
         curve = CubicSpline([point.value for point in settled], [point.nll for point in settled])(values)
         if curve.argmin() in (0, len(curve) - 1) and not np.isclose(values[curve.argmin()], self.bounds).any():
             return np.nan, np.nan
-        inside = curve <= curve.min() + chdtri(1, 1 - confidence) / 2
+        inside = curve <= curve.min() + rise_at_limits(confidence)
         lower, upper = values[inside][[0, -1]].tolist()
         return np.nan if inside[0] else lower, np.nan if inside[-1] else upper
 
@@ -58,6 +58,11 @@ class Profile:
     def trajectories(self) -> pd.DataFrame:
         years = self.problem.data.years
         return pd.concat(pd.DataFrame({"value": each.value, "year": years, "ssb": each.ssb}) for each in self.points)
+
+
+def rise_at_limits(confidence: float) -> float:
+    """Half the χ² with one degree of freedom: 1.35 for 90%."""
+    return float(chdtri(1, 1 - confidence)) / 2
 
 
 def can_profile(problem: Problem) -> list[str]:

@@ -1,0 +1,45 @@
+"""The envelope analysis of Rago and O'Brien: the biomass that a swept-area survey and the catch both allow."""
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Vector
+from mse.assessment.fit import Fit
+from mse.assessment.scaa.problem import Problem
+
+
+def can_bound(problem: Problem) -> list[str]:
+    """The surveys that give a biomass: as their index, or as numbers at age."""
+    surveys = problem.settings.surveys
+    return [name for name, survey in surveys.items() if survey.measures == "biomass" or survey.at_age]
+
+
+def envelope(fit: Fit, name: str, catchability: tuple[float, float], fishing: tuple[float, float]) -> pd.DataFrame:
+    """Bounds on the biomass at a survey's time of year t, from a low and a high value of q and of F.
+
+    The survey implies B = I / q. The catch implies B = C Z exp(-Z t) / (F (1 - exp(-Z))), where Z = F + M and M is
+    the mean over ages. The upper bound is the lesser of those at the low values, and the lower bound is the greater
+    at the high values.
+    """
+    data, best, survey = fit.data, fit.best, fit.settings.surveys[name]
+    counted, time = data.weights[name] > 0, survey.time
+    swept = data.indices[name][0]
+    if survey.measures == "numbers":
+        swept = np.where(swept > 0, (data.at_age[name][0] * data.stock_weights * counted).sum(axis=1), np.nan)
+
+    def from_catch(f: float) -> Vector:
+        z = f + fit.problem.mortality.mean(axis=1)
+        biomass: Vector = data.catch[0] * z * np.exp(-z * time) / (f * (1 - np.exp(-z)))
+        return biomass
+
+    unfished = np.exp(-time * best.fishing[0]) if best.biology.baranov else 1 - time * best.fishing[0]
+    alive = best.numbers[0] * np.exp(-time * best.mortality[0]) * unfished
+    columns = {
+        "series": name,
+        "year": data.years,
+        "swept_area": swept,
+        "lower": np.maximum(swept / catchability[1], from_catch(fishing[1])),
+        "upper": np.minimum(swept / catchability[0], from_catch(fishing[0])),
+        "biomass": (alive * data.stock_weights).sum(axis=1),
+    }
+    return pd.DataFrame(columns).query("swept_area > 0")
