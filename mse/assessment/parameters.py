@@ -6,14 +6,35 @@ parameters. Doing that here keeps each of those options out of the compiled code
 
 import math
 from dataclasses import dataclass, field
-from typing import Annotated, Any, TypeAlias
+from itertools import pairwise
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from pydantic import Tag
 
 from mse.assessment.optimiser import Bounds
 from mse.errors import SettingError
-from mse.settings import Settings, by_shape
+from mse.settings import NonNegative, Positive, Settings, by_shape
+
+
+class Penalty(Settings):
+    """Half the square of each log deviation over σ = sqrt(ln(1 + CV²)), times `emphasis`."""
+
+    cv: Positive
+    emphasis: NonNegative = 1.0
+
+    @property
+    def sigma(self) -> float:
+        return math.sqrt(math.log1p(self.cv**2))
+
+    @property
+    def root_precision(self) -> float:
+        return math.sqrt(self.emphasis) / self.sigma
+
+
+class Prior(Penalty):
+    median: Positive | None = None
+    """The parameter's start, unless given."""
 
 
 class Estimated(Settings):
@@ -23,6 +44,7 @@ class Estimated(Settings):
     lower: float | None = None
     upper: float | None = None
     name: str | None = None
+    prior: Prior | None = None
 
 
 def _shape(value: Any) -> str:
@@ -36,21 +58,39 @@ Estimable: TypeAlias = Annotated[
 
 @dataclass(frozen=True, slots=True)
 class Linear:
-    """A constant plus a weighted sum of parameters, which are given by their places."""
+    """A constant plus a weighted sum of parameters, and of their logarithms, which are given by their places."""
 
     constant: float = 0.0
     terms: tuple[tuple[int, float], ...] = ()
+    logs: tuple[tuple[int, float], ...] = ()
 
     def __add__(self, other: "Linear | float") -> "Linear":
         if isinstance(other, Linear):
-            return Linear(self.constant + other.constant, self.terms + other.terms)
-        return Linear(self.constant + other, self.terms)
+            return Linear(self.constant + other.constant, self.terms + other.terms, self.logs + other.logs)
+        return Linear(self.constant + other, self.terms, self.logs)
 
     def __mul__(self, factor: float) -> "Linear":
-        return Linear(self.constant * factor, tuple((place, weight * factor) for place, weight in self.terms))
+        terms = tuple((place, weight * factor) for place, weight in self.terms)
+        logs = self.logs and tuple((place, weight * factor) for place, weight in self.logs)
+        return Linear(self.constant * factor, terms, logs)
 
     def __sub__(self, other: "Linear") -> "Linear":
         return self + other * -1.0
+
+    def log(self) -> "Linear":
+        """The logarithm of one parameter, or of a constant."""
+        if self.terms:
+            return Linear(logs=self.terms)
+        return Linear(math.log(self.constant) if self.constant else -math.inf)
+
+
+class Density(NamedTuple):
+    """What a penalty leaves out of a lognormal density, for those who want it back: ln σ and ln median."""
+
+    component: str
+    emphasis: float
+    sigma: float
+    log_median: float = 0.0
 
 
 @dataclass
@@ -63,6 +103,7 @@ class Parameters:
     settings: set[str] = field(default_factory=set)
     """The parameters that a model file could have fixed."""
     penalties: list[tuple[str, Linear]] = field(default_factory=list)
+    densities: list[Density] = field(default_factory=list)
 
     def add(self, name: str, start: float = 0.0, lower: float = -math.inf, upper: float = math.inf) -> Linear:
         """The parameter of this name, which is declared on first use."""
@@ -84,8 +125,41 @@ class Parameters:
         _require_valid(f"{key}.lower", lower, valid)
         _require_valid(f"{key}.upper", upper, (lower, valid[1]))
         _require_valid(f"{key}.start", value.start, (lower, upper))
+        if value.prior and lower < 0:
+            raise SettingError(f"{key}.prior", "a prior is lognormal. Give a `lower` bound of zero or more.")
         self.settings.add(name := value.name or name or key)
+        if name not in self.places and value.prior:
+            self._believe(key, name, self.add(name, value.start, lower, upper).log(), value.prior, value.start)
         return self.add(name, value.start, lower, upper)
+
+    def log_setting(
+        self, key: str, value: float | Estimated, name: str, usual: tuple[float, float] | None = None, unit: float = 1.0
+    ) -> Linear:
+        """ln(setting / unit), for a scale that is searched as a logarithm. `usual` is its default bounds, in logs."""
+        if not isinstance(value, Estimated):
+            return Linear(_log(key, value) - math.log(unit))
+        start, (lower, upper) = _log(f"{key}.start", value.start), usual or (-math.inf, math.inf)
+        if value.lower is not None or value.upper is not None:
+            lower = max(lower, start - 50.0) if value.lower is None else _log(f"{key}.lower", value.lower)
+            upper = min(upper, start + 50.0) if value.upper is None else _log(f"{key}.upper", value.upper)
+        if not lower <= start <= upper:
+            _require_valid(f"{key}.start", value.start, (math.exp(lower), math.exp(upper)))
+        name, shift = value.name or name, math.log(unit)
+        known, parameter = name in self.places, self.add(name, start - shift, lower - shift, upper - shift)
+        if value.prior and not known:
+            self._believe(key, name, parameter + shift, value.prior, value.start)
+        return parameter
+
+    def walk(self, component: str, levels: list[Linear], penalty: Penalty) -> None:
+        """Penalise each step of a random walk."""
+        for before, after in pairwise(levels):
+            self.penalise(component, (after - before) * penalty.root_precision)
+        self.densities.append(Density(component, penalty.emphasis, penalty.sigma))
+
+    def _believe(self, key: str, name: str, logarithm: Linear, prior: Prior, start: float) -> None:
+        component, log_median = f"prior.{name.partition('[')[0]}", _log(f"{key}.prior.median", prior.median or start)
+        self.penalise(component, (logarithm + -log_median) * prior.root_precision)
+        self.densities.append(Density(component, prior.emphasis, prior.sigma, log_median))
 
     def penalise(self, component: str, standardised: Linear) -> None:
         """Add half the square of a linear function to the objective."""
@@ -101,6 +175,12 @@ class Parameters:
     def bounds(self) -> Bounds:
         lower, upper = np.array(self.ranges, dtype=np.float64).T
         return Bounds.between(lower, upper)
+
+
+def _log(key: str, value: float) -> float:
+    if value <= 0:
+        raise SettingError(key, f"{value:g} has no logarithm. Give a value above zero.")
+    return math.log(value)
 
 
 def _require_valid(key: str, value: float, valid: tuple[float, float]) -> None:

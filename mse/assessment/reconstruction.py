@@ -1,7 +1,7 @@
 """What any assessment hands on: a block of stock histories, and the stocks and data that would follow them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,8 @@ class Gear:
     last_year: int
     """When that residual was observed."""
     sampling: Sampling | None
+    sampled_weights: Vector | None = None
+    """The weight of a fish of each age, where the age composition is of biomass."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Reconstruction:
     mean_recruits: Vector | None
     """The recruitment for per-recruit reference points, where it does not come from the curve."""
     stock_weights: Matrix
-    """By (year, age)."""
+    """By (year, age), at the start of the year."""
     fecundity: Matrix
     maturity: Vector
     """That of the reference years."""
@@ -94,6 +96,12 @@ class Reconstruction:
     mortality_variation: Variation | None
     neighbours: Neighbours | None
     movement_sigma: float
+    discards: Mapping[str, Gear] = field(default_factory=dict)
+    """Each series of dead discards. Its selectivity is that of its `linked_fleet`."""
+    spawning_weights: Vector | None = None
+    """Those of the reference years, if they are not the stock's weights."""
+    weighs_f_by_biomass: bool = False
+    """Whether the weights in `biology.f_weights` are those of fish, which each past year has its own of."""
 
     @property
     def spawning_time(self) -> float:
@@ -101,7 +109,10 @@ class Reconstruction:
 
     @cached_property
     def f(self) -> Matrix:
-        return reported_f(self.biology, self.fishing)
+        if not self.weighs_f_by_biomass:
+            return reported_f(self.biology, self.fishing, self.numbers)
+        averaged = self.biology._replace(f_weights=np.sign(self.biology.f_weights))
+        return reported_f(averaged, self.fishing, self.numbers * self.stock_weights)
 
     def biomass(self, ages: Flags) -> Matrix:
         """Biomass at the start of each year, over some ages."""

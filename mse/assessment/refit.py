@@ -8,7 +8,7 @@ from mse.arrays import Flags, Integers, Matrix
 from mse.assessment.fit import Fit
 from mse.assessment.optimiser import FIRST_GUESS
 from mse.assessment.reconstruction import Reconstruction
-from mse.assessment.scaa.design import effort_name
+from mse.assessment.scaa.effort import effort_name
 from mse.assessment.scaa.problem import Minimum, Problem
 from mse.assessment.scaa.reconstruct import reconstruct
 from mse.data.fishery import FisheryData

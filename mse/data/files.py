@@ -1,16 +1,16 @@
 """The part of a model file that names its data, which every kind of model shares."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, Tag, model_validator
 
 from mse.arrays import Array, Flags, Integers, Matrix, Vector
 from mse.data.fishery import FisheryData
 from mse.data.sources import AtAge, ByYear, Source, at_age, by_year
 from mse.errors import SettingError
-from mse.settings import Proportion, Settings, Span, expand, require_inside, within
+from mse.settings import MOST_AGES, Ages, Settings, Span, Years, by_shape, expand, require_inside, within
 
 _KILOGRAMS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "kt": 1e6}
 _FISH = {"fish": 1.0, "thousands": 1e3, "millions": 1e6}
@@ -28,35 +28,47 @@ class Units(Settings):
 
 
 class SeriesFiles(Settings):
-    """What fleets and surveys have in common."""
+    """What landings, discards and surveys have in common."""
 
     at_age: Source | None = None
     sample_size: ByYear | None = None
     cv: ByYear | None = None
     weights: AtAge | None = None
     """The stock's weights, unless given."""
+    ages: Span | None = None
+    """The ages that the total counts."""
+
+
+class DiscardFiles(SeriesFiles):
+    total: Source
+    """The weight of the released fish that die."""
 
 
 class FleetFiles(SeriesFiles):
     catch: Source
+    discards: DiscardFiles | None = None
 
 
 class SurveyFiles(SeriesFiles):
     index: Source | None = None
     """The sum of `at_age` over `ages`, unless given."""
     measures: Literal["biomass", "numbers"]
-    time: Proportion
+    at_age_measures: Literal["biomass", "numbers"] = "numbers"
+    time: Annotated[
+        Annotated[float, Field(ge=-0.1, le=1), Tag("moment")] | Annotated[Literal["mean"], Tag("word")],
+        by_shape(lambda value: "word" if isinstance(value, str) else "moment"),
+    ]
+    """The fraction of the year gone, or the mean over the year. Just below 0 is ASAP's month 0."""
     first_year: int | None = None
     last_year: int | None = None
-    ages: Span | None = None
 
     def runs_in(self, years: Integers) -> Flags:
         return (years >= (self.first_year or years[0])) & (years <= (self.last_year or years[-1]))
 
 
 class StockFiles(Settings):
-    years: Span
-    ages: Span
+    years: Years
+    ages: Ages
     units: Units
     stock_weights: AtAge
     maturity: AtAge
@@ -82,12 +94,32 @@ class StockFiles(Settings):
                 raise SettingError(f"surveys.{name}", "a fleet has the same name. Rename one of them.")
             if survey.index is None and survey.at_age is None:
                 raise SettingError(f"surveys.{name}", "there are no data. Give `index`, `at_age` or both.")
-            require_inside(f"surveys.{name}.ages", survey.ages, self.ages, "the model's ages")
+            if survey.index is None and survey.at_age_measures == "biomass":
+                raise SettingError(f"surveys.{name}.index", "only numbers at age can be summed into it. Name its file.")
+        for name in self.discarders.keys() & {*self.fleets, *self.surveys}:
+            raise SettingError(self.key(name), "this is also the name of a fleet's discards. Rename it.")
+        for name, files in self.series_files.items():
+            require_inside(f"{self.key(name)}.ages", files.ages, self.ages, "the model's ages")
         return self
 
+    @property
+    def discarders(self) -> dict[str, str]:
+        """The fleet of each series of discards."""
+        return {f"{name}_discards": name for name, fleet in self.fleets.items() if fleet.discards}
+
+    @property
+    def discards(self) -> Mapping[str, DiscardFiles]:
+        return {name: files for name, fleet in self.discarders.items() if (files := self.fleets[fleet].discards)}
+
+    @property
+    def series_files(self) -> dict[str, SeriesFiles]:
+        return {**self.fleets, **self.surveys, **self.discards}
+
     def key(self, series: str) -> str:
-        """The dotted key of a fleet's or a survey's table."""
-        return f"fleets.{series}" if series in self.fleets else f"surveys.{series}"
+        """The dotted key of a series' table."""
+        if series in self.fleets:
+            return f"fleets.{series}"
+        return f"surveys.{series}" if series in self.surveys else f"fleets.{self.discarders[series]}.discards"
 
     def values_at_age(self, key: str, value: AtAge, largest: float = np.inf) -> Matrix:
         """An `AtAge` setting over the model's years and ages."""
@@ -100,10 +132,14 @@ class StockFiles(Settings):
             raise SettingError(key, f"{found} is above {largest:g}. Give a proportion, not a percentage.")
         return values
 
+    def carried_to(self, years: Integers, values: Matrix) -> Matrix:
+        """Values over the model's years, laid on other years. The model's last year serves any later ones."""
+        return values[np.clip(years - self.years[0], 0, len(values) - 1)]
+
     def read(self) -> FisheryData:
         """The data over the model's years."""
         years, ages = expand(self.years), expand(self.ages)
-        series: dict[str, SeriesFiles] = {**self.fleets, **self.surveys}
+        series = self.series_files
         counts = {name: self.counts(name, years) for name, files in series.items() if files.at_age}
         weights = {name: self._weights(name, files) for name, files in series.items()}
         indices = {name: self.index(name, years, weights[name]) for name in self.surveys}
@@ -118,11 +154,12 @@ class StockFiles(Settings):
             weights=weights,
             stock_weights=self.values_at_age("stock_weights", self.stock_weights) * self.units.to_biomass,
             maturity=self.values_at_age("maturity", self.maturity, largest=1.0),
+            discards={name: files.total.series(years)[None] for name, files in self.discards.items()},
         )
 
     def counts(self, name: str, years: Integers) -> Matrix:
         """A fleet's or a survey's numbers by (year, age), NaN in the years that are not used."""
-        files = self.fleets.get(name) or self.surveys[name]
+        files = self.series_files[name]
         assert files.at_age is not None
         counts = files.at_age.counts(years, expand(self.ages))
         if isinstance(files, SurveyFiles):
@@ -140,21 +177,22 @@ class StockFiles(Settings):
 
         `weights` serve the indices that are sums over ages.
         """
-        catches = {
-            name: fleet.catch.model_copy(update={"later": None}).series(years) for name, fleet in self.fleets.items()
-        }
+        sources = {name: fleet.catch for name, fleet in self.fleets.items()}
+        sources |= {name: files.total for name, files in self.discards.items()}
+        catches = {name: source.model_copy(update={"later": None}).series(years) for name, source in sources.items()}
         indices = {name: self.index(name, years, weights[name]) for name in self.surveys}
-        aged = [name for name, files in {**self.fleets, **self.surveys}.items() if files.at_age]
+        aged = [name for name, files in self.series_files.items() if files.at_age]
         return catches | indices, {name: self.counts(name, years) for name in aged}
 
+    def fish_weights(self, name: str) -> Matrix:
+        """The biomass of one of a series' fish, by (year, age)."""
+        own = self.series_files[name].weights
+        chosen = self.stock_weights if own is None else own
+        return self.values_at_age(f"{self.key(name)}.weights", chosen) * self.units.to_biomass
+
     def _weights(self, name: str, files: SeriesFiles) -> Matrix:
-        chosen = self.stock_weights if files.weights is None else files.weights
-        weights = self.values_at_age(f"{self.key(name)}.weights", chosen) * self.units.to_biomass
-        if not isinstance(files, SurveyFiles):
-            return weights
-        return (weights if files.measures == "biomass" else np.ones_like(weights)) * within(
-            expand(self.ages), files.ages
-        )
+        weights, in_numbers = self.fish_weights(name), isinstance(files, SurveyFiles) and files.measures == "numbers"
+        return (np.ones_like(weights) if in_numbers else weights) * within(expand(self.ages), files.ages)
 
 
 def _separate_ages(name: str, survey: dict[str, Any]) -> dict[str, Any]:
@@ -165,6 +203,8 @@ def _separate_ages(name: str, survey: dict[str, Any]) -> dict[str, Any]:
     ages = survey.get("ages")
     if not (isinstance(ages, list) and len(ages) == 2 and all(isinstance(age, int) for age in ages)):
         raise SettingError(f"surveys.{name}.separate_ages", "say which ages too, such as ages = [1, 6].")
+    if ages[1] - ages[0] > MOST_AGES:
+        raise SettingError(f"surveys.{name}.ages", f"there are more than {MOST_AGES}. Keep them within the model's.")
     for key in ("index", "composition", "selectivity", "sample_size"):
         shared.pop(key, None)
     return {f"{name}_{age}": {**shared, "ages": [age, age]} for age in range(ages[0], ages[1] + 1)}

@@ -1,7 +1,7 @@
 """What is known about a fishery, whether it was observed or simulated."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +31,13 @@ class FisheryData:
     stock_weights: Matrix
     """Weight at spawning by (year, age), scaled so that numbers times weight is biomass."""
     maturity: Matrix
+    discards: Mapping[str, Matrix] = field(default_factory=dict)
+    """Dead discards in weight, by (replicate, year). Each is a series of its own, such as trawl_discards."""
+
+    @property
+    def totals(self) -> dict[str, Matrix]:
+        """The catches, the indices and the discards."""
+        return {**self.catches, **self.indices, **self.discards}
 
     @property
     def replicates(self) -> int:
@@ -67,6 +74,7 @@ class FisheryData:
             self,
             catches={name: change(values) for name, values in self.catches.items()},
             indices={name: change(values) for name, values in self.indices.items()},
+            discards={name: change(values) for name, values in self.discards.items()},
             at_age={name: change(values) for name, values in self.at_age.items()},
         )
 

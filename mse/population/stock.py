@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Integers, Matrix, Vector
+from mse.arrays import Array, Cube, Integers, Matrix, Vector, ratio
 
 MOST_FISHING = {False: 0.95, True: 3.0}
 """The default cap on fishing at any age, by whether it is Baranov's rate or Pope's proportion."""
@@ -33,6 +33,8 @@ class Biology(NamedTuple):
     """The neighbouring stock's fish that could move, by age."""
     mobile: Vector
     """1 at the ages that move, and otherwise 0."""
+    f_by_numbers: bool = False
+    """Whether `f_weights` are multiplied by the numbers at age."""
 
 
 class Stock(NamedTuple):
@@ -66,11 +68,15 @@ def decay(mortality: Array, times: Vector) -> Array:
     return np.exp(-mortality[..., None, :] * times[:, None])
 
 
-def reported_f(biology: Biology, fishing: Array) -> Array:
-    """Instantaneous F, apical or averaged over ages, from fishing with age as the last axis."""
+def reported_f(biology: Biology, fishing: Array, numbers: Array | None = None) -> Array:
+    """Instantaneous F, apical or averaged over ages, from fishing and numbers with age as the last axis."""
     if not biology.f_weights.any():
         return _instantaneous(biology, fishing.max(axis=-1))
-    total: Array = (_instantaneous(biology, fishing) * biology.f_weights).sum(axis=-1)
+    weights = biology.f_weights
+    if biology.f_by_numbers:
+        assert numbers is not None, "a weighted F needs the numbers at age"
+        weights = ratio(weights * numbers, (weights * numbers).sum(axis=-1, keepdims=True), 0.0)
+    total: Array = (_instantaneous(biology, fishing) * weights).sum(axis=-1)
     return total
 
 

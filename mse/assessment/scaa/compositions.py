@@ -20,12 +20,11 @@ def composition_likelihood(series: Series, observed: Observed, work: Work, s: in
     """Series s's weighted negative log-likelihood. Its derivative in each predicted proportion is filled too."""
     if series.composition_kind[s] == UNSAMPLED:
         return 0.0
-    total: float = observed.constant[s]
     if series.composition_kind[s] == MULTINOMIAL:
-        total += _multinomial(series, observed, work, s)
+        total = _multinomial(series, observed, work, s)
     else:
         _misfits(series, observed, work, s)
-        total += _normal(series, work, s)
+        total = _normal(series, work, s)
         _misfits_reverse(series, work, s)
         if series.correlated[s]:
             total += _mean_proportions(series, observed, work, s)

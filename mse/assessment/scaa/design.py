@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Vector
-from mse.assessment.parameters import Linear, Parameters
+from mse.assessment.parameters import Density, Linear, Parameters
 from mse.assessment.scaa import layout
+from mse.assessment.scaa.effort import log_efforts
 from mse.assessment.scaa.layout import Design, Sizes
 from mse.assessment.scaa.selectivity import Curves, Linked
 from mse.assessment.scaa.settings import Scaa, Survey
-from mse.data.fishery import FisheryData, log_sd
-from mse.data.sources import by_year
+from mse.data.fishery import FisheryData
 from mse.settings import within
 
 _CORRELATION = (-0.99, 0.99)
 _LOG_NUMBERS = (-25.0, 45.0)
+LOG_CATCHABILITY = (-30.0, 5.0)
+_LOG_DEVIATION = 15.0
 _CENTRING_WEIGHT = 10_000.0
 
 
@@ -34,9 +35,12 @@ class Designer:
         self.curves = Curves()
         self.inputs: dict[str, dict[Any, Linear]] = {name: {} for name in layout.Inputs._fields}
         self._years: list[int] = self.data.years.tolist()
-        self._recruitment()
+        self._curve()
+        self._residuals()
         self._initial()
-        self._effort()
+        for place, name in enumerate(self.settings.fleets):
+            efforts = log_efforts(self.parameters, self.settings, self.data, name)
+            self.inputs["log_effort"].update(((place, row), effort) for row, effort in efforts.items())
         self._selectivity()
         self._mortality()
         self._movement()
@@ -48,7 +52,9 @@ class Designer:
         """The names of the objective's parts, in the order of `History.components`."""
         settings = self.settings
         totals = [*(f"catch.{name}" for name in settings.fleets), *(f"index.{name}" for name in settings.surveys)]
-        penalties = dict.fromkeys(component for component, _ in self.parameters.penalties)
+        totals += [f"catch.{name}" for name in settings.discards]
+        penalties = dict.fromkeys(component for component, *_ in self.parameters.penalties + self.parameters.densities)
+        penalties |= {} if settings.f_penalty_above is None else {"high_f": None}
         return [*totals, *(f"composition.{name}" for name in settings.series), "uncaught_catch", *penalties]
 
     def design(self, sizes: Sizes) -> Design:
@@ -57,41 +63,51 @@ class Designer:
         places = layout.carve(np.arange(len(offsets), dtype=np.float64), shapes)
         self.inputs["penalised"] = {row: term for row, (_, term) in enumerate(self.parameters.penalties)}
         weights: dict[tuple[int, int], float] = {}
+        logs: list[tuple[int, int, float]] = []
         for field, functions in self.inputs.items():
             for place, function in functions.items():
                 row = int(places[field][place])
                 offsets[row] = function.constant
                 for column, weight in function.terms:
                     weights[row, column] = weights.get((row, column), 0.0) + weight
-        rows, columns = np.array(list(weights), dtype=np.int64).T.copy()
+                if function.logs:
+                    logs += [(row, column, weight) for column, weight in function.logs]
+        rows, columns = np.array([*weights, *(term[:2] for term in logs)], dtype=np.int64).reshape(-1, 2).T.copy()
+        factors = np.array([*weights.values(), *(term[2] for term in logs)])
         order = {name: place for place, name in enumerate(self.components)}
         component = np.array([order[name] for name, _ in self.parameters.penalties], dtype=np.int64)
         forms = np.array([curve.form for curve in self.curves.distinct], dtype=np.int64)
-        return Design(offsets, rows, columns, np.array(list(weights.values())), component, forms)
+        return Design(offsets, rows, columns, factors, len(weights), component, forms)
 
-    def _recruitment(self) -> None:
+    def _curve(self) -> None:
         settings, stock, parameters = self.settings.recruitment, self.inputs["stock"], self.parameters
         # A large stock can yield any catch that was seen, so the search starts where the model is valid.
         self._log_r0 = math.log(20.0 * self.data.catch[0].max() / self.spr0)
-        stock[layout.LOG_R0] = parameters.add("log_r0", self._log_r0)
+        if settings.ssb0 is not None:
+            stock[layout.LOG_R0] = parameters.log_setting("recruitment.ssb0", settings.ssb0, "log_r0", unit=self.spr0)
+        elif settings.r0 is not None:
+            stock[layout.LOG_R0] = parameters.log_setting("recruitment.r0", settings.r0, "log_r0")
+        else:
+            stock[layout.LOG_R0] = parameters.add("log_r0", self._log_r0)
         if settings.steepness is not None:
             valid = (0.201, 1.0 if settings.curve == "beverton-holt" else 20.0)
             stock[layout.STEEPNESS] = parameters.setting(
                 "recruitment.steepness", settings.steepness, valid, "steepness"
             )
             stock[layout.SHAPE] = parameters.setting("recruitment.shape", settings.shape, (0.001, 5.0), "shape")
-        sigma: Vector = by_year(settings.sigma, self.data.years)
-        varying = within(self.data.years, settings.years)
-        # Only about a mean do the first year's recruits have a residual: no earlier SSB is known.
-        varying[0] &= settings.curve == "mean" and self.settings.initial.oldest_estimated_age is not None
-        centred = within(self.data.years, settings.centred_years) & bool(settings.centred_years or not settings.sigma)
+
+    def _residuals(self) -> None:
+        settings, years, parameters = self.settings.recruitment, self.data.years, self.parameters
+        sigma, varying = settings.sigmas(years), self.settings.residual_years(years)
+        centred = within(years, settings.centred_span) & bool(settings.centred_years or not settings.penalised)
         last, total = None, Linear()
         for row in np.flatnonzero(varying).tolist():
             residual = parameters.add(f"recruitment[{self._years[row]}]")
-            bias = 0.0 if settings.curve == "mean" else -0.5 * sigma[row] ** 2
+            bias = -0.5 * sigma[row] ** 2 if settings.curve != "mean" and settings.bias_correction else 0.0
             self.inputs["log_recruitment"][row] = residual + bias
-            if settings.sigma is not None:
-                z, rho = residual * (1.0 / sigma[row]), settings.autocorrelation
+            if settings.penalised:
+                parameters.densities.append(Density("recruitment", settings.emphasis, sigma[row]))
+                z, rho = residual * (math.sqrt(settings.emphasis) / sigma[row]), settings.autocorrelation
                 parameters.penalise(
                     "recruitment", (z - last * rho) * (1.0 / math.sqrt(1 - rho**2)) if last and rho else z
                 )
@@ -105,6 +121,9 @@ class Designer:
         stock[layout.INITIAL_RATE] = parameters.setting(
             "initial.harvest_rate", settings.harvest_rate, (0.0, 0.95), "initial_harvest_rate"
         )
+        if settings.numbers:
+            self._initial_numbers(settings.numbers)
+            return
         if settings.oldest_estimated_age is None:
             depletion = 1.0 if settings.depletion is None else settings.depletion
             stock[layout.DEPLETION] = parameters.setting(
@@ -118,29 +137,27 @@ class Designer:
                 log_number = parameters.add(f"initial[age {age}]", self._log_r0 - 0.4 * place, *_LOG_NUMBERS)
             self.inputs["log_initial"][place] = log_number
 
-    def _effort(self) -> None:
-        for place, (name, fleet) in enumerate(self.settings.fleets.items()):
-            catch, sigma = self.data.catches[name], log_sd(self.data.cv[name])
-            for row in np.flatnonzero((catch > 0).any(axis=0)).tolist():
-                if self.settings.dynamics == "baranov":
-                    share = max(catch[0, row] / self.data.catch[0].max(), 1e-4)
-                    effort = self.parameters.add(effort_name(name, self._years[row]), math.log(0.15 * share))
-                elif fleet.cv is not None:
-                    effort = self.parameters.deviation(f"catch_deviation.{name}", str(self._years[row]), sigma[row])
-                else:
-                    break
-                self.inputs["log_effort"][place, row] = effort
+    def _initial_numbers(self, numbers: list[float]) -> None:
+        settings, parameters = self.settings.initial, self.parameters
+        for place, number in enumerate([0.0, *numbers[1:]]):
+            log_number = Linear(number).log()
+            if number and not settings.fixed:
+                start, label = log_number.constant, f"initial[age {self.settings.ages[0] + place}]"
+                log_number = parameters.add(label, start, start - _LOG_DEVIATION, start + _LOG_DEVIATION)
+            self.inputs["log_initial"][place] = log_number
+        if settings.prior:
+            parameters.densities.append(Density("initial_numbers", settings.prior.emphasis, settings.prior.sigma))
 
     def _selectivity(self) -> None:
         settings, years, ages = self.settings, self.data.years, self.data.ages
-        for name, series in settings.series.items():
-            if isinstance(series.selectivity, Linked):
-                self.curves.link(name, series.selectivity.fleet)
+        for name in settings.series:
+            if isinstance(form := settings.selectivity_of(name), Linked):
+                self.curves.link(name, form.fleet)
                 continue
             # Pope's harvest rate is needed before this year's spawning, and so before fish of age 0 exist.
             spare = name in settings.fleets and settings.dynamics == "pope" and settings.ages[0] == 0
             key = f"{settings.key(name)}.selectivity"
-            self.curves.add(self.parameters, name, key, series.selectivity, years, ages, spare_recruits=spare)
+            self.curves.add(self.parameters, name, key, form, years, ages, spare_recruits=spare)
         for place, curve in enumerate(self.curves.distinct):
             self.inputs["log_selectivity"].update(((place, age), log) for age, log in enumerate(curve.logs))
             self.inputs["logistic"].update(((place, part), value) for part, value in enumerate(curve.shape))
@@ -175,16 +192,25 @@ class Designer:
         if isinstance(series, Survey):
             declare(layout.EXTRA_VARIANCE, series, key, "extra_variance", (0.0, 2.0))
             declare(layout.AUTOCORRELATION, series, key, "autocorrelation", _CORRELATION)
-            index = self.data.indices[name][0]
-            if series.catchability == "estimated" and (index > 0).any():
-                size = math.exp(self._log_r0) * self.data.weights[name].max(axis=1).mean()
-                errors[place, layout.LOG_Q] = self.parameters.add(
-                    f"log_q.{name}", math.log(index[index > 0].mean() / size)
-                )
+            if (self.data.indices[name][0] > 0).any():
+                self._catchability(place, name, series)
         if series.composition:
             declare(layout.AGE_CORRELATION, series.composition, f"{key}.composition", "age_correlation", _CORRELATION)
             declare(layout.YEAR_CORRELATION, series.composition, f"{key}.composition", "year_correlation", _CORRELATION)
 
-
-def effort_name(fleet: str, year: int) -> str:
-    return f"log_f.{fleet}[{year}]"
+    def _catchability(self, place: int, name: str, survey: Survey) -> None:
+        index, errors, parameters = self.data.indices[name][0], self.inputs["errors"], self.parameters
+        if survey.catchability == "estimated":
+            size = math.exp(self._log_r0) * self.data.weights[name].max(axis=1).mean()
+            errors[place, layout.LOG_Q] = parameters.add(f"log_q.{name}", math.log(index[index > 0].mean() / size))
+        elif survey.catchability != "closed-form":
+            key, label = f"surveys.{name}.catchability", f"log_q.{name}"
+            errors[place, layout.LOG_Q] = parameters.log_setting(key, survey.catchability, label, LOG_CATCHABILITY)
+        if survey.catchability_walk:
+            # Simulated years all take a step, so that no replicate's missed survey changes the model of another.
+            steps, levels = (index > 0) | (self.data.years > self.settings.years[1]), [Linear()]
+            for row in range(int(steps.argmax()) + 1, len(steps)):
+                if steps[row]:
+                    levels.append(parameters.add(f"q_drift.{name}[{self._years[row]}]"))
+                self.inputs["log_drift"][place, row] = levels[-1]
+            parameters.walk(f"q_walk.{name}", levels, survey.catchability_walk)

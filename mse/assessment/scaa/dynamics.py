@@ -1,6 +1,7 @@
 """The stock's history from the model's inputs, and the reverse.
 
-Each year runs in this order: recruit, move, fish, spawn, grow older. Fish of age 0 recruit after spawning.
+Each year runs in this order: recruit, move, fish, spawn, grow older. Fish of age 0 recruit after spawning, and so
+do the first year's recruits where they come from that year's SSB.
 """
 
 import math
@@ -51,8 +52,9 @@ def live(population: Population, series: Series, catch: Matrix, work: Work) -> f
             survival,
         )
         history.ssb[year] = weigh(numbers, survival[SPAWNING], population.fecundity[year])
-        if year and not population.lag:
+        if _recruits_late(population, year):
             numbers[0] = scratch.present[year, 0] = _recruit(population, work, year)
+            history.ssb[year] += numbers[0] * survival[SPAWNING, 0] * population.fecundity[year, 0]
         grow_older(numbers, survival[YEAR_END], history.numbers[year + 1])
     return penalty
 
@@ -67,9 +69,13 @@ def live_reverse(population: Population, series: Series, work: Work) -> None:
         d_numbers[:] = 0.0
         d_fishing[:] = 0.0
         grow_older_reverse(numbers, survival[YEAR_END], reverse.following, d_numbers, d_survival[YEAR_END])
-        if year and not population.lag:
-            _recruit_reverse(population, work, year, d_numbers[0] + reverse.present[year, 0])
         d_ssb, fecundity = reverse.ssb[year], population.fecundity[year]
+        if _recruits_late(population, year):
+            own = survival[SPAWNING, 0] * fecundity[0]
+            d_recruits = d_numbers[0] + reverse.present[year, 0] + d_ssb * own
+            d_spawners = _recruit_reverse(population, work, year, history.ssb[year] - numbers[0] * own, d_recruits)
+            d_survival[SPAWNING, 0] -= d_spawners * numbers[0] * fecundity[0]
+            d_ssb += d_spawners
         for age in range(len(numbers)):
             d_numbers[age] += d_ssb * survival[SPAWNING, age] * fecundity[age]
             d_survival[SPAWNING, age] += d_ssb * numbers[age] * fecundity[age]
@@ -84,7 +90,8 @@ def live_reverse(population: Population, series: Series, work: Work) -> None:
             _vary_mortality_reverse(population, work, year)
         _move_reverse(population, work, year)
         if population.lag and year:
-            _recruit_reverse(population, work, year, reverse.following[0])
+            spawned = max(year - population.lag, 0)
+            reverse.ssb[spawned] += _recruit_reverse(population, work, year, history.ssb[spawned], reverse.following[0])
 
 
 @inline
@@ -107,31 +114,33 @@ def _vary_mortality_reverse(population: Population, work: Work, year: int) -> No
 
 
 @inline
-def _parents(population: Population, work: Work, year: int) -> float:
-    """SSB / SSB0 when this year's recruits were spawned. The first year stands in for earlier ones."""
-    ssb: float = work.history.ssb[max(year - population.lag, 0)]
-    return ssb / (math.exp(work.inputs.stock[LOG_R0]) * population.spr0)
+def _recruits_late(population: Population, year: int) -> bool:
+    return population.lag == 0 if year else population.spawns_first_recruits
 
 
 @inline
 def _recruit(population: Population, work: Work, year: int) -> float:
-    stock = work.inputs.stock
-    relative = relative_recruits(population.curve, _parents(population, work, year), stock[STEEPNESS], stock[SHAPE])
-    expected = work.history.expected_recruits[year] = math.exp(stock[LOG_R0]) * relative
+    """The first year's SSB stands in for earlier ones."""
+    stock, r0 = work.inputs.stock, math.exp(work.inputs.stock[LOG_R0])
+    depletion = work.history.ssb[max(year - population.lag, 0)] / (r0 * population.spr0)
+    relative = relative_recruits(population.curve, depletion, stock[STEEPNESS], stock[SHAPE])
+    expected = work.history.expected_recruits[year] = r0 * relative
     recruits = work.history.recruits[year] = expected * math.exp(work.inputs.log_recruitment[year])
     return recruits
 
 
 @inline
-def _recruit_reverse(population: Population, work: Work, year: int, d_recruits: float) -> None:
+def _recruit_reverse(population: Population, work: Work, year: int, spawners: float, d_recruits: float) -> float:
+    """Return the derivative in the spawners."""
     stock, d_stock = work.inputs.stock, work.d_inputs.stock
-    d_log = work.d_inputs.log_recruitment[year] = d_recruits * work.history.recruits[year]
-    slopes = log_recruits_slopes(population.curve, _parents(population, work, year), stock[STEEPNESS], stock[SHAPE])
-    spawned = max(year - population.lag, 0)
-    work.reverse.ssb[spawned] += d_log * slopes[0] / work.history.ssb[spawned]
+    d_log: float = d_recruits * work.history.recruits[year]
+    work.d_inputs.log_recruitment[year] += d_log
+    depletion = spawners / (math.exp(stock[LOG_R0]) * population.spr0)
+    slopes = log_recruits_slopes(population.curve, depletion, stock[STEEPNESS], stock[SHAPE])
     d_stock[LOG_R0] += d_log * (1.0 - slopes[0])
     d_stock[STEEPNESS] += d_log * slopes[1]
     d_stock[SHAPE] += d_log * slopes[2]
+    return d_log * slopes[0] / spawners
 
 
 @inline

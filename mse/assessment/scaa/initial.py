@@ -39,8 +39,9 @@ def start_reverse(population: Population, work: Work) -> None:
     stock, d_stock, reverse = work.inputs.stock, work.d_inputs.stock, work.reverse
     survival, numbers = work.scratch.initial_survival, work.scratch.initial_numbers
     d_numbers, d_survival, fecundity = reverse.following, reverse.numbers, population.fecundity[0]
-    scale, d_log_scale, d_ssb = work.history.recruits[0] / numbers[0], 0.0, 0.0
+    scale, d_log_scale, d_ssb = 1.0, 0.0, 0.0
     if not population.free_ages:
+        scale = work.history.recruits[0] / numbers[0]
         for age in range(len(numbers)):
             d_log_scale += d_numbers[age] * numbers[age] * scale
         d_stock[LOG_R0] += d_log_scale

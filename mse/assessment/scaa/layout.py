@@ -1,6 +1,7 @@
 """The arrays that the compiled model reads and writes.
 
-A series is a fleet's catch or a survey. Fleets come first, so a fleet's number is also its series' number.
+A series is a fleet's landings, a survey or a fleet's discards, in that order. So a fleet's number is also the number
+of its landings.
 """
 
 import math
@@ -29,6 +30,8 @@ class Population(NamedTuple):
     """The age of recruits."""
     free_ages: int
     """How many of the first year's numbers are parameters. With none, the stock starts in equilibrium."""
+    spawns_first_recruits: bool
+    """Whether the first year's recruits come from the SSB of that year's older fish."""
     initial_curve: int
     moving: bool
     visiting: bool
@@ -50,11 +53,17 @@ class Series(NamedTuple):
 
     curve: Integers
     """The selectivity curve, by year."""
+    fleet: Integers
+    """The fleet whose effort makes the series, or -1 for a survey."""
     moment: Integers
     counted: Cube
-    """The share of the fish that meet the gear which are recorded, by (year, age)."""
+    """What a fish that meets the gear adds to the composition, by (year, age)."""
     weights: Cube
+    """What it adds to the total."""
     total_kind: Integers
+    emphasis: Vector
+    offset: Vector
+    """What is added to the observed and the predicted total before logs are taken."""
     closed_form_q: Flags
     variance: Matrix
     """The stated variance of the log total, by year."""
@@ -71,6 +80,7 @@ class Observed(NamedTuple):
     """One replicate's data. The first axis is the series."""
 
     catch: Matrix
+    """By (fleet, year). Under Baranov it says only whether the fleet fished."""
     log_totals: Matrix
     """By year. NaN where missing or zero."""
     sample_size: Matrix
@@ -80,16 +90,33 @@ class Observed(NamedTuple):
     roots: Cube
     logs: Cube
     constant: Vector
-    """The part of each composition's likelihood that no parameter moves."""
+    """The part of each component of the objective that no parameter moves."""
+
+
+class Penalties(NamedTuple):
+    """The terms that depend on the stock's history, and so are not linear in the parameters."""
+
+    f_limit: float
+    initial_precision: float
+    log_initial_centre: Vector
+    """The median of the first year's numbers. It has no length if that is their equilibrium."""
+    initial_medians: float
+    """The multiple of Σ ln median, over the first year's numbers, that is added."""
+    recruit_medians: float
+    """The same for the recruits."""
+    components: Integers
+    """Where the terms on F, on the first year and on recruits are added."""
 
 
 class Design(NamedTuple):
-    """Inputs and penalised terms as sparse linear functions of the parameters."""
+    """Inputs and penalised terms as sparse linear functions of the parameters and of their logarithms."""
 
     offsets: Vector
     rows: Integers
     columns: Integers
     weights: Vector
+    plain_terms: int
+    """The terms after so many take the logarithm of their parameter."""
     component: Integers
     """The component of the objective that each penalised term adds to."""
     forms: Integers
@@ -105,6 +132,8 @@ class Inputs(NamedTuple):
     """By (fleet, year): ln F under Baranov, and ln(true catch / reported catch) under Pope."""
     log_mortality: Matrix
     """Deviations by (year, age). It has no rows if there are none."""
+    log_drift: Matrix
+    """ln(q / first q) by (series, year). It has no rows if every q is constant."""
     log_movement: Vector
     errors: Matrix
     logistic: Matrix
@@ -126,7 +155,7 @@ class History(NamedTuple):
     effort: Matrix
     fishing: Matrix
     totals: Matrix
-    """By (series, year), before catchability."""
+    """By (series, year), before catchability but with its drift."""
     log_q: Vector
     residuals: Matrix
     sigma: Matrix
@@ -189,6 +218,7 @@ class Model(NamedTuple):
     population: Population
     series: Series
     design: Design
+    penalties: Penalties
     observed: Observed
     work: Work
 
@@ -219,6 +249,7 @@ class Sizes(NamedTuple):
     moments: int
     curves: int
     mortality_years: int
+    drifting: int
     penalised: int
     components: int
 
@@ -229,6 +260,7 @@ class Sizes(NamedTuple):
             "log_recruitment": (self.years,),
             "log_effort": (self.fleets, self.years),
             "log_mortality": (self.mortality_years, self.ages),
+            "log_drift": (self.drifting, self.years),
             "log_movement": (self.years,),
             "errors": (self.series, 5),
             "logistic": (self.curves, 4),

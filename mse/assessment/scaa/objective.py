@@ -9,6 +9,7 @@ from mse.assessment.scaa.curves import select, select_reverse
 from mse.assessment.scaa.dynamics import live, live_reverse
 from mse.assessment.scaa.initial import start, start_reverse
 from mse.assessment.scaa.layout import Model
+from mse.assessment.scaa.penalties import penalise
 from mse.assessment.scaa.predictions import predict, predict_reverse
 from mse.assessment.scaa.totals import totals_likelihood
 from mse.compiled import by_reference, kernel, piece
@@ -26,11 +27,14 @@ def objective(model: Model, values: Vector, gradient: Vector) -> float:
     )
     history, count = work.history, len(series.moment)
     work.derivatives[:] = 0.0
-    history.components[:] = 0.0
+    for place in range(len(observed.constant)):
+        history.components[place] = observed.constant[place]
     for row in range(len(design.offsets)):
         work.state[row] = design.offsets[row]
-    for term in range(len(design.rows)):
+    for term in range(design.plain_terms):
         work.state[design.rows[term]] += design.weights[term] * values[design.columns[term]]
+    for term in range(design.plain_terms, len(design.rows)):
+        work.state[design.rows[term]] += design.weights[term] * math.log(values[design.columns[term]])
     for term in range(len(design.component)):
         history.components[design.component[term]] += 0.5 * work.inputs.penalised[term] ** 2
         work.d_inputs.penalised[term] = work.inputs.penalised[term]
@@ -39,10 +43,11 @@ def objective(model: Model, values: Vector, gradient: Vector) -> float:
     if not start(population, work):
         return math.inf
     history.components[2 * count] = live(population, series, observed.catch, work)
+    penalise(model.penalties, series, work)
     for s in range(count):
         predict(series, work, s)
-        history.components[s] = totals_likelihood(series, observed, work, s)
-        history.components[count + s] = composition_likelihood(series, observed, work, s)
+        history.components[s] += totals_likelihood(series, observed, work, s)
+        history.components[count + s] += composition_likelihood(series, observed, work, s)
         if len(gradient):
             predict_reverse(series, observed, work, s)
 
@@ -59,8 +64,11 @@ def objective(model: Model, values: Vector, gradient: Vector) -> float:
             work.d_inputs,
         )
         gradient[:] = 0.0
-        for term in range(len(design.rows)):
+        for term in range(design.plain_terms):
             gradient[design.columns[term]] += design.weights[term] * work.derivatives[design.rows[term]]
+        for term in range(design.plain_terms, len(design.rows)):
+            column = design.columns[term]
+            gradient[column] += design.weights[term] * work.derivatives[design.rows[term]] / values[column]
     total = 0.0
     for component in history.components:
         total += component

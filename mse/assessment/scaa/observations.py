@@ -1,13 +1,14 @@
 """A fishery's data in the form that the likelihood reads."""
 
 import numpy as np
-from scipy.special import gammaln
 
-from mse.arrays import Array, Cube, Integers, Matrix, ratio
+from mse.arrays import Array, Cube, Integers, ratio
 from mse.assessment.scaa import layout
+from mse.assessment.scaa.constants import constants
+from mse.assessment.scaa.design import Designer
 from mse.assessment.scaa.layout import Observed, Series
 from mse.assessment.scaa.selectivity import Curves
-from mse.assessment.scaa.settings import Composition, Fleet, Scaa, Survey
+from mse.assessment.scaa.settings import Composition, Discards, Fleet, Scaa, Survey
 from mse.data.fishery import FisheryData, log_sd
 from mse.errors import SettingError
 from mse.population.mortality import CATCH
@@ -20,19 +21,28 @@ _LIKELIHOODS = {
 
 
 def describe_series(
-    settings: Scaa, data: FisheryData, curves: Curves, retained: Cube, survey_moments: list[int]
+    settings: Scaa, data: FisheryData, curves: Curves, shares: Cube, survey_moments: dict[str, int]
 ) -> Series:
-    """How each series is predicted and weighted, which is the same for every replicate."""
-    every = settings.series
-    counted = np.concatenate([retained, np.ones((len(settings.surveys), *retained.shape[1:]))])
+    """How each series is predicted and weighted, which is the same for every replicate.
+
+    `shares` has the share of the fish that meet the gear which each series records, by (series, year, age).
+    """
+    every, fleets, counted = settings.series, list(settings.fleets), shares.copy()
+    for place, (name, survey) in enumerate(settings.surveys.items(), len(fleets)):
+        if survey.at_age_measures == "biomass":
+            counted[place] *= settings.carried_to(data.years, settings.fish_weights(name))
+    owners = [settings.discarders.get(name, name) for name in every]
     bins = np.array([_bin_of_age(series.composition, data.ages) for series in every.values()])
     compositions = [series.composition for series in every.values()]
     return Series(
         curve=np.array([curves.by_year[name] for name in every], dtype=np.int64),
-        moment=np.array([CATCH] * len(settings.fleets) + survey_moments, dtype=np.int64),
+        fleet=np.array([fleets.index(owner) if owner in fleets else -1 for owner in owners], dtype=np.int64),
+        moment=np.array([survey_moments.get(name, CATCH) for name in every], dtype=np.int64),
         counted=counted,
-        weights=counted * np.array([data.weights[name] for name in every]),
+        weights=shares * np.array([data.weights[name] for name in every]),
         total_kind=np.array([_total_kind(settings, series) for series in every.values()], dtype=np.int64),
+        emphasis=np.array([series.emphasis for series in every.values()]),
+        offset=np.array([series.offset for series in every.values()]),
         closed_form_q=np.array(
             [isinstance(series, Survey) and series.catchability == "closed-form" for series in every.values()]
         ),
@@ -50,10 +60,13 @@ def describe_series(
     )
 
 
-def observe(settings: Scaa, data: FisheryData, series: Series) -> Observed:
+def observe(designer: Designer, series: Series) -> Observed:
     """Every replicate's observations: each array has the replicate as an extra first axis."""
-    names = list(settings.series)
-    totals = np.stack([data.catches[name] if name in settings.fleets else data.indices[name] for name in names], axis=1)
+    settings, data = designer.settings, designer.data
+    names, fleets = list(settings.series), len(settings.fleets)
+    totals = np.stack([data.totals[name] for name in names], axis=1)
+    # A simulated fishery that is closed is known to be so. Only the model's own zeros are fitted.
+    totals += np.where((totals > 0) | (data.years <= settings.years[1]), series.offset[:, None], 0.0)
     counts = np.zeros((*totals.shape, max(series.bins.max(), 1)))
     sizes = np.zeros(totals.shape)
     for place, name in enumerate(names):
@@ -67,16 +80,21 @@ def observe(settings: Scaa, data: FisheryData, series: Series) -> Observed:
         _require_stated(settings, name, "sample_size", data.years, np.isnan(sizes[:, place]))
     proportions = ratio(counts, counts.sum(axis=-1, keepdims=True), 0.0)
     logs = np.log(np.where(proportions > 0, proportions, 1.0))
+    constant, catch = constants(designer, series, sizes, proportions), totals[:, :fleets].copy()
+    for place in range(fleets + len(settings.surveys), len(names)):
+        if settings.dynamics == "baranov":
+            catch[:, series.fleet[place]] += np.nan_to_num(totals[:, place])
+        if series.bins[place]:
+            # Discards of an age that the model never releases could not be fitted by any parameters.
+            proportions[:, place, :, : series.bins[place]] *= pool(series.counted[place], series.bin_of_age[place]) > 0
     return Observed(
-        catch=totals[:, : len(settings.fleets)].copy(),
+        catch=catch,
         log_totals=np.log(np.where(totals > 0, totals, np.nan)),
         sample_size=sizes,
         proportions=proportions,
         roots=np.sqrt(proportions),
         logs=logs,
-        constant=np.stack(
-            [_constant(series, s, sizes[:, s], proportions[:, s], logs[:, s]) for s in range(len(names))], axis=1
-        ),
+        constant=constant,
     )
 
 
@@ -96,7 +114,7 @@ def _bin_of_age(composition: Composition | None, ages: Integers) -> Integers:
     return np.where(dropped, -1, np.clip(ages, first, last) - first).astype(np.int64)
 
 
-def _total_kind(settings: Scaa, series: Fleet | Survey) -> int:
+def _total_kind(settings: Scaa, series: Fleet | Survey | Discards) -> int:
     if isinstance(series, Fleet) and settings.dynamics == "pope":
         return layout.EXACT
     return layout.FITTED_SIGMA if series.cv is None else layout.STATED_SIGMA
@@ -108,18 +126,3 @@ def _require_stated(settings: Scaa, name: str, key: str, years: Integers, lackin
         raise SettingError(
             f"{settings.key(name)}.{key}", f"{year} has an observation and no {key} above zero. Give one."
         )
-
-
-def _constant(series: Series, s: int, sizes: Matrix, proportions: Cube, logs: Cube) -> Array:
-    """The multinomial coefficient, with counts rounded as ASAP rounds them, or the adjusted lognormal's -Σ ln √p."""
-    if series.composition_kind[s] == layout.MULTINOMIAL:
-        counts = np.floor(sizes[..., None] * proportions + 0.5)
-        by_year = gammaln(counts + 1).sum(axis=-1) - gammaln(np.floor(sizes) + 1)
-    elif series.composition_kind[s] != layout.ADJUSTED_LOGNORMAL:
-        by_year = np.zeros(sizes.shape)
-    elif series.correlated[s]:
-        by_year = -0.5 * logs[:, 1:, 1:].sum(axis=-1) * sizes[:, :-1]
-    else:
-        by_year = -0.5 * logs.sum(axis=-1)
-    total: Array = by_year.sum(axis=-1)
-    return total

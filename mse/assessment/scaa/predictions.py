@@ -1,7 +1,11 @@
 """What a fleet or a survey should have seen, and the reverse."""
 
+import math
+
 from mse.assessment.scaa.layout import Observed, Series, Work
-from mse.compiled import piece
+from mse.compiled import inline, piece
+
+_LEAST_PROPORTION = 1e-15
 
 
 @piece
@@ -15,7 +19,7 @@ def predict(series: Series, work: Work, s: int) -> None:
         total = 0.0
         for age in range(len(present)):
             total += selectivity[age] * present[age] * survival[age] * weights[age]
-        history.totals[s, year] = total * history.effort[s, year] if s < len(history.effort) else total
+        history.totals[s, year] = total * _intensity(series, work, s, year)
         if not bins:
             continue
         proportions, counted, sampled = scratch.proportions[s, year], series.counted[s, year], 0.0
@@ -25,9 +29,9 @@ def predict(series: Series, work: Work, s: int) -> None:
                 number = selectivity[age] * present[age] * survival[age] * counted[age]
                 proportions[bin_of_age[age]] += number
                 sampled += number
-        scratch.sampled[year] = sampled
+        sampled = scratch.sampled[year] = sampled if sampled else 1.0
         for group in range(bins):
-            proportions[group] = max(proportions[group] / sampled, 1e-100)
+            proportions[group] = max(proportions[group] / sampled, _LEAST_PROPORTION)
 
 
 @piece
@@ -38,16 +42,21 @@ def predict_reverse(series: Series, observed: Observed, work: Work, s: int) -> N
         d_log_total, aged = reverse.log_totals[year], observed.sample_size[s, year] > 0.0
         if d_log_total == 0.0 and not aged:
             continue
-        d_total = d_log_total / history.totals[s, year] if d_log_total else 0.0
-        if s < len(history.effort) and d_log_total:
-            reverse.effort[s, year] = d_log_total / history.effort[s, year]
-            d_total *= history.effort[s, year]
+        intensity = _intensity(series, work, s, year)
+        d_total = d_log_total * intensity / (history.totals[s, year] + series.offset[s]) if d_log_total else 0.0
+        d_log_intensity = d_total * history.totals[s, year] / intensity if intensity else 0.0
+        if series.fleet[s] >= 0 and intensity:
+            reverse.effort[series.fleet[s], year] += d_log_intensity / intensity
+        elif len(work.inputs.log_drift):
+            work.d_inputs.log_drift[s, year] = d_log_intensity
         weights, counted = series.weights[s, year], series.counted[s, year]
         for age in range(len(d_at_age)):
             d_at_age[age] = d_total * weights[age]
         if aged:
             d_proportions, mean, share = reverse.proportions[year], 0.0, 1.0 / scratch.sampled[year]
             for group in range(series.bins[s]):
+                if scratch.proportions[s, year, group] <= _LEAST_PROPORTION:
+                    d_proportions[group] = 0.0
                 mean += d_proportions[group] * scratch.proportions[s, year, group]
             for age in range(len(d_at_age)):
                 if bin_of_age[age] >= 0:
@@ -67,3 +76,12 @@ def predict_reverse(series: Series, observed: Observed, work: Work, s: int) -> N
             d_selectivity[age] += d_at_age[age] * present[age] * survival[age]
             d_present[age] += d_at_age[age] * selectivity[age] * survival[age]
             d_survival[age] += d_at_age[age] * selectivity[age] * present[age]
+
+
+@inline
+def _intensity(series: Series, work: Work, s: int, year: int) -> float:
+    """A fleet's effort, or a survey's catchability over its first."""
+    if series.fleet[s] >= 0:
+        effort: float = work.history.effort[series.fleet[s], year]
+        return effort
+    return math.exp(work.inputs.log_drift[s, year]) if len(work.inputs.log_drift) else 1.0

@@ -8,8 +8,9 @@ import numpy as np
 
 from mse.arrays import Array, Flags, Integers, Matrix, Vector
 from mse.assessment.optimiser import Search
+from mse.assessment.scaa.constants import median_terms
 from mse.assessment.scaa.design import Designer
-from mse.assessment.scaa.layout import History, Inputs, Model, Observed, Population, Sizes, Work
+from mse.assessment.scaa.layout import History, Inputs, Model, Observed, Penalties, Population, Sizes, Work
 from mse.assessment.scaa.objective import descend, sweep
 from mse.assessment.scaa.observations import describe_series, observe
 from mse.assessment.scaa.settings import Scaa
@@ -45,15 +46,18 @@ class Problem:
             raise SettingError(
                 "fleets", "every catch is zero, so nothing sets the stock's scale. Check the catch file."
             )
-        times, survey_moments = moments(settings.spawning_time, [survey.time for survey in settings.surveys.values()])
+        timed = {name: survey.time for name, survey in settings.surveys.items() if survey.time != "mean"}
+        times, survey_moments = moments(settings.spawning_time, list(timed.values()))
         self.times = np.array(times)
+        self.january_weights = data.stock_weights
+        if settings.january_weights is not None:
+            self.january_weights = (
+                self._assumed("january_weights", settings.january_weights) * settings.units.to_biomass
+            )
         self.mortality = self._assumed("natural_mortality", settings.natural_mortality)
         if not self.mortality.all():
             raise SettingError("natural_mortality", "it is zero at some age. Give a rate above zero, such as 0.2.")
-        released = np.array(
-            [self._assumed(f"fleets.{name}.released", fleet.released, 1.0) for name, fleet in settings.fleets.items()]
-        )
-        spared = np.array([1.0 - fleet.release_mortality for fleet in settings.fleets.values()])
+        killed, shares = self._fates()
 
         spr0 = self._unfished_ssb_per_recruit()
         designer = Designer(settings, data, spr0)
@@ -63,9 +67,12 @@ class Problem:
         self._settled_late = np.array([name in designer.parameters.settings for name in self.names])
         self.components = designer.components
         self.plain_curves = designer.curves.before_deviations
-        self.population = self._population(spr0, 1.0 - released * spared[:, None, None])
-        self.series = describe_series(settings, data, designer.curves, 1.0 - released, survey_moments)
-        self.observed = observe(settings, data, self.series)
+        self.population = self._population(spr0, killed)
+        self.penalties = self._penalties()
+        self.series = describe_series(
+            settings, data, designer.curves, shares, dict(zip(timed, survey_moments, strict=True))
+        )
+        self.observed = observe(designer, self.series)
         self.sizes = Sizes(
             years=len(data.years),
             ages=len(data.ages),
@@ -75,6 +82,7 @@ class Problem:
             moments=len(times),
             curves=len(designer.curves.distinct),
             mortality_years=len(data.years) if settings.mortality_deviations else 0,
+            drifting=len(settings.series) if designer.inputs["log_drift"] else 0,
             penalised=len(designer.parameters.penalties),
             components=len(self.components),
         )
@@ -86,7 +94,7 @@ class Problem:
 
     def model(self, replicate: int = 0) -> Model:
         observed = Observed(*(values[replicate] for values in self.observed))
-        return Model(self.population, self.series, self.design, observed, self._work)
+        return Model(self.population, self.series, self.design, self.penalties, observed, self._work)
 
     def evaluate(self, values: Vector, replicate: int = 0) -> tuple[float, Vector]:
         """The objective and its gradient."""
@@ -190,9 +198,30 @@ class Problem:
         return work
 
     def _assumed(self, key: str, value: Any, largest: float = np.inf) -> Matrix:
-        """A setting by (year, age) over the data's years. The model's last year serves any later ones."""
-        values = self.settings.values_at_age(key, value, largest)
-        return values[np.clip(self.data.years - self.settings.years[0], 0, len(values) - 1)]
+        """A setting by (year, age) over the data's years."""
+        return self.settings.carried_to(self.data.years, self.settings.values_at_age(key, value, largest))
+
+    def _fates(self) -> tuple[Array, Array]:
+        """Of the fish that meet the gear, the share that each fleet kills and that each series records."""
+        settings, landed, discarded = self.settings, {}, {}
+        for name, fleet in settings.fleets.items():
+            released = self._assumed(f"fleets.{name}.released", fleet.released, 1.0)
+            landed[name], discarded[name] = 1.0 - released, released * fleet.release_mortality
+        surveyed = [np.ones(self.mortality.shape)] * len(settings.surveys)
+        shares = [*landed.values(), *surveyed, *(discarded[fleet] for fleet in settings.discarders.values())]
+        return np.array([landed[name] + discarded[name] for name in landed]), np.array(shares)
+
+    def _penalties(self) -> Penalties:
+        initial, limit = self.settings.initial, self.settings.f_penalty_above
+        about_numbers = initial.prior and initial.prior.centre == "numbers"
+        named = ("high_f", "initial_numbers", "recruitment")
+        return Penalties(
+            np.inf if limit is None else limit,
+            initial.prior.root_precision**2 if initial.prior else 0.0,
+            np.log(initial.numbers if initial.numbers and about_numbers else []),
+            *median_terms(self.settings),
+            np.array([self.components.index(name) if name in self.components else 0 for name in named], dtype=np.int64),
+        )
 
     def _unfished_ssb_per_recruit(self) -> float:
         reference, chosen = self.settings.reference, self.settings.recruitment.unfished_years
@@ -207,12 +236,13 @@ class Problem:
 
     def _population(self, spr0: float, killed: Array) -> Population:
         settings, data, movement = self.settings, self.data, self.settings.movement
-        oldest_free = settings.initial.oldest_estimated_age
+        oldest_free = settings.ages[1] if settings.initial.numbers else settings.initial.oldest_estimated_age
         return Population(
             baranov=settings.dynamics == "baranov",
             curve=CURVES[settings.recruitment.curve],
             lag=settings.ages[0],
             free_ages=0 if oldest_free is None else oldest_free - settings.ages[0] + 1,
+            spawns_first_recruits=bool(settings.initial.numbers),
             initial_curve=self.plain_curves[next(iter(settings.fleets))][0],
             moving=movement is not None,
             visiting=movement is not None and movement.kind == "sabbatical",

@@ -10,9 +10,8 @@ from mse.assessment.scaa import layout
 from mse.assessment.scaa.layout import History, Inputs
 from mse.assessment.scaa.problem import Problem
 from mse.assessment.scaa.selectivity import Deviations, Linked
-from mse.data.sources import by_year
 from mse.population.equilibrium import equilibrium
-from mse.population.recruitment import MEAN
+from mse.population.recruitment import MEAN, RICKER
 from mse.population.stock import MOST_FISHING, Biology, Stock, decay
 from mse.settings import resolve, rows, within
 
@@ -26,9 +25,11 @@ def reconstruct(problem: Problem, points: Matrix, replicates: Integers | None = 
         biology = reader.biology()
         gears = {name: reader.gear(place, name) for place, name in enumerate(settings.series)}
         stock = reader.stock(biology, np.stack([gears[name].selectivity for name in settings.fleets], axis=1))
-        multipliers = ratio(
-            history.recruits, stock.r0[:, None] if biology.curve == MEAN else history.expected_recruits, 1.0
-        )
+        expected = history.expected_recruits * reader.mean_over_curve()[:, None]
+        multipliers = ratio(history.recruits, stock.r0[:, None] if biology.curve == MEAN else expected, 1.0)
+    recruitment = settings.recruitment
+    # About a median, σ is only the width of a penalty. The residuals then tell how recruitment varies.
+    sigma = recruitment.sigmas(data.years)[0] if recruitment.bias_correction or not recruitment.residuals else 0.0
     return Reconstruction(
         years=data.years,
         ages=data.ages,
@@ -43,10 +44,10 @@ def reconstruct(problem: Problem, points: Matrix, replicates: Integers | None = 
         catch=history.totals[:, : len(settings.fleets)].sum(axis=1),
         immigration=inputs.stock[:, layout.IMMIGRATION, None] * np.exp(inputs.log_movement),
         recruitment_multipliers=multipliers,
-        recruitment_sigma=float(np.nan_to_num(by_year(settings.recruitment.sigma, data.years)[0])),
-        bias_corrected=biology.curve != MEAN,
+        recruitment_sigma=float(np.nan_to_num(sigma)),
+        bias_corrected=biology.curve != MEAN and recruitment.bias_correction,
         mean_recruits=reader.mean_recruits() if settings.reference.recruitment_years else None,
-        stock_weights=data.stock_weights,
+        stock_weights=problem.january_weights,
         fecundity=problem.population.fecundity,
         maturity=data.maturity[
             rows(settings.reference.maturity_years or settings.reference.weight_years, data.years)
@@ -58,7 +59,23 @@ def reconstruct(problem: Problem, points: Matrix, replicates: Integers | None = 
         mortality_variation=reader.variation(settings.mortality_deviations, inputs.log_mortality[:, -1:].sum(axis=1)),
         neighbours=settings.movement,
         movement_sigma=(settings.movement and settings.movement.sigma) or 0.0,
+        discards={name: gears[name] for name in settings.discards},
+        spawning_weights=None if settings.january_weights is None else reader.recent(data.stock_weights),
+        weighs_f_by_biomass=settings.f_weighting == "biomass",
     )
+
+
+def _raised(stock: Stock, curve: int, factor: Vector) -> Stock:
+    """The stock whose curve gives `factor` times the recruits at every SSB, so that a median becomes a mean."""
+    steepness = stock.steepness
+    if curve == RICKER:
+        room = 1.0 - 0.2**stock.shape
+        growth = (1.0 + np.log(factor) * room / np.log(5.0 * steepness)) ** (1.0 / stock.shape)
+        raised = steepness * factor**room
+    else:
+        growth = (4.0 * steepness * factor - 1.0 + steepness) / (5.0 * steepness - 1.0)
+        raised = steepness * factor / (1.0 - steepness + steepness * factor)
+    return stock._replace(r0=stock.r0 * growth, ssb0=stock.ssb0 * growth, steepness=raised)
 
 
 @dataclass
@@ -76,11 +93,15 @@ class _Reader:
     def biology(self) -> Biology:
         problem, settings, population = self.problem, self.problem.settings, self.problem.population
         averaged = (within(problem.data.ages, settings.f_ages) & (settings.f_ages is not None)).astype(np.float64)
+        stock_weights = self.recent(problem.january_weights)
+        if settings.f_weighting == "biomass":
+            # A weight of zero would drop an age from the past years too, when it may have weighed something.
+            averaged *= np.maximum(stock_weights, 1e-30)
         return Biology(
             baranov=population.baranov,
             curve=population.curve,
             times=population.times,
-            stock_weights=self.recent(problem.data.stock_weights),
+            stock_weights=stock_weights,
             fecundity=problem.fecundity(settings.reference.weight_years, settings.reference.maturity_years),
             landed=self.recent(problem.series.weights[: len(settings.fleets)]),
             killed=self.recent(population.killed),
@@ -89,7 +110,17 @@ class _Reader:
             visiting=population.visiting,
             neighbours=np.zeros(len(averaged)),
             mobile=population.mobile,
+            f_by_numbers=settings.f_weighting != "equal",
         )
+
+    def mean_over_curve(self) -> Vector:
+        """Mean recruitment over what the fitted curve gives: 1, unless that is the median."""
+        settings = self.problem.settings
+        varying = settings.residual_years(self.problem.data.years)
+        if settings.recruitment.bias_correction or not varying.any():
+            return np.ones(len(self.history.ssb))
+        mean: Vector = np.exp(self.inputs.log_recruitment.compress(varying, axis=1)).mean(axis=1)
+        return mean
 
     def mean_recruits(self) -> Vector:
         chosen = rows(self.problem.settings.reference.recruitment_years, self.problem.data.years)
@@ -114,33 +145,37 @@ class _Reader:
             emigration=given[layout.EMIGRATION],
         )
         if biology.curve != MEAN:
-            return stock
+            corrected = problem.settings.recruitment.bias_correction
+            return stock if corrected else _raised(stock, biology.curve, self.mean_over_curve())
         # The fit's R0 is a geometric mean. Futures multiply the arithmetic mean by factors that average 1.
         mean = self.mean_recruits()
         return stock._replace(r0=mean, ssb0=mean * equilibrium(biology, stock, 0.0).ssb_per_recruit)
 
     def gear(self, s: int, name: str) -> Gear:
         problem, history, years = self.problem, self.history, self.problem.data.years
-        series, form, errors = problem.series, problem.settings.series[name].selectivity, self.inputs.errors[:, s]
+        series, form, errors = problem.series, problem.settings.selectivity_of(name), self.inputs.errors[:, s]
         seen = ~np.isnan(history.residuals[:, s])
         last = seen.shape[1] - 1 - int(seen[0, ::-1].argmax())
         used, plain = series.curve[s, -1], problem.plain_curves[name][-1]
         deviation = np.nan_to_num(self.inputs.log_selectivity[:, used] - self.inputs.log_selectivity[:, plain])
-        is_fleet = s < problem.sizes.fleets
+        fleet, survey = int(series.fleet[s]), problem.settings.surveys.get(name)
+        log_q = history.log_q[:, s] + (self.inputs.log_drift[:, s, -1] if problem.sizes.drifting else 0.0)
+        counted, by_weight = self.recent(series.counted[s]), survey and survey.at_age_measures == "biomass"
         return Gear(
             moment=int(series.moment[s]),
-            selectivity=self._fleet_selectivity(s, plain)
-            if is_fleet
-            else history.selectivity[:, plain] * np.exp(history.log_q[:, s, None]),
+            selectivity=history.selectivity[:, plain] * np.exp(log_q[:, None])
+            if survey
+            else self._fleet_selectivity(fleet, plain),
             variation=None if isinstance(form, Linked) else self.variation(form.deviations, deviation),
             linked_fleet=form.fleet if isinstance(form, Linked) else None,
-            counted=self.recent(series.counted[s]),
+            counted=np.ones(len(counted)) if by_weight else counted,
             weights=self.recent(problem.data.weights[name]),
             sigma=np.sqrt(self._stated_variance(s) + self._extra_variance(s, last)),
             autocorrelation=errors[:, layout.AUTOCORRELATION],
             last_residual=np.nan_to_num(history.residuals[:, s, last]),
             last_year=int(years[last]),
             sampling=self._sampling(s) if series.bins[s] else None,
+            sampled_weights=counted if by_weight else None,
         )
 
     def variation(self, deviations: Deviations | None, current: Matrix) -> Variation | None:

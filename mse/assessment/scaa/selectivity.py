@@ -5,17 +5,19 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, Tag
 
 from mse.arrays import Integers
-from mse.assessment.parameters import Estimable, Estimated, Linear, Parameters
+from mse.assessment.parameters import Estimable, Estimated, Linear, Parameters, Prior
 from mse.assessment.scaa.layout import BY_AGE, DOUBLE_LOGISTIC, LOGISTIC
 from mse.data.sources import AtAge, at_age
 from mse.errors import SettingError
-from mse.settings import Count, NonNegative, Positive, Settings, Span, require_inside, within
+from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, require_inside, within
 
 _NEVER = Linear(-math.inf)
 _LOG_RANGE = 15.0
+LEAST_SELECTED = 1e-9
+NARROWEST = 0.02
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,19 @@ class Form(Settings):
     blocks: list[int] = []
     """The years in which a new curve starts."""
     deviations: Deviations | None = None
+    name: str | None = None
+    """Curves that give the same name share their parameters."""
 
     def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
         raise NotImplementedError
+
+    @property
+    def changes(self) -> list[int]:
+        return self.blocks
+
+    def in_force(self, key: str, year: int) -> tuple[str, "Form"]:
+        """The form that a year has, and its dotted key."""
+        return key, self
 
 
 class Fixed(Form):
@@ -127,6 +139,40 @@ def _tail(kind: str, end: Linear, neighbour: Linear | None, steps: float) -> Lin
     return _NEVER if kind == "zero" else end
 
 
+class Free(Form):
+    """Selectivity at each age as it stands, with no rescaling. Each age in `estimated` is free between 0 and 1."""
+
+    kind: Literal["free"]
+    values: list[NonNegative]
+    estimated: list[int] = []
+    prior: (
+        Annotated[
+            Annotated[Prior, Tag("all")] | Annotated[dict[int, Prior], Tag("by age")],
+            by_shape(lambda value: "by age" if isinstance(value, dict) and "cv" not in value else "all"),
+        ]
+        | None
+    ) = None
+
+    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+        if len(self.values) != len(ages) or not (any(self.values) or self.estimated):
+            raise SettingError(f"{key}.values", f"give one value for each of the {len(ages)} ages, not all zero.")
+        priors = self.prior if isinstance(self.prior, dict) else dict.fromkeys(self.estimated, self.prior)
+        for age in self.estimated:
+            require_inside(f"{key}.estimated", age, (int(ages[0]), int(ages[-1])), "the model's ages")
+        for age in priors.keys() - self.estimated:
+            raise SettingError(f"{key}.prior", f"age {age} is not estimated. Remove its prior.")
+        logs = []
+        for age, value in zip(ages.tolist(), self.values, strict=True):
+            level = Linear(value)
+            if age in self.estimated:
+                if value > 1:
+                    raise SettingError(f"{key}.values", f"age {age} is estimated, so start it between 0 and 1.")
+                setting = Estimated(start=max(value, LEAST_SELECTED), prior=priors.get(age))
+                level = parameters.setting(key, setting, (LEAST_SELECTED, 1.0), f"{name}[age {age}]")
+            logs.append(level.log())
+        return Curve(BY_AGE, logs)
+
+
 class Logistic(Form):
     """1 / (1 + exp(-(age - midpoint) / width)), scaled to a peak of 1. A double logistic also falls."""
 
@@ -138,7 +184,7 @@ class Logistic(Form):
 
     def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
         youngest, oldest, double = float(ages[0]), float(ages[-1]), self.kind == "double-logistic"
-        middles, widths = (youngest - 1, oldest + 1), (0.02, float(len(ages)))
+        middles, widths = (youngest - 1, oldest + 1), (NARROWEST, float(len(ages)))
         parts = {"midpoint": ((3 * youngest + oldest) / 4, middles), "width": (0.7, widths)}
         if double:
             parts |= {"fall_midpoint": ((youngest + 4 * oldest) / 5, middles), "fall_width": (1.5, widths)}
@@ -152,6 +198,26 @@ class Logistic(Form):
         return Curve(DOUBLE_LOGISTIC if double else LOGISTIC, [Linear()] * len(ages), (*shape, Linear(), Linear())[:4])
 
 
+class Blocks(Form):
+    """Curves of any forms, by the year in which each starts. The first also serves earlier years."""
+
+    kind: Literal["blocks"]
+    curves: dict[int, Annotated[Fixed | ByAge | Free | Logistic, Field(discriminator="kind")]] = Field(min_length=1)
+
+    @property
+    def changes(self) -> list[int]:
+        return sorted(self.curves)[1:]
+
+    def in_force(self, key: str, year: int) -> tuple[str, Form]:
+        start = max((each for each in self.curves if each <= year), default=min(self.curves))
+        form, inner = self.curves[start], f"{key}.curves.{start}"
+        if self.blocks or self.name:
+            raise SettingError(key, "`curves` gives the blocks, and each may have a name. Remove `blocks` and `name`.")
+        if form.blocks or form.deviations:
+            raise SettingError(inner, "one block has no blocks or deviations of its own. Remove them.")
+        return inner, form
+
+
 class Linked(Settings):
     """An index that has a fleet's selectivity, year by year."""
 
@@ -159,8 +225,8 @@ class Linked(Settings):
     fleet: str
 
 
-Selectivity: TypeAlias = Annotated[Fixed | ByAge | Logistic, Field(discriminator="kind")]
-SurveySelectivity: TypeAlias = Annotated[Fixed | ByAge | Logistic | Linked, Field(discriminator="kind")]
+Selectivity: TypeAlias = Annotated[Fixed | ByAge | Free | Logistic | Blocks, Field(discriminator="kind")]
+SurveySelectivity: TypeAlias = Annotated[Fixed | ByAge | Free | Logistic | Blocks | Linked, Field(discriminator="kind")]
 
 
 @dataclass
@@ -182,11 +248,14 @@ class Curves:
         *,
         spare_recruits: bool,
     ) -> None:
-        starts = [int(years[0]), *(year for year in sorted(set(form.blocks)) if years[0] < year <= years[-1])]
+        starts = [int(years[0]), *(year for year in sorted(set(form.changes)) if years[0] < year <= years[-1])]
         first = len(self.distinct)
         for start in starts:
-            name = f"selectivity.{series}" + (f".from_{start}" if start != starts[0] else "")
-            curve = form.curve(parameters, key, name, ages)
+            own_key, own = form.in_force(key, start)
+            if own.name and own.blocks:
+                raise SettingError(f"{key}.name", 'it would make the blocks one curve. Use kind = "blocks".')
+            name = own.name or series + (f".from_{start}" if start != starts[0] else "")
+            curve = own.curve(parameters, own_key, f"selectivity.{name}", ages)
             self.distinct.append(replace(curve, logs=[_NEVER, *curve.logs[1:]]) if spare_recruits else curve)
         bases = (first + np.searchsorted(starts, years, side="right") - 1).tolist()
         self.before_deviations[series], self.by_year[series] = bases, list(bases)

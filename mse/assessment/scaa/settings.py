@@ -1,17 +1,31 @@
-"""What a model file may say about an SCAA. docs/files.md explains each key."""
+"""What a model file may say about an SCAA. docs/files.md and docs/asap3.md explain each key."""
 
 from collections.abc import Mapping
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, Tag, model_validator
 
+from mse.arrays import Flags, Integers, Vector
 from mse.assessment.neighbours import Neighbours
-from mse.assessment.parameters import Estimable, Estimated
+from mse.assessment.parameters import Estimable, Estimated, Penalty
 from mse.assessment.scaa.selectivity import Deviations, Fixed, Linked, Selectivity, SurveySelectivity
-from mse.data.files import FleetFiles, StockFiles, SurveyFiles
-from mse.data.sources import AtAge, ByYear
+from mse.data.files import DiscardFiles, FleetFiles, StockFiles, SurveyFiles
+from mse.data.fishery import log_sd
+from mse.data.sources import AtAge, ByYear, by_year
 from mse.errors import SettingError, choices
-from mse.settings import Correlation, Period, Positive, Proportion, Settings, Span, require_inside, require_period
+from mse.settings import (
+    Correlation,
+    NonNegative,
+    Period,
+    Positive,
+    Proportion,
+    Settings,
+    Span,
+    by_shape,
+    require_inside,
+    require_period,
+    within,
+)
 
 
 class Composition(Settings):
@@ -29,17 +43,43 @@ class Composition(Settings):
         return self.age_correlation is not None or self.year_correlation is not None
 
 
-class Fleet(FleetFiles):
-    selectivity: Selectivity
+class Fitted(Settings):
+    """How a series enters the likelihood."""
+
     composition: Composition | None = None
+    emphasis: NonNegative = 1.0
+    """The multiplier on the likelihood of the totals."""
+    offset: NonNegative = 0.0
+    """Added to the observed and the predicted totals before logs are taken, so that a zero is fitted too."""
+
+
+class Discards(DiscardFiles, Fitted):
+    cv: ByYear
+
+
+class Effort(Settings):
+    """A fleet's F under Baranov dynamics, which is otherwise a free parameter in each year."""
+
+    first: Estimable | None = None
+    walk: Penalty | None = None
+    constant: bool = False
+
+
+class Fleet(FleetFiles, Fitted):
+    selectivity: Selectivity
+    f: Effort = Effort()
+    discards: Discards | None = None
     released: AtAge = 0.0
     release_mortality: Proportion = 1.0
 
 
-class Survey(SurveyFiles):
+class Survey(SurveyFiles, Fitted):
     selectivity: SurveySelectivity = Fixed()
-    composition: Composition | None = None
-    catchability: Literal["closed-form", "estimated"] = "closed-form"
+    catchability: Annotated[
+        Annotated[Literal["closed-form", "estimated"], Tag("word")] | Annotated[Estimable, Tag("value")],
+        by_shape(lambda value: "word" if isinstance(value, str) else "value"),
+    ] = "closed-form"
+    catchability_walk: Penalty | None = None
     extra_variance: Estimable = 0.0
     autocorrelation: Estimable = 0.0
 
@@ -48,18 +88,50 @@ class Recruitment(Settings):
     curve: Literal["beverton-holt", "ricker", "mean"]
     steepness: Estimable | None = None
     shape: Estimable = 1.0
+    r0: Estimable | None = None
+    ssb0: Estimable | None = None
     sigma: ByYear | None = None
-    """With none, the residuals are not penalised."""
+    """With neither this nor `cv`, the residuals are not penalised."""
+    cv: ByYear | None = None
+    emphasis: NonNegative = 1.0
+    bias_correction: bool = True
+    """Whether the curve gives the mean of the recruits, or else their median."""
+    residuals: bool = True
     autocorrelation: Correlation = 0.0
     years: Span | None = None
     """The years that have residuals."""
-    centred_years: Span | None = None
+    centred_years: (
+        Annotated[
+            Annotated[Span, Tag("span")] | Annotated[Literal["all"], Tag("word")],
+            by_shape(lambda value: "word" if isinstance(value, str) else "span"),
+        ]
+        | None
+    ) = None
     """The years whose residuals sum to zero."""
     unfished_years: Period | None = None
     """The years whose mean biology gives SSB0 per recruit, if not those of the reference points."""
 
+    @property
+    def penalised(self) -> bool:
+        return self.sigma is not None or self.cv is not None
+
+    @property
+    def centred_span(self) -> tuple[int, int] | None:
+        return None if self.centred_years == "all" else self.centred_years
+
+    def sigmas(self, years: Integers) -> Vector:
+        return by_year(self.sigma, years) if self.cv is None else log_sd(by_year(self.cv, years))
+
+
+class InitialPrior(Penalty):
+    centre: Literal["equilibrium", "numbers"]
+
 
 class Initial(Settings):
+    numbers: list[NonNegative] | None = None
+    """A start for each age. The youngest comes from the curve, like any year's recruits."""
+    fixed: bool = False
+    prior: InitialPrior | None = None
     depletion: Estimable | None = None
     harvest_rate: Estimable = 0.0
     oldest_estimated_age: int | None = None
@@ -89,7 +161,12 @@ class Scaa(StockFiles):
     spawning_time: Proportion = 0.0
     natural_mortality: AtAge
     mortality_deviations: Deviations | None = None
+    january_weights: AtAge | None = None
+    """The weights in biomass, if `stock_weights` serve spawning alone."""
     f_ages: Span | None = None
+    f_weighting: Literal["equal", "numbers", "biomass"] = "equal"
+    f_penalty_above: NonNegative | None = None
+    constants: Literal["asap", "asap-full"] | None = None
     recruitment: Recruitment
     initial: Initial = Initial()
     movement: Movement | None = None
@@ -98,32 +175,85 @@ class Scaa(StockFiles):
     surveys: Mapping[str, Survey] = Field(min_length=1)
 
     @property
-    def series(self) -> dict[str, Fleet | Survey]:
-        return {**self.fleets, **self.surveys}
+    def discards(self) -> Mapping[str, Discards]:
+        return {name: each for name, fleet in self.discarders.items() if (each := self.fleets[fleet].discards)}
+
+    @property
+    def series(self) -> dict[str, Fleet | Survey | Discards]:
+        return {**self.fleets, **self.surveys, **self.discards}
+
+    def selectivity_of(self, name: str) -> SurveySelectivity:
+        series = self.series[name]
+        return Linked(kind="fleet", fleet=self.discarders[name]) if isinstance(series, Discards) else series.selectivity
+
+    def residual_years(self, years: Integers) -> Flags:
+        """The years whose recruits have a residual. The first year's have one only if they have an expected value."""
+        varying = within(years, self.recruitment.years) & self.recruitment.residuals
+        about_a_mean = self.recruitment.curve == "mean" and self.initial.oldest_estimated_age is not None
+        varying[0] &= about_a_mean or bool(self.initial.numbers)
+        return varying
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_spans()
         self._check_stock()
+        self._check_initial_numbers()
+        self._check_dynamics()
         for name, series in self.series.items():
-            self._check_selectivity(self.key(name), series)
+            self._check_selectivity(self.key(name), self.selectivity_of(name))
             if series.composition:
                 self._check_composition(self.key(name), series, series.composition)
-        for name, fleet in self.fleets.items():
-            if self.dynamics == "baranov" and fleet.cv is None:
-                raise SettingError(f"fleets.{name}.cv", "Baranov dynamics fit the catch. Give its CV, such as 0.05.")
         for name, survey in self.surveys.items():
             if survey.cv is None and survey.extra_variance != 0:
                 raise SettingError(
                     f"surveys.{name}.extra_variance", "with no `cv`, all variance is estimated. Remove it."
                 )
+            if survey.catchability == "closed-form" and survey.offset:
+                raise SettingError(f"surveys.{name}.offset", 'it needs catchability = "estimated". Add that.')
         return self
+
+    def _check_dynamics(self) -> None:
+        baranov_only = {
+            "f_penalty_above": self.f_penalty_above is not None,
+            "initial.numbers": bool(self.initial.numbers),
+        }
+        baranov_only |= {f"surveys.{name}.time": survey.time == "mean" for name, survey in self.surveys.items()}
+        for name, fleet in self.fleets.items():
+            if self.dynamics == "baranov" and fleet.cv is None:
+                raise SettingError(f"fleets.{name}.cv", "Baranov dynamics fit the catch. Give its CV, such as 0.05.")
+            if fleet.f.constant and fleet.f.walk:
+                raise SettingError(f"fleets.{name}.f.walk", "a constant F does not walk. Remove one of the two.")
+            baranov_only |= {
+                f"fleets.{name}.f": fleet.f != Effort(),
+                f"fleets.{name}.offset": fleet.offset != 0,
+                f"fleets.{name}.emphasis": fleet.emphasis != 1,
+            }
+        for key, used in baranov_only.items():
+            if used and self.dynamics != "baranov":
+                raise SettingError(key, 'this needs dynamics = "baranov". Change one of the two.')
+
+    def _check_initial_numbers(self) -> None:
+        initial, ages = self.initial, self.ages[1] - self.ages[0] + 1
+        if initial.numbers is None:
+            if initial.fixed or initial.prior or self.constants == "asap-full":
+                raise SettingError("initial.numbers", "`fixed`, `prior` and ASAP's full constants need it. Give it.")
+            return
+        if initial.depletion is not None or initial.oldest_estimated_age is not None or initial.harvest_rate != 0:
+            raise SettingError("initial.numbers", "it sets the whole first year. Keep only `fixed` or `prior` with it.")
+        if len(initial.numbers) != ages or not any(initial.numbers[1:]):
+            raise SettingError("initial.numbers", f"give one value for each of the {ages} ages, not all zero.")
+        if self.movement:
+            raise SettingError("initial.numbers", "it does not go with movement. Use `oldest_estimated_age`.")
+        if initial.prior and (initial.fixed or not all(initial.numbers[initial.prior.centre == "equilibrium" :])):
+            raise SettingError("initial.prior", "it needs estimated numbers above zero. Remove it, or change them.")
 
     def _check_spans(self) -> None:
         for key, period in self.reference:
             require_period(f"reference.{key}", period, self.years)
-        for key in ("centred_years", "unfished_years"):
-            require_period(f"recruitment.{key}", getattr(self.recruitment, key), self.years)
+        require_period("recruitment.centred_years", self.recruitment.centred_span, self.years)
+        require_period("recruitment.unfished_years", self.recruitment.unfished_years, self.years)
+        if self.f_weighting != "equal" and self.f_ages is None:
+            raise SettingError("f_ages", "a weighted F is a mean over ages. Give them, such as [4, 7].")
         require_inside("f_ages", self.f_ages, self.ages, "the model's ages")
         require_inside("initial.oldest_estimated_age", self.initial.oldest_estimated_age, self.ages, "the model's ages")
         if self.mortality_deviations:
@@ -139,7 +269,10 @@ class Scaa(StockFiles):
             raise SettingError("recruitment.steepness", f"every curve but the mean has a steepness. {cure}")
         if recruitment.curve != "ricker" and recruitment.shape != 1:
             raise SettingError("recruitment.shape", "only the Ricker curve has a shape. Remove it.")
-        if recruitment.sigma is None and (recruitment.curve != "mean" or recruitment.autocorrelation):
+        for one, other in (("sigma", "cv"), ("r0", "ssb0")):
+            if getattr(recruitment, one) is not None and getattr(recruitment, other) is not None:
+                raise SettingError(f"recruitment.{other}", f"`{one}` says the same. Remove one of the two.")
+        if not recruitment.penalised and (recruitment.curve != "mean" or recruitment.autocorrelation):
             raise SettingError("recruitment.sigma", "a curve or an autocorrelation needs it. Give one, such as 0.6.")
         if initial.oldest_estimated_age is not None and initial.depletion is not None:
             raise SettingError(
@@ -150,19 +283,18 @@ class Scaa(StockFiles):
         if self.movement and self.movement.kind == "sabbatical" and self.movement.emigration != 0:
             raise SettingError("movement.emigration", "only permanent movement has emigration. Remove it.")
 
-    def _check_selectivity(self, key: str, series: Fleet | Survey) -> None:
-        form = series.selectivity
+    def _check_selectivity(self, key: str, form: SurveySelectivity) -> None:
         if isinstance(form, Linked):
             if form.fleet not in self.fleets:
                 problem = f"there is no fleet '{form.fleet}'. {choices(form.fleet, self.fleets)}"
                 raise SettingError(f"{key}.selectivity.fleet", problem)
             return
-        for year in form.blocks:
+        for year in form.changes:
             require_inside(f"{key}.selectivity.blocks", year, self.years, "the model's years")
         if form.deviations:
             require_inside(f"{key}.selectivity.deviations.ages", form.deviations.ages, self.ages, "the model's ages")
 
-    def _check_composition(self, key: str, series: Fleet | Survey, composition: Composition) -> None:
+    def _check_composition(self, key: str, series: Fleet | Survey | Discards, composition: Composition) -> None:
         if series.at_age is None:
             raise SettingError(f"{key}.at_age", "a composition needs numbers at age. Name their file.")
         youngest, oldest = series.at_age.age_span

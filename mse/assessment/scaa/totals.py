@@ -55,7 +55,12 @@ def totals_likelihood(series: Series, observed: Observed, work: Work, s: int) ->
     for year in range(len(residuals) if series.closed_form_q[s] else 0):
         if not math.isnan(residuals[year]):
             d_log[year] -= d_errors[LOG_Q] / count
-    return total
+    emphasis: float = series.emphasis[s]
+    for year in range(len(d_log)):
+        d_log[year] *= emphasis
+    for column in range(AUTOCORRELATION + 1):
+        d_errors[column] *= emphasis
+    return emphasis * total
 
 
 @inline
@@ -65,7 +70,7 @@ def _residuals(series: Series, observed: Observed, work: Work, s: int) -> int:
     for year in range(len(residuals)):
         residuals[year] = observed.log_totals[s, year]
         if not math.isnan(residuals[year]):
-            residuals[year] -= math.log(work.history.totals[s, year])
+            residuals[year] -= math.log(work.history.totals[s, year] + series.offset[s])
             count, total = count + 1, total + residuals[year]
     log_q = work.history.log_q[s] = total / count if series.closed_form_q[s] else work.inputs.errors[s, LOG_Q]
     for year in range(len(residuals)):
