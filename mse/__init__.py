@@ -21,6 +21,9 @@ _HOMES = {
     "Fits": "study.fitting",
     "Results": "study.results",
     "Situation": "management.situation",
+    "Advice": "study.advising",
+    "Tuning": "study.tuning",
+    "advise": "api.advise",
     "check": "api.check",
     "figures": "api.stored",
     "fit": "api.fit",
@@ -29,6 +32,7 @@ _HOMES = {
     "project": "api.project",
     "report": "api.stored",
     "run": "api.run",
+    "tune": "api.tune",
 }
 __all__ = ["InputError", "ProcedureError", *_HOMES]
 

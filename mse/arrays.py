@@ -1,5 +1,6 @@
 """Names for arrays by their rank. Comments beside each use give the axes."""
 
+from collections.abc import Callable, Iterator, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -25,3 +26,27 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+class OnDemand(Mapping[str, Array]):
+    """Named arrays, each of which is made when it is first read."""
+
+    def __init__(self, names: list[str], make: Callable[[str], Array]) -> None:
+        self._names, self._make = names, make
+        self._made: dict[str, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._names:
+            raise KeyError(name)
+        if name not in self._made:
+            self._made[name] = self._make(name)
+        return self._made[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

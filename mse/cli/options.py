@@ -15,3 +15,4 @@ Models = Annotated[list[str] | None, Option("--model", metavar="NAME", help="Use
 Replicates = Annotated[int | None, Option(metavar="N", min=1, help="Simulated futures for each model.")]
 Seed = Annotated[int | None, Option(metavar="N", min=0, help="The random seed.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Worker processes. By default, one for each core.")]
+OneProcedure = Annotated[str, Option("--procedure", metavar="NAME", help="A name, or a TOML or Python file.")]

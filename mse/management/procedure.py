@@ -1,6 +1,6 @@
 """A procedure: estimator, rule, limits, and what to do when any of them fails."""
 
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,7 +9,8 @@ from mse.arrays import Integers, Vector
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
 from mse.management import rules
-from mse.management.estimators import Estimator, FindFit, Indices
+from mse.management.estimators import Estimator
+from mse.management.estimators.base import FindFit, Indices
 from mse.management.levels import Level
 from mse.management.python_rule import PythonRule
 from mse.management.situation import Situation, Truth
@@ -77,6 +78,8 @@ class Procedure(Settings):
     """After a failure, the TAC in force is multiplied by this."""
     absurd: Positive | None = None
     """Advice above this multiple of the largest catch on record is a failure: 100 after a fit, or else a million."""
+    tune: dict[str, Any] = Field({}, exclude=True)
+    """The range of each setting that `mse tune` may vary."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -97,16 +100,16 @@ class Procedure(Settings):
 
     def advise(self, now: Situation, truth: Truth | None = None) -> Advice:
         """The one path from data to a TAC, in simulation and on real data alike."""
-        # What a failed fit or a collapsed stock does to the arithmetic is caught and counted below.
         in_force = now.tac.copy()
+        # What a failed fit or a collapsed stock does to the arithmetic is caught and counted below.
         with np.errstate(all="ignore"):
             now.estimate = self.estimator.estimate(now, truth)
             advice = now.note("the rule's advice", self.rule(now))
             now.tac = in_force  # A user's rule may have worked on it in place.
             limited = self.limits.apply(advice, now)
         failure = np.zeros(len(advice), dtype=np.int64)
-        failure[(advice < 0) | (advice > self._most_credible(now))] = FAILURES.index("absurd advice")
-        failure[~np.isfinite(advice)] = FAILURES.index("no advice")
+        failure[~((advice >= 0) & (advice <= self._most_credible(now)))] = FAILURES.index("absurd advice")
+        failure[now.abstained] = FAILURES.index("no advice")
         if now.estimate.converged is not None:
             failure[~now.estimate.converged] = FAILURES.index("not converged")
         return Advice(np.where(failure, self.fallback * now.tac, limited), failure)
@@ -115,4 +118,4 @@ class Procedure(Settings):
         if "largest catch" not in now.memory:
             now.memory["largest catch"] = np.maximum(now.tacs.max(axis=1), now.tac)
         largest: Vector = now.memory["largest catch"]
-        return largest * (self.absurd or (100.0 if self.estimator.refits else 1e6))
+        return largest * (self.absurd or (1e6 if now.estimate.converged is None else 100.0))

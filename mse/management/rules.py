@@ -1,4 +1,4 @@
-"""Harvest rules: from an estimate to a TAC for each replicate. NaN means that the rule had nothing to go on."""
+"""Harvest rules: from an estimate to a TAC for each replicate."""
 
 from typing import Annotated, ClassVar, Literal, TypeAlias
 
@@ -21,6 +21,12 @@ class BaseRule(Settings):
 
     def __call__(self, now: Situation) -> Vector:
         raise NotImplementedError
+
+
+def _needed(now: Situation, label: str, values: Vector) -> Vector:
+    """A step without which the rule cannot advise."""
+    now.abstain(np.isnan(values))
+    return now.note(label, values)
 
 
 class ConstantCatch(BaseRule):
@@ -47,7 +53,7 @@ class Slope(BaseRule):
             name: now.note(f"slope of ln({name})", trends.log_slope(series[:, -self.years :]))
             for name, series in now.estimate.abundance.items()
         }
-        slope = now.note("mean slope s", now.estimate.combine(slopes))
+        slope = _needed(now, "mean slope s", now.estimate.combine(slopes))
         gain = now.note("gain λ", np.where(slope > 0, self.gain_up, self.gain_down))
         return now.note("TAC × (1 + λ (s - X))", now.tac * np.maximum(1.0 + gain * (slope - self.target_slope), 0.0))
 
@@ -72,7 +78,7 @@ class TargetSlope(Slope):
             ratios[name] = now.note(
                 f"{name} over its target", ratio(trends.mean(series[:, -self.recent_years :]), target)
             )
-        j = now.note("mean ratio J", now.estimate.combine(ratios))
+        j = _needed(now, "mean ratio J", now.estimate.combine(ratios))
         by_target = now.note("TAC × (1 + γ (J - 1))", now.tac * np.maximum(1.0 + self.gamma * (j - 1.0), 0.0))
         return (by_slope + by_target) / 2
 
@@ -84,7 +90,7 @@ class _Safeguarded(BaseRule):
     def safeguard(self, now: Situation) -> Vector:
         """b m, where b = min(1, last index / trigger)."""
         status = self.trigger.status(now, "rule.trigger") if self.trigger else np.ones(len(now.tac))
-        return now.note("safeguard b", np.minimum(status, 1.0)) * self.multiplier
+        return _needed(now, "safeguard b", np.minimum(status, 1.0)) * self.multiplier
 
 
 class IndexRatio(_Safeguarded):
@@ -100,7 +106,7 @@ class IndexRatio(_Safeguarded):
             return ratio(trends.mean(series[:, -self.recent_years :]), trends.mean(earlier))
 
         r = now.estimate.combine({name: trend(series) for name, series in now.estimate.abundance.items()})
-        return now.tac * now.note("index ratio r", r) * self.safeguard(now)
+        return now.tac * _needed(now, "index ratio r", r) * self.safeguard(now)
 
 
 class HarvestRate(_Safeguarded):
@@ -117,7 +123,7 @@ class HarvestRate(_Safeguarded):
             taken = now.data.catch[:, within(now.data.years, self.reference_years)]
             rate = now.note(f"target rate for {name}", trends.mean(ratio(taken, series[:, chosen])))
             catches[name] = now.note(f"latest {name}", trends.latest(series)) * rate
-        return estimate.combine(catches) * self.safeguard(now)
+        return _needed(now, "index × rate", estimate.combine(catches)) * self.safeguard(now)
 
 
 Target: TypeAlias = Annotated[
@@ -139,7 +145,7 @@ class ConstantF(BaseRule):
         assert outlook is not None
         target = outlook.point(self.target) if isinstance(self.target, str) else np.full(len(now.tac), self.target)
         on_f, on_catch = self.reductions(now, outlook)
-        f = now.note("advised F", now.note("target F", target) * self.fraction * on_f)
+        f = now.note("advised F", _needed(now, "target F", target) * self.fraction * on_f)
         return now.note("catch at that F", outlook.catch_at(f)) * on_catch
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:

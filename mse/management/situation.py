@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from mse.arrays import Integers, Matrix, Vector
+import numpy as np
+
+from mse.arrays import Flags, Integers, Matrix, Vector
 from mse.data.fishery import FisheryData
 from mse.management.estimates import AgedOutlook, Estimate
 
@@ -26,6 +28,14 @@ class Situation:
     estimate: Estimate = field(init=False)
     """What the procedure's estimator made of the data."""
     steps: dict[str, Vector] = field(init=False, default_factory=dict)
+    abstained: Flags = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.abstained = np.full(len(self.tac), False)
+
+    def abstain(self, replicates: Flags) -> None:
+        """Give no advice where there is nothing to go on. Those replicates take the fallback, and are counted."""
+        self.abstained |= replicates
 
     def note(self, label: str, values: Vector) -> Vector:
         """Record a step of the arithmetic, for `mse advise` to print, and hand the values back."""

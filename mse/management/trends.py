@@ -14,7 +14,8 @@ def mean(values: Matrix) -> Vector:
 
 
 def latest(values: Matrix) -> Vector:
-    """The last value that is not missing."""
+    """The last value that is not missing, if it is from the last three years."""
+    values = values[:, -3:]
     last: Vector = values[np.arange(len(values)), -1 - np.isnan(values[:, ::-1]).argmin(axis=1)]
     return last
 

@@ -31,6 +31,8 @@ class Schedule(Settings):
     """What a procedure takes as the TAC in force when it first runs."""
     catches: dict[int, NonNegative] = {}
     """The catches between the end of the data and `first_year`."""
+    tacs: dict[int, NonNegative] = {}
+    """The TACs that were really set, which `mse advise` starts from and checks the catches against."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -88,10 +90,10 @@ class _Loop:
             wanted = hidden * (np.full(world.size, given[year]) if year in given else self._implement(tac, year))
             outcome = self.population.run_year(catch=wanted, reuse=outcome)
             self.observer.observe(outcome, self._record(step, outcome, wanted) / hidden)
-        indices = {
-            f"index_{name}": self.observer.records.totals[name][:, self.past :] for name in world.history.surveys
-        }
-        return {name: values.T for name, values in self.series.items()} | indices
+        totals = self.observer.records.totals
+        reported = {"reported_catch": np.sum([totals[name][:, self.past :] for name in world.history.fleets], axis=0)}
+        indices = {f"index_{name}": totals[name][:, self.past :] for name in world.history.surveys}
+        return {name: values.T for name, values in self.series.items()} | reported | indices
 
     def _implement(self, tac: Vector, year: int) -> Vector:
         catch = self.world.model.future.catch
@@ -120,12 +122,13 @@ class _Loop:
         series["tac_change"][step] = np.abs(advice.tac - tac) / np.where(tac > 0, tac, np.maximum(advice.tac, 1e-300))
         if estimate.outlook is not None and estimate.f is not None:
             series["estimated_ssb"][step] = estimate.outlook.ssb_at(advice.tac)
-            series["estimated_status"][step] = ratio(series["estimated_ssb"][step], estimate.outlook.point("ssb_f40"))
             series["assessed_year"][step] = estimate.years[-1]
             series["assessed_ssb"][step], series["assessed_f"][step] = (
                 estimate.abundance["ssb"][:, -1],
                 estimate.f[:, -1],
             )
+        if isinstance(estimate.outlook, AgedOutlook):
+            series["estimated_status"][step] = ratio(series["estimated_ssb"][step], estimate.outlook.point("ssb_f40"))
         return advice.tac
 
     def _truth(self, step: int, year: int) -> Truth:

@@ -1,10 +1,10 @@
 """The data on file, real and then simulated, and how much of it a procedure may see in each year."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Integers, Matrix, Vector, read_only
+from mse.arrays import Array, Cube, Integers, OnDemand, Vector, read_only
 from mse.data.fishery import FisheryData
 from mse.simulation.operating_model import OperatingModel
 
@@ -67,7 +67,7 @@ class Records:
             ages=real.ages.copy(),
             catches={name: read_only(self._visible[name][:, :count]) for name in real.catches},
             indices={name: read_only(self._visible[name][:, :count]) for name in real.indices},
-            at_age=_OnDemand(list(aged), ages),
+            at_age=OnDemand(list(aged), ages),
             cv={name: values[:count].copy() for name, values in self._cv.items()},
             sample_size={name: values[:count].copy() for name, values in self.sample_size.items()},
             weights={name: values[:count].copy() for name, values in self._weights.items()},
@@ -79,25 +79,3 @@ class Records:
         """Future years are given the mean of the last five stated values."""
         recent = stated[stated > 0][-5:]
         return np.append(stated, np.full(self._added, recent.mean() if recent.size else np.nan))
-
-
-class _OnDemand(Mapping[str, Matrix]):
-    def __init__(self, names: list[str], make: Callable[[str], Cube]) -> None:
-        self._names, self._make = names, make
-        self._made: dict[str, Cube] = {}
-
-    def __getitem__(self, name: str) -> Cube:
-        if name not in self._names:
-            raise KeyError(name)
-        if name not in self._made:
-            self._made[name] = self._make(name)
-        return self._made[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)

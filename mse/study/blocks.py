@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from joblib.externals.loky import get_reusable_executor
 
-from mse.arrays import Flags, Integers, Matrix, Vector
+from mse.arrays import Flags, Integers, Matrix, OnDemand, Vector
 from mse.errors import InputError, ProcedureError, SettingError
 from mse.management.procedure import Procedure
 from mse.performance.statistics import POINTS, Trajectories
@@ -75,7 +75,7 @@ class BlockResult:
 
     def trajectories(self, procedure: str, schedule: Schedule) -> Trajectories:
         future, blank = self.futures[procedure], np.full((len(self.replicates), len(self.past_years)), np.nan)
-        series = {name: np.hstack([self.history.get(name, blank), values]) for name, values in future.items()}
+        series = OnDemand(list(future), lambda name: np.hstack([self.history.get(name, blank), future[name]]))
         return Trajectories(
             np.concatenate([self.past_years, self.future_years]),
             (schedule.first_year, schedule.last_year),

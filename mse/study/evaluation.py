@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -14,6 +13,7 @@ from mse.management.python_rule import PythonRule
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import OperatingModel
 from mse.study.blocks import Block, cut
+from mse.study.calibration import calibrated
 from mse.study.models import Model
 from mse.study.progress import Progress, silent, tracked
 from mse.study.scenario import Candidate, ProcedureChoice, Scenario
@@ -38,7 +38,8 @@ class Plan:
         models: Sequence[str] | None,
         procedures: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None,
     ) -> "Plan":
-        candidates, assessed = scenario.procedures(procedures), {}
+        candidates = {name: calibrated(each) for name, each in scenario.procedures(procedures).items()}
+        assessed = {}
         for candidate in candidates.values():
             if candidate.procedure.estimator.uses_model:
                 name = getattr(candidate.procedure.estimator, "model", None)
@@ -49,6 +50,14 @@ class Plan:
                         raise SettingError("estimator.model", str(error).removeprefix("--model: ")) from None
                 assessed[name] = Model.load(name or "", document)
         return cls(scenario, *scenario.models(models), candidates, assessed)
+
+    @classmethod
+    def of_one(cls, scenario: Scenario, models: Sequence[str] | None, procedure: ProcedureChoice) -> "Plan":
+        """For one procedure, in some chosen models or else in the reference set alone."""
+        plan = cls.of(scenario, models or list(scenario.models()[1]), [procedure])
+        if len(plan.candidates) > 1:
+            raise InputError(f"--procedure: this is a grid. Name one of: {', '.join(plan.candidates)}.")
+        return plan
 
     def resolved(self) -> dict[str, Any]:
         """Every setting with its defaults filled in, and a hash in place of each file."""
@@ -64,10 +73,6 @@ class Plan:
         }
 
     def condition(self, progress: Progress = silent) -> "Evaluation":
-        @cache
-        def find_fit(name: str | None) -> Fit:
-            return self.assessed[name].fit()
-
         # One thread, so that a fit's last digits do not depend on the machine's cores.
         with threadpool_limits(1):
             stage = "Fitting models (the first time, this compiles too)"
@@ -75,9 +80,9 @@ class Plan:
                 name: self.models[name].operating_model()
                 for name in tracked(self.models, stage, len(self.models), progress)
             }
-            evaluation = Evaluation(
-                self, models, {name: each.procedure.prepare(find_fit) for name, each in self.candidates.items()}
-            )
+            fits = {name: model.fit() for name, model in self.assessed.items()}
+        procedures = {name: each.procedure.prepare(fits.__getitem__) for name, each in self.candidates.items()}
+        evaluation = Evaluation(self, models, procedures, fits)
         evaluation.rehearse()
         return evaluation
 
@@ -87,6 +92,8 @@ class Evaluation:
     plan: Plan
     models: dict[str, OperatingModel]
     procedures: dict[str, Procedure]
+    fits: dict[str | None, Fit]
+    """Of the models whose assumptions the procedures' assessments use."""
 
     @property
     def age_groups(self) -> dict[str, tuple[int, int] | None]:

@@ -1,0 +1,35 @@
+"""`mse.tune`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from mse.api.arguments import listed
+from mse.study.evaluation import Plan
+from mse.study.progress import Progress, silent
+from mse.study.scenario import ProcedureChoice, Scenario
+from mse.study.tunable import Tunable
+from mse.study.tuning import Tuner, Tuning
+
+
+def tune(
+    scenario: str | Path,
+    procedure: ProcedureChoice,
+    *,
+    parameters: Mapping[str, tuple[float, float] | None] | None = None,
+    objectives: Sequence[str] | None = None,
+    out: str | Path | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    models: Sequence[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Tuning:
+    """Find the settings that give the most of the scenario's `maximise` statistic within its objectives.
+
+    `parameters` gives each setting's lowest and highest value, in place of the procedure's `[tune]` table.
+    `objectives` picks some of the scenario's. The answer is then confirmed on futures that the search never saw.
+    """
+    plan = Plan.of_one(Scenario.load(scenario, replicates=replicates, seed=seed), listed(models), procedure)
+    tunable = Tunable.of(next(iter(plan.candidates.values())), parameters)
+    return Tuning(Tuner(plan, tunable, listed(objectives), progress).run(out, jobs, overwrite=overwrite))

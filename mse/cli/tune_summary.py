@@ -1,0 +1,52 @@
+"""What `mse tune` prints."""
+
+from typing import Any
+
+from mse.cli.terminal import say, show_table
+from mse.performance.objectives import FAIL, TOO_CLOSE
+from mse.performance.statistics import Statistic
+from mse.reports.words import listing, value_of
+from mse.study.tuning import FALLBACKS, Tuning
+
+
+def show_tuning(tuning: Tuning) -> None:
+    record, table = tuning._record, tuning.performance.fillna({"objective": "", "verdict": ""})
+    scenario, values = record["scenario"], listing([f"{key} = {value:g}" for key, value in tuning.values.items()])
+    ranges = listing([f"{key} from {low:g} to {high:g}" for key, (low, high) in record["ranges"].items()])
+    where = f"{scenario['replicates']:,} replicates of {listing(list(scenario['models']))}"
+    if tuning.met:
+        say(f"Tuned over {where}: {values}", style="bold")
+    else:
+        say(
+            f"Nothing meets the objectives, with {ranges}, over {where}.",
+            f"The nearest miss is {values}.",
+            style="bold",
+        )
+
+    rows = []
+    halves: list[list[Any]] = [list(table[table.futures == futures].itertuples()) for futures in ("searched", "fresh")]
+    for searched, fresh in zip(*halves, strict=True):
+        if searched.statistic == FALLBACKS:
+            rows.append([searched.statistic, "", f"{searched.value:,.0f}", f"{fresh.value:,.0f}"])
+            continue
+        statistic = Statistic.model_validate(scenario["statistics"][searched.statistic])
+        aim = "the most"
+        if searched.objective:
+            side = "most" if scenario["objectives"][searched.objective]["at_most"] is not None else "least"
+            aim = f"at {side} {value_of(statistic, searched.threshold)}"
+        cells = [f"{value_of(statistic, row.value)} ± {value_of(statistic, row.mc_se)}" for row in (searched, fresh)]
+        rows.append([searched.objective or searched.statistic, aim, cells[0], f"{cells[1]} {fresh.verdict}".strip()])
+    show_table(["", "aim", "futures searched", "fresh futures"], rows, text_columns=4)
+
+    if at_ends := [key for key, value in tuning.values.items() if value in record["ranges"][key]]:
+        say(f"{listing(at_ends)} ended at the edge of the range. A wider range may do better.", style="yellow")
+    if tuning.met:
+        verdicts = set(table[table.futures == "fresh"].verdict)
+        if FAIL in verdicts:
+            say(
+                "An objective fails on fresh futures: the search fitted their noise. Use more replicates.",
+                style="yellow",
+            )
+        elif TOO_CLOSE in verdicts:
+            say("A tuned procedure sits on its threshold, so 'too close to call' is to be expected there.")
+        say(f"Tuned procedure: {tuning.procedure}")

@@ -1,0 +1,73 @@
+"""What every estimator offers, and the simplest: the survey indices."""
+
+from collections.abc import Callable
+from typing import ClassVar, Literal, Self, TypeAlias
+
+import numpy as np
+from pydantic import Field
+
+from mse.arrays import ratio
+from mse.assessment.fit import Fit
+from mse.data.fishery import FisheryData
+from mse.errors import SettingError, choices
+from mse.management.estimates import Estimate
+from mse.management.situation import Situation, Truth
+from mse.settings import Positive, Settings
+
+FindFit: TypeAlias = Callable[[str | None], Fit]
+"""The fit of a named model of the stock, or of its reference case."""
+
+
+class BaseEstimator(Settings):
+    has_outlook: ClassVar[bool] = True
+    refits: ClassVar[bool] = False
+    uses_model: ClassVar[bool] = False
+    truth_label: ClassVar[str] = ""
+    """What reports call an estimator that is shown the truth. Without a label it is never shown it."""
+
+    def prepare(self, find_fit: FindFit) -> Self:
+        return self
+
+    def check(self, data: FisheryData, running: list[str]) -> None:
+        """Refuse an operating model whose data, or whose surveys that still run, cannot serve this estimator."""
+
+    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+        raise NotImplementedError
+
+
+class Indices(BaseEstimator):
+    """The survey indices as they are."""
+
+    has_outlook: ClassVar[bool] = False
+    kind: Literal["indices"] = "indices"
+    surveys: list[str] | None = Field(None, min_length=1)
+    sigma: dict[str, Positive] | None = Field(None, min_length=1)
+    """If given, these surveys are used, with weights of 1 / σ²."""
+
+    def check(self, data: FisheryData, running: list[str]) -> None:
+        for key in ("surveys", "sigma"):
+            for name in getattr(self, key) or ():
+                if name not in running:
+                    raise SettingError(f"estimator.{key}", f"no survey '{name}' is running. {choices(name, running)}")
+        for name in self.surveys or ():
+            if self.sigma and name not in self.sigma:
+                raise SettingError("estimator.sigma", f"survey '{name}' has none. Give every survey one.")
+
+    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+        names = list(self.surveys or self.sigma or now.data.indices)
+        weights = {name: self.sigma[name] ** -2 if self.sigma else 1.0 for name in names}
+        return Estimate(now.data.years, {name: now.data.indices[name] for name in names}, weights)
+
+
+def with_catches_filled(now: Situation) -> FisheryData:
+    """Where a survey is more recent than a catch, the TAC stands in, split as the fleets' last catches were."""
+    data, known = now.data, ~np.isnan(now.data.catch[0])
+    if known.all():
+        return data
+    last, total = int(np.flatnonzero(known)[-1]), now.tacs[:, : len(known)]
+    shares = {
+        name: ratio(catch[:, last], data.catch[:, last], 1 / len(data.catches)) for name, catch in data.catches.items()
+    }
+    return data.with_catches(
+        {name: np.where(np.isnan(catch), shares[name][:, None] * total, catch) for name, catch in data.catches.items()}
+    )

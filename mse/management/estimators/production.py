@@ -1,0 +1,74 @@
+"""A surplus-production model, refitted in the loop."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.arrays import Vector
+from mse.assessment.production import Assumptions, fit_production, surplus
+from mse.data.fishery import FisheryData
+from mse.errors import SettingError, choices
+from mse.management.estimates import Estimate
+from mse.management.estimators.base import BaseEstimator, with_catches_filled
+from mse.management.situation import Situation, Truth
+from mse.settings import Positive
+
+
+@dataclass(frozen=True)
+class BiomassOutlook:
+    """The model's one biomass stands in for SSB. F is -ln(1 - catch / biomass)."""
+
+    biomass: Vector
+    growth: Vector
+    capacity: Vector
+    shape: float
+
+    def point(self, name: str) -> Vector:
+        rate, biomass = self.growth / (1.0 + self.shape), self.capacity * (1.0 + self.shape) ** (-1.0 / self.shape)
+        points = {"ssb0": self.capacity, "ssb_msy": biomass, "msy": rate * biomass, "f_msy": -np.log1p(-rate)}
+        if name not in points:
+            raise SettingError("rule", f"a production model has no {name}. {choices(name, points)}")
+        return points[name]
+
+    def ssb_at(self, catch: Vector) -> Vector:
+        return self.biomass
+
+    def catch_at(self, f: Vector) -> Vector:
+        return self.biomass * -np.expm1(-f)
+
+
+class Production(BaseEstimator):
+    kind: Literal["production"]
+    surveys: list[str] | None = Field(None, min_length=1)
+    shape: Positive = 1.0
+    growth: Annotated[float, Field(gt=0.01, lt=1.4)] = 0.3
+    """The prior median of r."""
+    growth_sigma: Positive = 0.5
+    depletion: Annotated[float, Field(gt=0.02, le=1.2)] = 0.5
+    """The prior median of B / K in the data's first year."""
+    depletion_sigma: Positive = 0.5
+
+    def check(self, data: FisheryData, running: list[str]) -> None:
+        for name in self.surveys or ():
+            if name not in data.indices:
+                raise SettingError("estimator.surveys", f"there is no survey '{name}'. {choices(name, data.indices)}")
+
+    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+        data = with_catches_filled(now)
+        assumptions = Assumptions(self.shape, self.growth, self.growth_sigma, self.depletion, self.depletion_sigma)
+        fit = fit_production(data, self.surveys or list(data.indices), assumptions)
+        past, biomass = fit.biomass[:, :-1], fit.biomass[:, -1]
+        for tac in now.tacs[:, len(data.years) :].T:
+            grown = biomass + fit.capacity * np.vectorize(surplus)(biomass / fit.capacity, fit.growth, self.shape)
+            biomass = np.maximum(grown - tac, 0.0)
+        f = -np.log1p(-np.minimum(data.catch / past, 0.99))
+        return Estimate(
+            data.years,
+            {"ssb": past},
+            {"ssb": 1.0},
+            f,
+            BiomassOutlook(biomass, fit.growth, fit.capacity, self.shape),
+            fit.converged,
+        )

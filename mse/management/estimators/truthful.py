@@ -1,0 +1,81 @@
+"""The estimators that are shown the truth. Reports label them."""
+
+import math
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mse.management.estimates import AgedOutlook, Estimate
+from mse.management.estimators.base import BaseEstimator
+from mse.management.situation import Situation, Truth
+from mse.population.reference import ReferencePoints
+from mse.settings import Correlation, NonNegative, Positive, Settings
+
+
+class Perfect(BaseEstimator):
+    """The true stock in the advice year: a yardstick that no real procedure could match."""
+
+    truth_label: ClassVar[str] = "perfect knowledge"
+    kind: Literal["perfect"]
+    biology: Literal["conditioned", "current"] = "conditioned"
+    """Whose M and weights the reference points use, where the future changes them."""
+
+    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+        assert truth is not None
+        outlook, points = truth.outlook, truth.outlook.points
+        if self.biology == "current":
+            biology = outlook.biology._replace(curve=points.biology.curve)
+            points = ReferencePoints(
+                biology, points.stock.with_mortality(outlook.stock.mortality, biology), points.mean_recruits
+            )
+        return Estimate(
+            truth.years,
+            {"ssb": truth.ssb},
+            {"ssb": 1.0},
+            truth.f,
+            AgedOutlook(outlook.biology, outlook.stock, outlook.recruitment, points),
+        )
+
+
+class Calibration(Settings):
+    run: str
+    procedure: str
+
+
+class Shortcut(Perfect):
+    """The true stock times a lognormal, autocorrelated error, in place of an assessment."""
+
+    truth_label: ClassVar[str] = "shortcut"
+    kind: Literal["shortcut"]  # type: ignore[assignment]
+    bias: Positive = 1.0
+    """The median of estimated over true SSB."""
+    sigma: NonNegative = 0.0
+    autocorrelation: Correlation = 0.0
+    """From one year to the next."""
+    calibrate: Calibration | None = None
+    """A stored run of a full assessment, whose errors set the three values above."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = self.model_fields_set & {"bias", "sigma", "autocorrelation"}
+        if ("sigma" not in given and not self.calibrate) or (given and self.calibrate):
+            raise ValueError("should have either `sigma`, with any `bias` and `autocorrelation`, or else `calibrate`")
+        return self
+
+    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+        assert truth is not None
+        exact = super().estimate(now, truth)
+        assert isinstance(exact.outlook, AgedOutlook)
+        year, error = now.memory.get("shortcut", (None, 0.0))
+        kept = 0.0 if year is None else self.autocorrelation ** (now.year - year)
+        error = kept * error + self.sigma * math.sqrt(1.0 - kept**2) * truth.normal("shortcut")
+        now.memory["shortcut"] = now.year, error
+        factor = self.bias * np.exp(error)
+        return Estimate(
+            truth.years,
+            {"ssb": truth.ssb * factor[:, None]},
+            exact.weights,
+            truth.f / factor[:, None],
+            exact.outlook.scaled(factor),
+        )

@@ -1,0 +1,155 @@
+"""A check that any procedure should pass before it is simulated in earnest."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from mse.arrays import Matrix, read_only
+from mse.management.procedure import FAILURES, Advice, Procedure
+from mse.management.situation import Situation, Truth
+from mse.simulation.loop import simulate
+from mse.simulation.world import World
+from mse.study.evaluation import Plan
+from mse.study.scenario import ProcedureChoice, Scenario
+
+_REPLICATES = 3
+_DECISIONS = 3
+
+
+class Gap(NamedTuple):
+    """A change to the second replicate's latest indices."""
+
+    survey: str
+    years_ago: int
+    years: int
+    value: float
+
+
+@dataclass(frozen=True)
+class Example:
+    decisions: int
+    """How many years in a row the procedure advises."""
+    gaps: tuple[Gap, ...]
+    tac_multiplier: float
+    """On the second replicate's TAC in force."""
+
+
+def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, examples: int = 50) -> None:
+    """Raise AssertionError, with the smallest example found, unless a procedure behaves well in a scenario.
+
+    On data simulated from the reference case, with indices made missing or zero, its advice must be finite and
+    not negative, be the same when asked twice, and be the same for each replicate alone as among others. A rule
+    with nothing to go on may `abstain`. The examples are seeded, so a failure comes back on every run.
+    """
+    loaded = Scenario.load(scenario)
+    evaluation = Plan.of(loaded, list(loaded.models()[1])[:1], [procedure]).condition()
+    model, schedule = next(iter(evaluation.models.values())), loaded.settings.management
+
+    @cache
+    def decisions(replicates: tuple[int, ...]) -> list[tuple[Situation, Truth | None]]:
+        recorder = _Recorder.model_validate({"estimator": {"kind": "perfect"}, "rule": {"kind": "constant-catch"}})
+        last = schedule.first_year + _DECISIONS - 1
+        world = World(model, loaded.settings.seed, np.array(replicates), last)
+        simulate(world, recorder, schedule.model_copy(update={"last_year": last}), {})
+        return recorder.seen
+
+    gap = st.builds(
+        Gap,
+        st.sampled_from(model.running_surveys or [""]),
+        st.integers(0, 5),
+        st.integers(1, 6),
+        st.sampled_from([np.nan, 0.0]),
+    )
+    example = st.builds(
+        Example,
+        st.integers(1, _DECISIONS),
+        st.lists(gap, max_size=4).map(tuple),
+        st.sampled_from([1.0, 0.0, 0.01, 3.0]),
+    )
+
+    @settings(
+        max_examples=examples,
+        deadline=None,
+        derandomize=True,
+        database=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(example=example)
+    def behaves(example: Example) -> None:
+        for name, candidate in evaluation.procedures.items():
+
+            def advice(replicates: tuple[int, ...], candidate: Procedure = candidate) -> list[Advice]:
+                return _advise(candidate, decisions(replicates)[: example.decisions], example, replicates)
+
+            together = advice(tuple(range(_REPLICATES)))
+            if any((each.failure == FAILURES.index("absurd advice")).any() for each in together):
+                raise AssertionError(
+                    f"{name} gave advice that is not finite, is negative or is absurd, with {_words(example)}."
+                )
+            if not np.array_equal(_tacs(together), _tacs(advice(tuple(range(_REPLICATES))))):
+                raise AssertionError(f"{name} gave two answers to the same data, with {_words(example)}.")
+            alone = np.hstack([_tacs(advice((replicate,))) for replicate in range(_REPLICATES)])
+            if not np.allclose(_tacs(together), alone, rtol=1e-9, atol=0):
+                raise AssertionError(f"{name} lets replicates affect one another, with {_words(example)}.")
+
+    behaves()
+
+
+class _Recorder(Procedure):
+    """Holds the TAC, and keeps what it was shown."""
+
+    seen: list[tuple[Situation, Truth | None]] = []
+
+    def advise(self, now: Situation, truth: Truth | None = None) -> Advice:
+        everything = np.arange(len(now.tac))
+        self.seen.append((Situation(now.year, now.data.select(everything), now.tac.copy(), now.tacs.copy()), truth))
+        return Advice(now.tac, np.zeros(len(now.tac), dtype=np.int64))
+
+
+def _advise(
+    procedure: Procedure,
+    decisions: Sequence[tuple[Situation, Truth | None]],
+    example: Example,
+    replicates: tuple[int, ...],
+) -> list[Advice]:
+    memory: dict[str, object] = {}
+    changed, advice = np.array(replicates) == 1, []
+    for seen, truth in decisions:
+        data = deepcopy(seen.data)
+        for gap in example.gaps:
+            stop = len(data.years) - gap.years_ago
+            if gap.survey in data.indices:
+                data.indices[gap.survey][changed, max(stop - gap.years, 0) : stop] = gap.value
+        data = replace(data, indices={name: read_only(values) for name, values in data.indices.items()})
+        now = Situation(
+            seen.year, data, seen.tac * np.where(changed, example.tac_multiplier, 1.0), read_only(seen.tacs), memory
+        )
+        advice.append(procedure.advise(now, truth if procedure.estimator.truth_label else None))
+    return advice
+
+
+def _tacs(advice: list[Advice]) -> Matrix:
+    return np.array([each.tac for each in advice])
+
+
+def _words(example: Example) -> str:
+    parts = []
+    for gap in example.gaps:
+        when = (
+            "the last year"
+            if (gap.years, gap.years_ago) == (1, 0)
+            else f"the {gap.years} years up to {gap.years_ago} before the last"
+        )
+        parts.append(f"{gap.survey} {'zero' if gap.value == 0 else 'missing'} in {when}")
+    parts += [f"the TAC in force times {example.tac_multiplier:g}"] * (example.tac_multiplier != 1)
+    return (
+        " and ".join(parts) + " in one replicate" if parts else "complete data"
+    ) + f", over {example.decisions} decisions" * (example.decisions > 1)

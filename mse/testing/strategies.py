@@ -1,0 +1,150 @@
+"""Hypothesis strategies for valid stocks and valid data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from mse.data.fishery import FisheryData
+from mse.errors import InputError
+from mse.population.equilibrium import equilibrium, level_for_f
+from mse.population.mortality import moments
+from mse.population.projection import advance
+from mse.population.recruitment import CURVES
+from mse.population.reference import ReferencePoints, is_reference_point
+from mse.population.stock import MOST_FISHING, Biology, Stock, decay, reported_f
+
+
+@dataclass(frozen=True)
+class ExampleStock:
+    """A stock with no noise, run by the same kernel as an operating model. Tuples have a value for each age."""
+
+    first_age: int
+    natural_mortality: tuple[float, ...]
+    weights: tuple[float, ...]
+    maturity: tuple[float, ...]
+    selectivity: tuple[float, ...]
+    dynamics: Literal["pope", "baranov"] = "baranov"
+    curve: Literal["beverton-holt", "ricker", "mean"] = "beverton-holt"
+    steepness: float = 0.8
+    shape: float = 1.0
+    spawning_time: float = 0.0
+    r0: float = 1000.0
+    depletion: float = 1.0
+    """The first year's numbers, as a share of the unfished ones."""
+
+    def project(self, *, catch: Sequence[float] | None = None, f: Sequence[float] | None = None) -> pd.DataFrame:
+        """A row for each year's catch or apical F: `ssb`, `recruits`, `catch`, `f`, and `numbers` at age."""
+        targets = f if catch is None else catch
+        if targets is None or (catch is not None and f is not None):
+            raise InputError("project: give either catch or f, with a value for each year.")
+        (biology, stock), rows = self._arrays(), []
+        levels = {rate: level_for_f(biology, stock, rate) for rate in set(f or ())}
+        for target in targets:
+            fishing = {"level": levels[target]} if catch is None else {"catch": np.array([target])}
+            year, stock = advance(biology, stock, np.ones(1), reuse=None, **fishing)
+            rows.append(
+                (year.ssb[0], year.recruits[0], year.catch[0], reported_f(biology, year.fishing)[0], year.numbers[0])
+            )
+        return pd.DataFrame(rows, columns=["ssb", "recruits", "catch", "f", "numbers"])
+
+    def reference_point(self, name: str) -> float:
+        """Such as `ssb0`, `f_msy`, `ssb_msy`, `msy`, `f40` or `ssb_f40`. NaN where no F reaches it."""
+        if not is_reference_point(name):
+            raise InputError(f"there is no reference point '{name}'. Try ssb0, f_msy, ssb_msy, msy, f40 or ssb_f40.")
+        return float(ReferencePoints(*self._arrays())[name][0])
+
+    def _arrays(self) -> tuple[Biology, Stock]:
+        weights, mortality, baranov = (
+            np.array(self.weights),
+            np.array([self.natural_mortality]),
+            self.dynamics == "baranov",
+        )
+        times, nothing = np.array(moments(self.spawning_time, [])[0]), np.zeros(len(weights))
+        biology = Biology(
+            baranov=baranov,
+            curve=CURVES[self.curve],
+            times=times,
+            stock_weights=weights,
+            fecundity=weights * np.array(self.maturity) * (self.first_age + np.arange(len(weights)) > 0),
+            landed=weights[None],
+            killed=np.ones((1, len(weights))),
+            f_weights=nothing,
+            most_fishing=MOST_FISHING[baranov],
+            visiting=False,
+            neighbours=nothing,
+            mobile=nothing,
+        )
+        r0, steepness, shape, still = np.array([[self.r0], [self.steepness], [self.shape], [0.0]])
+        spawners, selectivity = np.zeros((1, self.first_age)), np.array([[self.selectivity]], dtype=np.float64)
+        stock = Stock(
+            nothing[None],
+            spawners,
+            mortality,
+            decay(mortality, times),
+            selectivity,
+            r0,
+            r0,
+            steepness,
+            shape,
+            still,
+            still,
+        )
+        per_recruit = equilibrium(biology, stock, 0.0)
+        ssb0 = r0 * per_recruit.ssb_per_recruit
+        numbers = self.depletion * self.r0 * per_recruit.numbers_per_recruit
+        return biology, stock._replace(numbers=numbers, spawners=spawners + self.depletion * ssb0, ssb0=ssb0)
+
+
+@st.composite
+def stocks(draw: st.DrawFn) -> ExampleStock:
+    """Stocks of 2 to 15 ages, under either equation and any curve, that recruit at age 0 to 3."""
+    count = draw(st.integers(2, 15))
+
+    def by_age(lowest: float, highest: float) -> list[float]:
+        return draw(
+            st.lists(st.floats(lowest, highest).map(lambda value: round(value, 3)), min_size=count, max_size=count)
+        )
+
+    selectivity = by_age(0, 1)
+    selectivity[draw(st.integers(0, count - 1))] = 1.0
+    return ExampleStock(
+        first_age=draw(st.integers(0, 3)),
+        natural_mortality=tuple(by_age(0.05, 0.8)),
+        weights=tuple(sorted(by_age(0.01, 20))),
+        maturity=(*sorted(by_age(0, 1))[:-1], 1.0),
+        selectivity=tuple(selectivity),
+        dynamics=draw(st.sampled_from(["baranov", "pope"])),
+        curve=draw(st.sampled_from(["beverton-holt", "ricker", "mean"])),
+        steepness=draw(st.floats(0.3, 0.99)),
+        shape=draw(st.just(1.0) | st.floats(0.1, 1.0)),
+        spawning_time=draw(st.sampled_from([0.0, 0.25, 0.5, 0.9])),
+        r0=draw(st.floats(1, 1e6)),
+        depletion=draw(st.just(1.0) | st.floats(0.01, 1.5)),
+    )
+
+
+@st.composite
+def fishery_data(draw: st.DrawFn, surveys: Sequence[str] = ("survey",)) -> FisheryData:
+    """Data for 1 to 3 replicates of one fleet, `fleet`, and some surveys, whose indices may be missing or zero."""
+    replicates, years, ages = draw(st.integers(1, 3)), draw(st.integers(5, 20)), draw(st.integers(2, 6))
+    amounts = st.floats(0.01, 1e5)
+    weights = np.tile(np.sort(draw(arrays(np.float64, ages, elements=st.floats(0.01, 20)))), (years, 1))
+    at_age = draw(arrays(np.float64, (replicates, years, ages), elements=amounts))
+    index = arrays(np.float64, (replicates, years), elements=amounts | st.sampled_from([np.nan, 0.0]))
+    return FisheryData(
+        years=np.arange(2000, 2000 + years),
+        ages=np.arange(1, 1 + ages),
+        catches={"fleet": (at_age * weights).sum(axis=2)},
+        indices={name: draw(index) for name in surveys},
+        at_age={"fleet": at_age},
+        cv={name: np.full(years, 0.2) for name in ("fleet", *surveys)},
+        sample_size={"fleet": np.full(years, 100.0)},
+        weights=dict.fromkeys(("fleet", *surveys), weights),
+        stock_weights=weights,
+        maturity=np.tile(np.linspace(0, 1, ages), (years, 1)),
+    )
