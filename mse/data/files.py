@@ -130,7 +130,8 @@ class StockFiles(Settings):
         for year, age in np.argwhere(values > largest)[:1]:
             found = f"{values[year, age]:g} at age {ages[age]} in {years[year]}"
             raise SettingError(key, f"{found} is above {largest:g}. Give a proportion, not a percentage.")
-        return values
+        # Any other layout in memory would have the kernels compiled again.
+        return np.ascontiguousarray(values)
 
     def carried_to(self, years: Integers, values: Matrix) -> Matrix:
         """Values over the model's years, laid on other years. The model's last year serves any later ones."""

@@ -140,7 +140,9 @@ def test_reference_points_say_whose_biology_they_use_when_m_changes(halibut):
     )
     selectivity = halibut.best.stock.selectivity[0, 0]
     for f, mortality in ((conditioned, 0.2), (current, 0.3)):
-        stock = ExampleStock(0, (mortality,) * 21, (1,) * 21, halibut.best.biology.fecundity, selectivity / selectivity.max(), "pope")
+        stock = ExampleStock(
+            0, (mortality,) * 21, (1,) * 21, halibut.best.biology.fecundity, selectivity / selectivity.max(), "pope"
+        )
         assert plain.per_recruit(stock, f)["ssb"] == pytest.approx(0.4 * plain.per_recruit(stock, 0)["ssb"])
 
 

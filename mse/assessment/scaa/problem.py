@@ -23,6 +23,7 @@ from mse.settings import rows
 
 CONVERGED = 1e-3
 """A fit has converged when no element of its gradient is larger than this."""
+_SAME = 0.01
 
 
 class Minimum(NamedTuple):
@@ -146,8 +147,9 @@ class Problem:
     ) -> Minimum:
         """Search from a start, or from the default one. An inverse Hessian that is given is updated in place."""
         model = self.model(replicate)
-        angles = self._rough_fit(model) if angles is None else angles.copy()
-        evaluations = 0
+        if angles is None:
+            return self._best_of_starts(replicate, tolerance)
+        angles, evaluations = angles.copy(), 0
         # A search stalls when its estimate of the curvature has gone bad, and a fresh estimate gets it moving.
         for _ in range(3):
             search = Search.starting(angles, inverse_hessian)
@@ -173,9 +175,26 @@ class Problem:
             sweep(self.model(replicate), points[part], objectives[part], no_gradients[part], places, states[part])
         return objectives, states
 
-    def _rough_fit(self, model: Model) -> Vector:
+    def _best_of_starts(self, replicate: int, tolerance: float) -> Minimum:
+        """Search from the default start, and then with the settings that are estimated scattered about it."""
+        start, model = self.bounds.angles(self.start, margin=0.05), self.model(replicate)
+        best = self.minimise(self._rough_fit(model, start), replicate=replicate, tolerance=tolerance)
+        if self.settings.starts == 1:
+            return best
+        # A parameter that no data bear on keeps the start that it was given.
+        scattered = self._settled_late & (self.evaluate(self.bounds.values(start), replicate)[1] != 0)
+        for shift in np.random.default_rng(0).normal(0.0, 0.3, (self.settings.starts - 1, len(start))):
+            found = self.minimise(
+                self._rough_fit(model, start + shift * scattered), replicate=replicate, tolerance=tolerance
+            )
+            # At much the same objective the first is kept, unless only this one converged.
+            if found.objective < best.objective + _SAME * (1 if found.converged > best.converged else -1):
+                best = found
+        return best
+
+    def _rough_fit(self, model: Model, start: Vector) -> Vector:
         """Find the stock's scale first. Steepness, movement and the like would be thrown far by a bad scale."""
-        values = self.bounds.values(self.bounds.angles(self.start, margin=0.05))
+        values = self.bounds.values(self.bounds.angles(self.bounds.values(start), margin=0.05))
         bounds = self.bounds.holding(self._settled_late, values)
         search = Search.starting(bounds.angles(values), None)
         descend(model, bounds, search, 1.0, 200)

@@ -167,6 +167,8 @@ class Scaa(StockFiles):
     f_weighting: Literal["equal", "numbers", "biomass"] = "equal"
     f_penalty_above: NonNegative | None = None
     constants: Literal["asap", "asap-full"] | None = None
+    starts: Annotated[int, Field(ge=1, le=1000)] = 1
+    """How many searches are made for the best fit. All but the first start from scattered values."""
     recruitment: Recruitment
     initial: Initial = Initial()
     movement: Movement | None = None

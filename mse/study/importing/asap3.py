@@ -23,6 +23,8 @@ from mse.study.importing.asap3_series import (
 from mse.study.importing.draft import Draft
 
 _STEEPNESS = (0.201, 1.0)
+_STARTS = 12
+"""Free and logistic selectivities have local minima, which ASAP's users steer round by trying phases and guesses."""
 _ALWAYS = [
     "ASAP files have no units. Weights are taken as kg and catches as tonnes, so numbers are thousands; "
     "every result is in the file's own units whatever they are.",
@@ -49,6 +51,7 @@ def draft_from_asap3(path: Path) -> Draft:
         **({"f_weighting": ("numbers", "biomass")[file.f_weighting - 2]} if file.f_weighting > 1 else {}),
         "f_penalty_above": file.max_f,
         "constants": "asap-full" if file.constants == 1 else "asap",
+        "starts": _STARTS,
         "recruitment": _recruitment(notes),
         "initial": _initial(notes),
         "reference": {"weight_years": 1},
