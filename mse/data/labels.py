@@ -1,6 +1,7 @@
-"""What the labels of a table's rows and columns mean."""
+"""What the labels of a table's rows and columns mean, and labels for messages."""
 
 import re
+from collections.abc import Collection
 
 _AGE = re.compile(r"(?:age|a|x)?[ _.-]*(>=|≥)?_?(\d{1,3})(?:[.,]0+)?[ _.]?(\+|plus|p|(?<=\d\.))?")
 _YEAR = re.compile(r"[xy]?([12]\d{3})(?:[.,]0+)?")
@@ -27,3 +28,10 @@ def parse_year(label: str) -> int | None:
 def hints_at_ages(label: str) -> bool:
     """Whether a label that is no age might still stand for some, as 10-14, >9, +gp and older do."""
     return bool(re.search(r"^(ages?_?)?\W*_?\d|plus|\+|old|^(gp|pg|yoy)$", label))
+
+
+def listing(values: Collection[int]) -> str:
+    """Years or ages in runs: 1978-1979, 2001."""
+    starts = [value for value in sorted(values) if value - 1 not in values]
+    ends = [value for value in sorted(values) if value + 1 not in values]
+    return ", ".join(str(start) if start == end else f"{start}-{end}" for start, end in zip(starts, ends, strict=True))

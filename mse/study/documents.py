@@ -47,7 +47,7 @@ class Document:
         """A file and those that it extends. `find` locates a name from the file that gives it."""
         chain, layers = [path], []
         while True:
-            content = _parse(chain[-1])
+            content = parse_toml(chain[-1])
             parent = content.pop("extends", None)
             layers.append((str(chain[-1]), _anchor(content, chain[-1].parent)))
             if parent is None:
@@ -110,7 +110,7 @@ class Document:
             raise InputError(f"{origin}: {error}") from None
 
 
-def _parse(path: Path) -> Content:
+def parse_toml(path: Path) -> Content:
     text = read_text(path, LARGEST_TOML).replace("\xa0", " ")
     too_deep = InputError(f"{path}: tables or lists are nested past the limit of {DEEPEST}. Flatten them.")
     if _LONG_KEY.search(text):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mse.cache import PACKAGE
 from mse.errors import InputError, choices
-from mse.study.documents import Document
+from mse.study.documents import Document, parse_toml
 
 MODELS, PROCEDURES, SCENARIOS = "operating_models", "procedures", "scenarios"
 BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
@@ -45,6 +45,13 @@ class Library:
         if name not in known:
             raise InputError(f"there is no {_NOUNS.get(folder, 'model')} '{name}'. {choices(name, known)}")
         return known[name]
+
+    def is_scenario(self, name: str) -> bool:
+        """Whether a name or a path leads to a scenario, and not to a stock or a model."""
+        path = Path(name)
+        if path.suffix == ".toml" and path.is_file():
+            return path.resolve().parent.name == SCENARIOS or "stock" in parse_toml(path)
+        return any(path.glob(f"{SCENARIOS}/*.toml")) or name in self.files(SCENARIOS)
 
     def scenario(self, name: str) -> Path:
         """A scenario by name or path, or the only one in a study folder."""

@@ -1,0 +1,29 @@
+"""`mse.check`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from mse.errors import InputError, choices
+from mse.study.checking import Checked, check_models, check_plan
+from mse.study.evaluation import Plan
+from mse.study.importing.drafts import model_from_path
+from mse.study.library import SCENARIOS, Library
+from mse.study.models import load_models
+from mse.study.scenario import Scenario
+
+
+def check(study: str | Path) -> Checked:
+    """Read and test a study, a scenario, a stock or a source of data, and summarise the data. Nothing is fitted.
+
+    A mistake that would stop a run raises `InputError`. The result has the doubts that would not.
+    """
+    name, library = str(study), Library.around()
+    if library.is_scenario(name):
+        return check_plan(Plan.of(Scenario.load(name), None, None))
+    if model := model_from_path(name):
+        checked = check_models([model], [])
+        return replace(checked, warnings=[*model.settings.note.splitlines(), *checked.warnings])
+    known = {*library.files(SCENARIOS), *library.stocks()}
+    if name not in known and not Path(name).exists():
+        raise InputError(f"there is no study, scenario or stock '{name}'. {choices(name, known)}")
+    return check_models(load_models(name), [])

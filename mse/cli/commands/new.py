@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import mse
+from mse.cli.terminal import progress_bars
+
+Folder = Annotated[Path, Argument(metavar="DIR", help="The study's folder, which must be new or empty.")]
+From = Annotated[
+    Path | None,
+    Option(
+        "--from",
+        metavar="PATH",
+        help="An ASAP3 .dat file, a folder of Lowestoft or CSV files, or a workbook. By default, a made-up stock.",
+    ),
+]
+
+
+def command(folder: Folder, source: From = None) -> None:
+    """Start a study of your own stock."""
+    from mse.cli.study_summary import show_new
+
+    with progress_bars() as progress:
+        study = mse.new(folder, source=source, progress=progress)
+    show_new(study)

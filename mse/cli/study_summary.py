@@ -1,0 +1,44 @@
+"""What `mse new` and `mse check` print."""
+
+import math
+
+from mse.cli.terminal import say, show_table
+from mse.reports.words import number
+from mse.study.checking import Checked
+from mse.study.importing.studies import NewStudy
+from mse.study.library import MODELS, PROCEDURES, SCENARIOS
+
+
+def show_new(study: NewStudy) -> None:
+    say(f"Wrote {study.folder}:", style="bold")
+    for folder in (*(study.folder / MODELS).iterdir(), study.folder / PROCEDURES, study.folder / SCENARIOS):
+        tables = len(list(folder.glob("*.csv")))
+        names = [*sorted(path.name for path in folder.glob("*.toml")), *([f"and {tables} tables"] if tables else [])]
+        say(f"  {folder.relative_to(study.folder)}: {', '.join(names)}")
+    if study.assumptions:
+        say("", "Check these assumptions, which are also at the top of reference.toml:", style="bold")
+        say(*(f"- {assumption}" for assumption in study.assumptions))
+    if study.warnings:
+        say("", *(f"Warning: {warning}" for warning in study.warnings), style="yellow")
+    name = f'"{study}"' if " " in str(study) else str(study)
+    say("", f"See how the model fits: mse fit {name}", f"Test the procedures:    mse run {name}")
+
+
+def show_checked(checked: Checked) -> None:
+    say(f"The data of {checked.models[0]}", style="bold")
+    first = checked.data[checked.data.model == checked.models[0]]
+    words = first[["series", "kind", "years", "ages", "years_aged"]].astype(str).to_numpy()
+    figures = first[["mean", "last", "sum_of_products"]].to_numpy()
+    show_table(
+        ["series", "kind", "years", "ages", "years\naged", "mean", "last", "numbers × weights\n/ catch (median)"],
+        (
+            [*row, *("" if math.isnan(value) else number(value) for value in values)]
+            for row, values in zip(words, figures, strict=True)
+        ),
+        text_columns=4,
+    )
+    say(f"Models: {', '.join(checked.models)}")
+    if checked.procedures:
+        say(f"Procedures: {', '.join(checked.procedures)}")
+    say(*checked.warnings, style="yellow")
+    say("No errors were found" + (", but read the warnings above." if checked.warnings else "."), style="green")

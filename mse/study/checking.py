@@ -1,0 +1,84 @@
+"""Reading and testing a study's files, with no fitting and no simulation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Integers, Matrix, Vector
+from mse.assessment.fit import Fit
+from mse.data.labels import listing
+from mse.data.mistakes import check_data, products_over_catch
+from mse.simulation.operating_model import OperatingModel
+from mse.study.evaluation import Evaluation, Plan
+from mse.study.models import Model
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What `mse.check` returns."""
+
+    models: list[str]
+    procedures: list[str]
+    data: pd.DataFrame
+    """A row for each fleet and survey of each model."""
+    warnings: list[str]
+    """Each doubt about the data once, led by the first model that raises it."""
+
+
+def check_plan(plan: Plan) -> Checked:
+    """A scenario's models, and whether its years, statistics and procedures suit each of them."""
+    scenario, models = plan.scenario, {name: _unfitted(model) for name, model in plan.models.items()}
+    for model in models.values():
+        with scenario.document.blame():
+            Evaluation(plan, models, {}, {})._check_statistics(model)
+            scenario.settings.management.given_catches(model)
+        for candidate in plan.candidates.values():
+            with candidate.document.blame():
+                procedure = candidate.procedure.prepare(lambda name: _unfitted(plan.assessed[name]).fit)
+                procedure.check(model.fit.data, model.running_surveys)
+    return check_models(list(plan.models.values()), list(plan.candidates))
+
+
+def check_models(models: list[Model], procedures: list[str]) -> Checked:
+    warnings: dict[str, str] = {}
+    for model in models:
+        _unfitted(model)
+        with model.document.blame():
+            for warning in check_data(model.settings, model.problem.data):
+                warnings.setdefault(warning, f"{model.name}: {warning}")
+    data = pd.DataFrame([_describe(model, name) for model in models for name in model.settings.series])
+    return Checked([model.name for model in models], procedures, data, list(warnings.values()))
+
+
+class _Unfitted(OperatingModel):
+    """It answers the questions that need only settings and data."""
+
+    def real_data(self, years: Integers) -> tuple[dict[str, Vector], dict[str, Matrix]]:
+        return self.fit.settings.read_later(years, {name: each[-1] for name, each in self.fit.data.weights.items()})
+
+
+def _unfitted(model: Model) -> OperatingModel:
+    with model.document.blame():
+        return _Unfitted(model.name, Fit(model.problem, np.empty(0), np.empty((0, 0))), model.settings.future, None)
+
+
+def _describe(model: Model, name: str) -> dict[str, Any]:
+    data = model.problem.data
+    kind = "fleet" if name in data.catches else "survey" if name in data.indices else "discards"
+    totals = data.totals[name][0]
+    seen = totals > 0
+    counts = data.at_age[name][0] > 0 if name in data.at_age else np.full(data.maturity.shape, False)
+    products = products_over_catch(name, data) if name in data.catches and counts.any() else np.empty(0)
+    return {
+        "model": model.name,
+        "series": name,
+        "kind": kind,
+        "years": listing(data.years[seen].tolist()),
+        "ages": listing(data.ages[counts.any(axis=0)].tolist()),
+        "years_aged": int(counts.any(axis=1).sum()),
+        "mean": totals[seen].mean() if seen.any() else np.nan,
+        "last": totals[seen][-1] if seen.any() else np.nan,
+        "sum_of_products": np.nanmedian(products) if (products > 0).any() else np.nan,
+    }

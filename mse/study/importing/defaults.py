@@ -1,0 +1,218 @@
+"""A plain SCAA for data that come with no model."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Vector
+from mse.data.labels import listing
+from mse.study.documents import Content
+from mse.study.importing.draft import Draft
+from mse.study.importing.raw import RawStock, RawSurvey, Series, ages_of
+from mse.study.importing.tidying import FLEET, tidy
+
+STEEPNESS, RECRUITMENT_SIGMA = 0.8, 0.7
+_CATCH_CV, _GUESSED_CATCH_CV, _SURVEY_CV = 0.05, 1.0, 0.2
+_CATCH_SAMPLE, _SURVEY_SAMPLE = 100, 50
+_DRIFT = {"sigma": 0.3, "every": 5}
+_MOST_MORTALITY = 20.0
+_HIGHEST_SELECTIVITY, _EARLY_HARVEST_RATE = 4.0, 0.2
+"""Their product is under 1, so that no curve takes more than all the fish before the first year."""
+_SPAWNERS = re.compile("ssb|egg|larv|spawn")
+
+
+def weak_prior(recruits: Vector) -> Content:
+    """R0 about the 90th percentile of some year classes.
+
+    Where recruits have kept in proportion to SSB, a fixed steepness otherwise sends R0 to infinity, and the
+    simulated stock then grows without limit.
+    """
+    return {"start": float(f"{np.quantile(recruits[recruits > 0], 0.9):.2g}"), "prior": {"cv": 1.5}}
+
+
+def default_draft(source: RawStock) -> Draft:
+    return _Drafter(tidy(source)).draft()
+
+
+class _Drafter:
+    def __init__(self, stock: RawStock) -> None:
+        self.stock, self.said = stock, list(stock.assumptions)
+        self.years: list[int] = stock.maturity.index.tolist()
+        self.ages = ages_of(stock.maturity)
+        self.tables: dict[str, pd.DataFrame] = {}
+
+    def draft(self) -> Draft:
+        stock, counts = self.stock, self.stock.catch_at_age
+        settings = {
+            "description": f"A first SCAA, from {stock.origin.resolve().name}",
+            "years": [self.years[0], self.years[-1]],
+            "ages": [self.ages[0], self.ages[-1]],
+            "units": {"biomass": "t", "numbers": "thousands", "weight": "kg"},
+            "dynamics": "baranov",
+            "spawning_time": stock.spawning_time,
+            "natural_mortality": self._biology("natural_mortality", stock.natural_mortality),
+            "stock_weights": self._biology("stock_weights", stock.stock_weights),
+            "maturity": self._biology("maturity", stock.maturity),
+            **({} if counts is None else {"f_ages": self._f_ages()}),
+            "recruitment": self._recruitment(),
+            "initial": self._initial(),
+            "reference": {"weight_years": (recent := min(5, len(self.years))), "selectivity_years": recent},
+            "fleets": {FLEET: self._fleet()},
+            "surveys": {survey.name: self._survey(survey) for survey in stock.surveys},
+        }
+        self.said.append(
+            f"The catch has a CV of {_CATCH_CV}. A survey has its stated CV, or else {_SURVEY_CV}, and an estimated "
+            f"variance on top. Age samples have size {_CATCH_SAMPLE} in the catch and {_SURVEY_SAMPLE} in surveys."
+        )
+        return Draft(settings, self.tables, self.said)
+
+    def _table(self, name: str, table: pd.DataFrame) -> str:
+        labelled = table.rename(columns={self.ages[-1]: f"{self.ages[-1]}+"}).rename(columns=str)
+        self.tables[f"{name}.csv"] = labelled.rename_axis("year").reset_index()
+        return f"{name}.csv"
+
+    def _biology(self, name: str, table: pd.DataFrame | float) -> float | list[float] | str:
+        """What does not change from year to year is easier to edit in the model file."""
+        if not isinstance(table, pd.DataFrame):
+            return table
+        if (table.nunique() > 1).any():
+            return self._table(name, table)
+        row: list[float] = table.iloc[0].tolist()
+        return row if len(set(row)) > 1 else row[0]
+
+    def _age_by_which(self, share: float) -> int:
+        """The age by which this share of the catch in weight has been taken."""
+        assert self.stock.catch_at_age is not None
+        taken = _proportions(self.stock.catch_at_age * self.stock.catch_weights).mean().cumsum()
+        return int(taken.index[taken >= share][0])
+
+    def _f_ages(self) -> list[int]:
+        span = [self._age_by_which(0.25), self._age_by_which(0.85)]
+        self.said.append(f"F is the mean over ages {span[0]}-{span[1]}, which make up most of the catch.")
+        return span
+
+    def _recruitment(self) -> Content:
+        self.said.append(f"Recruitment is Beverton-Holt, with a steepness of {STEEPNESS} and σ of {RECRUITMENT_SIGMA}.")
+        settings = {"curve": "beverton-holt", "steepness": STEEPNESS, "sigma": RECRUITMENT_SIGMA}
+        if self.stock.catch_at_age is None:
+            return settings
+        r0 = weak_prior(self._year_classes())
+        self.said.append(
+            f"Unfished recruitment has a weak prior about {r0['start']:,.0f} thousand, a strong year class."
+        )
+        return settings | {"r0": r0}
+
+    def _year_classes(self) -> Vector:
+        """The recruits that the catches alone account for, by Pope's cohort analysis with no survivors."""
+        stock, counts = self.stock, self.stock.catch_at_age
+        assert counts is not None
+        assert stock.catch is not None
+        caught = counts.mul(stock.catch / (counts * stock.catch_weights).sum(axis=1), axis=0).fillna(0.0).to_numpy()
+        mortality = np.broadcast_to(stock.natural_mortality, caught.shape).mean(axis=0)
+        raised = caught * np.exp(np.minimum(np.cumsum(mortality) - mortality / 2, _MOST_MORTALITY))
+        return np.array([raised.trace(-year) for year in range(len(raised))])
+
+    def _initial(self) -> Content:
+        if self.stock.catch_at_age is None:
+            self.said.append(f"The stock was unfished in {self.years[0]}. If it was not, change [initial].")
+            return {"depletion": 1.0}
+        # A cohort that was hardly caught would have an estimate of zero with no curvature.
+        shares = _proportions(self.stock.catch_at_age).reindex(self.years).fillna(0.0).to_numpy()
+        rare = [age for place, age in enumerate(self.ages) if place and shares.trace(place) < 0.5 / _CATCH_SAMPLE]
+        if not rare:
+            return {"oldest_estimated_age": self.ages[-1]}
+        self.said.append(
+            f"In {self.years[0]}, ages from {rare[0]} have survived a harvest rate of {_EARLY_HARVEST_RATE}."
+        )
+        return {"oldest_estimated_age": rare[0] - 1, "harvest_rate": _EARLY_HARVEST_RATE}
+
+    def _fleet(self) -> Content:
+        catch, counts = self.stock.catch, self.stock.catch_at_age
+        assert catch is not None
+        fleet: Content = {
+            "catch": self._table("catch", catch.interpolate(limit_direction="both").to_frame("catch")),
+            "cv": self._catch_cv(catch),
+            "weights": self._biology("catch_weights", self.stock.catch_weights),
+        }
+        if counts is None:
+            self.said.append("With no catch at age, the fleet's selectivity is fixed at the maturity ogive.")
+            return fleet | {"selectivity": self._mature_fish()}
+        first = min(int(counts.columns[counts.sum() > 0][0]), self.ages[-2])
+        flat = min(max(self._age_by_which(0.85), first + 2), self.ages[-1])
+        self.said.append(
+            f"The fleet's selectivity is flat from age {flat}, and may drift every {_DRIFT['every']} years."
+        )
+        drift = {**_DRIFT, "ages": [first, flat - 1]}
+        return fleet | {
+            "at_age": self._table("catch_at_age", counts.dropna()),
+            "sample_size": _CATCH_SAMPLE,
+            "composition": {"likelihood": "multinomial"}
+            | ({"ages": [first, self.ages[-1]]} if first > self.ages[0] else {}),
+            "selectivity": {
+                "kind": "by-age",
+                "ages": [first, flat],
+                "reference_age": flat,
+                "maximum": _HIGHEST_SELECTIVITY,
+                "deviations": drift,
+            },
+        }
+
+    def _catch_cv(self, catch: Series) -> float | dict[str, float]:
+        if catch.notna().all():
+            return _CATCH_CV
+        unknown = listing(list(catch.index[catch.isna()]))
+        self.said.append(f"The catch of {unknown} is unknown. It is interpolated, with a CV of {_GUESSED_CATCH_CV:g}.")
+        cv = pd.Series(np.where(catch.isna(), _GUESSED_CATCH_CV, _CATCH_CV), index=catch.index)
+        return {str(year): float(value) for year, value in cv[cv != cv.shift()].items()}
+
+    def _mature_fish(self) -> Content:
+        return {"kind": "fixed", "values": self.stock.maturity.mean().round(3).tolist()}
+
+    def _survey(self, survey: RawSurvey) -> Content:
+        columns = [] if survey.at_age is None else [survey.at_age]
+        columns += [] if survey.index is None else [survey.index.to_frame("index")]
+        if stated := survey.cv is not None and bool((survey.cv > 0).any()):
+            assert survey.cv is not None
+            cv = survey.cv.where(survey.cv > 0)
+            columns.append(cv.fillna(cv.median()).to_frame("cv"))
+            if (cv.isna() & columns[0].notna().any(axis=1)).any():
+                self.said.append(f"Where survey {survey.name} has no CV, it takes the median of its others.")
+        file = self._table(f"survey_{survey.name}", pd.concat(columns, axis=1).sort_index().dropna(how="all"))
+        settings: Content = {} if survey.index is None else {"index": {"file": file, "column": "index"}}
+        settings |= {} if survey.at_age is None else {"at_age": file}
+        settings |= {
+            "measures": survey.measures,
+            "time": survey.time,
+            "cv": {"file": file, "column": "cv"} if stated else _SURVEY_CV,
+            "extra_variance": {"start": 0.05},
+        }
+        if survey.at_age is None:
+            spawners = bool(_SPAWNERS.search(survey.name))
+            fish = "mature fish" if spawners else "the fish that the fleet selects"
+            self.said.append(f"Survey {survey.name} has no ages, and follows the {survey.measures} of {fish}.")
+            return settings | {"selectivity": self._mature_fish() if spawners else {"kind": "fleet", "fleet": FLEET}}
+        if survey.index is not None:
+            self.said.append(f"The index of survey {survey.name} is in {survey.measures}.")
+        return settings | self._survey_ages(survey.at_age)
+
+    def _survey_ages(self, counts: pd.DataFrame) -> Content:
+        span = [int(counts.columns[0]), int(counts.columns[-1])]
+        if span[0] == span[1]:
+            return {"ages": span}
+        if (
+            span[1] < self.ages[-1]
+            and (sentence := "A survey's oldest age is no plus group, unless it is the model's.") not in self.said
+        ):
+            self.said.append(sentence)
+        commonest = span[0] + int(_proportions(counts).mean().argmax())
+        return {
+            "ages": span,
+            "sample_size": _SURVEY_SAMPLE,
+            "composition": {"likelihood": "multinomial", "ages": span, "younger": "drop", "older": "drop"},
+            "selectivity": {"kind": "by-age", "ages": span, "reference_age": commonest},
+        }
+
+
+def _proportions(table: pd.DataFrame) -> pd.DataFrame:
+    return table.div(table.sum(axis=1), axis=0).dropna()

@@ -1,0 +1,88 @@
+"""A stock's data as a source gives them, with no model, and what each of a source's files holds."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import pandas as pd
+
+from mse.errors import InputError
+
+Series: TypeAlias = "pd.Series[float]"
+
+ROLES = {
+    "catch_weights": r"cw|weca|catch_?(weights?|wts?|waa)(_at_age)?",
+    "stock_weights": r"sw|west|(stock_?)?(weights?|wts?|waa)(_at_age)?",
+    "catch_at_age": r"cn|canum|caa|catage|catch_?(at_?age|n|numbers?(_at_age)?)",
+    "catch": r"la|ca|caton|(total_)?(catch|catches|landings)",
+    "natural_mortality": r"m|nm|natmor|natural_?mortality",
+    "maturity": r"mo|mo_raw|mat|matprop|maturity(_ogive|_at_age)?",
+    "f_before_spawning": r"pf|fprop",
+    "m_before_spawning": r"pm|mprop",
+    "landed_share": r"lf",
+}
+"""The names that each quantity's file or sheet goes by."""
+_WORDS = {
+    "catch": "total catch",
+    "catch_at_age": "catch at age",
+    "catch_weights": "catch weights",
+    "stock_weights": "stock weights",
+    "natural_mortality": "natural mortality",
+}
+
+
+@dataclass(frozen=True)
+class RawSurvey:
+    """Tables are by year and age, and series by year. NaN marks what is missing."""
+
+    name: str
+    time: float
+    at_age: pd.DataFrame | None = None
+    index: "Series | None" = None
+    cv: "Series | None" = None
+    measures: Literal["biomass", "numbers"] = "numbers"
+
+
+@dataclass(frozen=True)
+class RawStock:
+    """Each table has its own years and ages. Units are tonnes, thousands of fish and kilograms."""
+
+    origin: Path
+    catch: "Series | None"
+    catch_at_age: pd.DataFrame | None
+    catch_weights: pd.DataFrame
+    stock_weights: pd.DataFrame
+    maturity: pd.DataFrame
+    natural_mortality: pd.DataFrame | float
+    spawning_time: float
+    surveys: list[RawSurvey]
+    assumptions: list[str] = field(default_factory=list)
+
+
+def ages_of(table: pd.DataFrame) -> list[int]:
+    return [int(age) for age in table.columns]
+
+
+def slug(name: str) -> str:
+    """A name that suits a file and a TOML key."""
+    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+
+
+def role_of(name: str, prefix: str = "") -> str | None:
+    """The quantity that a name stands for, after anything that matches `prefix`."""
+    return next((role for role, names in ROLES.items() if re.fullmatch(f"{prefix}({names})", slug(name))), None)
+
+
+def in_words(role: str) -> str:
+    return _WORDS.get(role, role.replace("_", " "))
+
+
+def require(origin: Path, found: Collection[str], needed: dict[str, str]) -> None:
+    """Refuse a source that lacks any of these roles, each of which comes with the name to give its file."""
+    lacking = [f"{in_words(role)} ({name})" for role, name in needed.items() if role not in found]
+    if lacking:
+        raise InputError(
+            f"{origin}: an assessment needs data that were not found here: {', '.join(lacking)}. Add them."
+        )

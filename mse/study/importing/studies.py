@@ -1,0 +1,127 @@
+"""Writing a new study from a draft, and trying its models so that the study runs as it stands."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from mse.assessment.fit import Fit
+from mse.errors import InputError
+from mse.study.checking import check_models
+from mse.study.documents import Content, Document
+from mse.study.importing import starters
+from mse.study.importing.draft import Draft
+from mse.study.importing.drafts import REFERENCE, write_draft
+from mse.study.importing.writing import comment, to_toml
+from mse.study.library import MODELS, PROCEDURES, SCENARIOS, Library
+from mse.study.models import Model, ModelFile
+from mse.study.progress import Progress, tracked
+
+
+@dataclass(frozen=True)
+class NewStudy:
+    """What `mse.new` returns. It serves as the study's path in `mse.run`, `mse.fit` and `mse.check`."""
+
+    folder: Path
+    assumptions: list[str]
+    """What the source did not settle."""
+    warnings: list[str]
+    """Doubts about the data, and any model that could not be used as it was written."""
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    __str__ = __fspath__
+
+
+def require_empty(folder: Path) -> None:
+    if folder.is_file() or any(folder.glob("[!.]*")):
+        raise InputError(f"{folder}: it exists and is not an empty folder. Choose another name.")
+
+
+def write_study(folder: Path, draft: Draft, progress: Progress) -> NewStudy:
+    """Every file is written before any model is tried, so that a model that needs mending is there to be mended."""
+    writer = _Writer(folder, draft)
+    try:
+        write_draft(draft, writer.models)
+        writer.write_around_reference(starters.robustness_tests(draft.settings, None))
+    except OSError as error:
+        raise InputError(f"{folder}: it cannot be written ({error.strerror}). Choose another folder.") from None
+    try:
+        with threadpool_limits(1):
+            writer.try_models(progress)
+    except InputError as error:
+        raise InputError(f"{error}\nThe study is written in {folder}, and needs that mended before it runs.") from None
+    return NewStudy(folder, draft.assumptions, writer.warnings)
+
+
+class _Writer:
+    def __init__(self, folder: Path, draft: Draft) -> None:
+        self.folder, self.draft = folder, draft
+        self.stock = re.sub(r"[^\w-]+", "-", folder.resolve().name).strip("-") or "stock"
+        self.models = folder / MODELS / self.stock
+        self.warnings: list[str] = []
+
+    def write_around_reference(self, tests: dict[str, Content], failed: Collection[str] = ()) -> None:
+        """The robustness tests, the procedures and the scenario."""
+        for name, content in tests.items():
+            _write(self.models / f"{name}.toml", content)
+        settings = self._document(REFERENCE).validate(ModelFile)
+        data, unit = settings.read(), settings.units.biomass
+        surveyed = any((index[0, -5:] > 0).any() for index in data.indices.values())
+        candidates = starters.procedures(data, unit, surveyed=surveyed)
+        for name, content in candidates.items():
+            _write(self.folder / PROCEDURES / f"{name}.toml", content, starters.PROCEDURE_HINTS)
+        content = starters.scenario(
+            self.stock, data, unit, [name for name in tests if name not in failed], list(candidates)
+        )
+        heading = comment("no-catch and f40-perfect are bundled yardsticks. `mse list` shows the other procedures.")
+        _write(self.folder / SCENARIOS / f"{self.stock}.toml", content, starters.SCENARIO_HINTS, f"{heading}\n")
+
+    def try_models(self, progress: Progress) -> None:
+        """A model with no covariance falls back on its best fit, and a test that does not fit is left out."""
+        stage = "Trying the models (the first time, this compiles too)"
+        progress(stage, 0, 1)
+        self.warnings += check_models([Model.load(REFERENCE, self._document(REFERENCE))], []).warnings
+        reference = self._fit(REFERENCE, "Look at it with `mse fit`, and mend it.")
+        if reference and reference.spread is None:
+            write_draft(replace(self.draft, settings=_at_best_fit(self.draft.settings)), self.models)
+        tests, failed = starters.robustness_tests(self.draft.settings, reference), []
+        for name in starters.robustness_tests(self.draft.settings, None):
+            (self.models / f"{name}.toml").unlink()
+        self.write_around_reference(tests)
+        for name in tracked(list(tests), stage, len(tests), progress):
+            if (fit := self._fit(name, "It is left out of the scenario.")) is None:
+                failed.append(name)
+            elif fit.spread is None:
+                tests[name] = _at_best_fit(tests[name])
+        self.write_around_reference(tests, failed)
+
+    def _document(self, name: str) -> Document:
+        return Library((self.folder,)).document(MODELS, self.models / f"{name}.toml")
+
+    def _fit(self, name: str, otherwise: str) -> Fit | None:
+        model = Model.load(name, self._document(name))
+        try:
+            fit = model.fit()
+        except InputError:
+            self.warnings.append(f"{name}: It has no finite likelihood at its start. {otherwise}")
+            return None
+        if not (fit.converged and fit.best.valid[0]):
+            self.warnings.append(f"{name}: {fit.warnings()[0]} {otherwise}")
+            return None
+        if fit.spread is None and model.settings.future.parameters != "best-fit":
+            outcome = "Every replicate starts from the best fit, which understates the risks."
+            self.warnings.append(f"{name}: {fit.warnings()[-1]} {outcome}")
+        return fit
+
+
+def _at_best_fit(content: Content) -> Content:
+    return content | {"future": content.get("future", {}) | {"parameters": "best-fit"}}
+
+
+def _write(path: Path, content: Content, hints: Mapping[str, str] = {}, heading: str = "") -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(heading + to_toml(content, hints), encoding="utf-8")
