@@ -1,26 +1,93 @@
-"""`mse.load` and `mse.figures`."""
+"""`mse.load`, `mse.figures` and `mse.report`."""
 
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
 from matplotlib.figure import Figure
 
-from mse.errors import InputError
-from mse.reports.fit_page import fit_figures
+from mse.api.arguments import listed
+from mse.errors import InputError, choices
+from mse.reports.exports import FORMATS
+from mse.reports.fit_page import fit_figures, write_fit_page
+from mse.reports.projection_page import projection_figures, write_projection_page
+from mse.reports.rebuilding import rebuild_page, write_report
 from mse.reports.run_page import run_figures
+from mse.reports.style import Panel
+from mse.study.advising import Advice
 from mse.study.fitting import Fits
 from mse.study.folders import kind_in
+from mse.study.projecting import Projection
 from mse.study.results import Results
+from mse.study.tuning import Tuning
+
+Stored: TypeAlias = Results | Fits | Projection | Tuning | Advice
 
 
-def load(folder: str | Path) -> Results | Fits:
+class _Kind(NamedTuple):
+    opened: type[Stored]
+    panels: Callable[[Any], Iterable[Panel]] = lambda results: ()
+    write_page: Callable[[Any], None] | None = None
+
+
+_KINDS: dict[str | None, _Kind] = {
+    "run": _Kind(Results, lambda results: run_figures(results._run), lambda results: rebuild_page(results._run)),
+    "fit": _Kind(Fits, fit_figures, write_fit_page),
+    "projection": _Kind(Projection, projection_figures, write_projection_page),
+    "tuning": _Kind(Tuning),
+    "advice": _Kind(Advice),
+}
+
+
+def load(folder: str | Path) -> Stored:
     """Open the results that an earlier command wrote."""
-    kinds: dict[str | None, type[Results | Fits]] = {"run": Results, "fit": Fits}
-    if (kind := kind_in(Path(folder))) not in kinds:
-        raise InputError(f"{folder}: there are no results here. Name a folder that `mse run` or `mse fit` wrote.")
-    return kinds[kind](folder)
+    if (kind := kind_in(Path(folder))) not in _KINDS:
+        raise InputError(f"{folder}: there are no results here. Name a folder that a command such as `mse run` wrote.")
+    return _KINDS[kind].opened(folder)
 
 
-def figures(results: Results | Fits) -> dict[str, Figure]:
+def figures(results: Stored) -> dict[str, Figure]:
     """The figures of a report, by name."""
-    panels = run_figures(results._run) if isinstance(results, Results) else fit_figures(results)
-    return {panel.name: panel.figure for panel in panels}
+    return {panel.name: panel.figure for panel in _kind_of(results).panels(results)}
+
+
+def report(
+    results: str | Path | Stored | Sequence[str | Path | Stored],
+    *,
+    scenario: str | Path | None = None,
+    formats: str | Sequence[str] | None = None,
+    out: str | Path | None = None,
+) -> Path:
+    """Make a report from stored results, with no new simulation, and return the path of its page.
+
+    Given one folder and nothing else, this rewrites the folder's own page. Otherwise the page, its tables and its
+    figures go into a folder of their own. `scenario` is a file of other statistics, objectives, viewpoints or terms.
+    """
+    given = [results] if isinstance(results, str | Path | Stored) else list(results)
+    opened, formats = [load(each) if isinstance(each, str | Path) else each for each in given], listed(formats) or []
+    if not opened:
+        raise InputError("there is nothing to report on. Name at least one folder of results.")
+    for name in formats:
+        if name not in FORMATS:
+            raise InputError(f"--format: there is no format '{name}'. {choices(name, FORMATS)}")
+    if len(opened) == 1 and scenario is None and out is None and not formats:
+        return _rewrite_page(opened[0])
+    for each in opened:
+        if not isinstance(each, Results):
+            raise InputError(f"{each.folder}: this is not a run. To rewrite its page, name it alone, with no options.")
+    runs = [each._run for each in opened if isinstance(each, Results)]
+    return write_report(runs, scenario, None if out is None else Path(out), formats or ["png"]) / "report.html"
+
+
+def _kind_of(results: Stored) -> _Kind:
+    return next(kind for kind in _KINDS.values() if isinstance(results, kind.opened))
+
+
+def _rewrite_page(results: Stored) -> Path:
+    if (write_page := _kind_of(results).write_page) is None:
+        raise InputError(f"{results.folder}: these results have no page. Name those of a run, a fit or a projection.")
+    try:
+        write_page(results)
+    except OSError as error:
+        raise InputError(f"{results.folder}: it cannot be written ({error.strerror}). Add --out DIR.") from None
+    return results.folder / "report.html"

@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from mse.performance.pooling import Measured
+from mse.performance.statistics import ROUNDING
 from mse.settings import Settings
 
 PASS, FAIL, TOO_CLOSE, UNDEFINED = "pass", "fail", "too close to call", "undefined"
@@ -39,13 +40,13 @@ class Objective(Settings):
         value, error, _ = measured
         if math.isnan(value):
             return UNDEFINED
-        if probability and 0 < self.threshold < 1:
-            effective = value * (1 - value) / error**2 if error > 0 else replicates
+        if probability:
+            effective = value * (1 - value) / error**2 if error > ROUNDING else replicates
             error = math.sqrt(self.threshold * (1 - self.threshold) / effective)
         margin = self.margin(value)
         if math.isnan(error) or abs(margin) < _CONFIDENCE * error:
             return TOO_CLOSE
-        return PASS if margin >= 0 else FAIL
+        return PASS if margin >= -ROUNDING * abs(self.threshold) else FAIL
 
 
 def overall(verdicts: list[str]) -> str:

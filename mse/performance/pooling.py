@@ -11,6 +11,8 @@ import numpy as np
 
 from mse.arrays import Array, Matrix, Vector
 
+_TIE = 1e-10
+
 
 class Measured(NamedTuple):
     value: float
@@ -43,7 +45,11 @@ def paired_difference(first: Array, second: Array, weights: Vector) -> tuple[Mea
 
 
 def worst_year(values: Array, weights: Vector) -> Matrix:
-    return values if values.ndim == 2 else values[..., (weights @ values.mean(axis=1)).argmax()]
+    """Of years that tie, the first."""
+    if values.ndim == 2:
+        return values
+    means = weights @ values.mean(axis=1)
+    return values[..., (np.isnan(means) | (means >= means.max() - _TIE)).argmax()]
 
 
 def standard_error(values: Vector) -> float:
@@ -53,9 +59,13 @@ def standard_error(values: Vector) -> float:
 
 
 def quantiles(values: Matrix, weights: Vector, levels: Vector | list[float]) -> Vector:
-    """Quantiles of values by (model, replicate), in which each model's replicates share its weight."""
-    each = np.repeat(weights, values.shape[1])
-    found: Vector = np.quantile(values.ravel(), levels, weights=each, method="inverted_cdf")
+    """The least values that have these shares of the weight at or below them, from values by (model, replicate)."""
+    if np.isnan(values).any():
+        return np.full(len(levels), np.nan)
+    order = np.argsort(values, axis=None)
+    shares = np.cumsum(weights[order // values.shape[1]])
+    # Where the share is exactly the level, as it often is, rounding must not choose between two neighbours.
+    found: Vector = values.ravel()[order[np.searchsorted(shares, (np.asarray(levels) - _TIE) * shares[-1])]]
     return found
 
 

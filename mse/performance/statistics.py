@@ -1,13 +1,14 @@
 """What a statistic measures in each replicate."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, Tag, model_validator
 
-from mse.arrays import Array, Integers, Matrix, Vector, ratio
+from mse.arrays import Array, Cube, Integers, Matrix, Vector, ratio
+from mse.errors import SettingError
 from mse.settings import Period, Settings, Span, by_shape, resolve, rows
 
 Yardstick = Literal["ssb0", "dynamic_ssb0", "ssb_msy", "ssb_f40", "f_msy", "f40", "msy", "yield_f40"]
@@ -21,9 +22,10 @@ _YARDSTICKS = {
     "tac": ("msy", "yield_f40"),
 }
 _REDUCTIONS: dict[str, Callable[..., Any]] = {"mean": np.mean, "lowest": np.min, "highest": np.max}
+QUADRANTS = ("green", "yellow", "orange", "red")
 _PROBABILITIES = ("prob1", "prob2", "prob3", "closure", "kobe")
 # A TAC held exactly at a limit of 15% has not changed by more than 15%, whatever rounding makes of it.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,27 @@ class Trajectories:
     managed: tuple[int, int]
     series: Mapping[str, Matrix]
     points: Mapping[str, Vector]
+
+    @property
+    def size(self) -> int:
+        return len(next(iter(self.series.values())))
+
+    @classmethod
+    def joined(cls, blocks: Iterable["Trajectories"]) -> "Trajectories":
+        parts = list(blocks)
+        series = {name: np.vstack([part.series[name] for part in parts]) for name in parts[0].series}
+        points = {name: np.concatenate([part.points[name] for part in parts]) for name in parts[0].points}
+        return cls(parts[0].years, parts[0].managed, series, points)
+
+
+def first_replicates(blocks: Iterable[Trajectories], count: int) -> Iterator[Trajectories]:
+    """Blocks cut short at this many replicates in all. Later blocks are never read."""
+    for block in blocks:
+        series = {name: values[:count] for name, values in block.series.items()}
+        points = {name: values[:count] for name, values in block.points.items()}
+        yield Trajectories(block.years, block.managed, series, points)
+        if (count := count - block.size) <= 0:
+            return
 
 
 class Statistic(Settings):
@@ -57,6 +80,8 @@ class Statistic(Settings):
     quadrant: Literal["green", "yellow", "orange", "red"] | None = None
     quantile: Annotated[float, Field(gt=0, lt=1)] | None = None
     """If given, this quantile over replicates is reported in place of the mean."""
+    better: Literal["higher", "lower"] | None = None
+    """Unless given, it follows from what is measured."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,12 +109,31 @@ class Statistic(Settings):
         return self.measure in _PROBABILITIES
 
     @property
+    def higher_is_better(self) -> bool:
+        if self.better:
+            return self.better == "higher"
+        if self.measure in ("aav", "closure", "kobe", "time_to_rebuild"):
+            return self.quadrant == "green"
+        return (self.of in ("f", "tac_change", "shortfall")) == (self.below is not None)
+
+    def in_term(self, term: tuple[int, int]) -> Self:
+        """The same statistic over other years, unless it names its own or counts from the start of management."""
+        return self if self.years or self.measure == "time_to_rebuild" else self.model_copy(update={"years": term})
+
+    @property
     def column(self) -> str:
         return biomass_column(self.ages) if self.of == "biomass" else self.of
+
+    def check_years(self, key: str, model: str, first_year: int) -> None:
+        for name, span in (("years", self.years), ("relative_to", self.relative_to)):
+            if isinstance(span, tuple) and span[0] < first_year:
+                raise SettingError(f"{key}.{name}", f"model '{model}' starts in {first_year}. Choose later years.")
 
     def window(self, years: Integers, managed: tuple[int, int]) -> tuple[int, int] | None:
         """The years measured, cut to those that were run. None if none of them were."""
         period = self.years or managed
+        if isinstance(period, int):
+            period = max(managed[0], managed[1] - period + 1), managed[1]
         outside = any(
             isinstance(span, tuple) and (span[0] > years[-1] or span[1] < years[0])
             for span in (period, self.relative_to)
@@ -100,22 +144,25 @@ class Statistic(Settings):
         """One value for each replicate, NaN where undefined. Prob3 keeps its years, as a second axis."""
         window = self.window(run.years, run.managed)
         if window is None:
-            return np.full(len(run.series["ssb"]), np.nan)
+            return np.full(run.size, np.nan)
         chosen = rows(window, run.years)
         if self.measure == "kobe":
-            return self._kobe(run, chosen)
+            quadrants = kobe_quadrants(run, chosen, proxies=self.relative_to == "ssb_f40")
+            return np.asarray(quadrants[QUADRANTS.index(str(self.quadrant))].mean(axis=1))
         if self.measure == "closure":
             tacs = run.series["tac"][:, chosen]
             return np.asarray(_where_defined(tacs, tacs == 0).max(axis=1))
-        values = self._values(run, chosen)
+        values = self.by_year(run, chosen)
         if self.measure == "aav":
-            changes = np.abs(np.diff(self._values(run, slice(max(chosen.start - 1, 0), chosen.stop)), axis=1))
-            return ratio(changes.sum(axis=1), values.sum(axis=1), 0.0)
+            changes = np.abs(np.diff(self.by_year(run, slice(max(chosen.start - 1, 0), chosen.stop)), axis=1))
+            # The first TAC may have none before it. A gap inside the window still leaves the divisor undefined.
+            return ratio(np.nansum(changes, axis=1), values.sum(axis=1), 0.0)
         if self.below is None and self.above is None:
             return values[:, -1] if self.measure == "final" else np.asarray(_REDUCTIONS[self.measure](values, axis=1))
         return self._of_events(_where_defined(values, self._beyond(values)))
 
-    def _values(self, run: Trajectories, chosen: slice) -> Matrix:
+    def by_year(self, run: Trajectories, chosen: slice) -> Matrix:
+        """The series, over what it is relative to."""
         series = run.series[self.column]
         if self.relative_to is None:
             return series[:, chosen]
@@ -127,8 +174,8 @@ class Statistic(Settings):
 
     def _beyond(self, values: Matrix) -> Array:
         if self.below is not None:
-            return (values < self.below - _ROUNDING * abs(self.below)).astype(np.float64)
-        return (values > (self.above or 0.0) + _ROUNDING * abs(self.above or 0.0)).astype(np.float64)
+            return (values < self.below - ROUNDING * abs(self.below)).astype(np.float64)
+        return (values > (self.above or 0.0) + ROUNDING * abs(self.above or 0.0)).astype(np.float64)
 
     def _of_events(self, events: Matrix) -> Array:
         if self.measure == "time_to_rebuild":
@@ -137,16 +184,14 @@ class Statistic(Settings):
         result: Array = {"prob1": events.mean(axis=1), "prob2": events.max(axis=1), "prob3": events}[self.measure]
         return result
 
-    def _kobe(self, run: Trajectories, chosen: slice) -> Vector:
-        """The share of years in a quadrant. Green has SSB at or above its target and F at or below its own."""
-        ssb_target, f_target = ("ssb_f40", "f40") if self.relative_to == "ssb_f40" else ("ssb_msy", "f_msy")
-        ssb = run.series["ssb"][:, chosen] - run.points[ssb_target][:, None] * (1 - _ROUNDING)
-        f = run.series["f"][:, chosen] - run.points[f_target][:, None] * (1 + _ROUNDING)
-        inside = ((ssb >= 0) == (self.quadrant in ("green", "orange"))) & (
-            (f <= 0) == (self.quadrant in ("green", "yellow"))
-        )
-        share: Vector = _where_defined(ssb + f, inside).mean(axis=1)
-        return share
+
+def kobe_quadrants(run: Trajectories, chosen: slice, *, proxies: bool) -> Cube:
+    """1 or 0 by (quadrant, replicate, year). Green has SSB at or above its target and F at or below its own."""
+    ssb_target, f_target = ("ssb_f40", "f40") if proxies else ("ssb_msy", "f_msy")
+    ssb = run.series["ssb"][:, chosen] - run.points[ssb_target][:, None] * (1 - ROUNDING)
+    f = run.series["f"][:, chosen] - run.points[f_target][:, None] * (1 + ROUNDING)
+    large, gentle = ssb >= 0, f <= 0
+    return _where_defined(ssb + f, np.array([large & gentle, ~large & gentle, large & ~gentle, ~large & ~gentle]))
 
 
 def biomass_column(ages: tuple[int, int] | None) -> str:

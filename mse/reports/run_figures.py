@@ -15,6 +15,7 @@ from mse.performance.statistics import Statistic
 from mse.reports import words
 from mse.reports.scorecard import Scorecard
 from mse.reports.style import GREY, INK, THOUSANDS, Panel, by_year, colours, facets, styled
+from mse.study.results import SAMPLE
 
 _BANDS = [0.05, 0.25, 0.5, 0.75, 0.95]
 _VERDICT_COLOURS = {PASS: "#cfe8dc", TOO_CLOSE: "#fbeec1", FAIL: "#f5cdb8", UNDEFINED: "#e8ebee"}
@@ -28,16 +29,16 @@ def draw_fan(axes: Axes, years: Integers, values: Array, weights: Vector, colour
     axes.fill_between(years, bands[1], bands[3], color=colour, alpha=0.3, linewidth=0)
     for replicate in range(min(singles, values.shape[1])):
         axes.plot(years, values[replicate % len(values), replicate], color=INK, linewidth=0.55, alpha=0.6)
-    sns.lineplot(x=years, y=bands[2], color=colour, linewidth=1.8, errorbar=None, ax=axes)
+    sns.lineplot(x=years, y=bands[2], color=colour, linewidth=1.8, estimator=None, ax=axes)
 
 
 @styled
 def fans(card: Scorecard, series: Statistic) -> Panel:
     run, name = card.run, words.series_name(series)
-    name, weights = name[0].upper() + name[1:], run.weights(run.deciding)
+    name, weights = words.capital(name), run.weights(run.deciding)
     figure, grid = facets(len(run.procedures))
     for axes, (procedure, colour) in zip(grid, colours(run.procedures).items(), strict=True):
-        years, values = run.series(run.deciding, procedure, series.column)
+        years, values = run.series(run.deciding, procedure, series.column, SAMPLE)
         start = int(run.schedule.first_year - years[0]) - 1
         draw_fan(axes, years[: start + 1], values[..., : start + 1], weights, GREY)
         draw_fan(axes, years[start:], values[..., start:], weights, colour, singles=3)
@@ -49,7 +50,7 @@ def fans(card: Scorecard, series: Statistic) -> Panel:
         f"Under {card.deciding_words}. The thick line is the median, and the bands hold 50% and 90% of replicates. "
         "Grey is before procedures set the TAC. The thin lines are three single futures, the same in every panel."
     )
-    return Panel(series.column, name, caption, figure)
+    return Panel(series.column, name, caption + _sampled(card), figure)
 
 
 @styled
@@ -157,8 +158,9 @@ def estimates(card: Scorecard, procedure: str) -> Panel:
     run, colour = card.run, colours(card.run.procedures)[procedure]
     figure, grid = facets(len(run.models), columns=4, height=2.4, share=False)
     for axes, model in zip(grid, run.models, strict=True):
-        estimated, true = (run.series(model, procedure, column)[1][0] for column in ("estimated_ssb", "ssb"))
-        made = np.isfinite(estimated)
+        sample = run.sample(model, procedure, ["estimated_ssb", "ssb", "failure"]).series
+        estimated, true = (sample[column] for column in ("estimated_ssb", "ssb"))
+        made = np.isfinite(estimated) & (sample["failure"] == 0)
         estimated, true = estimated[made], true[made]
         shown = slice(None, None, max(len(true) // 2000, 1))
         sns.scatterplot(x=true[shown], y=estimated[shown], color=colour, s=7, alpha=0.3, linewidth=0, ax=axes)
@@ -175,7 +177,12 @@ def estimates(card: Scorecard, procedure: str) -> Panel:
         "Each point is one estimate of SSB for the year that it advised on. "
         "Points above the line are too hopeful. Titles give the median error."
     )
-    return Panel(f"estimates_{procedure}", f"Estimated against true biomass: {procedure}", caption, figure)
+    title = f"Estimated against true biomass: {procedure}"
+    return Panel(f"estimates_{procedure}", title, caption + _sampled(card), figure)
+
+
+def _sampled(card: Scorecard) -> str:
+    return f" It shows the first {SAMPLE:,} replicates." if card.run.replicates > SAMPLE else ""
 
 
 def _titled(card: Scorecard, procedure: str) -> str:

@@ -1,14 +1,17 @@
 """A run's report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+
+from matplotlib.colors import to_hex
 
 from mse.performance.statistics import Statistic
 from mse.reports import words
+from mse.reports.explorer import Detail, explorer_content
 from mse.reports.pages import write_page
 from mse.reports.run_figures import estimates, fans, robustness, trade_off
 from mse.reports.scorecard import Scorecard
-from mse.reports.style import Panel
-from mse.study.results import Run
+from mse.reports.style import Panel, colours
+from mse.study.results import SAMPLE, Run
 
 _MOST_ESTIMATE_FIGURES = 4
 
@@ -21,30 +24,34 @@ def run_figures(run: Run) -> Iterator[Panel]:
         yield fans(card, series)
     yield trade_off(card)
     yield robustness(card)
-    fallible = [
-        name
-        for name, each in run.scenario["procedures"].items()
-        if each["estimator"]["kind"] not in ("indices", "perfect")
-    ]
-    for procedure in fallible[:_MOST_ESTIMATE_FIGURES]:
+    for procedure in run.estimating[:_MOST_ESTIMATE_FIGURES]:
         yield estimates(card, procedure)
 
 
-def write_run_page(run: Run) -> None:
-    models = run.scenario["models"]
+def write_run_page(run: Run, panels: Iterable[Panel] | None = None) -> None:
+    card, models = Scorecard(run), run.scenario["models"]
     redraws = {
         name: sum(
             int((block.points["redraws"] > 0).sum()) for block in run.trajectories(name, run.procedures[0], ["ssb"])
         )
         for name in models
     }
+    estimators: dict[str, dict[str, dict[str, object]]] = {}
+    for row in run.table("estimators").to_dict("records"):
+        estimators.setdefault(row["procedure"], {}).setdefault(row["model"], {})[row["quantity"]] = row
     write_page(
         "run.html",
         run.folder,
         run=run,
-        card=Scorecard(run),
-        panels=run_figures(run),
-        notes=list(dict.fromkeys(model["note"] for model in models.values() if model["note"])),
+        card=card,
+        words=words,
+        colours={name: to_hex(colour) for name, colour in colours(run.procedures).items()},
+        explorer=explorer_content(card),
+        detail=Detail.of(card),
+        sample=SAMPLE,
+        panels=run_figures(run) if panels is None else panels,
+        estimators=estimators,
+        notes=list(dict.fromkeys(line for model in models.values() for line in (model["note"] or "").splitlines())),
         redraws=redraws,
         f_scale=words.f_scale(models[run.models[0]]),
     )

@@ -1,12 +1,15 @@
 """Which procedures meet which objectives, as rows and sentences."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
-from mse.performance.objectives import PASS, TOO_CLOSE, overall
+from mse.arrays import Array
+from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED, overall
 from mse.reports import words
 from mse.study.results import Run
 
@@ -23,13 +26,45 @@ class Cell(NamedTuple):
     verdict: str = ""
 
 
+class Failures(NamedTuple):
+    fallbacks: float
+    """The share of decisions that took the fallback."""
+    uncaught: float
+    """The share of futures in which some TAC could not be caught."""
+
+
 @dataclass
 class Scorecard:
     run: Run
 
     @cached_property
-    def statistics(self) -> pd.DataFrame:
-        return self.run.table("statistics").set_index(["model", "procedure", "statistic"]).sort_index()
+    def statistics(self) -> dict[tuple[str, str, str], tuple[float, float]]:
+        rows = self.run.table("statistics").to_dict("records")
+        return {(row["model"], row["procedure"], row["statistic"]): (row["value"], row["mc_se"]) for row in rows}
+
+    @cached_property
+    def failures(self) -> dict[tuple[str, str], Failures]:
+        return {
+            (row["model"], row["procedure"]): Failures(
+                sum(row[cause] for cause in _CAUSES) / row["decisions"],
+                row["replicates_uncaught"] / self.run.replicates,
+            )
+            for row in self.run.table("failures").to_dict("records")
+        }
+
+    @cached_property
+    def standings(self) -> dict[str, dict[str, Any]]:
+        """The deciding rows of viewpoints.csv, by procedure and viewpoint."""
+        found: dict[str, dict[str, Any]] = {}
+        for row in self.run.table("viewpoints").to_dict("records"):
+            if row["model"] == self.run.deciding:
+                found.setdefault(row["procedure"], {})[row["viewpoint"]] = row
+        return found
+
+    def as_array(self) -> Array:
+        """statistics.csv by (group, procedure, statistic, value or error)."""
+        axes = self.run.groups, self.run.procedures, self.run.statistics
+        return np.reshape([self.statistics[key] for key in product(*axes)], (*map(len, axes), 2))
 
     @cached_property
     def verdicts(self) -> dict[tuple[str, str, str], str]:
@@ -58,6 +93,27 @@ class Scorecard:
         """The statistic to maximise, or else the first."""
         return str(self.run.scenario["maximise"] or next(iter(self.run.statistics)))
 
+    @property
+    def kobe_uses_proxies(self) -> bool:
+        """Whether Kobe plots use F40% and its SSB, as the first Kobe statistic does, in place of the MSY levels."""
+        bases = [each.relative_to for each in self.run.statistics.values() if each.measure == "kobe"]
+        return bases[:1] == ["ssb_f40"]
+
+    def summary_columns(self) -> list[tuple[str, str | None]]:
+        """Statistics, each with its objective if any: the goal, the objectives, and the first of each other theme."""
+        run, order = self.run, ("Catch", "Stability", "Risk", "Stock")
+        themes = {name: words.theme(each) for name, each in run.statistics.items()}
+        columns: list[tuple[str, str | None]] = [(each.statistic, name) for name, each in run.objectives.items()]
+        firsts = [next((name for name in themes if themes[name] == theme), None) for theme in order[:3]]
+        extras = [name for name in dict.fromkeys([self.goal, *firsts]) if name and name not in dict(columns)]
+        return sorted([*((name, None) for name in extras), *columns], key=lambda each: order.index(themes[each[0]]))
+
+    def summary_themes(self) -> dict[str, int]:
+        return Counter(words.theme(self.run.statistics[name]) for name, _ in self.summary_columns())
+
+    def label(self, statistic: str) -> str:
+        return words.label(self.run.statistics[statistic])
+
     def truth_label(self, procedure: str) -> str:
         return str(self.run.record["truth_labels"][procedure])
 
@@ -70,8 +126,7 @@ class Scorecard:
         return f"at {'most' if objective.at_most is not None else 'least'} {threshold}"
 
     def measured(self, model: str, procedure: str, statistic: str) -> tuple[float, float]:
-        row: Any = self.statistics.xs((model, procedure, statistic))
-        return float(row["value"]), float(row["mc_se"])
+        return self.statistics[model, procedure, statistic]
 
     def cell(self, model: str, procedure: str, statistic: str) -> Cell:
         value, error = self.measured(model, procedure, statistic)
@@ -94,7 +149,7 @@ class Scorecard:
         run = self.run
         if not run.objectives:
             return ["The scenario sets no objectives, so the procedures are compared on their statistics alone."]
-        real = [name for name in run.procedures if self.truth_label(name) != "perfect knowledge"]
+        real = run.candidates
         passing, close = (
             [name for name in real if self.overall(run.deciding, name) == verdict] for verdict in (PASS, TOO_CLOSE)
         )
@@ -107,14 +162,29 @@ class Scorecard:
         )
         sentences = [f"Under {self.deciding_words}, {subject} every objective."]
         if len(passing) > 1 and run.scenario["maximise"]:
-            best = max(passing, key=lambda name: self.measured(run.deciding, name, self.goal)[0])
+            best = max(passing, key=lambda name: np.nan_to_num(self.measured(run.deciding, name, self.goal)[0], nan=-1))
             goal, unit = run.statistics[self.goal], words.unit_of(run.statistics[self.goal], self.units)
             amount = f"{self.cell(run.deciding, best, self.goal).text} {unit}".strip()
-            sentences.append(f"Of these, {best} does best on {(goal.description or self.goal).lower()}: {amount}.")
+            sentences.append(f"Of these, {best} does best on “{words.label(goal)}”: {amount}.")
         if close:
             subject = f"{words.listing(close)} {'is' if len(close) == 1 else 'are'}"
-            sentences.append(f"At {run.replicates:,} replicates, {subject} too close to call.")
+            sentences.append(f"On {run.replicates:,} futures, {subject} too close to call.")
         return sentences
+
+    def agreement(self) -> list[str]:
+        """Which procedures no viewpoint rules out, and which has the best of the worst ranks."""
+        if len(self.run.appraisal.viewpoints) < 2 or not self.standings:
+            return []
+        rows = {name: list(each.values()) for name, each in self.standings.items()}
+        allowed = [name for name, own in rows.items() if not {row["verdict"] for row in own} & {FAIL, UNDEFINED}]
+        if not allowed:
+            return ["Every procedure fails an objective of some viewpoint."]
+        worst = {name: max(row["rank"] for row in rows[name]) for name in allowed}
+        best = [name for name in allowed if worst[name] == min(worst.values())]
+        return [
+            f"No viewpoint rules out {words.listing(allowed)}.",
+            f"They agree most on {words.listing(best)}, whose lowest rank is {worst[best[0]]} of {len(rows)}.",
+        ]
 
     def troubles(self) -> list[str]:
         """Every fallback and every uncaught catch, counted over all models."""
@@ -125,9 +195,11 @@ class Scorecard:
                 sentences.append(
                     f"{procedure} took its fallback: of {total['decisions']:,} decisions, {words.listing(found)}."
                 )
-        futures = f"Of the {self.run.replicates * len(self.run.models):,} futures in all models"
-        if short := [f"{count:,} under {name}" for name, count in totals.replicates_uncaught.items() if count]:
-            sentences.append(f"{futures}, some TAC could not be caught in {words.listing(short)}.")
-        if early := totals.replicates_uncaught_before.iloc[0]:
-            sentences.append(f"{futures}, {early:,} could not yield the catches given for the years before advice.")
+        futures = self.run.replicates * len(self.run.models)
+        shares = {name: words.percent(count / futures) for name, count in totals.replicates_uncaught.items() if count}
+        if short := [f"{name} ({share})" for name, share in shares.items()]:
+            sentences.append(f"Over all models, some futures had a TAC too large to catch: {words.listing(short)}.")
+        if early := totals.replicates_uncaught_before.max():
+            share = words.percent(early / futures)
+            sentences.append(f"In {share} of futures, the catches given for the years before advice were too large.")
         return sentences

@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -63,6 +64,8 @@ def facets(count: int, columns: int = 3, height: float = 2.5, *, share: bool = T
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = Figure(figsize=(WIDTH, 0.4 + height * rows * (1.3 if columns == 1 else 1)), layout="constrained")
+    # Without a canvas of its own, a figure makes a new image in memory for each piece of text that is measured.
+    FigureCanvasAgg(figure)
     axes = list(np.ravel(figure.subplots(rows, columns, sharex=share, sharey=share, squeeze=False)))
     for spare in axes[count:]:
         spare.remove()

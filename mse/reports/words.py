@@ -28,13 +28,33 @@ _MEASURES = {
     "time_to_rebuild": "Years until {}",
     "closure": "Chance that the fishery is closed in some year",
 }
+_EXPLANATIONS = {
+    "mean": "The yearly mean of {}",
+    "lowest": "The lowest year's value of {}",
+    "highest": "The highest year's value of {}",
+    "final": "The last year's value of {}",
+    "aav": "The usual change in {} from one year to the next, as a share of its mean",
+    "prob1": "The share of years, over all futures, in which {}",
+    "one_year": "The share of futures in which, in that year, {}",
+    "prob2": "The share of futures with at least one year in which {}",
+    "prob3": "In the year where it is largest, the share of futures in which {}",
+    "time_to_rebuild": "The years that pass before {}",
+    "closure": "The share of futures with at least one year in which the TAC is zero",
+    "kobe": "The share of years in which SSB is {ssb} its {target} level and F is {f} its own",
+}
+_QUADRANTS: dict[str | None, tuple[str, str]] = {
+    "green": ("at or above", "at or below"),
+    "yellow": ("below", "at or below"),
+    "orange": ("at or above", "above"),
+    "red": ("below", "above"),
+}
 
 
 def number(value: float) -> str:
     """Three significant figures, or a whole number with thousands marks."""
     if math.isnan(value):
         return "undefined"
-    if abs(value) >= 100:
+    if abs(value) >= 99.95:
         return f"{value:,.0f}"
     return f"{value:#.3g}" if value else "0"
 
@@ -46,6 +66,10 @@ def percent(value: float) -> str:
     if 0 < value < 0.0005 or 0.9995 <= value < 1:
         return "<0.1%" if value < 0.5 else ">99.9%"
     return f"{value:.1%}".replace(".0%", "%")
+
+
+def change(value: float) -> str:
+    return f"{value:+z,.0%}"
 
 
 def is_share(statistic: Statistic) -> bool:
@@ -74,7 +98,11 @@ def series_name(statistic: Statistic) -> str:
 def describe(statistic: Statistic, units: dict[str, str]) -> str:
     """The scenario's own words for a statistic, or else words made from its settings, and then its unit."""
     unit = unit_of(statistic, units)
-    return (statistic.description or _made_up(statistic)) + (f", in {unit}" if unit else "")
+    return label(statistic) + (f", in\N{NO-BREAK SPACE}{unit}" if unit else "")
+
+
+def label(statistic: Statistic) -> str:
+    return statistic.description or _made_up(statistic)
 
 
 def span(values: tuple[int, int] | list[int]) -> str:
@@ -94,14 +122,54 @@ def listing(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def _made_up(statistic: Statistic) -> str:
-    subject, base = series_name(statistic), statistic.relative_to
-    if base:
-        subject += f" over {_POINTS[base]}" if isinstance(base, str) else f" over its mean in {span(base)}"
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def subject(statistic: Statistic) -> str:
+    """The series, and what it is relative to."""
+    base = statistic.relative_to
+    if base is None:
+        return series_name(statistic)
+    if isinstance(base, str):
+        return f"{series_name(statistic)} over {_POINTS[base]}"
+    return f"{series_name(statistic)} over its {'level' if base[0] == base[1] else 'mean'} in {span(base)}"
+
+
+def theme(statistic: Statistic) -> str:
+    if statistic.measure == "aav" or statistic.of == "tac_change":
+        return "Stability"
+    if statistic.measure == "closure" or statistic.of in ("catch", "tac", "shortfall"):
+        return "Catch"
+    return "Risk" if statistic.is_probability and not statistic.higher_is_better else "Stock"
+
+
+def explain(statistic: Statistic) -> str:
+    """One line on how a statistic is worked out, for a reader who has not met it."""
+    target = "F40%" if statistic.relative_to == "ssb_f40" else "MSY"
+    ssb, f = _QUADRANTS.get(statistic.quadrant, ("", ""))
+    years = statistic.years
+    one_year = years == 1 or (isinstance(years, tuple) and years[0] == years[1])
+    measure = "one_year" if one_year and statistic.measure.startswith("prob") else statistic.measure
+    text = _EXPLANATIONS[measure].format(_event(statistic), ssb=ssb, f=f, target=target)
+    if statistic.quantile:
+        text += ", in the middle future" if statistic.quantile == 0.5 else f", at the {statistic.quantile:.0%} quantile"
+    elif not statistic.is_probability:
+        text += ", averaged over futures"
+    return f"{text}. {'Higher' if statistic.higher_is_better else 'Lower'} is better."
+
+
+def _event(statistic: Statistic) -> str:
     for side in ("below", "above"):
         if (threshold := getattr(statistic, side)) is not None:
-            subject += f" is {side} {threshold:,g}"
-    text = _MEASURES.get(statistic.measure, f"Share of years in the {statistic.quadrant} Kobe quadrant").format(subject)
+            amount = f"{100 * threshold:g}%" if statistic.of == "tac_change" else f"{threshold:,.10g}"
+            return f"{subject(statistic)} is {side} {amount}"
+    return subject(statistic)
+
+
+def _made_up(statistic: Statistic) -> str:
+    event = _event(statistic)
+    text = _MEASURES.get(statistic.measure, f"Share of years in the {statistic.quadrant} Kobe quadrant").format(event)
     if years := statistic.years:
         text += f", over the last {years} years" if isinstance(years, int) else f", in {span(years)}"
     return text + (f" ({statistic.quantile:.0%} quantile)" if statistic.quantile else "")

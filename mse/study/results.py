@@ -11,13 +11,28 @@ import pandas as pd
 from mse.arrays import Array, Integers, Matrix, Vector
 from mse.errors import InputError, choices
 from mse.management.procedure import FAILURES
-from mse.performance.objectives import Objective
+from mse.performance import estimation
+from mse.performance.appraisal import Appraisal
 from mse.performance.pooling import Measured, paired_difference, pool
-from mse.performance.statistics import Statistic, Trajectories
+from mse.performance.statistics import Trajectories, first_replicates
+from mse.performance.viewpoints import Standing
 from mse.simulation.loop import Schedule
 from mse.study.folders import read_record
 from mse.study.scenario import POOLED
 from mse.study.store import HISTORY, REPLICATES, TRAJECTORIES, Store
+from mse.study.tables import read_csv as read_csv
+from mse.study.tables import write_csv as write_csv
+
+TABLES = ("statistics", "objectives", "failures", "viewpoints", "estimators")
+SAMPLE = 5000
+"""The most replicates that are held whole at once, for figures and for the estimators' errors."""
+
+# These tables may have no rows to take their columns from.
+_COLUMNS = {
+    "objectives": ["model", "procedure", "objective", "statistic", "value", "mc_se", "bound", "threshold", "verdict"],
+    "viewpoints": ["model", "procedure", "viewpoint", *Standing._fields],
+    "estimators": ["model", "procedure", "quantity", "bias", "low", "high", "estimates", "converged"],
+}
 
 
 class Run:
@@ -28,8 +43,10 @@ class Run:
         self.models, self.procedures = list(self.scenario["models"]), list(self.scenario["procedures"])
         self.replicates: int = self.scenario["replicates"]
         self.schedule = Schedule.model_validate(self.scenario["management"])
-        self.statistics = {name: Statistic.model_validate(each) for name, each in self.scenario["statistics"].items()}
-        self.objectives = {name: Objective.model_validate(each) for name, each in self.scenario["objectives"].items()}
+        self.appraisal = Appraisal.model_validate(
+            {key: value for key, value in self.scenario.items() if key in Appraisal.model_fields}
+        )
+        self.statistics, self.objectives = self.appraisal.statistics, self.appraisal.objectives
         self.store = Store(folder, self.models, self.procedures)
 
     @cached_property
@@ -44,6 +61,25 @@ class Run:
     def deciding(self) -> str:
         return next(iter(self.groups))
 
+    @property
+    def managed(self) -> tuple[int, int]:
+        return self.schedule.first_year, self.schedule.last_year
+
+    @property
+    def candidates(self) -> list[str]:
+        """The procedures that could be adopted: all but the yardsticks that know the truth."""
+        return [name for name in self.procedures if self.record["truth_labels"][name] != "perfect knowledge"]
+
+    @property
+    def estimating(self) -> list[str]:
+        """The procedures whose estimates of the stock can be wrong."""
+        kinds = {name: each["estimator"]["kind"] for name, each in self.scenario["procedures"].items()}
+        return [name for name, kind in kinds.items() if kind not in ("indices", "perfect")]
+
+    def futures_of(self, procedure: str) -> int:
+        """Procedures with the same number met the same futures, as all do within one run."""
+        return 0
+
     def weights(self, group: str) -> Vector:
         return np.array(list(self.groups[group].values()))
 
@@ -51,12 +87,20 @@ class Run:
         for start, stop in self.record["blocks"]:
             yield self.store.read(model, range(start, stop), procedure, columns).trajectories(procedure, self.schedule)
 
-    def series(self, group: str, procedure: str, column: str) -> tuple[Integers, Array]:
+    def sample(self, model: str, procedure: str, columns: list[str] | None, most: int = SAMPLE) -> Trajectories:
+        """The first replicates, as one block."""
+        return Trajectories.joined(first_replicates(self.trajectories(model, procedure, columns), most))
+
+    def series(self, group: str, procedure: str, column: str, most: int | None = None) -> tuple[Integers, Array]:
         """The years that a group's models share, and one series by (model, replicate, year)."""
-        blocks = [list(self.trajectories(model, procedure, [column])) for model in self.groups[group]]
-        years = min((parts[0].years for parts in blocks), key=len)
-        return years, np.array(
-            [np.vstack([part.series[column][:, -len(years) :] for part in parts]) for parts in blocks]
+        models = [self.sample(model, procedure, [column], most or self.replicates) for model in self.groups[group]]
+        years = min((model.years for model in models), key=len)
+        return years, np.array([model.series[column][:, -len(years) :] for model in models])
+
+    def columns(self) -> list[str]:
+        """The series that the statistics read."""
+        return list(
+            dict.fromkeys(["ssb", "f", "tac", "dynamic_ssb0", *(each.column for each in self.statistics.values())])
         )
 
     def measure(self, procedure: str) -> tuple[dict[str, dict[str, Array]], list[dict[str, Any]]]:
@@ -65,7 +109,7 @@ class Run:
         failures = []
         for model in self.models:
             parts, counts = [], np.zeros(len(FAILURES) + 3, dtype=np.int64)
-            for block in self.trajectories(model, procedure):
+            for block in self.trajectories(model, procedure, [*self.columns(), "failure", "shortfall"]):
                 parts.append([statistic.per_replicate(block) for statistic in self.statistics.values()])
                 counts += _count_failures(block)
             for name, column in zip(self.statistics, zip(*parts, strict=True), strict=True):
@@ -94,40 +138,54 @@ class Run:
         return values, failures
 
     def write_tables(self) -> None:
-        statistics, objectives, failures = [], [], []
+        for name, table in self.tabulate().items():
+            write_csv(table, self.folder / f"{name}.csv")
+
+    def tabulate(self) -> dict[str, pd.DataFrame]:
+        """Every table, from the trajectories."""
+        measured: dict[str, dict[str, dict[str, Measured]]] = {group: {} for group in self.groups}
+        rows: dict[str, list[dict[str, Any]]] = {name: [] for name in TABLES}
         for procedure in self.procedures:
             values, counts = self.measure(procedure)
-            failures += counts
+            rows["failures"] += counts
+            if procedure in self.estimating:
+                rows["estimators"] += [row for count in counts for row in self._estimation(count)]
             for group, weights in self.groups.items():
-                measured = {
+                found = measured[group][procedure] = {
                     name: pool(np.array([values[name][model] for model in weights]), self.weights(group), each.quantile)
                     for name, each in self.statistics.items()
                 }
                 keys = {"model": group, "procedure": procedure}
-                statistics += [keys | {"statistic": name, **each._asdict()} for name, each in measured.items()]
-                objectives += [
-                    keys | self._judge(name, measured[each.statistic]) for name, each in self.objectives.items()
+                rows["statistics"] += [keys | {"statistic": name, **each._asdict()} for name, each in found.items()]
+                rows["objectives"] += [
+                    keys | self._judge(name, found[each.statistic]) for name, each in self.objectives.items()
                 ]
+        for group, by_procedure in measured.items():
+            rows["viewpoints"] += self._standings(group, {name: by_procedure[name] for name in self.candidates})
         order = {name: place for place, name in enumerate(self.groups)}
-        columns = {
-            "objectives": [
-                "model",
-                "procedure",
-                "objective",
-                "statistic",
-                "value",
-                "mc_se",
-                "bound",
-                "threshold",
-                "verdict",
-            ]
+        return {
+            name: pd.DataFrame(sorted(each, key=lambda row: order[row["model"]]), columns=_COLUMNS.get(name))
+            for name, each in rows.items()
         }
-        for name, rows in {"statistics": statistics, "objectives": objectives, "failures": failures}.items():
-            rows.sort(key=lambda row: order[row["model"]])
-            write_csv(pd.DataFrame(rows, columns=columns.get(name)), self.folder / f"{name}.csv")
 
     def table(self, name: str) -> pd.DataFrame:
         return read_csv(self.folder / f"{name}.csv")
+
+    def _standings(self, group: str, measured: dict[str, dict[str, Measured]]) -> list[dict[str, Any]]:
+        return [
+            {"model": group, "procedure": procedure, "viewpoint": name, **standing._asdict()}
+            for name, viewpoint in self.appraisal.viewpoints.items()
+            for procedure, standing in viewpoint.rank(measured, self.statistics, self.replicates).items()
+        ]
+
+    def _estimation(self, counts: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        """From one model and procedure's row of failures."""
+        converged = 1 - counts["not_converged"] / counts["decisions"]
+        sample = self.sample(counts["model"], counts["procedure"], estimation.COLUMNS)
+        for quantity, errors in estimation.relative_errors(sample).items():
+            spread = np.quantile(errors, [0.5, 0.05, 0.95]).tolist() if errors.size else [np.nan] * 3
+            row = counts["model"], counts["procedure"], quantity, *spread, errors.size, converged
+            yield dict(zip(_COLUMNS["estimators"], row, strict=True))
 
     def _judge(self, name: str, measured: Measured) -> dict[str, Any]:
         objective = self.objectives[name]
@@ -168,6 +226,16 @@ class Results:
         return self._run.table("failures")
 
     @property
+    def viewpoints(self) -> pd.DataFrame:
+        """Each procedure's rank under each of the scenario's viewpoints."""
+        return self._run.table("viewpoints")
+
+    @property
+    def estimators(self) -> pd.DataFrame:
+        """The median and the 90% range of each estimator's relative errors, and the share of fits that converged."""
+        return self._run.table("estimators")
+
+    @property
     def trajectories(self) -> pd.DataFrame:
         return pd.read_parquet(self.folder / TRAJECTORIES)
 
@@ -193,21 +261,6 @@ class Results:
                 difference, share = paired_difference(one, other, run.weights(group))
                 rows.append((group, name, difference.value, difference.mc_se, share))
         return pd.DataFrame(rows, columns=["model", "statistic", "difference", "mc_se", "share_larger"])
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    table.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
-
-
-def read_csv(path: Path) -> pd.DataFrame:
-    """A table that `write_csv` wrote. Names stay text, even those such as NA or 1."""
-    names = dict.fromkeys(["model", "procedure", "statistic", "objective", "quantity", "series", "parameter"], str)
-    try:
-        return pd.read_csv(
-            path, encoding="utf-8", dtype=names, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
-    except (OSError, ValueError):
-        raise InputError(f"{path}: this part of the results is missing or damaged. Run the command again.") from None
 
 
 def _count_failures(block: Trajectories) -> Integers:

@@ -11,8 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from mse.errors import InputError, SettingError, choices
 from mse.management.procedure import Procedure
 from mse.management.python_rule import name_of
-from mse.performance.objectives import Objective
-from mse.performance.statistics import Statistic
+from mse.performance.appraisal import Appraisal
 from mse.settings import Positive, Settings
 from mse.simulation.loop import Schedule
 from mse.study.documents import Content, Document
@@ -27,7 +26,7 @@ POOLED = "reference-set"
 """The model name under which a reference set of several models is reported."""
 
 
-class ScenarioFile(Settings):
+class ScenarioFile(Appraisal):
     description: str = ""
     assumptions: list[str] = []
     stock: str
@@ -47,22 +46,9 @@ class ScenarioFile(Settings):
     replicates: Annotated[int, Field(ge=1)] = 200
     seed: Annotated[int, Field(ge=0)] = 1
     management: Schedule
-    statistics: dict[str, Statistic] = Field(min_length=1)
-    objectives: dict[str, Objective] = {}
-    maximise: str | None = None
-    """The statistic that chooses among the procedures that meet every objective."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        named = {f"objectives.{name}.statistic": objective.statistic for name, objective in self.objectives.items()}
-        for key, name in (named | {"maximise": self.maximise}).items():
-            if name is not None and name not in self.statistics:
-                raise SettingError(key, f"there is no statistic '{name}'. {choices(name, self.statistics)}")
-        for name, objective in self.objectives.items():
-            if self.statistics[objective.statistic].is_probability and not 0 <= objective.threshold <= 1:
-                raise SettingError(
-                    f"objectives.{name}", f"{objective.threshold:g} is not a probability. Write 10% as 0.1."
-                )
         for name in self.robustness:
             if name in self.reference_set:
                 raise SettingError("robustness", f"'{name}' is in the reference set too. Keep it in one of them.")

@@ -1,0 +1,24 @@
+"""Figures as files of their own."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from mse.reports.style import Panel, styled
+
+FORMATS = ("png", "svg", "pdf")
+
+
+def exported(panels: Iterable[Panel], folder: Path, formats: Sequence[str]) -> Iterator[Panel]:
+    """Each panel in turn, once it is saved. Names are numbered, since two may differ only in what is dropped."""
+    folder.mkdir(exist_ok=True)
+    for number, panel in enumerate(panels, 1):
+        stem = re.sub(r"[^A-Za-z0-9_]+", "-", panel.name).strip("-")[:60]
+        for suffix in formats:
+            _save(panel, folder / f"{number:02}-{stem}.{suffix}")
+        yield panel
+
+
+@styled
+def _save(panel: Panel, path: Path) -> None:
+    panel.figure.savefig(path, dpi=200)

@@ -1,0 +1,60 @@
+// Building the page's parts. Names and descriptions enter only as text nodes or attribute values, never as markup.
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else if (value !== false && value !== undefined) node.setAttribute(name, value === true ? "" : value);
+  }
+  node.append(...present(children));
+  return node;
+}
+
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+const small = (...children) => html("small", {}, children);
+const note = (...children) => html("p", { class: "soft" }, children);
+const finding = (...sentences) => html("p", { class: "finding" }, present(sentences).join(" "));
+const swatch = (colour) => html("span", { class: "swatch", style: `background:${colour}` });
+
+function procedureLabel(procedure) {
+  const { name, colour, label } = page.procedures[procedure];
+  return [html("span", { class: "name" }, swatch(colour), name), label && [" ", html("span", { class: "tag" }, label)]];
+}
+
+/** A table with a column for each procedure. */
+const byProcedure = (corner, procedures, rows) => filled(table([corner, ...procedures.map(procedureLabel)], rows), { class: "scroll even" }, []);
+
+function table(headers, rows) {
+  const head = html("tr", {}, headers.map((header) => html("th", { scope: "col" }, header)));
+  return html("div", { class: "scroll", tabindex: 0 }, html("table", {}, html("thead", {}, head), html("tbody", {}, rows)));
+}
+
+const row = (heading, cells, attributes = {}) => html("tr", attributes, html("th", { scope: "row" }, heading), cells);
+const verdictClass = (verdict) => verdict?.split(" ")[0];
+const verdictCell = (verdict) => html("td", { class: verdictClass(verdict) }, html("strong", {}, MARKS[verdict]));
+const shareCell = (value) => html("td", { "data-value": value }, percent(value));
+
+function measuredCell(statistic, { value, error }, verdict, ...more) {
+  return html(
+    "td",
+    { class: verdictClass(verdict), "data-value": value, "data-error": error, "data-verdict": verdict },
+    valueText(statistic, value),
+    error > 0 && small(` ± ${valueText(statistic, error)}`),
+    verdict && verdict !== UNDEFINED && html("strong", {}, MARKS[verdict]),
+    more,
+  );
+}
+
+const field = (label, control) => html("label", { class: "field" }, html("span", {}, label), control);
+
+/** A labelled menu, whose `chosen` is the place of the chosen option. */
+function menu(label, options, first) {
+  const items = options.map((text, place) => html("option", { selected: place === first }, text));
+  const select = html("select", { "aria-label": label, onchange: () => redraw() }, items);
+  return { node: field(label, select), get chosen() { return select.selectedIndex; } };
+}
+
+const statisticMenu = (label, first) => menu(label, page.statistics.map((each) => each.label), first);

@@ -1,0 +1,121 @@
+import shutil
+from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
+
+import mse
+from mse.reports import rebuilding
+from mse.reports.run_figures import estimates
+from mse.reports.scorecard import Scorecard
+from mse.study.tables import read_csv
+
+NEW = """
+[statistics.late_catch]
+of = "catch"
+years = [2025, 2030]
+
+[objectives]
+enough = { statistic = "late_catch", at_least = 1 }
+stable_tac = false
+"""
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr(rebuilding, "run_figures", lambda run: [])
+
+
+def test_a_lost_page_and_table_are_rebuilt_as_they_were(command, results, tmp_path):
+    folder = shutil.copytree(results.folder, tmp_path / "copy")
+    for name in ("report.html", "objectives.csv"):
+        (folder / name).unlink()
+    assert command("report", "copy")[0] == 0
+    assert contents(folder) == contents(results.folder)
+
+
+def test_new_statistics_need_no_simulation_and_leave_the_run_alone(command, study, results, no_figures, tmp_path):
+    folder = shutil.copytree(results.folder, tmp_path / "run")
+    assert command("report", "run", "--scenario", study("new.toml", NEW))[0] == 0
+    assert contents(folder) == contents(results.folder)
+    table = read_csv(tmp_path / "run-report" / "statistics.csv")
+    late = table.statistic == "late_catch"
+    pd.testing.assert_frame_equal(table[~late].reset_index(drop=True), results.statistics)
+    expected = results.trajectories.query("year >= 2025").groupby(["model", "procedure"]).catch.mean()
+    found = table[late].set_index(["model", "procedure"]).value
+    assert found[expected.index].to_numpy() == pytest.approx(expected.to_numpy())
+    objectives = read_csv(tmp_path / "run-report" / "objectives.csv").objective
+    assert set(objectives) == {"no_early_decline", "healthy_at_end", "enough"}
+
+
+def test_figures_are_exported_under_names_that_are_safe(results, tmp_path, monkeypatch):
+    monkeypatch.setattr(rebuilding, "run_figures", lambda run: [estimates(Scorecard(run), "</script><b>x")])
+    page = mse.report(results, formats=["png", "svg", "pdf"], out=tmp_path / "out")
+    files = {path.name: path.read_bytes() for path in (page.parent / "figures").iterdir()}
+    assert sorted(files) == [f"01-estimates_-script-b-x.{suffix}" for suffix in ("pdf", "png", "svg")]
+    pdf, png, svg = (files[name] for name in sorted(files))
+    assert (pdf[:4], png[1:4], ElementTree.fromstring(svg).tag[-3:]) == (b"%PDF", b"PNG", "svg")
+    assert (page.parent / "statistics.csv").read_bytes() == (results.folder / "statistics.csv").read_bytes()
+
+
+def test_runs_are_compared_on_the_models_and_replicates_that_they_share(results, quick_run, no_figures, tmp_path):
+    other = quick_run("other", ["slope", "no-catch"], ["reference"], replicates=5)
+    page = mse.report([results, other.folder], out=tmp_path / "both")
+    table = read_csv(page.with_name("statistics.csv")).set_index("procedure")
+    assert list(table.index.unique()[[0, -2, -1]]) == ["slope (main)", "slope (other)", "no-catch"]
+    own = other.statistics.query("procedure == 'slope'").value.to_numpy()
+    for name in ("slope (main)", "slope (other)"):
+        assert table.value[name].to_numpy() == pytest.approx(own, nan_ok=True)
+    text = page.read_text(encoding="utf-8")
+    assert "do not share them: poor-recruitment, overcatch." in text
+    assert "the first 5 replicates of each" in text
+
+
+def test_runs_of_different_models_are_put_together(quick_run, no_figures, tmp_path):
+    runs = [quick_run(name, ["slope"], [name], replicates=3) for name in ("reference", "overcatch")]
+    table = read_csv(mse.report(runs, out=tmp_path / "both").with_name("statistics.csv"))
+    assert table.value.to_numpy() == pytest.approx(pd.concat(each.statistics.value for each in runs), nan_ok=True)
+
+
+def test_an_estimators_known_bias_is_reported(results):
+    table = results.estimators.set_index("quantity")
+    assert set(table.procedure) == {"</script><b>x"}
+    for quantity, bias in (("ssb", 0.2), ("f", 1 / 1.2 - 1)):
+        assert table.loc[quantity, ["bias", "low", "high"]].to_numpy(dtype=float) == pytest.approx(bias)
+    assert (table.converged == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nowhere"], "there are no results here"),
+        (["--format", "gif"], "--format: there is no format 'gif'"),
+        (["--scenario", "absent.toml"], "--scenario: there is no scenario"),
+        (["--scenario", "ages.toml"], "ages.toml: statistics.young: "),
+        (["--scenario", "early.toml"], "early.toml: statistics.old.years: model 'reference' starts in 1975"),
+        (["--scenario", "typo.toml"], "typo.toml: objectivs: unknown key. Did you mean 'objectives'"),
+        (["--out", "mine"], "holds other files"),
+        (["--out", "typo.toml"], "is a file"),
+    ],
+)
+def test_bad_input_is_explained_and_nothing_is_written(command, study, results, tmp_path, arguments, message):
+    study("ages.toml", '[statistics.young]\nof = "biomass"\nages = [1, 2]')
+    study("early.toml", "[statistics.old]\nyears = [1900, 1980]")
+    study("typo.toml", "[objectivs]")
+    study("mine/statistics.csv", "mine")
+    before = contents(tmp_path)
+    status, printed = command("report", results.folder, *arguments)
+    assert (status, contents(tmp_path)) == (2, before)
+    assert message in printed
+    assert not results.folder.with_name("main-report").exists()
+
+
+def test_a_report_never_replaces_stored_results(command, results):
+    before = contents(results.folder)
+    status, printed = command("report", results.folder, "--out", results.folder)
+    assert (status, contents(results.folder)) == (2, before)
+    assert "holds stored results" in printed
