@@ -1,4 +1,4 @@
-"""Observing the true stocks: reported catches, survey indices and age samples."""
+"""Observing the true stocks: reported catches, discards, survey indices and age samples."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class Observer:
     def __init__(self, world: World) -> None:
         self._world, history = world, world.history
         self.records = Records(world.model, world.size, world.years)
-        self._gears = {**history.fleets, **history.surveys}
+        self._gears = {**history.fleets, **history.surveys, **history.discards}
         self._monitoring = {name: world.model.future.monitoring_of(name) for name in self._gears}
         self._in_numbers = {
             name for name, survey in world.model.fit.settings.surveys.items() if survey.measures == "numbers"
@@ -31,7 +31,8 @@ class Observer:
         world, step = self._world, len(self._levels)
         conditions, column = world.conditions[step], len(world.history.years) + step
         self._levels.append(year.level)
-        for name, catch in self._split(conditions, year, reported_catch).items():
+        removals = self._split(conditions, year, reported_catch) | self._discards(conditions, year)
+        for name, catch in removals.items():
             real = world.real_totals[name][step]
             self.records.totals[name][:, column] = (
                 self._report(name, conditions.year, catch) if np.isnan(real) else real
@@ -48,11 +49,25 @@ class Observer:
         fleets = self._world.history.fleets
         if len(fleets) == 1:
             return dict.fromkeys(fleets, catch)
-        parts = {
-            name: tally(year, gear.moment, conditions.selectivity[name], gear.weights * gear.counted)
-            for name, gear in fleets.items()
-        }
+        parts = {name: self._taken(name, conditions, year) for name in fleets}
         return {name: catch * ratio(part, sum(parts.values()), 0.0) for name, part in parts.items()}
+
+    def _discards(self, conditions: Conditions, year: Year) -> dict[str, Vector]:
+        """Dead discards go with the true landings, whatever was reported."""
+        history = self._world.history
+        if not history.discards:
+            return {}
+        scale = ratio(year.catch, sum(self._taken(name, conditions, year) for name in history.fleets), 0.0)
+        return {name: scale * self._taken(name, conditions, year) for name in history.discards}
+
+    def _taken(self, name: str, conditions: Conditions, year: Year) -> Vector:
+        """A fleet's landings or discards, but for a factor that all of them share."""
+        gear = self._gears[name]
+        return tally(year, gear.moment, self._selectivity(name, conditions), gear.weights * gear.counted)
+
+    def _selectivity(self, name: str, conditions: Conditions) -> Matrix:
+        discards = self._world.history.discards.get(name)
+        return conditions.selectivity[(discards and discards.linked_fleet) or name]
 
     def _sigma(self, name: str) -> Vector | float:
         chosen = self._monitoring[name].sigma
@@ -123,12 +138,14 @@ class Observer:
         conditions, column = world.conditions[step], len(world.history.years) + step
         if (step + 1) % monitoring.age_every:
             return np.nan
-        met = year.present * year.survival[:, gear.moment] * conditions.selectivity[name] * gear.counted
+        met = year.present * year.survival[:, gear.moment] * self._selectivity(name, conditions) * gear.counted
         met = misread(met, world.history.ages, monitoring.ageing_cv)
+        units = 1.0 if gear.sampled_weights is None else gear.sampled_weights
         if name in self._samplers:
-            met = self._samplers[name].sample(conditions.year, met, self.records.sample_size[name][column])
+            met = self._samplers[name].sample(conditions.year, met * units, self.records.sample_size[name][column])
+            met = met if gear.sampled_weights is None else ratio(met, units, 0.0)
         else:
             # With no likelihood for its ages, there is no error to give them. Only those in the total are shown.
             met = met * (gear.weights > 0) if (gear.weights > 0).sum() == 1 else np.full(met.shape, np.nan)
         scale = ratio(self.records.totals[name][:, column], (met * self._weights(name, conditions)).sum(axis=1))
-        return met * scale[:, None]
+        return met * units * scale[:, None]

@@ -16,20 +16,21 @@ class Records:
         real, best = model.fit.data, model.fit.best
         self._model, self._replicates, self._added = model, replicates, len(future_years)
         self.years = np.concatenate([real.years, future_years])
-        self.totals = {name: self.lengthen(values) for name, values in {**real.catches, **real.indices}.items()}
+        self.totals = {name: self.lengthen(values) for name, values in real.totals.items()}
         self._visible = {name: np.full(values.shape, np.nan) for name, values in self.totals.items()}
         self._released = dict.fromkeys(self.totals, 0)
         self._monitoring = {name: model.future.monitoring_of(name) for name in self.totals}
         growth = np.array([model.future.multiplier("weight", year) for year in future_years.tolist()])[:, None]
         in_numbers = [name for name, survey in model.fit.settings.surveys.items() if survey.measures == "numbers"]
-        gears = {**best.fleets, **best.surveys}
+        gears = {**best.fleets, **best.surveys, **best.discards}
         self._weights = {
             name: np.vstack(
                 [real.weights[name], gear.weights * (np.ones_like(growth) if name in in_numbers else growth)]
             )
             for name, gear in gears.items()
         }
-        self._stock_weights = np.vstack([real.stock_weights, best.biology.stock_weights * growth])
+        spawning = best.biology.stock_weights if best.spawning_weights is None else best.spawning_weights
+        self._stock_weights = np.vstack([real.stock_weights, spawning * growth])
         self._maturity = np.vstack([real.maturity, np.tile(best.maturity, (self._added, 1))])
         self._cv = {name: self._carried(values) for name, values in real.cv.items()}
         self.sample_size = {name: self._carried(values) for name, values in real.sample_size.items()}
@@ -73,6 +74,7 @@ class Records:
             weights={name: values[:count].copy() for name, values in self._weights.items()},
             stock_weights=self._stock_weights[:count].copy(),
             maturity=self._maturity[:count].copy(),
+            discards={name: read_only(self._visible[name][:, :count]) for name in real.discards},
         )
 
     def _carried(self, stated: Vector) -> Vector:

@@ -136,6 +136,8 @@ def _initial(notes: Notes) -> Content:
     if file.phases[FIRST_NUMBERS] <= 0:
         return settings | {"fixed": True}
     if prior := penalty(file.first_numbers_lambda, file.first_numbers_cv):
+        if not file.first_numbers[int(file.first_numbers_flag == 1) :].all():
+            raise notes.refuse("first-year numbers", "a guess is 0, and their prior takes its logarithm. Raise it.")
         settings["prior"] = prior | {"centre": "equilibrium" if file.first_numbers_flag == 1 else "numbers"}
     return settings
 

@@ -113,7 +113,7 @@ def _series(
         problem = (
             f"a value at age or a sample size is negative in {notes.list_years(wrong)}. Mend it, or set the size to 0."
         )
-        raise notes.refuse(table.removesuffix(".csv").replace("_", " ", 1), problem)
+        raise notes.refuse(table.removesuffix(".csv").replace("_", " of ", 1), problem)
     stated = {"cv": cv} | ({"sample_size": np.where(aged, sizes, np.nan)} if aged.any() else {})
     columns, settings = {column: totals}, dict[str, object]({key: {"file": table, "column": column}})
     for name, values in stated.items():
