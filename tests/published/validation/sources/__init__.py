@@ -1,0 +1,1 @@
+"""One module for each source of published figures: see __main__.py."""
