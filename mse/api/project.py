@@ -8,7 +8,7 @@ from mse.api.arguments import listed
 from mse.reports.projection_page import write_projection_page
 from mse.study.models import load_models
 from mse.study.progress import Progress, silent
-from mse.study.projecting import Projection, project_models
+from mse.study.projecting import Projection, base_models, project_models
 from mse.study.projection_request import Request
 
 
@@ -52,9 +52,7 @@ def project(
         replicates=replicates,
         seed=seed,
     )
-    chosen = load_models(str(stock), listed(models))
-    if not models:
-        chosen = [model for model in chosen if len(model.document.layers) == 1] or chosen
+    chosen = load_models(str(stock), listed(models) or base_models(str(stock)))
     name = Path(stock).resolve().name.removesuffix(".toml")
     return Projection(project_models(name, chosen, request, out, write_projection_page, progress, overwrite=overwrite))
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Flags, Matrix, Vector
-from mse.population.equilibrium import level_for_f
+from mse.population.equilibrium import bisect, level_for_f
+from mse.population.projection import advance
 from mse.population.stock import reported_f
 from mse.simulation.world import Population, World
 
@@ -32,16 +33,28 @@ def project(world: World, catches: Sequence[float], f: Vector | float | None, ye
     """Take `catches` in the first years, and then fish at `f`. With no `f`, the last catch goes on."""
     population, found = Population(world), []
     for place in range(years or len(world.years)):
-        biology, stock, _ = population.coming_year()
         if f is None or place < len(catches):
             year = population.run_year(catch=np.full(world.size, catches[min(place, len(catches) - 1)]))
         else:
-            year = population.run_year(level=level_for_f(biology, stock, f))
-        capped = year.level >= biology.most_fishing * (1 - 1e-9)
-        found.append(
-            (year.ssb, reported_f(biology, year.fishing), year.recruits, year.catch, year.visitor_catch, capped)
-        )
+            year = population.run_year(level=_level(population, f))
+        reported = reported_f(world.conditions[place].biology, year.fishing, year.numbers)
+        capped = year.level >= world.biology.most_fishing * (1 - 1e-9)
+        found.append((year.ssb, reported, year.recruits, year.catch, year.visitor_catch, capped))
     return Paths._make(np.column_stack(series) for series in zip(*found, strict=True))
+
+
+def _level(population: Population, f: Vector | float) -> Vector:
+    """The level of fishing that gives a reported F in the coming year."""
+    biology, stock, recruitment = population.coming_year()
+    if not biology.f_by_numbers:
+        return level_for_f(biology, stock, f)
+
+    # A weighted F depends on that year's own numbers, which are not those of an equilibrium.
+    def too_low(level: Vector) -> Flags:
+        year = advance(biology, stock, recruitment, level=level)[0]
+        return reported_f(biology, year.fishing, year.numbers) < f
+
+    return np.where(np.greater(f, 0), bisect(too_low, len(recruitment), biology.most_fishing), 0.0)
 
 
 class Rebuilding(NamedTuple):

@@ -16,10 +16,11 @@ from mse.simulation.open_loop import Paths, project, rebuild
 from mse.simulation.recruitment import spread
 from mse.simulation.world import World
 from mse.study.folders import choose_folder, fingerprint, read_record, staging, write_record
+from mse.study.library import MODELS, Library
 from mse.study.models import Model
 from mse.study.progress import Progress, tracked
 from mse.study.projection_request import STATUS_QUO, Request, value_in
-from mse.study.results import read_csv, write_csv
+from mse.study.tables import read_csv, write_csv
 
 _QUANTILES = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
 _SHARES = ("capped", "rebuilt")
@@ -58,6 +59,12 @@ class Projection:
     def rebuilding(self) -> dict[str, dict[str, Any]]:
         """For each model that was asked to rebuild: its `f`, the `chance` at that F, and whether it is `possible`."""
         return {name: facts["rebuilding"] for name, facts in self._record["facts"].items() if "rebuilding" in facts}
+
+
+def base_models(stock: str) -> list[str]:
+    """The names of a stock's models that extend no other."""
+    files = Library.around().models(stock)
+    return [name for name, path in files.items() if len(Library.around(path).document(MODELS, path).layers) == 1]
 
 
 def project_models(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mse.simulation.open_loop import F_STEP, project, rebuild
-from tests.support import QUIET, bundled_fit, world_of
+from tests.support import QUIET, bundled_fit, bundled_model, world_of
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +27,12 @@ def test_given_catches_come_first_and_then_the_rate(stock, model):
     assert paths.catch[:, :2] == pytest.approx(np.tile([600, 0], (4, 1)))
     assert paths.f[:, 2:] == pytest.approx(0.15)
     assert not paths.capped.any()
+
+
+@pytest.mark.parametrize("weighting", ["numbers", "biomass"])
+def test_a_weighted_f_is_met_in_each_years_own_numbers(weighting):
+    fit = bundled_model("egb-cod", "run3f.1", {"f_ages": [2, 6], "f_weighting": weighting}).fit()
+    assert project(world_of(fit, years=3), [], 0.15).f == pytest.approx(0.15)
 
 
 def test_a_long_projection_at_a_target_settles_at_its_reference_points(halibut):
