@@ -7,21 +7,35 @@ from mse.errors import InputError as InputError
 from mse.errors import ProcedureError as ProcedureError
 
 if TYPE_CHECKING:
+    from mse.api.advise import advise as advise
+    from mse.api.check import check as check
     from mse.api.fit import fit as fit
+    from mse.api.new import new as new
+    from mse.api.project import project as project
     from mse.api.run import run as run
     from mse.api.stored import figures as figures
     from mse.api.stored import load as load
+    from mse.api.stored import report as report
+    from mse.api.tune import tune as tune
     from mse.data.fishery import FisheryData as FisheryData
     from mse.management.situation import Situation as Situation
+    from mse.study.advising import Advice as Advice
+    from mse.study.checking import Checked as Checked
     from mse.study.fitting import Fits as Fits
+    from mse.study.importing.studies import NewStudy as NewStudy
+    from mse.study.projecting import Projection as Projection
     from mse.study.results import Results as Results
+    from mse.study.tuning import Tuning as Tuning
 
 _HOMES = {
+    "Advice": "study.advising",
+    "Checked": "study.checking",
     "FisheryData": "data.fishery",
     "Fits": "study.fitting",
+    "NewStudy": "study.importing.studies",
+    "Projection": "study.projecting",
     "Results": "study.results",
     "Situation": "management.situation",
-    "Advice": "study.advising",
     "Tuning": "study.tuning",
     "advise": "api.advise",
     "check": "api.check",

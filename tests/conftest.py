@@ -34,6 +34,12 @@ def real_files():
 
 
 @pytest.fixture
+def no_page(monkeypatch):
+    """Runs skip their page, which takes most of a small run's time."""
+    monkeypatch.setattr("mse.api.run._write_page", lambda run: None)
+
+
+@pytest.fixture
 def study(tmp_path, monkeypatch):
     """An empty current folder. `study("procedures/a.toml", text)` writes a file in it and returns the path."""
     monkeypatch.chdir(tmp_path)

@@ -80,7 +80,8 @@ def objective(model: Model, values: Vector, gradient: Vector) -> float:
     growth, capacity, shape = math.exp(values[0]), math.exp(values[1]), prior.shape
     z_growth = (values[0] - math.log(prior.growth)) / prior.growth_sigma
     z_depletion = (values[2] - math.log(prior.depletion)) / prior.depletion_sigma
-    total, relative[0] = 0.5 * (z_growth**2 + z_depletion**2), math.exp(values[2])
+    total: float = 0.5 * (z_growth**2 + z_depletion**2)
+    relative[0] = math.exp(values[2])
     for year in range(len(model.catch)):
         left = relative[year] + surplus(relative[year], growth, shape) - model.catch[year] / capacity
         relative[year + 1] = left if left >= _FLOOR else _FLOOR / (2.0 - left / _FLOOR)

@@ -49,7 +49,7 @@ def envelope(values: Array, weights: Vector, share: float) -> Matrix:
 
 
 def outside(index: Matrix, bounds: Matrix) -> Flags:
-    return (index < bounds[0]) | (index > bounds[1])
+    return np.asarray((index < bounds[0]) | (index > bounds[1]))
 
 
 def missed(index: Matrix, planned: Flags) -> Array:

@@ -71,13 +71,16 @@ def at_f01(biology: Biology, stock: Stock) -> Equilibrium:
 
 
 def level_for_f(biology: Biology, stock: Stock, f: Vector | float) -> Vector:
-    """The level of fishing that gives a reported F, up to the cap."""
+    """The level of fishing that gives a reported F, up to the cap. An F that is weighted by numbers is taken in
+    equilibrium, as a reference point's is."""
     pattern = equilibrium(biology, stock, biology.most_fishing).fishing / biology.most_fishing
     wanted = np.broadcast_to(f, len(pattern))
-    level = bisect(
-        lambda level: reported_f(biology, level[:, None] * pattern) < wanted, len(pattern), biology.most_fishing
-    )
-    return np.where(wanted > 0, level, wanted)
+
+    def too_light(level: Vector) -> Flags:
+        numbers = equilibrium(biology, stock, level).numbers_per_recruit if biology.f_by_numbers else None
+        return reported_f(biology, level[:, None] * pattern, numbers) < wanted
+
+    return np.where(wanted > 0, bisect(too_light, len(pattern), biology.most_fishing), wanted)
 
 
 def bisect(too_low: Callable[[Vector], Flags], size: int, highest: float, steps: int = 44) -> Vector:

@@ -151,7 +151,9 @@ class _Loop:
             year.recruits,
             year.visitor_catch,
         )
-        series["f"][step] = reported_f(biology, year.fishing if biology.f_weights.any() else year.level[:, None])
+        series["f"][step] = reported_f(
+            biology, year.fishing if biology.f_weights.any() else year.level[:, None], year.numbers
+        )
         for name, ages in self.age_groups.items():
             series[name][step] = biomass(year, biology.stock_weights * ages)
         return catch

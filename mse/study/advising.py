@@ -18,7 +18,8 @@ from mse.study.evaluation import Plan
 from mse.study.folders import choose_folder, fingerprint, read_record, staging, write_record
 from mse.study.monitoring import Monitor
 from mse.study.progress import Progress
-from mse.study.results import Run, read_csv, write_csv
+from mse.study.results import Run
+from mse.study.tables import read_csv, write_csv
 
 _HORIZON = 200
 

@@ -11,7 +11,7 @@ from mse.assessment.fit import Fit
 from mse.data.labels import listing
 from mse.data.mistakes import check_data, products_over_catch
 from mse.simulation.operating_model import OperatingModel
-from mse.study.evaluation import Evaluation, Plan
+from mse.study.evaluation import Plan
 from mse.study.models import Model
 
 
@@ -29,11 +29,9 @@ class Checked:
 
 def check_plan(plan: Plan) -> Checked:
     """A scenario's models, and whether its years, statistics and procedures suit each of them."""
-    scenario, models = plan.scenario, {name: _unfitted(model) for name, model in plan.models.items()}
+    models = {name: _unfitted(model) for name, model in plan.models.items()}
     for model in models.values():
-        with scenario.document.blame():
-            Evaluation(plan, models, {}, {})._check_statistics(model)
-            scenario.settings.management.given_catches(model)
+        plan.check_against(model)
         for candidate in plan.candidates.values():
             with candidate.document.blame():
                 procedure = candidate.procedure.prepare(lambda name: _unfitted(plan.assessed[name]).fit)

@@ -72,6 +72,17 @@ class Plan:
             },
         }
 
+    def check_against(self, model: OperatingModel) -> None:
+        """Refuse a schedule or a statistic that does not suit a model's years and ages."""
+        settings, years, ages = self.scenario.settings, model.fit.data.years, model.fit.data.ages
+        with self.scenario.document.blame():
+            settings.management.given_catches(model)
+            for name, statistic in settings.statistics.items():
+                statistic.check_years(f"statistics.{name}", model.name, int(years[0]))
+                if statistic.ages and (statistic.ages[0] > ages[-1] or statistic.ages[1] < ages[0]):
+                    problem = f"model '{model.name}' has ages {ages[0]}-{ages[-1]}. Choose among them."
+                    raise SettingError(f"statistics.{name}.ages", problem)
+
     def condition(self, progress: Progress = silent) -> "Evaluation":
         # One thread, so that a fit's last digits do not depend on the machine's cores.
         with threadpool_limits(1):
@@ -111,12 +122,9 @@ class Evaluation:
 
     def rehearse(self) -> None:
         """One replicate of the first decision: it finds bad settings early, and compiles before the workers start."""
-        scenario = self.plan.scenario
         for block in self.blocks(range(1)):
             model, short = block.model, block.schedule.model_copy(update={"last_year": block.schedule.first_year})
-            with scenario.document.blame():
-                self._check_statistics(model)
-                block.schedule.given_catches(model)
+            self.plan.check_against(model)
             rehearsal = replace(block, schedule=short, procedures={})
             world = rehearsal.world()
             with self.plan.models[model.name].document.blame():
@@ -126,16 +134,3 @@ class Evaluation:
                     procedure.check(model.fit.data, model.running_surveys)
                     if not isinstance(procedure.rule, PythonRule):
                         simulate(world, procedure, short, {})
-
-    def _check_statistics(self, model: OperatingModel) -> None:
-        years, ages = model.fit.data.years, model.fit.data.ages
-        for name, statistic in self.plan.scenario.settings.statistics.items():
-            if statistic.ages and (statistic.ages[0] > ages[-1] or statistic.ages[1] < ages[0]):
-                raise SettingError(
-                    f"statistics.{name}.ages", f"model '{model.name}' has ages {ages[0]}-{ages[-1]}. Choose among them."
-                )
-            for key, span in (("years", statistic.years), ("relative_to", statistic.relative_to)):
-                if isinstance(span, tuple) and span[0] < years[0]:
-                    raise SettingError(
-                        f"statistics.{name}.{key}", f"model '{model.name}' starts in {years[0]}. Choose later years."
-                    )

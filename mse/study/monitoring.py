@@ -49,7 +49,9 @@ class Monitor:
         )
         surveys = run.record["models"][self._models[0]]["running_surveys"]
         self._simulated = {name: self._series(run.deciding, f"index_{name}") for name in surveys}
-        self._planned = {name: ~np.isnan(values).all(axis=(0, 1)) for name, values in self._simulated.items()}
+        self._planned = {
+            name: np.asarray(~np.isnan(values).all(axis=(0, 1))) for name, values in self._simulated.items()
+        }
         self._envelopes = {name: self._envelope(name, self.triggers.envelope) for name in surveys}
 
     def check(self, data: FisheryData, tacs: dict[int, float], due_until: dict[str, int]) -> pd.DataFrame:
@@ -124,7 +126,7 @@ class Monitor:
         return exceptional.envelope(self._simulated[name], self.run.weights(self.run.deciding), share)
 
     def _real(self, data: FisheryData, values: Vector) -> Vector:
-        return pd.Series(values, data.years).reindex(self.years).to_numpy(dtype=np.float64)
+        return np.asarray(pd.Series(values, data.years).reindex(self.years), dtype=np.float64)
 
     def _index_rows(self, name: str, index: Vector) -> list[dict[str, Any]]:
         bounds, rows = self._envelopes[name], []

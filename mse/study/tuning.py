@@ -16,7 +16,7 @@ from mse.study.blocks import release_workers, worker_count
 from mse.study.evaluation import Evaluation, Plan
 from mse.study.folders import choose_folder, fingerprint, read_record, staging, write_record
 from mse.study.progress import Progress
-from mse.study.results import read_csv, write_csv
+from mse.study.tables import read_csv, write_csv
 from mse.study.trials import Trial, Trials
 from mse.study.tunable import Tunable
 

@@ -5,7 +5,8 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from mse.arrays import Flags, Vector, ratio
+from mse.arrays import Vector
+from mse.assessment.diagnostics.retrospective import Retrospective
 from mse.assessment.fit import Fit
 from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.refit import Refits
@@ -57,21 +58,13 @@ class Assessment(BaseEstimator):
         history = refits.reconstruct()
         converged, factor = refits.converged, np.ones(data.replicates)
         if self.retrospective_peels:
-            rho, settled = self._mohns_rho(refits, history)
-            converged, factor = converged & settled, 1.0 / (1.0 + now.note("Mohn's rho for SSB", rho))
+            peeled = Retrospective.peeling(refits, self.retrospective_peels)
+            converged, factor = peeled.all_converged, 1.0 / (1.0 + now.note("Mohn's rho for SSB", peeled.rho("ssb")))
         ssb = history.ssb.copy()
         ssb[:, -1] *= factor
         return Estimate(
             data.years, {"ssb": ssb}, {"ssb": 1.0}, history.f, _carry_forward(history, factor, now), converged
         )
-
-    def _mohns_rho(self, refits: Refits, history: Reconstruction) -> tuple[Vector, Flags]:
-        data, rho, converged = refits.problem.data, np.zeros(len(history.ssb)), refits.converged
-        for peel in range(1, self.retrospective_peels + 1):
-            refits = refits.refit(data.between(int(data.years[0]), int(data.years[-1]) - peel))
-            rho += ratio(refits.reconstruct().ssb[:, -1], history.ssb[:, -1 - peel]) - 1.0
-            converged = converged & refits.converged
-        return rho / self.retrospective_peels, converged
 
 
 def _carry_forward(history: Reconstruction, factor: Vector, now: Situation) -> AgedOutlook:

@@ -27,7 +27,12 @@ class BiomassOutlook:
 
     def point(self, name: str) -> Vector:
         rate, biomass = self.growth / (1.0 + self.shape), self.capacity * (1.0 + self.shape) ** (-1.0 / self.shape)
-        points = {"ssb0": self.capacity, "ssb_msy": biomass, "msy": rate * biomass, "f_msy": -np.log1p(-rate)}
+        points: dict[str, Vector] = {
+            "ssb0": self.capacity,
+            "ssb_msy": biomass,
+            "msy": rate * biomass,
+            "f_msy": -np.log1p(-rate),
+        }
         if name not in points:
             raise SettingError("rule", f"a production model has no {name}. {choices(name, points)}")
         return points[name]

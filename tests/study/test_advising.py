@@ -1,0 +1,98 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import linregress
+
+import mse
+from mse.study.library import BUNDLED
+
+HALIBUT = BUNDLED / "operating_models" / "greenland-halibut"
+
+pytestmark = pytest.mark.usefixtures("no_page")
+
+
+@pytest.fixture
+def add_rows(study, tmp_path):
+    """Add later years to a copy of the halibut data."""
+
+    def add(**rows):
+        folder = shutil.copytree(HALIBUT, tmp_path / "operating_models" / "greenland-halibut", dirs_exist_ok=True)
+        for name, text in rows.items():
+            (folder / f"{name}.csv").write_text(
+                (HALIBUT / f"{name}.csv").read_text(encoding="utf-8") + text, encoding="utf-8"
+            )
+
+    return add
+
+
+def test_the_slope_rule_on_the_real_surveys_gives_the_tac_worked_by_hand(command, tmp_path):
+    recent = pd.read_csv(HALIBUT / "survey_indices.csv", index_col="year").loc[2003:]
+    slope = np.mean([linregress(each.dropna().index, np.log(each.dropna())).slope for _, each in recent.items()])
+    status, printed = command("advise", "greenland-halibut", "--procedure", "slope", "--tac", 16_000, "--out", "advice")
+    assert status == 0
+    assert f"{slope:.6g}" in printed
+    assert f"{16_000 * (1 + slope):,.6g}" in printed
+    assert pd.read_csv(tmp_path / "advice" / "advice.csv").iloc[0, :3].tolist() == ["slope", 2009, 16_800]
+
+
+@pytest.mark.parametrize("procedure", ["target-slope", "f40-scaa", "msy-production", "running-mean"])
+def test_real_data_get_the_very_advice_that_the_loop_gives_on_the_same_data(add_rows, procedure):
+    ages = "".join(f"{year},0,0,0,90,600,3700,11000,5400,1200,470,160,80,40,30\n" for year in (2008, 2009))
+    add_rows(
+        catch="2008,21000\n2009,23000\n", survey_indices="2008,24,12000,1.5\n2009,21,8000,0.9\n", catch_at_age=ages
+    )
+    run = mse.run("greenland-halibut", replicates=2, models="reference", procedures=procedure).trajectories
+    advice = mse.advise("greenland-halibut", procedure).tacs
+    assert advice.year[0] == 2011
+    assert run.query("year == 2011").tac.tolist() == [advice.tac[0]] * 2
+
+
+def test_exceptional_circumstances_are_found_with_their_false_alarm_rate_and_power(add_rows, study, command):
+    run = mse.run(
+        "greenland-halibut",
+        out="run",
+        replicates=400,
+        models=["reference", "overcatch", "poor-recruitment"],
+        procedures="slope",
+    )
+    add_rows(
+        catch="2008,22747\n2009,22747\n2010,22747\n2011,21000\n",
+        survey_indices="2008,26,13000,\n2009,26,13000,\n2010,26,13000,1.6\n2011,3,13000,1.6\n",
+    )
+    study("scenarios/now.toml", 'extends = "greenland-halibut"\nmanagement.tacs = { 2011 = 17000, 2012 = 16500 }')
+    advice = mse.advise("now", "slope", run="run")
+    found = advice.checks.query("exceptional")[["year", "check", "series"]].to_numpy().tolist()
+    assert sorted(found) == sorted(
+        [
+            [2011, "index", "canada_fall"],
+            [2011, "catch", "catch"],
+            *([year, "missing", "canada_spring"] for year in (2009, 2010, 2011)),
+        ]
+    )
+    assert advice.steps.value[0] == 16_500
+
+    simulated = run.trajectories.query("model == 'reference' and year == 2011").index_eu
+    row = advice.checks.query("year == 2011 and series == 'eu' and check == 'index'").iloc[0]
+    assert [
+        simulated.between(row[f"lower_{share}"], row[f"upper_{share}"]).mean() for share in (90, 95)
+    ] == pytest.approx([0.9, 0.95], abs=0.006)
+    rates = advice.alarm_rates.set_index(["model", "check", "year"]).sort_index()
+    assert rates.in_year["reference", "index", 2008] == pytest.approx(1 - 0.95**3, abs=0.02)
+    assert rates.by_year["reference", "catch", 2011] < 0.03 < 0.97 < rates.by_year["overcatch", "catch", 2011]
+    assert rates.in_year["poor-recruitment", "index", 2020] > 3 * rates.in_year["reference", "index", 2020]
+    assert "2011: canada_fall was 3.00, outside" in command("advise", "now", "--procedure", "slope", "--run", "run")[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["--procedure", "f40-perfect"], "real data have none"),
+        (["--procedure", "slope", "--year", 2015], "TAC for 2014 is needed"),
+        (["--procedure", "slope", "--run", "nowhere"], "run.json"),
+    ],
+)
+def test_a_bad_request_exits_2(command, arguments, expected):
+    status, printed = command("advise", "greenland-halibut", *arguments)
+    assert (status, expected in printed) == (2, True), printed

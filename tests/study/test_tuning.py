@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+import mse
+from mse.performance.search import Score, search
+
+pytestmark = pytest.mark.usefixtures("no_page")
+
+
+def test_the_search_finds_a_boundary_an_inner_peak_and_a_corner_of_two_parameters():
+    def best(score, dimensions):
+        return search(
+            lambda points: [Score(*score(*point)) for point in points], np.zeros(dimensions), np.ones(dimensions)
+        )[0]
+
+    assert 0.3701 - 0.001 < best(lambda x: (max(x - 0.3701, 0), x), 1)[0] <= 0.3701
+    assert best(lambda x: (0, -((x - 0.6113) ** 2)), 1) == pytest.approx([0.6113], abs=0.001)
+    assert best(lambda x, y: (max(x**2 + y**2 - 0.5, 0), x + y), 2).sum() == pytest.approx(1, abs=0.005)
+
+
+def test_a_tuned_procedure_meets_its_objective_in_a_run_and_is_confirmed_on_fresh_futures(study):
+    tuning = mse.tune("greenland-halibut", "target-slope", objectives="healthy_at_end", replicates=60)
+    found = tuning.performance.query("statistic == 'ends_low'").set_index("futures").value
+    assert tuning.met
+    assert found["searched"] == pytest.approx(0.25)
+    richer = tuning.trials[tuning.trials.mean_catch > tuning.trials.query("meets").mean_catch.max()]
+    assert richer["rule.alpha"].max() == pytest.approx(tuning.values["rule.alpha"], abs=0.003)
+    catches = tuning.performance.query("statistic == 'mean_catch'").set_index("futures").value
+    for futures, seed in (("searched", 1), ("fresh", 2)):
+        run = mse.run("greenland-halibut", replicates=60, seed=seed, models="reference", procedures=tuning.procedure)
+        values = run.statistics.set_index("statistic").value
+        assert (values.ends_low, values.mean_catch) == pytest.approx((found[futures], catches[futures]))
+
+
+def test_a_limit_that_even_no_fishing_cannot_meet_is_reported_as_such(command, study, tmp_path):
+    hopeless = '[statistics.ssb]\nof = "ssb"\n[objectives.huge]\nstatistic = "ssb"\nat_least = 1e6'
+    study("scenarios/hopeless.toml", f'extends = "greenland-halibut"\n{hopeless}')
+    status, printed = command(
+        "tune",
+        "hopeless",
+        "--procedure",
+        "constant-catch",
+        "--parameter",
+        "catch=0:30000",
+        "--objective",
+        "huge",
+        "--replicates",
+        5,
+    )
+    assert status == 0
+    assert "Nothing meets the objectives" in printed
+    assert "nearest miss is rule.catch = 0" in printed
+    assert not list(tmp_path.glob("results/*/*.toml"))
+
+
+def test_two_parameters_of_a_python_rule_are_tuned_within_several_objectives(study):
+    study("rules/mine.py", "def advise(now, start=1, step=0):\n    return 17500 * start + step * (now.year - 2011)\n")
+    ranges = {"start": (0.3, 1.5), "step": (0, 500)}
+    tuning = mse.tune(
+        "greenland-halibut",
+        "rules/mine.py",
+        parameters=ranges,
+        objectives=["no_early_decline", "healthy_at_end"],
+        replicates=20,
+    )
+    run = mse.run("greenland-halibut", replicates=20, models="reference", procedures=tuning.procedure)
+    values = run.statistics.set_index("statistic").value
+    assert values.early_decline <= 0.1
+    assert values.ends_low <= 0.25
+    assert values.mean_catch == pytest.approx(tuning.trials.query("meets").mean_catch.max())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["--procedure", "no-catch"], "nothing says what to vary"),
+        (["--procedure", "slope", "--parameter", "gain_upp=0:1"], "'rule.gain_up'"),
+        (["--procedure", "slope", "--parameter", "gain_up=2:1"], "no valid range"),
+        (["--procedure", "slope", "--parameter", "gain_up=-1:1"], "rule.gain_up"),
+        (["--procedure", "slope", "--parameter", "gain_up=1"], "NAME=LOW:HIGH"),
+        (["--procedure", "slope", "--objective", "stable"], "'stable_tac'"),
+    ],
+)
+def test_a_bad_request_exits_2(command, arguments, expected):
+    status, printed = command("tune", "greenland-halibut", *arguments)
+    assert (status, expected in printed) == (2, True), printed
+
+
+def test_a_shortcut_takes_its_errors_from_a_stored_run(study):
+    stored = mse.run(
+        "greenland-halibut", out="full", replicates=6, models="reference", procedures="f40-scaa"
+    ).trajectories
+    errors = np.log(stored.estimated_ssb / stored.ssb).dropna()
+    study(
+        "procedures/quick.toml",
+        'extends = "f40-scaa"\nestimator = { kind = "shortcut", calibrate = { run = "full", procedure = "f40-scaa" } }',
+    )
+    record = mse.run("greenland-halibut", replicates=2, models="reference", procedures="quick")._run.record
+    estimator = record["scenario"]["procedures"]["quick"]["estimator"]
+    assert (estimator["bias"], estimator["sigma"]) == pytest.approx(
+        (np.exp(errors.mean()), errors.std(ddof=0)), abs=1e-4
+    )
+    assert record["truth_labels"] == {"quick": "shortcut"}

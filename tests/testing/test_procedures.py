@@ -1,0 +1,37 @@
+"""The check that users run on their procedures: every bundled one passes, and each kind of fault is found."""
+
+import numpy as np
+import pytest
+
+from mse.study.library import BUNDLED
+from mse.testing import check_procedure
+
+GENERATOR = np.random.default_rng(1)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (BUNDLED / "procedures").glob("*.*")))
+def test_every_bundled_procedure_passes(name):
+    assert check_procedure(name, "greenland-halibut", examples=6 if "scaa" in name else 25) is None
+
+
+def latest_index(now):
+    return now.data.indices["eu"][:, -1]
+
+
+@pytest.mark.parametrize(
+    ("rule", "finding"),
+    [
+        (latest_index, "not finite.*with eu missing in the last year in one replicate"),
+        (
+            lambda now: 1e8 / np.nan_to_num(latest_index(now), nan=1e4),
+            "not finite.*with eu zero in the last year in one replicate",
+        ),
+        (lambda now: now.tac - 1000, "negative.*the TAC in force times 0 "),
+        (lambda now: now.tac * GENERATOR.uniform(size=len(now.tac)), "two answers.*complete data"),
+        (lambda now: np.full(len(now.tac), np.nanmean(now.data.indices["eu"])), "affect one another.*complete data"),
+    ],
+    ids=["missing", "zero", "negative", "random", "mixing"],
+)
+def test_a_fault_shrinks_to_a_small_example(rule, finding):
+    with pytest.raises(AssertionError, match=finding):
+        check_procedure(rule, "greenland-halibut")
