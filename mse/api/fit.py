@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mse.api.arguments import listed
+from mse.errors import InputError
 from mse.reports.fit_page import write_fit_page
 from mse.study.checks import ENVELOPE_F, ENVELOPE_Q, Checks
 from mse.study.fitting import Fits, fit_models
+from mse.study.importing.drafts import model_from_path
 from mse.study.models import load_models
 from mse.study.progress import Progress, silent
 
@@ -31,6 +33,7 @@ def fit(
 ) -> Fits:
     """Fit a stock's models to its real data, and write the estimates, their diagnostics and a report.
 
+    `stock` is a name, a stock's folder, a model file, an ASAP3 file, a folder of Lowestoft files or a spreadsheet.
     `retro` is a number of peels, for Mohn's rho and hindcasts. `jitter` is a number of scattered starts, `self_test`
     of simulated data sets, and `mcmc` of posterior draws. `profile` names parameters. `reweight` is "francis" or
     "mcallister-ianelli". `envelope` names swept-area surveys, and `envelope_q` and `envelope_f` give its ranges.
@@ -47,6 +50,9 @@ def fit(
         envelope_f=ENVELOPE_F if envelope_f is None else envelope_f,
         seed=1 if seed is None else seed,
     )
-    name = Path(stock).resolve().name.removesuffix(".toml")
-    chosen = load_models(str(stock), listed(models))
+    path, imported = Path(stock).resolve(), model_from_path(stock)
+    if imported and models:
+        raise InputError(f"--model: {stock} makes only one model. Leave it out, or start a study with `mse new`.")
+    name = path.stem if path.is_file() else path.name
+    chosen = [imported] if imported else load_models(str(stock), listed(models))
     return Fits(fit_models(name, chosen, checks, out, write_fit_page, progress, overwrite=overwrite))

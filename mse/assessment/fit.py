@@ -7,11 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from mse.arrays import Matrix, Vector
+from mse.assessment.idle import hold_idle, idle_warnings
 from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.scaa.problem import CONVERGED, Problem
 from mse.assessment.scaa.reconstruct import reconstruct
 from mse.assessment.scaa.settings import Scaa
 from mse.data.fishery import FisheryData
+
+ON_BOUND = " bound of "
+"""The words that mark a warning about a bound. Reports gather those, since a fit may have dozens."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,8 @@ class Fit:
             found.append("In some year the fitted stock is too small to yield the catch.")
         for name, side, value in zip(names, self.bounds_reached, self.values, strict=True):
             if side:
-                found.append(f"{name} is on its {side} bound of {round(value, 5) + 0:g}.")
+                found.append(f"{name} is on its {side}{ON_BOUND}{round(value, 5) + 0:g}.")
+        found += idle_warnings(self.problem.names, self.hessian)
         if self.spread is None:
             weight = (
                 np.abs(self._flat_directions()).max(axis=1, initial=0)
@@ -121,9 +126,8 @@ def fit_problem(problem: Problem, start: Vector | None = None) -> Fit:
 
 def hessian(problem: Problem, angles: Vector) -> Matrix:
     bounds = problem.bounds
-    return central_differences(
-        lambda points: problem.gradients(bounds.values(points))[1] * bounds.slopes(points), angles
-    )
+    found = central_differences(lambda at: problem.gradients(bounds.values(at))[1] * bounds.slopes(at), angles)
+    return hold_idle(problem.names, found)
 
 
 def central_differences(gradients: Callable[[Matrix], Matrix], at: Vector, step: float = 1e-5) -> Matrix:

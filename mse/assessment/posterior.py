@@ -151,8 +151,9 @@ def sample_posterior(fit: Fit, draws: int, seed: int = 1) -> Posterior:
     trace = nutpie.sample(
         model, draws=length, tune=_TUNING, chains=CHAINS, cores=1, seed=seed + 1, target_accept=0.9, progress_bar=False
     )
-    chains = LogDensity(fit.problem).values(centre + np.asarray(trace.posterior["point"]) @ spread)
-    by_parameter = chains.transpose(2, 0, 1)
+    logits = centre + np.asarray(trace.posterior["point"]) @ spread
+    # The checks use ranks, so logits serve as well as values, and they vary even if a parameter's bounds meet.
+    chains, by_parameter = LogDensity(fit.problem).values(logits), logits.transpose(2, 0, 1)
     with np.errstate(all="ignore"):
         r_hat = np.array([arviz.rhat(each) for each in by_parameter])
         sizes = np.array([min(arviz.ess(each), arviz.ess(each, method="tail")) for each in by_parameter])

@@ -20,14 +20,15 @@ def show_fits(fits: Fits) -> None:
     say(" ".join(sheet.headline()))
     say(*_at_most(_MOST_WARNINGS, sheet.warnings(), "warnings"), style="yellow")
     if bounds := sheet.bounds():
-        named = [f"{sentence.removesuffix('.')} in {_where(sheet, models)}." for sentence, models in bounds.items()]
+        named = [_placed(sheet, sentence, models) for sentence, models in bounds.items()]
         say(" ".join(_at_most(_MOST_BOUNDS, named, "parameters on bounds")), style="yellow")
     say(*(f"Note. {note}" for note in sheet.notes()))
     say(f"Report: {fits.folder / 'report.html'}")
 
 
-def _where(sheet: FitSheet, models: list[str]) -> str:
-    return sheet.naming(models) if len(models) <= 3 else f"{len(models)} models"
+def _placed(sheet: FitSheet, sentence: str, models: list[str]) -> str:
+    where = sheet.naming(models) if len(models) <= 3 else f"{len(models)} models"
+    return f"{sentence.removesuffix('.')} in {where}." if len(sheet.models) > 1 else sentence
 
 
 def _at_most(count: int, sentences: list[str], noun: str) -> list[str]:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -12,7 +11,6 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from mse.data.fishery import log_sd
-from mse.reports import words
 from mse.reports.fit_sheet import NAMES, FitSheet, split
 from mse.reports.style import GREY, INK, THOUSANDS, Panel, by_year, colours, facets, styled
 
@@ -21,9 +19,9 @@ _Z90 = float(ndtri(0.95))
 _DASHES = ("-", "--", ":", "-.")
 
 
-def grid(count: int, height: float = 2.3) -> tuple[Figure, list[Axes]]:
-    """Axes with scales of their own, in as many columns as suit their number."""
-    return facets(count, 2 if count == 4 else 3 if count < 10 else 4, height if count < 10 else 1.8, share=False)
+def grid(count: int, height: float = 2.3, *, share: bool = False) -> tuple[Figure, list[Axes]]:
+    """Axes in as many columns as suit their number."""
+    return facets(count, 2 if count == 4 else 3 if count < 10 else 4, height if count < 10 else 1.8, share=share)
 
 
 def key(figure: Figure, lines: Mapping[str, Mapping[str, Any]]) -> None:
@@ -110,7 +108,7 @@ def bubbles(sheet: FitSheet, model: str) -> Panel:
     sizes = {z: {"color": BLUE if z > 0 else ORANGE, "markersize": (area * abs(z)) ** 0.5} for z in (-3, -1, 1, 3)}
     key(figure, {f"{z:+}": dot | look for z, look in sizes.items()})
     caption = (
-        "Standardised residuals of the proportions at age, by area. Blue is more fish than fitted, and orange is "
+        "Standardised residuals of the proportions at age, shown by area. Blue is more fish than fitted, and orange is "
         "fewer. A row of one colour points to selectivity, and a diagonal to a year class."
     )
     return Panel(f"bubbles.{model}", f"Residuals at age: {model}", caption, figure)
@@ -120,10 +118,11 @@ def bubbles(sheet: FitSheet, model: str) -> Panel:
 def selectivity(sheet: FitSheet) -> Panel:
     table, looks = sheet.table("selectivity"), _looks(sheet)
     # An index of one age has no curve to show.
-    table = table[(table.groupby(["model", "series"]).age.transform("nunique") > 1)]
-    blocked = table.groupby(["model", "series"]).first_year.transform("nunique") > 1
-    spans = pd.Series([words.span(pair) for pair in zip(table.first_year, table.last_year, strict=True)], table.index)
-    every = split(table.assign(title=table.series.where(~blocked, table.series + ", " + spans)), "title")
+    table = table[table.groupby(["model", "series"]).age.transform("nunique") > 1]
+    starts = table.groupby(["model", "series"]).first_year
+    later, blocked = table.first_year > starts.transform("min"), starts.transform("nunique") > 1
+    when = (" from " + table.first_year.astype(str)).where(later, ", first block").where(blocked, "")
+    every = split(table.assign(title=table.series + when), "title")
     figure, all_axes = grid(len(every), height=1.9)
     for axes, (title, curves) in zip(all_axes, every.items(), strict=True):
         for model, own in split(curves, "model").items():
@@ -137,13 +136,14 @@ def selectivity(sheet: FitSheet) -> Panel:
 @styled
 def stock_recruitment(sheet: FitSheet) -> Panel:
     pairs, curves = sheet.by_model("stock_recruitment"), sheet.by_model("recruitment_curve")
-    figure, every = grid(len(pairs), height=2.6)
+    figure, every = grid(len(pairs), height=2.6, share=True)
     for axes, (model, table) in zip(every, pairs.items(), strict=True):
         axes.plot(curves[model].ssb, curves[model].recruits, color=ORANGE)
         axes.scatter(table.ssb, table.recruits, 12, table.year_class, cmap="crest", linewidths=0, zorder=3)
-        axes.set(title=model, xlim=(0, None), ylim=(0, None))
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set(major_formatter=THOUSANDS, major_locator=MaxNLocator(3))
+        axes.set_title(model)
+    every[0].set(xlim=(0, None), ylim=(0, None))
+    for axis in (every[0].xaxis, every[0].yaxis):
+        axis.set(major_formatter=THOUSANDS, major_locator=MaxNLocator(3))
     figure.supxlabel(sheet.label("ssb"), fontsize=10)
     figure.supylabel(sheet.label("recruits"), fontsize=10)
     caption = "Each point is a year class, and later ones are darker. The line is the model's mean recruitment."

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from mse.assessment.fit import ON_BOUND
 from mse.reports import words
 from mse.settings import expand, resolve
 from mse.study.fitting import Fits
@@ -86,7 +86,7 @@ class FitSheet:
             )
         depletion = [self.estimate(model, "depletion") for model in self.models if model not in failed]
         if len({f"{each:.0%}" for each in depletion}) > 1:
-            said.append(f"The models put it at {min(depletion):.0%} to {max(depletion):.0%} of unfished.")
+            said.append(f"Across the models, SSB is {min(depletion):.0%} to {max(depletion):.0%} of unfished.")
         if patterned := [model for model in self.models if has_pattern(self.estimate(model, "rho_ssb"))]:
             said.append(f"SSB has a retrospective pattern in {self.naming(patterned)}.")
         return said
@@ -94,19 +94,21 @@ class FitSheet:
     def warnings(self) -> list[str]:
         """All but those about bounds, which `bounds` gathers."""
         stored = self.fits.warnings
-        return self.shared((model, each) for model in stored for each in stored[model] if " bound of " not in each)
+        return self.shared((model, each) for model in stored for each in stored[model] if ON_BOUND not in each)
 
     def bounds(self) -> dict[str, list[str]]:
         """The models in which each parameter is on a bound, the commonest first."""
         found: dict[str, list[str]] = {}
         for model, sentences in self.fits.warnings.items():
             for sentence in sentences:
-                if " bound of " in sentence:
+                if ON_BOUND in sentence:
                     found.setdefault(sentence, []).append(model)
         return dict(sorted(found.items(), key=lambda item: -len(item[1])))
 
     def notes(self) -> list[str]:
-        return self.shared((name, model["note"]) for name, model in self.models.items() if model["note"])
+        return self.shared(
+            (name, line) for name in self.models for line in self.models[name]["note"].splitlines() if line
+        )
 
     def shared(self, sentences: Iterable[tuple[str, str]]) -> list[str]:
         """Each sentence once, after the names of the models of which it is said."""
@@ -119,11 +121,11 @@ class FitSheet:
 
     def naming(self, models: list[str]) -> str:
         others = [model for model in self.models if model not in models]
-        if len(models) > 2 * len(others) + 1:
+        if len(models) > 2 * len(others) + 1 and len(self.models) > 2:
             return "every model" + (f" but {words.listing(others)}" if others else "")
         return words.listing(models)
 
-    def basis(self, name: str) -> str:
+    def basis(self, name: str) -> list[str]:
         """The years behind a model's reference points, and the scale of its F."""
         model = self.models[name]
         reference, recruitment, years = model["reference"], model["recruitment"], expand(model["years"])
@@ -143,11 +145,12 @@ class FitSheet:
         if recruitment["unfished_years"] and recruitment["curve"] != "mean":
             recruits += f" SSB0 has the biology of {period(recruitment['unfished_years'])}."
         selectivity = f"the mean of {period(chosen)}" if chosen else "the last block's, before any deviations"
-        return (
+        return [
             f"Weights and M are the means of {period(weights)}, and maturity of "
-            f"{period(reference['maturity_years'] or weights)}. Selectivity is {selectivity}. {recruits} "
-            f"F is {words.f_scale(model)}."
-        )
+            f"{period(reference['maturity_years'] or weights)}. Selectivity is {selectivity}. "
+            f"F is {words.f_scale(model)}.",
+            recruits,
+        ]
 
     @cached_property
     def _quantities(self) -> dict[tuple[str, str], tuple[float, float]]:
@@ -172,4 +175,4 @@ def split(table: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:
 
 
 def has_pattern(rho: float) -> bool:
-    return bool(np.less(rho, USUAL_RHO[0]) | np.greater(rho, USUAL_RHO[1]))
+    return rho < USUAL_RHO[0] or rho > USUAL_RHO[1]

@@ -47,7 +47,7 @@ def reference_points(sheet: FitSheet) -> Table:
     columns |= {"f40": Cell("F40%"), "ssb_f40": Cell("SSB at F40%", unit), "yield_f40": Cell("Yield at F40%", unit)}
     columns |= {"f01": Cell("F0.1"), "f_max": Cell("Fmax")}
     rows = [[Cell(model), *_with_cvs(sheet, model, columns)] for model in sheet.models]
-    basis = sheet.shared((model, sheet.basis(model)) for model in sheet.models)
+    basis = sheet.shared((model, sentence) for model in sheet.models for sentence in sheet.basis(model))
     return Table("Reference points", [Cell("Model"), *columns.values()], rows, basis)
 
 

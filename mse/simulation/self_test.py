@@ -31,10 +31,11 @@ def simulate_data(fit: Fit, streams: Streams) -> FisheryData:
     """New observations of the fitted stock, wherever there are real ones, with the errors that the fit describes."""
     count, first = len(streams.replicates), fit.data.years[0]
     data = fit.data.select([0] * count)
-    totals, at_age = {**data.catches, **data.indices}, dict(data.at_age)
+    totals, at_age = data.totals, dict(data.at_age)
     for fitted in totals_fits(fit.problem, fit.values):
-        totals[fitted.series][:, fitted.years - first] = _totals(fitted, streams)
-    gears = {**fit.best.fleets, **fit.best.surveys}
+        offset = fit.settings.series[fitted.series].offset
+        totals[fitted.series][:, fitted.years - first] = np.maximum(_totals(fitted, streams) - offset, 0.0)
+    gears = {**fit.best.fleets, **fit.best.surveys, **fit.best.discards}
     for ages in ages_fits(fit.problem, fit.values):
         sampling = gears[ages.series].sampling
         assert sampling is not None
@@ -49,6 +50,7 @@ def simulate_data(fit: Fit, streams: Streams) -> FisheryData:
         data,
         catches={name: totals[name] for name in data.catches},
         indices={name: totals[name] for name in data.indices},
+        discards={name: totals[name] for name in data.discards},
         at_age=at_age,
     )
 

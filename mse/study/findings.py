@@ -28,7 +28,7 @@ class Findings:
         self._model, self._checks, self.fit = model, checks, model.fit()
         fit, summary = self.fit, Summary(self.fit)
         self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
-        self.warnings = summary.warnings()
+        self.warnings = [*summary.warnings(), *model.data_warnings]
         self._keep(quantities=summary.quantities(), timeseries=summary.timeseries(), parameters=summary.parameters())
         self._keep(selectivity=curves.selectivity(fit), stock_recruitment=curves.stock_recruitment(fit))
         self._keep(recruitment_curve=curves.recruitment_curve(fit))

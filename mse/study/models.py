@@ -16,6 +16,7 @@ from mse.assessment.posterior import Posterior, sample_posterior
 from mse.assessment.scaa.problem import Problem
 from mse.assessment.scaa.settings import Scaa
 from mse.cache import cache_folder, code_version, digest
+from mse.data.mistakes import check_data
 from mse.errors import InputError, SettingError, choices
 from mse.simulation.future import Future
 from mse.simulation.operating_model import OperatingModel
@@ -43,6 +44,8 @@ class Model:
     document: Document
     settings: ModelFile
     problem: Problem
+    data_warnings: list[str]
+    """What looks like a mistake in the data, though it may not be."""
 
     @classmethod
     def load(cls, name: str, document: Document) -> "Model":
@@ -54,7 +57,8 @@ class Model:
                     raise SettingError(
                         f"surveys.{survey}", f"it has {seen} values above zero in the model's years. It needs two."
                     )
-            return cls(name, document, settings, Problem(settings, data))
+            warnings = check_data(settings, data)
+            return cls(name, document, settings, Problem(settings, data), warnings)
 
     def fit(self) -> Fit:
         """The fit, from the cache if these settings, these data and this code have been fitted before."""

@@ -41,4 +41,5 @@ def _terms(problem: Problem) -> str:
     penalties = design.weights[design.rows >= len(design.offsets) - problem.sizes.penalised]
     data = [observed.log_totals, observed.proportions, observed.sample_size, observed.constant]
     weights = [series.total_kind, series.variance, series.composition_kind, series.composition_weight, penalties]
-    return digest([digest(np.ascontiguousarray(each).tobytes()) for each in (*data, *weights, series.correlated)])
+    options = [series.correlated, series.emphasis, problem.penalties.f_limit, problem.penalties.initial_precision]
+    return digest([digest(np.asarray(each).tobytes()) for each in (*data, *weights, *options)])

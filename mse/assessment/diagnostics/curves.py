@@ -5,14 +5,17 @@ import pandas as pd
 
 from mse.arrays import ratio
 from mse.assessment.fit import Fit
+from mse.assessment.scaa.selectivity import Linked
 from mse.population.recruitment import relative_recruits
 
 
 def selectivity(fit: Fit) -> pd.DataFrame:
-    """Each series' curve in each block of years, before any deviations, scaled to a peak of 1."""
+    """Each series' own curve in each block of years, before any deviations, scaled to a peak of 1."""
     problem, data, blocks = fit.problem, fit.data, []
     curves = problem.histories(fit.values[None])[2].selectivity[0]
     for s, name in enumerate(fit.settings.series):
+        if isinstance(fit.settings.selectivity_of(name), Linked):
+            continue
         by_year = np.array(problem.plain_curves[name])
         recorded = (problem.series.weights[s] > 0).any(axis=0) | (problem.series.bin_of_age[s] >= 0)
         for place in dict.fromkeys(by_year.tolist()):

@@ -3,15 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Vector
+from mse.arrays import Vector, ratio
 from mse.assessment.fit import Fit
 from mse.assessment.scaa.problem import Problem
 
 
 def can_bound(problem: Problem) -> list[str]:
     """The surveys that give a biomass: as their index, or as numbers at age."""
-    surveys = problem.settings.surveys
-    return [name for name, survey in surveys.items() if survey.measures == "biomass" or survey.at_age]
+    return [
+        name
+        for name, survey in problem.settings.surveys.items()
+        if survey.measures == "biomass" or (survey.at_age and survey.at_age_measures == "numbers")
+    ]
 
 
 def envelope(fit: Fit, name: str, catchability: tuple[float, float], fishing: tuple[float, float]) -> pd.DataFrame:
@@ -22,10 +25,12 @@ def envelope(fit: Fit, name: str, catchability: tuple[float, float], fishing: tu
     at the high values.
     """
     data, best, survey = fit.data, fit.best, fit.settings.surveys[name]
-    counted, time = data.weights[name] > 0, survey.time
+    weights, time = fit.settings.fish_weights(name), 0.5 if survey.time == "mean" else survey.time
     swept = data.indices[name][0]
     if survey.measures == "numbers":
-        swept = np.where(swept > 0, (data.at_age[name][0] * data.stock_weights * counted).sum(axis=1), np.nan)
+        # The numbers at age may be mere proportions, so they give only the weight of the mean fish.
+        counted = data.at_age[name][0] * data.weights[name]
+        swept = swept * ratio((counted * weights).sum(axis=1), counted.sum(axis=1))
 
     def from_catch(f: float) -> Vector:
         z = f + fit.problem.mortality.mean(axis=1)
@@ -40,6 +45,6 @@ def envelope(fit: Fit, name: str, catchability: tuple[float, float], fishing: tu
         "swept_area": swept,
         "lower": np.maximum(swept / catchability[1], from_catch(fishing[1])),
         "upper": np.minimum(swept / catchability[0], from_catch(fishing[0])),
-        "biomass": (alive * data.stock_weights).sum(axis=1),
+        "biomass": (alive * weights).sum(axis=1),
     }
     return pd.DataFrame(columns).query("swept_area > 0")

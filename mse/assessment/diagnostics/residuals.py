@@ -14,7 +14,7 @@ from mse.assessment.scaa.problem import Problem
 
 @dataclass(frozen=True)
 class TotalsFit:
-    """A fleet's catch or a survey's index, in the years that have one above zero."""
+    """A catch or an index in the years that are fitted. Both it and its prediction include any `offset`."""
 
     series: str
     kind: str
@@ -107,10 +107,10 @@ def totals_fits(problem: Problem, values: Vector) -> Iterator[TotalsFit]:
         if (seen := (observed > 0) & (sigma > 0)).any():
             yield TotalsFit(
                 name,
-                "catch" if name in problem.settings.fleets else "index",
+                "index" if name in problem.settings.surveys else "catch",
                 problem.data.years[seen],
                 observed[seen],
-                history.totals[0, s, seen] * np.exp(history.log_q[0, s]),
+                (history.totals[0, s, seen] + problem.series.offset[s]) * np.exp(history.log_q[0, s]),
                 sigma[seen],
                 float(inputs.errors[0, s, layout.AUTOCORRELATION]),
             )

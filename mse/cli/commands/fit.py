@@ -1,11 +1,18 @@
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import mse
-from mse.cli.options import Models, Out, Overwrite, Seed, StockName
+from mse.cli.options import Models, Out, Overwrite, Seed
 from mse.cli.terminal import progress_bars
 
+Source = Annotated[
+    str,
+    Argument(
+        metavar="STOCK",
+        help="A name from `mse list`, a stock's folder, a model file, an ASAP3 file, Lowestoft files or a spreadsheet.",
+    ),
+]
 Retro = Annotated[int, Option(metavar="N", help="Peel off N years, for Mohn's rho and hindcast skill.")]
 Jitter = Annotated[int, Option(metavar="N", help="Fit again from N scattered starts.")]
 Profile = Annotated[
@@ -30,7 +37,7 @@ EnvelopeF = Annotated[
 
 
 def command(
-    stock: StockName,
+    stock: Source,
     out: Out = None,
     models: Models = None,
     retro: Retro = 0,
