@@ -197,7 +197,8 @@ def self_test(sheet: FitSheet) -> Table:
         rows.append([*_cells(model, str(len(last))), *cells])
     note = (
         f"The model was fitted to {sheet.checks['self_test']} sets of data simulated from its own best fit. These are "
-        "the medians and 90% ranges of the errors in the last year. A median far from zero is a bias in the estimator."
+        "the medians and 90% ranges of the errors in the last year. A median far from zero is a bias, "
+        "as when a penalty shrinks an unusual year class."
     )
     headers = [*_cells("Model", "Fits that converged"), *(Cell(name, "error") for name in NAMES.values())]
     return Table("Self-test", headers, rows, [note])
