@@ -5,14 +5,17 @@ shortens both compilation and the inner loops. Fast-math stays off, so that a re
 compiler happened to order a sum.
 """
 
+import pickle
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import cgutils, types
+from numba.core.caching import IndexDataCacheFile
 from numba.core.imputils import lower_getattr_generic
 from numba.core.types.containers import BaseNamedTuple
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
@@ -48,9 +51,37 @@ def kernel(function: Function) -> Function:
     shared_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_folder_for(function.__module__))
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = shared_folder
+    if not numba.config.DISABLE_JIT:
+        compiled._cache._cache_file.__class__ = _CheckedCache
+    return cast(Function, compiled)
+
+
+class _CheckedCache(IndexDataCacheFile):  # type: ignore[misc]
+    """Numba would fail on a damaged file, or run it. Here a file that is not as it was written is compiled again.
+
+    Each file also holds its own key, since two processes that compile at once may give two entries one name.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        content = self._dump((key, data))
+        with suppress(OSError):  # A full disk only means compiling again next time.
+            super().save(key, (digest(content), content))
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # Unpickling damaged bytes can raise anything.
+            checksum, content = super().load(key)
+            if digest(content) == checksum:
+                stored_key, data = pickle.loads(content)
+                return data if stored_key == key else None
+        return None
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return dict(super()._load_index())
+        return {}
 
 
 @cache
