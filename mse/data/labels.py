@@ -1,6 +1,7 @@
 """What the labels of a table's rows and columns mean, and labels for messages."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 _AGE = re.compile(r"(?:age|a|x)?[ _.-]*(>=|≥)?_?(\d{1,3})(?:[.,]0+)?[ _.]?(\+|plus|p|(?<=\d\.))?")
@@ -12,6 +13,11 @@ def plain(label: str) -> str:
     """A label in small letters, with one underscore for each gap."""
     text = re.sub(r"[\s_]+", "_", label.strip().casefold())
     return _KEYS.get(text, text)
+
+
+def slug(name: str) -> str:
+    """Only the letters and digits of a name, as suits a file or a TOML key."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).casefold()).strip("_")
 
 
 def parse_age(label: str) -> tuple[int, bool] | None:
@@ -26,8 +32,8 @@ def parse_year(label: str) -> int | None:
 
 
 def hints_at_ages(label: str) -> bool:
-    """Whether a label that is no age might still stand for some, as 10-14, >9, +gp and older do."""
-    return bool(re.search(r"^(ages?_?)?\W*_?\d|plus|\+|old|^(gp|pg|yoy)$", label))
+    """Whether a label that is no age might still stand for some: 10-14, >9, +gp, older, or one that was lost."""
+    return bool(re.search(r"^(ages?_?)?\W*_?\d|plus|\+|old|_\d\d?$|^(gp|pg|yoy|nan?|n/a|inf|#.*|)$", label))
 
 
 def listing(values: Collection[int]) -> str:

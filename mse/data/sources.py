@@ -99,7 +99,13 @@ class Source(Settings):
         return counts
 
     def _age_columns(self) -> tuple[dict[int, int], bool]:
-        return self._index_ages(self._table.headers, "column")
+        # An empty column, and the row numbers that R and pandas put first, have no header and need none.
+        table = self._table
+        labels = [
+            header or ("" if place and any(row[place] for row in table.rows) else "unused")
+            for place, header in enumerate(table.headers)
+        ]
+        return self._index_ages(labels, "column")
 
     def _index_ages(self, labels: Sequence[str], unit: str) -> tuple[dict[int, int], bool]:
         found = sorted((age, place) for place, label in enumerate(labels) if (age := parse_age(label)))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.arrays import Vector
-from mse.data.labels import parse_age, parse_year, plain
+from mse.data.labels import parse_age, parse_year, plain, slug
 from mse.data.numbers import DecimalMark, readings
 from mse.errors import InputError, choices
 from mse.settings import LAST_YEAR, MOST_AGES
@@ -94,7 +94,7 @@ class Table:
         for name, label in wanted.items():
             cells = self.cells(name)
             known = {cells[row] for row in kept}
-            kept = [row for row in kept if plain(cells[row]) == plain(str(label))]
+            kept = [row for row in kept if _same(cells[row], str(label))]
             if not kept:
                 raise InputError(
                     f"{self.origin}: no row has '{label}' in column '{name}'. {choices(str(label), known)}"
@@ -161,3 +161,10 @@ class Table:
         if values[0] < 0:
             raise self.error(row, column, f"{cell} is negative. Write zero or more, or leave the cell empty.")
         return values[0]
+
+
+def _same(cell: str, label: str) -> bool:
+    """Case and punctuation do not count, except in numbers: age 9+ is not age 9."""
+    return plain(cell) == plain(label) or (
+        slug(cell) == slug(label) and any(map(str.isalpha, label)) and ("+" in cell) == ("+" in label)
+    )

@@ -13,6 +13,8 @@ MEGABYTE = 1_000_000
 LARGEST_FILE = 50 * MEGABYTE
 
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,11 +50,21 @@ def _decode(raw: bytes) -> str | None:
     marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
     if marked is None and b"\0" in raw:
         marked = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
-    # Every code page agrees on digits, so a wrong guess can garble a label but never a number.
-    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
-        try:
-            return raw.removeprefix(codecs.BOM_UTF8).decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    guess = None if marked else from_bytes(raw).best()
-    return None if guess is None else str(guess)
+    try:
+        return raw.decode(marked or "utf-8")
+    except UnicodeDecodeError:
+        return None if marked else _from_a_code_page(raw.removeprefix(codecs.BOM_UTF8))
+
+
+def _from_a_code_page(raw: bytes) -> str:
+    """Every code page agrees on digits, so a wrong guess can garble a label but never a number."""
+    mixed = raw.decode("utf-8", errors="surrogateescape")
+    stray = len(_STRAY_BYTE.findall(mixed))
+    if len(re.findall(r"[^\0-\x7f]", mixed)) > 3 * stray:
+        return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", errors="replace"), mixed)
+    # Western words have their accents one or two at a time. A longer run is a word in another script.
+    if re.search(rb"[\x80-\xff]{4}", raw):
+        words = b"\n".join(re.findall(rb"(?:[\x80-\xff][\x40-\x7e]? ?)+", raw[:MEGABYTE]))
+        if guess := from_bytes(words, cp_isolation=_CODE_PAGES).best():
+            return raw.decode(guess.encoding, errors="replace")
+    return raw.decode("cp1252", errors="replace")

@@ -24,6 +24,7 @@ SAVED = {
     "Swiss": "YEAR\tAge1\tAge 2\tAGE_3+\n1990\t14'377\t2.5\t0\n1991\t1’762’962\t4\t.125\n",
     "quoted thousands": 'year,1,2,3\n1990,"14,377",2.5,0\n1991,"1,762,962",4,1.25E-01\n',
     "R's write.csv": '"","X1","X2","X3."\n"1990",14377,2.5,0\n"1991",1762962,4,0.125\n',
+    "pandas' row numbers": ",year,1,2,3\n0,1990,14377,2.5,0\n1,1991,1762962,4,0.125\n",
     "R's write.table": '"1" "2" "3"\n"1990" 14377 2.5 0\n"1991" 1762962 4 0.125\n',
     "aligned with blanks": "Year/Age      1    2     3+\n 1990     14377  2.5      0\n 1991   1762962    4  0.125",
     "title with the header's words": "Catch by year, age\n\n" + CLEAN.replace(",", ";"),
@@ -46,6 +47,7 @@ REFUSED = {
     "year,1,2,4\n1990,1,2,3\n": "none left out",
     "year,1,2,3-9\n1990,1,2,3\n": "column '3-9' are not clear",
     "year,1,2,+gp\n1990,1,2,3\n": r"column '\+gp' are not clear",
+    "year,,2,3\n1990,1,2,3\n": "column '' are not clear",
     "year,1,2+,3\n1990,1,2,3\n": r"column '2\+' are not clear",
     'year,1,2,3,note\n1990,1,2,3,"late\n1991,1,2,3,\n': "line 2: a quotation mark is not closed",
     LONG + "1991,2,5\n": "line 8, column 'year': 1991, age 2 is repeated from line 6",
@@ -99,11 +101,11 @@ def test_a_named_decimal_mark_settles_the_doubt(table):
 
 
 def test_where_picks_one_survey_from_a_long_table(table):
-    text = "survey,year,index\nSpring,1990,1\nFall,1990,2\nSpring,1991,3\nFall,1991,x\n"
+    text = "survey,year,index\nSpring,1990,1\nFall,1990,2\nSPRING.,1991,3\nFall,1991,x\n"
     assert_array_equal(table(text, where={"Survey": "spring"}).series(YEARS), [1, 3])
     with pytest.raises(InputError, match="line 5, column 'index'"):
         table(text, where={"survey": "fall"}).series(YEARS)
-    with pytest.raises(InputError, match="Choose from: Fall, Spring"):
+    with pytest.raises(InputError, match=r"Choose from: Fall, SPRING\., Spring"):
         table(text, where={"survey": "summer"})
 
 

@@ -28,6 +28,15 @@ def test_toml_from_a_windows_editor_reads_the_same(tmp_path, encoding):
     assert read(tmp_path / "a.toml").content == {"description": "Þorskur", "age": 3}
 
 
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [("Треска Баренцева моря, основная модель", "cp1251"), ("マダラの太平洋北部系群の資源評価", "cp932")],
+)
+def test_toml_in_another_script_keeps_its_words(tmp_path, words, encoding):
+    (tmp_path / "a.toml").write_bytes(f'description = "{words}"'.encode(encoding))
+    assert read(tmp_path / "a.toml").content == {"description": words}
+
+
 @pytest.mark.parametrize("written", [r"'data\table.csv'", r'"data\\table.csv"', r'"data\table.csv"'])
 def test_a_windows_path_is_found_from_the_file_that_gives_it(study, written):
     path = study("stock/a.toml", f"catch = {written}\n")

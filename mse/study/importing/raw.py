@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 import pandas as pd
 
+from mse.data.labels import slug
 from mse.errors import InputError
 
 Series: TypeAlias = "pd.Series[float]"
@@ -63,11 +64,6 @@ class RawStock:
 
 def ages_of(table: pd.DataFrame) -> list[int]:
     return [int(age) for age in table.columns]
-
-
-def slug(name: str) -> str:
-    """A name that suits a file and a TOML key."""
-    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
 
 
 def role_of(name: str, prefix: str = "") -> str | None:

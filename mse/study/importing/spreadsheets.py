@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Integers
-from mse.data.labels import parse_age
+from mse.data.labels import parse_age, slug
 from mse.data.layouts import read_table
 from mse.data.sources import Source
 from mse.data.tables import Table
@@ -17,7 +17,7 @@ from mse.errors import InputError
 from mse.settings import expand
 from mse.study.importing.defaults import default_draft
 from mse.study.importing.draft import Draft
-from mse.study.importing.raw import RawStock, RawSurvey, Series, in_words, require, role_of, slug
+from mse.study.importing.raw import RawStock, RawSurvey, Series, in_words, require, role_of
 
 Place = tuple[Path, str | None]
 """A file, and a sheet if it is a workbook."""

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mse.data.labels import listing
+from mse.data.labels import listing, slug
 from mse.errors import InputError
 from mse.settings import MOST_YEARS
-from mse.study.importing.raw import RawStock, RawSurvey, Series, ages_of, in_words, slug
+from mse.study.importing.raw import RawStock, RawSurvey, Series, ages_of, in_words
 
 FLEET = "commercial"
 FEWEST_YEARS = 3
