@@ -88,16 +88,8 @@ class Document:
         return merged
 
     def validate(self, schema: type[Schema]) -> Schema:
-        content = self.content
         with self.blame():
-            try:
-                settings = schema.model_validate(content)
-            except ValidationError as failure:
-                # A misspelt key is also a missing one, and the misspelling is the more useful news.
-                error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-                raise _explain(error, content, schema) from None
-            _refuse_flags_as_numbers(content, settings, ())
-        return settings
+            return _validated(schema, self.content)
 
     @contextmanager
     def blame(self) -> Iterator[None]:
@@ -148,16 +140,45 @@ def _anchor(value: Any, folder: Path, key: str = "") -> Any:
     return value
 
 
-def _refuse_flags_as_numbers(given: Any, read: Any, path: tuple[str, ...]) -> None:
+def _validated(schema: type[Schema], content: Content) -> Schema:
+    """`false` for a key that is no flag means none, even where no earlier layer gave it a value to remove."""
+    try:
+        settings = schema.model_validate(content)
+    except ValidationError as failure:
+        for error in failure.errors():
+            path = _present(content, error["loc"])
+            if error["input"] is False and error["type"] != "extra_forbidden" and (rest := _without(content, path)):
+                return _validated(schema, rest)
+        # A misspelt key is also a missing one, and the misspelling is the more useful news.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise _explain(error, content, schema) from None
+    for path, flag in _flags_read_as_numbers(content, settings, []):
+        if not flag and (rest := _without(content, path)):
+            return _validated(schema, rest)
+        raise SettingError(".".join(path), f"{str(flag).lower()} is not a number. Give one, or remove the key.")
+    return settings
+
+
+def _without(content: Any, path: Sequence[str]) -> Content | None:
+    """None if the path does not lead through tables to a `false`."""
+    if not path or not isinstance(content, dict):
+        return None
+    if content[path[0]] is False:
+        return {key: value for key, value in content.items() if key != path[0]}
+    inner = _without(content[path[0]], path[1:])
+    return None if inner is None else content | {path[0]: inner}
+
+
+def _flags_read_as_numbers(given: Any, read: Any, path: list[str]) -> Iterator[tuple[list[str], bool]]:
     """pydantic reads true as 1 and false as 0, so `max_increase = false` would quietly forbid any increase."""
     if isinstance(given, bool) and type(read) in (int, float):
-        raise SettingError(".".join(path), f"{str(given).lower()} is not a number. Give one, or remove the key.")
-    if isinstance(given, dict) and isinstance(read, BaseModel | dict):
+        yield path, given
+    elif isinstance(given, dict) and isinstance(read, BaseModel | dict):
         for key, value in dict(read).items():
-            _refuse_flags_as_numbers(given.get(str(key)), value, (*path, str(key)))
+            yield from _flags_read_as_numbers(given.get(str(key)), value, [*path, str(key)])
     elif isinstance(given, list) and isinstance(read, list | tuple):
         for item, value in zip(given, read, strict=False):
-            _refuse_flags_as_numbers(item, value, path)
+            yield from _flags_read_as_numbers(item, value, path)
 
 
 def _merge(base: Content, changes: Content) -> Content:

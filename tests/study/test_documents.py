@@ -54,6 +54,11 @@ def test_tables_merge_by_key_but_a_new_kind_or_schedule_replaces_and_false_remov
     assert read(study("b.toml", text)).content == wanted
 
 
+def test_false_means_none_even_with_nothing_to_remove(study):
+    procedure = read(study("a.toml", RULE + "absurd = false\nlimits.max_increase = false")).validate(Procedure)
+    assert (procedure.absurd, procedure.limits.max_increase) == (None, None)
+
+
 def test_an_error_names_the_file_that_set_the_key(study):
     study("a.toml", RULE + "limits.flor = 1")
     with pytest.raises(InputError, match=r"a\.toml: limits\.flor: unknown key\. Did you mean 'floor'"):
@@ -63,7 +68,8 @@ def test_an_error_names_the_file_that_set_the_key(study):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("limits.max_increase = false", "limits.max_increase: false is not a number"),
+        ("limits.max_increase = true", "limits.max_increase: true is not a number"),
+        ("limits.max_increse = false", "limits.max_increse: unknown key"),
         ("fallback = 0,5", "line 2.*decimal point"),
         ("description = “mine”", "straight quotation marks"),
         (r'description = "data\catch"', "with / in place"),
