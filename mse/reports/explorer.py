@@ -41,7 +41,7 @@ def explorer_content(card: Scorecard) -> dict[str, Any]:
     paths = _Paths(card, detail.percentiles)
     for model in run.models:
         for procedure in run.procedures:
-            sample = run.sample(model, procedure, [*run.columns(), "catch"])
+            sample = run.sample(model, procedure, [*run.columns(), "catch"], SAMPLE)
             paths.add(procedure, sample)
             for digest in digests.values():
                 digest.add(sample)

@@ -7,12 +7,14 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mse.arrays import Array
 from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED, overall
 from mse.reports import words
 from mse.study.results import Run
 
+_MOST_NAMED = 4
 _CAUSES = {
     "not_converged": "the fit did not converge",
     "no_advice": "the rule gave no number",
@@ -95,8 +97,10 @@ class Scorecard:
 
     @property
     def kobe_uses_proxies(self) -> bool:
-        """Whether Kobe plots use F40% and its SSB, as the first Kobe statistic does, in place of the MSY levels."""
-        bases = [each.relative_to for each in self.run.statistics.values() if each.measure == "kobe"]
+        """Whether Kobe plots use F40% and its SSB, as the statistics do, in place of the MSY levels."""
+        statistics = self.run.statistics.values()
+        bases = [each.relative_to for each in statistics if each.measure == "kobe"]
+        bases += [each.relative_to for each in statistics if each.relative_to in ("ssb_msy", "ssb_f40")]
         return bases[:1] == ["ssb_f40"]
 
     def summary_columns(self) -> list[tuple[str, str | None]]:
@@ -187,19 +191,23 @@ class Scorecard:
         ]
 
     def troubles(self) -> list[str]:
-        """Every fallback and every uncaught catch, counted over all models."""
-        table, sentences = self.run.table("failures"), []
-        totals = table.groupby("procedure", sort=False).sum(numeric_only=True)
-        for procedure, total in totals.iterrows():
-            if found := [f"{cause} in {total[column]:,}" for column, cause in _CAUSES.items() if total[column]]:
-                sentences.append(
-                    f"{procedure} took its fallback: of {total['decisions']:,} decisions, {words.listing(found)}."
-                )
-        futures = self.run.replicates * len(self.run.models)
-        shares = {name: words.percent(count / futures) for name, count in totals.replicates_uncaught.items() if count}
-        if short := [f"{name} ({share})" for name, share in shares.items()]:
-            sentences.append(f"Over all models, some futures had a TAC too large to catch: {words.listing(short)}.")
+        """The fallbacks and the uncaught catches, counted over all models. Of many procedures, the worst are named."""
+        totals = self.run.table("failures").groupby("procedure", sort=False).sum(numeric_only=True)
+        futures, sentences = self.run.replicates * len(self.run.models), []
+        if failed := _shares(totals[list(_CAUSES)].sum(axis=1) / totals.decisions):
+            causes = [f"{cause} in {count:,}" for key, cause in _CAUSES.items() if (count := totals[key].sum())]
+            sentences.append(
+                f"Some decisions took the fallback: {failed}. Of those decisions, {words.listing(causes)}."
+            )
+        if short := _shares(totals.replicates_uncaught / futures):
+            sentences.append(f"Over all models, some futures had a TAC too large to catch: {short}.")
         if early := totals.replicates_uncaught_before.max():
             share = words.percent(early / futures)
             sentences.append(f"In {share} of futures, the catches given for the years before advice were too large.")
         return sentences
+
+
+def _shares(by_procedure: "pd.Series[float]") -> str:
+    found = by_procedure[by_procedure > 0].sort_values(ascending=False, kind="stable")
+    named = [f"{name} ({words.percent(share)})" for name, share in found.head(_MOST_NAMED).items()]
+    return words.listing(named + ([f"{len(found) - len(named)} more"] if len(found) > len(named) else []))

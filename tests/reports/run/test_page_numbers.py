@@ -1,12 +1,15 @@
 """The page's arithmetic, worked through its controls in a browser and held against Python's."""
 
+import shutil
+
 import numpy as np
 import pytest
 
+import mse
 from mse.performance.objectives import Objective
 from mse.performance.pooling import paired_difference, pool, quantiles
 from mse.performance.statistics import QUADRANTS, Statistic
-from mse.reports import words
+from mse.reports import explorer, run_page, words
 from mse.reports.scorecard import Scorecard
 
 WEIGHTS = {"reference": 1.0, "poor-recruitment": 0.3, "overcatch": 2.0}
@@ -18,7 +21,7 @@ def cells(page, rows="tbody tr", key="value"):
     """What the open view's cells carry, by row."""
     script = "(rows, key) => rows.map(row => [...row.querySelectorAll('[data-value]')].map(cell => cell.dataset[key]))"
     found = page.locator(f"[role=tabpanel]:visible {rows}").evaluate_all(script, key)
-    return found if key == "verdict" else [[float(value) for value in row] for row in found]
+    return found if key == "verdict" else [[float(value or "nan") for value in row] for row in found]
 
 
 def close(expected, tolerance=1e-7):
@@ -101,18 +104,14 @@ def test_head_to_head_is_pythons_paired_difference(page, run):
     reweigh(page, "Head to head")
     page.get_by_label("First procedure").select_option(label="slope")
     page.get_by_label("Second procedure").select_option(label="=1+1")
-    for statistic, row, errors in zip(run.statistics.values(), cells(page), cells_errors(page), strict=True):
+    for statistic, row, errors in zip(run.statistics.values(), cells(page), cells(page, key="error"), strict=True):
         first, second = (values(run, statistic.in_term(MEDIUM), name) for name in ("slope", "=1+1"))
         (difference, larger), smaller = paired_difference(first, second, OWN), paired_difference(second, first, OWN)[1]
         shares = [larger, smaller] if statistic.higher_is_better else [smaller, larger]
         assert row == close([*([] if statistic.measure == "prob3" else shares), difference.value])
-        assert np.isnan(difference.value) or errors == close(difference.mc_se, 1e-4)
+        assert np.isnan(difference.value) or errors[-1] == close(difference.mc_se, 1e-4)
         if statistic is run.statistics["mean_catch"]:
             assert f"slope gives more than =1+1 in {words.percent(larger)} of" in page.inner_text(".finding:visible")
-
-
-def cells_errors(page):
-    return [float(each.get_attribute("data-error")) for each in page.locator("[data-error]:visible").all()]
 
 
 def test_the_trade_off_marks_the_candidates_that_none_beats(page, run):
@@ -173,8 +172,25 @@ def test_viewpoints_rank_as_python_does_before_and_after_changes(page, run):
     assert np.array(cells(page)) == close([[each[name].score for each in standings] for name in names])
 
 
-def test_more_replicates_leave_the_page_no_larger_and_its_figures_close(visit, quick_run):
-    few, many = (quick_run(f"r{count}", ["slope"], replicates=count) for count in (200, 700))
+@pytest.fixture(scope="module")
+def many(quick_run):
+    return quick_run("many", ["slope"], replicates=700)
+
+
+def test_means_use_every_replicate_even_when_the_page_is_made_from_a_sample(visit, many, monkeypatch, tmp_path):
+    for module in (explorer, run_page):
+        monkeypatch.setattr(module, "SAMPLE", 300)
+    run = mse.load(shutil.copytree(many.folder, tmp_path / "copy"))._run
+    run_page.write_run_page(run, [])
+    page = reweigh(visit(run.folder), "Scorecard", "All years")
+    assert "use the first 300 replicates" in page.inner_text("#basis")
+    exact = measured(run, run.managed)["slope"]["mean_catch"]
+    assert cells(page, "[data-statistic]")[0] == close([exact.value])
+    assert cells(page, "[data-statistic]", "error")[0] == close([exact.mc_se], 0.25)
+
+
+def test_more_replicates_leave_the_page_no_larger_and_its_figures_close(visit, quick_run, many):
+    few = quick_run("few", ["slope"], replicates=200)
     sizes = [(each.folder / "report.html").stat().st_size for each in (few, many)]
     assert sizes[1] < 1.05 * sizes[0]
     page = reweigh(visit(many.folder), "Scorecard")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.reports import rebuilding
+from mse.reports import rebuilding, run_page
 from mse.reports.run_figures import estimates
 from mse.reports.scorecard import Scorecard
 from mse.study.tables import read_csv
@@ -30,7 +30,9 @@ def no_figures(monkeypatch):
     monkeypatch.setattr(rebuilding, "run_figures", lambda run: [])
 
 
-def test_a_lost_page_and_table_are_rebuilt_as_they_were(command, results, tmp_path):
+def test_a_lost_page_and_table_are_rebuilt_as_they_were(command, quick_run, tmp_path, monkeypatch):
+    monkeypatch.setattr(run_page, "run_figures", lambda run: [])
+    results = quick_run("small", ["slope"], ["reference"], replicates=3)
     folder = shutil.copytree(results.folder, tmp_path / "copy")
     for name in ("report.html", "objectives.csv"):
         (folder / name).unlink()
@@ -119,3 +121,23 @@ def test_a_report_never_replaces_stored_results(command, results):
     status, printed = command("report", results.folder, "--out", results.folder)
     assert (status, contents(results.folder)) == (2, before)
     assert "holds stored results" in printed
+
+
+def test_failed_decisions_are_counted_in_the_summary(quick_run):
+    def wild(now):
+        return now.tac * (-1 if now.year < 2016 else 1)
+
+    card = Scorecard(quick_run("failing", [wild], ["reference"], replicates=2)._run)
+    assert card.troubles()[0] == (
+        "Some decisions took the fallback: wild (25%). Of those decisions, the advice was absurd in 10."
+    )
+
+
+def test_a_projection_is_opened_and_its_page_rewritten_but_it_is_no_run(command, tmp_path):
+    folder = mse.project("greenland-halibut", models="reference", replicates=2, out=tmp_path / "projection").folder
+    page = (folder / "report.html").read_bytes()
+    (folder / "report.html").unlink()
+    assert mse.report(mse.load(folder)).read_bytes() == page
+    status, printed = command("report", folder, "--format", "svg")
+    assert status == 2
+    assert "this is not a run" in printed

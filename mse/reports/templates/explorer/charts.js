@@ -1,21 +1,29 @@
 // Axes and marks in SVG, drawn at the size that they are shown so that text stays legible on a phone.
 
-const INK = "#1f2933", GREY = "#7b8794", FAILING = "#f5cdb8";
+const INK = "#1f2933",
+  GREY = "#7b8794",
+  FAILING = "#f5cdb8";
 const LETTER = 6.8; // A generous width for one character of chart text, in pixels.
 
 /** Round ticks that cover some values, and the limits that they give. */
 function ticksOver(values, count) {
   const known = values.filter(Number.isFinite);
-  let low = known.length ? Math.min(...known) : 0, high = known.length ? Math.max(...known) : 1;
-  if (high - low <= ROUNDING * Math.abs(high)) [low, high] = high ? [Math.min(0, 2 * high), Math.max(0, 2 * high)] : [0, 1];
+  let low = known.length ? Math.min(...known) : 0,
+    high = known.length ? Math.max(...known) : 1;
+  if (high - low <= ROUNDING * Math.abs(high))
+    [low, high] = high ? [Math.min(0, 2 * high), Math.max(0, 2 * high)] : [0, 1];
   const power = 10 ** Math.floor(Math.log10((high - low) / count));
   const step = power * [1, 2, 5, 10].find((factor) => (high - low) / (power * factor) <= count + ROUNDING);
-  const first = Math.floor(low / step + ROUNDING), last = Math.ceil(high / step - ROUNDING);
+  const first = Math.floor(low / step + ROUNDING),
+    last = Math.ceil(high / step - ROUNDING);
   const ticks = range(last - first + 1).map((place) => tidy((first + place) * step));
   return { ticks, low: ticks[0], high: ticks.at(-1) };
 }
 
-const valueAxis = (values, count, share = false) => ({ ...ticksOver(values, count), text: share ? plainPercent : plain });
+const valueAxis = (values, count, share = false) => ({
+  ...ticksOver(values, count),
+  text: share ? plainPercent : plain,
+});
 
 function yearAxis(first, last, count) {
   const ticks = ticksOver([first, last], count).ticks.filter((year) => year >= first && year <= last && year % 1 === 0);
@@ -25,9 +33,15 @@ function yearAxis(first, last, count) {
 /** A frame with a grid. `x` and `y` turn values into pixels, and marks are added with `add`. */
 function plot(width, height, across, up, summary, inset = 0) {
   const left = 10 + LETTER * Math.max(0, ...up.ticks.map((tick) => up.text(tick).length), 2);
-  const right = width - 24, top = 10, bottom = height - 24;
-  const scale = ({ low, high }, from, to) => (value) => from + ((to - from) * (value - low)) / (high - low || 1);
-  const x = scale(across, left + inset, right - inset), y = scale(up, bottom - inset, top + inset);
+  const right = width - 24,
+    top = 10,
+    bottom = height - 24;
+  const scale =
+    ({ low, high }, from, to) =>
+    (value) =>
+      from + ((to - from) * (value - low)) / (high - low || 1);
+  const x = scale(across, left + inset, right - inset),
+    y = scale(up, bottom - inset, top + inset);
   const node = svg(
     "svg",
     { viewBox: `0 0 ${width} ${height}`, width, height, role: "img", "aria-label": summary, class: "chart" },
@@ -54,25 +68,36 @@ function box(x1, y1, x2, y2, style) {
 }
 
 const titled = (upTitle, chart, acrossTitle) =>
-  html("figure", {}, html("p", { class: "axis" }, upTitle), chart, acrossTitle && html("p", { class: "axis across" }, acrossTitle));
+  html(
+    "figure",
+    {},
+    html("p", { class: "axis" }, upTitle),
+    chart,
+    acrossTitle && html("p", { class: "axis across" }, acrossTitle),
+  );
 
-/** Names beside their points, each at the nearest free place and joined to its point if that is far. */
+/** Names at the nearest free places to their points. Where there is none, the point's tooltip must do. */
 function nameLabels(frame, points) {
   const taken = points.map(({ x, y }) => [x - 9, y - 9, x + 9, y + 9]);
   const clashes = ([left, top, right, bottom]) =>
     (left < frame.left || right > frame.right + 22 || top < 0 || bottom > frame.bottom ? 10 : 0) +
     taken.filter((other) => left < other[2] && right > other[0] && top < other[3] && bottom > other[1]).length;
   return points.map(({ x, y, procedure }) => {
-    const name = procedureName(procedure), text = name.length > 28 ? `${name.slice(0, 27)}…` : name;
+    const name = procedureName(procedure),
+      text = name.length > 28 ? `${name.slice(0, 8)}…${name.slice(-19)}` : name;
     const length = LETTER * text.length;
-    const places = [-10, 10, -26, 26, -42, 42, -58, 58].flatMap((rise) =>
-      [x + 13, x - 13 - length].map((left) => [left, y + rise - 7, left + length, y + rise + 7]),
-    );
+    const places = range(16)
+      .map((step) => (10 + 16 * (step >> 1)) * (step % 2 ? 1 : -1))
+      .flatMap((rise) => [x + 13, x - 13 - length].map((left) => [left, y + rise - 7, left + length, y + rise + 7]));
     const best = places.reduce((one, other) => (clashes(other) < clashes(one) ? other : one));
+    if (clashes(best)) return null;
     taken.push(best);
-    const middle = best[1] + 7, onRight = best[0] > x, near = onRight ? best[0] : best[2];
+    const middle = best[1] + 7,
+      onRight = best[0] > x,
+      near = onRight ? best[0] : best[2];
     return [
-      Math.abs(middle - y) > 12 && svg("line", { x1: x, y1: y, x2: near, y2: middle, stroke: GREY, "stroke-width": 0.7 }),
+      Math.abs(middle - y) > 12 &&
+        svg("line", { x1: x, y1: y, x2: near, y2: middle, stroke: GREY, "stroke-width": 0.7 }),
       svg("text", { x: near, y: middle + 4, class: "label", "text-anchor": onRight ? "start" : "end" }, text),
     ];
   });
@@ -85,7 +110,7 @@ function dot(x, y, procedure, tip) {
 
 /** One panel for each procedure, as many across as will fit. `draw` is given a procedure, its place and a width. */
 function panels(procedures, width, draw) {
-  const columns = Math.max(1, Math.min(Math.floor(width / 235), procedures.length));
+  const columns = Math.max(1, Math.min(Math.floor(width / 230), procedures.length));
   const each = Math.floor(width / columns);
   const parts = procedures.map((procedure, place) =>
     html("div", {}, html("p", { class: "panel-title" }, procedureLabel(procedure)), draw(procedure, place, each)),

@@ -38,11 +38,20 @@ function input(attributes, read, write) {
   return node;
 }
 
-const tick = (key, place) => input({ type: "checkbox" }, () => choices[key][place], (on) => (choices[key][place] = on));
+const tick = (key, place) =>
+  input(
+    { type: "checkbox" },
+    () => choices[key][place],
+    (on) => (choices[key][place] = on),
+  );
 const group = (legend, ...children) => html("fieldset", {}, html("legend", {}, legend), children);
 
 function termControl({ name, years }, term) {
-  const radio = input({ type: "radio", name: "term" }, () => choices.term === term, () => (choices.term = term));
+  const radio = input(
+    { type: "radio", name: "term" },
+    () => choices.term === term,
+    () => (choices.term = term),
+  );
   const words = term ? `${name[0]?.toUpperCase() ?? ""}${name.slice(1)} term` : "All years";
   return html("label", { class: "choice" }, radio, html("span", {}, words, " ", small(span(years))));
 }
@@ -68,7 +77,10 @@ function presetControl() {
     ["All models equally", page.models.map(() => 1)],
     ...page.models.map(({ name }, model) => [`Only ${name}`, page.models.map((_, other) => Number(other === model))]),
   ];
-  const options = [...presets.map(([text]) => html("option", {}, text)), html("option", { disabled: true }, "Your own")];
+  const options = [
+    ...presets.map(([text]) => html("option", {}, text)),
+    html("option", { disabled: true }, "Your own"),
+  ];
   const select = html("select", { "aria-label": "Weights" }, options);
   select.addEventListener("change", () => {
     choices.weights = [...presets[select.selectedIndex][1]];
@@ -76,7 +88,8 @@ function presetControl() {
     redraw(select);
   });
   refreshers.push((edited) => {
-    const same = (weights) => weights.every((weight, model) => weight === choices.weights[model] * choices.models[model]);
+    const same = (weights) =>
+      weights.every((weight, model) => weight === choices.weights[model] * choices.models[model]);
     const found = presets.findIndex(([, weights]) => same(weights));
     if (edited !== select) select.selectedIndex = found < 0 ? presets.length : found;
   });
@@ -91,7 +104,12 @@ function thresholdControl(set, place, prefix = "") {
   const write = (value) => (choices.thresholds[set][place] = tidy(value / scale));
   const values = range(page.procedures.length).map((procedure) => page.stored.at(0, procedure, statistic, 0));
   const { low, high } = ticksOver(probability ? [0, 1] : [0, 1.5 * threshold, ...values], 5);
-  const slider = { type: "range", min: tidy(scale * low), max: tidy(scale * high), step: tidy((scale * (high - low)) / 100) };
+  const slider = {
+    type: "range",
+    min: tidy(scale * low),
+    max: tidy(scale * high),
+    step: tidy((scale * (high - low)) / 100),
+  };
   const typed = { type: "number", step: "any", min: probability && 0, max: probability && 100 };
   return html(
     "div",
@@ -115,14 +133,21 @@ function controls() {
   return [
     group("Years", page.terms.map(termControl)),
     group("Procedures", procedures),
-    page.objectives.length > 0 && group("Objectives", page.objectives.map((_, place) => thresholdControl(0, place))),
+    page.objectives.length > 0 &&
+      group(
+        "Objectives",
+        page.objectives.map((_, place) => thresholdControl(0, place)),
+      ),
     group("Models and their weights", presetControl(), models[0], tests, models[1]),
   ];
 }
 
 function choicesInWords(mix) {
-  const models = mix.map(({ model, weight }) => page.models[model].name + (mix.length > 1 ? ` (${percent(weight)})` : ""));
-  const under = mix.length > 12 ? `${mix.length} models, pooled` : `the model${mix.length > 1 ? "s" : ""} ${listing(models)}`;
+  const models = mix.map(
+    ({ model, weight }) => page.models[model].name + (mix.length > 1 ? ` (${percent(weight)})` : ""),
+  );
+  const under =
+    mix.length > 12 ? `${mix.length} models, pooled` : `the model${mix.length > 1 ? "s" : ""} ${listing(models)}`;
   const pooledTests = mix.length > 1 && mix.some(({ model }) => !page.models[model].reference);
   return present([
     `Showing ${span(page.terms[choices.term].years)}${mix.length ? `, under ${under}` : ""}.`,

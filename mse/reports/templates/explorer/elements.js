@@ -21,15 +21,29 @@ const swatch = (colour) => html("span", { class: "swatch", style: `background:${
 
 function procedureLabel(procedure) {
   const { name, colour, label } = page.procedures[procedure];
-  return [html("span", { class: "name" }, swatch(colour), name), label && [" ", html("span", { class: "tag" }, label)]];
+  // The names of a grid's variants are long, and may break between their settings.
+  const pieces = name.split(/(?<=_)/).map((piece, place) => [place > 0 && html("wbr"), piece]);
+  return [
+    html("span", { class: "name" }, swatch(colour), pieces),
+    label && [" ", html("span", { class: "tag" }, label)],
+  ];
 }
 
 /** A table with a column for each procedure. */
-const byProcedure = (corner, procedures, rows) => filled(table([corner, ...procedures.map(procedureLabel)], rows), { class: "scroll even" }, []);
+const byProcedure = (corner, procedures, rows) =>
+  filled(table([corner, ...procedures.map(procedureLabel)], rows), { class: "scroll even" }, []);
 
 function table(headers, rows) {
-  const head = html("tr", {}, headers.map((header) => html("th", { scope: "col" }, header)));
-  return html("div", { class: "scroll", tabindex: 0 }, html("table", {}, html("thead", {}, head), html("tbody", {}, rows)));
+  const head = html(
+    "tr",
+    {},
+    headers.map((header) => html("th", { scope: "col" }, header)),
+  );
+  return html(
+    "div",
+    { class: "scroll", tabindex: 0 },
+    html("table", {}, html("thead", {}, head), html("tbody", {}, rows)),
+  );
 }
 
 const row = (heading, cells, attributes = {}) => html("tr", attributes, html("th", { scope: "row" }, heading), cells);
@@ -54,7 +68,17 @@ const field = (label, control) => html("label", { class: "field" }, html("span",
 function menu(label, options, first) {
   const items = options.map((text, place) => html("option", { selected: place === first }, text));
   const select = html("select", { "aria-label": label, onchange: () => redraw() }, items);
-  return { node: field(label, select), get chosen() { return select.selectedIndex; } };
+  return {
+    node: field(label, select),
+    get chosen() {
+      return select.selectedIndex;
+    },
+  };
 }
 
-const statisticMenu = (label, first) => menu(label, page.statistics.map((each) => each.label), first);
+const statisticMenu = (label, first) =>
+  menu(
+    label,
+    page.statistics.map((each) => each.label),
+    first,
+  );

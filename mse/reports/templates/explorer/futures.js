@@ -14,8 +14,14 @@ function bandsIn(series, procedure, mix, year) {
 /** A few single futures, taken from across the weighted models, and the same for every procedure. */
 function singlesOf(series, procedure, mix) {
   const count = series.singles.shape[2];
-  const models = quantiles(mix, (model) => [model], range(count).map((place) => (place + 0.5) / count));
-  return models.map((model, place) => Array.from(series.singles.at(model, procedure, place), (value, step) => [firstManaged - 1 + step, value]));
+  const models = quantiles(
+    mix,
+    (model) => [model],
+    range(count).map((place) => (place + 0.5) / count),
+  );
+  return models.map((model, place) =>
+    Array.from(series.singles.at(model, procedure, place), (value, step) => [firstManaged - 1 + step, value]),
+  );
 }
 
 function fan(frame, path, colour) {
@@ -30,12 +36,17 @@ function fan(frame, path, colour) {
 const fansView = {
   title: "Futures",
   menus: [
-    menu("Series", page.series.map(({ label }) => label), 0),
+    menu(
+      "Series",
+      page.series.map(({ label }) => label),
+      0,
+    ),
     menu("Single futures", ["Shown", "Hidden"], 0),
     menu("The past", ["All of it", "The last 10 years"], 0),
   ],
   draw({ procedures, term, mix, width }, [place, hideSingles, recentOnly]) {
-    const series = page.series[place], [termStart, termEnd] = page.terms[term].years;
+    const series = page.series[place],
+      [termStart, termEnd] = page.terms[term].years;
     const first = recentOnly ? Math.max(page.firstYear, firstManaged - 10) : page.firstYear;
     const paths = procedures.map((procedure) =>
       yearsFrom(first, lastManaged).map((year) => ({ year, bands: bandsIn(series, procedure, mix, year) })),
@@ -47,19 +58,41 @@ const fansView = {
       const summary = `${series.label} under ${procedureName(procedure)}. The table below has its figures.`;
       const frame = plot(each, Math.min(0.8 * each, 260), yearAxis(first, lastManaged, 4), up, summary);
       frame.add(
-        term > 0 && box(frame.x(termStart - 0.5), frame.top, frame.x(termEnd), frame.bottom, { fill: GREY, opacity: 0.13 }),
-        series.relative && up.high >= 1 && frame.line([[first, 1], [lastManaged, 1]], { stroke: INK, "stroke-dasharray": "4 3" }),
-        fan(frame, paths[lane].filter(({ year }) => year < firstManaged), GREY),
-        fan(frame, paths[lane].filter(({ year }) => year >= firstManaged - 1), page.procedures[procedure].colour),
-        singles[lane].map((points) => frame.line(points, { stroke: INK, "stroke-width": 0.7, opacity: 0.65, class: "single" })),
+        term > 0 &&
+          box(frame.x(termStart - 0.5), frame.top, frame.x(termEnd), frame.bottom, { fill: GREY, opacity: 0.13 }),
+        series.relative &&
+          up.high >= 1 &&
+          frame.line(
+            [
+              [first, 1],
+              [lastManaged, 1],
+            ],
+            { stroke: INK, "stroke-dasharray": "4 3" },
+          ),
+        fan(
+          frame,
+          paths[lane].filter(({ year }) => year < firstManaged),
+          GREY,
+        ),
+        fan(
+          frame,
+          paths[lane].filter(({ year }) => year >= firstManaged - 1),
+          page.procedures[procedure].colour,
+        ),
+        singles[lane].map((points) =>
+          frame.line(points, { stroke: INK, "stroke-width": 0.7, opacity: 0.65, class: "single" }),
+        ),
       );
       return frame.node;
     });
     const rows = procedures.map((procedure, lane) =>
-      row(procedureLabel(procedure), paths[lane][termEnd - first].bands.map((value) =>
-        // The page holds these to four figures, of which the last is not sure.
-        html("td", { "data-value": value }, number(Number(value.toPrecision(3)))),
-      )),
+      row(
+        procedureLabel(procedure),
+        paths[lane][termEnd - first].bands.map((value) =>
+          // The page holds these to four figures, of which the last is not sure.
+          html("td", { "data-value": value }, number(Number(value.toPrecision(3)))),
+        ),
+      ),
     );
     return [
       titled(withUnit(series), charts),
@@ -93,18 +126,37 @@ function kobePlot({ procedures, term, mix, width }) {
     return valueAxis([0, 2, ...values], 7);
   });
   const frame = plot(width, Math.min(420, width), across, up, "The Kobe plot. The table below has its shares.");
-  const corners = [[frame.right, frame.bottom], [frame.left, frame.bottom], [frame.right, frame.top], [frame.left, frame.top]];
+  const corners = [
+    [frame.right, frame.bottom],
+    [frame.left, frame.bottom],
+    [frame.right, frame.top],
+    [frame.left, frame.top],
+  ];
   const placed = tracks
     .filter(({ medians }) => medians.at(-1).every(Number.isFinite))
     .map((track) => ({ ...track, x: frame.x(track.end[0][2]), y: frame.y(track.end[1][2]) }));
   frame.add(
-    corners.map((corner, place) => box(frame.x(1), frame.y(1), ...corner, { fill: QUADRANTS[place].colour, opacity: 0.22 })),
+    corners.map((corner, place) =>
+      box(frame.x(1), frame.y(1), ...corner, { fill: QUADRANTS[place].colour, opacity: 0.22 }),
+    ),
     placed.map(({ procedure, end: [ssb, f], medians }) => {
       const stroke = page.procedures[procedure].colour;
       return [
         frame.line(medians, { stroke, "stroke-width": 2, "stroke-linejoin": "round" }),
-        frame.line([[ssb[0], f[2]], [Math.min(ssb[4], across.high), f[2]]], { stroke, "stroke-dasharray": "3 2" }),
-        frame.line([[ssb[2], f[0]], [ssb[2], Math.min(f[4], up.high)]], { stroke, "stroke-dasharray": "3 2" }),
+        frame.line(
+          [
+            [ssb[0], f[2]],
+            [Math.min(ssb[4], across.high), f[2]],
+          ],
+          { stroke, "stroke-dasharray": "3 2" },
+        ),
+        frame.line(
+          [
+            [ssb[2], f[0]],
+            [ssb[2], Math.min(f[4], up.high)],
+          ],
+          { stroke, "stroke-dasharray": "3 2" },
+        ),
       ];
     }),
     nameLabels(frame, placed),
@@ -112,7 +164,9 @@ function kobePlot({ procedures, term, mix, width }) {
   );
   return [
     titled(kobeF.label, frame.node, kobeSsb.label),
-    note(`Lines follow the medians from ${years[0]} to the dots in ${years.at(-1)}. Dashes hold 90% of futures in that year, and may run off the edge.`),
+    note(
+      `Lines follow the medians from ${years[0]} to the dots in ${years.at(-1)}. Dashes hold 90% of futures in that year, and may run off the edge.`,
+    ),
   ];
 }
 
@@ -123,13 +177,21 @@ function kobeOverTime({ procedures, mix, width }) {
   const years = yearsFrom(firstManaged, lastManaged);
   return panels(procedures, width, (procedure, _, each) => {
     const summary = `Kobe quadrants by year under ${procedureName(procedure)}`;
-    const frame = plot(each, 150, yearAxis(firstManaged - 0.5, lastManaged + 0.5, 4), valueAxis([0, 1], 2, true), summary);
+    const frame = plot(
+      each,
+      150,
+      yearAxis(firstManaged - 0.5, lastManaged + 0.5, 4),
+      valueAxis([0, 1], 2, true),
+      summary,
+    );
     for (const year of years) {
       let below = 0;
       QUADRANTS.forEach(({ name, colour }, quadrant) => {
         const share = quadrantShare(procedure, mix, year, quadrant);
         if (!(share > 0)) return;
-        const bar = box(frame.x(year - 0.46), frame.y(below), frame.x(year + 0.46), frame.y((below += share)), { fill: colour });
+        const bar = box(frame.x(year - 0.46), frame.y(below), frame.x(year + 0.46), frame.y((below += share)), {
+          fill: colour,
+        });
         frame.add(filled(bar, {}, [svg("title", {}, `${name} in ${year}: ${percent(share)}`)]));
       });
     }
@@ -140,12 +202,21 @@ function kobeOverTime({ procedures, mix, width }) {
 const kobeView = {
   title: "Kobe",
   draw(chosen) {
-    const { procedures, term, mix } = chosen, years = yearsFrom(...page.terms[term].years);
-    const share = (procedure, quadrant) => total(years.map((year) => quadrantShare(procedure, mix, year, quadrant))) / years.length;
+    const { procedures, term, mix } = chosen,
+      years = yearsFrom(...page.terms[term].years);
+    const share = (procedure, quadrant) =>
+      total(years.map((year) => quadrantShare(procedure, mix, year, quadrant))) / years.length;
     const headers = QUADRANTS.map(({ name, meaning, colour }) => [swatch(colour), name, small(meaning)]);
-    const rows = procedures.map((each) => row(procedureLabel(each), QUADRANTS.map((_, quadrant) => shareCell(share(each, quadrant)))));
+    const rows = procedures.map((each) =>
+      row(
+        procedureLabel(each),
+        QUADRANTS.map((_, quadrant) => shareCell(share(each, quadrant))),
+      ),
+    );
     return [
-      note("Left of 1 the stock is too small (overfished). Above 1 it is fished too hard (overfishing). Green is neither."),
+      note(
+        "Left of 1 the stock is too small (overfished). Above 1 it is fished too hard (overfishing). Green is neither.",
+      ),
       kobePlot(chosen),
       titled("Share of futures in each quadrant, year by year", kobeOverTime(chosen)),
       table([`Share of ${span(page.terms[term].years)}`, ...headers], rows),

@@ -16,8 +16,15 @@ function drawView(view, width) {
     objectives: chosenObjectives(0),
     width,
   };
-  const lacking = (!chosen.procedures.length && "Choose at least one procedure.") || (!chosen.mix.length && "Give at least one model some weight.");
-  const parts = lacking ? finding(lacking) : view.draw(chosen, view.menus?.map((each) => each.chosen));
+  const lacking =
+    (!chosen.procedures.length && "Choose at least one procedure.") ||
+    (!chosen.mix.length && "Give at least one model some weight.");
+  const parts = lacking
+    ? finding(lacking)
+    : view.draw(
+        chosen,
+        view.menus?.map((each) => each.chosen),
+      );
   view.output.replaceChildren(...present([parts]));
 }
 
@@ -25,7 +32,8 @@ function drawView(view, width) {
 function redraw(edited) {
   refreshers.forEach((refresh) => refresh(edited));
   const changed = JSON.stringify(choices) !== JSON.stringify(scenarioChoices());
-  part("showing").textContent = `${choicesInWords(chosenMix())} ${changed ? "These are your own settings." : ""}`.trim();
+  part("showing").textContent =
+    `${choicesInWords(chosenMix())} ${changed ? "These are your own settings." : ""}`.trim();
   part("status").classList.toggle("changed", changed);
   views.forEach((view, place) => {
     view.tab.setAttribute("aria-selected", place === open);
@@ -57,7 +65,12 @@ views.forEach((view, place) => {
     "section",
     { role: "tabpanel", id: panel, "aria-labelledby": tab },
     html("h3", {}, view.title),
-    view.menus && html("div", { class: "menus" }, view.menus.map(({ node }) => node)),
+    view.menus &&
+      html(
+        "div",
+        { class: "menus" },
+        view.menus.map(({ node }) => node),
+      ),
     view.output,
     view.footer,
   );

@@ -1,7 +1,12 @@
 // The arithmetic of mse/performance, under weights that the reader chooses. The tests hold the two together.
 
-const PASS = "pass", FAIL = "fail", TOO_CLOSE = "too close to call", UNDEFINED = "undefined";
-const CONFIDENCE = 1.96, ROUNDING = 1e-9, TIE = 1e-10;
+const PASS = "pass",
+  FAIL = "fail",
+  TOO_CLOSE = "too close to call",
+  UNDEFINED = "undefined";
+const CONFIDENCE = 1.96,
+  ROUNDING = 1e-9,
+  TIE = 1e-10;
 
 const range = (count) => Array.from({ length: count }, (_, place) => place);
 const total = (values) => values.reduce((sum, value) => sum + value, 0);
@@ -40,7 +45,10 @@ function outcomes(statistic, term, procedure, mix) {
   const { means, values, replicates } = page.digests[page.statistics[statistic].digests[term]];
   const byYear = range(means.shape[2]).map((year) => weighted(mix, (model) => means.at(model, procedure, year)));
   const most = Math.max(...byYear);
-  const year = Math.max(byYear.findIndex((mean) => mean >= most - TIE), 0);
+  const year = Math.max(
+    byYear.findIndex((mean) => mean >= most - TIE),
+    0,
+  );
   const byModel = page.models.map((_, model) => values.at(model, procedure, year));
   const count = values.shape[3];
   // The page may hold fewer values than there were replicates, and then their error is too large by a known factor.
@@ -107,7 +115,8 @@ function standings({ objectives, priorities }, term, mix) {
   const scaled = priorities.map(({ statistic, weight }) => {
     const merits = candidates.map((procedure) => merit(statistic, measure(statistic, term, procedure, mix).value));
     const known = merits.filter((value) => !Number.isNaN(value));
-    const worst = Math.min(...known), best = Math.max(...known);
+    const worst = Math.min(...known),
+      best = Math.max(...known);
     const alike = best - worst <= ROUNDING * Math.abs(best);
     return merits.map((value) => (Number.isNaN(value) ? 0 : weight * (alike ? 1 : (value - worst) / (best - worst))));
   });
@@ -117,6 +126,7 @@ function standings({ objectives, priorities }, term, mix) {
     const missed = verdicts.filter((verdict) => verdict === FAIL || verdict === UNDEFINED).length;
     return { procedure, score, missed, verdict: overall(verdicts) };
   });
-  const ahead = (one, own) => one.missed < own.missed || (one.missed === own.missed && one.score > own.score + ROUNDING);
+  const ahead = (one, own) =>
+    one.missed < own.missed || (one.missed === own.missed && one.score > own.score + ROUNDING);
   return found.map((own) => ({ ...own, rank: 1 + found.filter((other) => ahead(other, own)).length }));
 }

@@ -9,12 +9,15 @@ function statisticHeading(statistic, term, objective) {
 
 function verdictSentences(procedures, verdicts, goals) {
   const having = (wanted) => procedures.filter((each, place) => isCandidate(each) && verdicts[place] === wanted);
-  const passing = having(PASS), close = having(TOO_CLOSE);
+  const passing = having(PASS),
+    close = having(TOO_CLOSE);
   const goal = (procedure) => goals[procedures.indexOf(procedure)];
   const best = passing.filter((each) => !Number.isNaN(goal(each))).sort((one, other) => goal(other) - goal(one))[0];
   return [
     passing.length ? `Every objective is met by ${namesOf(passing)}.` : "No procedure clearly meets every objective.",
-    page.maximised && passing.length > 1 && best !== undefined &&
+    page.maximised &&
+      passing.length > 1 &&
+      best !== undefined &&
       `Of these, ${procedureName(best)} does best on “${page.statistics[page.goal].label}”.`,
     close.length > 0 && `Too close to call: ${namesOf(close)}.`,
   ];
@@ -23,8 +26,12 @@ function verdictSentences(procedures, verdicts, goals) {
 const scorecardView = {
   title: "Scorecard",
   draw({ procedures, term, mix, objectives }) {
-    const measured = page.statistics.map((_, statistic) => procedures.map((each) => measure(statistic, term, each, mix)));
-    const verdicts = objectives.map((objective) => measured[objective.statistic].map((each) => verdictOf(objective, each)));
+    const measured = page.statistics.map((_, statistic) =>
+      procedures.map((each) => measure(statistic, term, each, mix)),
+    );
+    const verdicts = objectives.map((objective) =>
+      measured[objective.statistic].map((each) => verdictOf(objective, each)),
+    );
     const together = procedures.map((_, place) => overall(verdicts.map((each) => each[place])));
     const line = (statistic, objective, judged) =>
       row(
@@ -33,10 +40,19 @@ const scorecardView = {
         objective ? { "data-objective": true } : { "data-statistic": true },
       );
     const troubles = (heading, key) =>
-      row(heading, procedures.map((each) => shareCell(weighted(mix, (model) => page.procedures[each][key][model]))));
+      row(
+        heading,
+        procedures.map((each) => shareCell(weighted(mix, (model) => page.procedures[each][key][model]))),
+      );
     return [
       objectives.length > 0 && [
-        finding(verdictSentences(procedures, together, measured[page.goal].map(({ value }) => value))),
+        finding(
+          verdictSentences(
+            procedures,
+            together,
+            measured[page.goal].map(({ value }) => value),
+          ),
+        ),
         byProcedure("Objective", procedures, [
           objectives.map((objective, place) => line(objective.statistic, objective, verdicts[place])),
           row("All objectives", together.map(verdictCell), { class: "sum" }),
@@ -47,7 +63,9 @@ const scorecardView = {
         troubles(["Decisions that failed", small("The fallback set the TAC. Over all years.")], "fallbacks"),
         troubles(["Futures with an uncaught TAC", small("There were too few fish. Over all years.")], "uncaught"),
       ]),
-      note("± is the Monte Carlo standard error. A verdict is too close to call if more replicates could well change it."),
+      note(
+        "± is the Monte Carlo standard error. A verdict is too close to call if more replicates could well change it.",
+      ),
     ];
   },
 };
@@ -75,9 +93,17 @@ const byModelView = {
       return row([name, html("small", { class: "aside" }, description)], cells);
     });
     const worstCells = worst.map(({ place, alike }, column) =>
-      cell(measured[column][place], html("small", { class: "where" }, alike ? "all alike" : page.models[models[place]].name)),
+      cell(
+        measured[column][place],
+        html("small", { class: "where" }, alike ? "all alike" : page.models[models[place]].name),
+      ),
     );
-    const pooled = mix.length > 1 && row("Pooled", procedures.map((each) => cell(measure(statistic, term, each, mix))));
+    const pooled =
+      mix.length > 1 &&
+      row(
+        "Pooled",
+        procedures.map((each) => cell(measure(statistic, term, each, mix))),
+      );
     return [
       html("p", { class: "subject" }, statisticHeading(statistic, term, own[0])),
       byProcedure("Model", procedures, [row("Worst case", worstCells, { class: "sum" }), pooled, rows]),
@@ -98,13 +124,22 @@ const [firstRival, secondRival] = range(page.procedures.length)
 const headToHeadView = {
   title: "Head to head",
   menus: [
-    menu("First procedure", page.procedures.map(({ name }) => name), firstRival ?? 0),
-    menu("Second procedure", page.procedures.map(({ name }) => name), secondRival ?? page.procedures.length - 1),
+    menu(
+      "First procedure",
+      page.procedures.map(({ name }) => name),
+      firstRival ?? 0,
+    ),
+    menu(
+      "Second procedure",
+      page.procedures.map(({ name }) => name),
+      secondRival ?? page.procedures.length - 1,
+    ),
   ],
   draw({ term, mix }, [first, second]) {
     if (first === second) return note("Choose two different procedures.");
     const [one, other] = [page.procedures[first], page.procedures[second]];
-    if (one.futures !== other.futures) return note("These two come from runs with different futures, so they cannot be paired.");
+    if (one.futures !== other.futures)
+      return note("These two come from runs with different futures, so they cannot be paired.");
     const found = page.statistics.map((_, statistic) => pairedDifference(statistic, term, first, second, mix));
     const rows = found.map((difference, statistic) => {
       const { larger, smaller } = difference;
@@ -118,11 +153,21 @@ const headToHeadView = {
     const { larger, smaller } = found[page.goal];
     const better = (procedure) => [procedureLabel(procedure), small("is better in")];
     return [
-      !Number.isNaN(larger) && finding(
-        `On “${page.statistics[page.goal].label}”, ${one.name} gives more than ${other.name} in ${percent(larger)} of futures,`,
-        `and less in ${percent(smaller)}.`,
+      !Number.isNaN(larger) &&
+        finding(
+          `On “${page.statistics[page.goal].label}”, ${one.name} gives more than ${other.name} in ${percent(larger)} of futures,`,
+          `and less in ${percent(smaller)}.`,
+        ),
+      table(
+        [
+          "Statistic",
+          better(first),
+          html("small", { class: "aside" }, "tied in grey"),
+          better(second),
+          ["Mean difference", small("first minus second")],
+        ],
+        rows,
       ),
-      table(["Statistic", better(first), html("small", { class: "aside" }, "tied in grey"), better(second), ["Mean difference", small("first minus second")]], rows),
       note(
         "Both procedures met the same futures: the same stock, recruitments and survey errors. ",
         "The difference is a mean over futures, even for a statistic that is elsewhere a median.",
@@ -150,7 +195,11 @@ function viewpointCard({ name, description, objectives, priorities }, place) {
     { class: "card" },
     html("h4", {}, name),
     note(description),
-    objectives.length > 0 && group("Objectives", objectives.map((_, own) => thresholdControl(place + 1, own, `${name}: `))),
+    objectives.length > 0 &&
+      group(
+        "Objectives",
+        objectives.map((_, own) => thresholdControl(place + 1, own, `${name}: `)),
+      ),
     group("Priorities", html("ul", {}, wishes)),
   );
 }
@@ -159,7 +208,9 @@ const viewpointsView = {
   title: "Viewpoints",
   footer: html("div", { class: "cards" }, page.viewpoints.map(viewpointCard)),
   draw({ procedures, term, mix }) {
-    const found = page.viewpoints.map((each, place) => standings({ ...each, objectives: chosenObjectives(place + 1) }, term, mix));
+    const found = page.viewpoints.map((each, place) =>
+      standings({ ...each, objectives: chosenObjectives(place + 1) }, term, mix),
+    );
     const ranked = found[0]
       .map(({ procedure }, place) => ({ procedure, own: found.map((each) => each[place]) }))
       .map((each) => ({ ...each, worst: Math.max(...each.own.map(({ rank }) => rank)) }))

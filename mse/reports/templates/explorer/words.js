@@ -35,6 +35,7 @@ const namesOf = (procedures) => listing(procedures.map(procedureName));
 const valueText = (statistic, value) => (page.statistics[statistic].share ? percent : number)(value);
 const withUnit = ({ label, unit }) => (unit ? `${label}, in\u00a0${unit}` : label);
 const describe = (statistic) => withUnit(page.statistics[statistic]);
-const bound = ({ statistic, atMost, threshold }) => `at ${atMost ? "most" : "least"} ${valueText(statistic, threshold)}`;
+const bound = ({ statistic, atMost, threshold }) =>
+  `at ${atMost ? "most" : "least"} ${valueText(statistic, threshold)}`;
 
 const MARKS = { [PASS]: "✓ pass", [FAIL]: "✗ fail", [TOO_CLOSE]: "? too close", [UNDEFINED]: "undefined" };
