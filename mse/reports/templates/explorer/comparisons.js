@@ -99,7 +99,7 @@ const tradeOffView = {
         finding(
           beaten.length
             ? `Another procedure beats ${beaten.length > 3 ? `each of ${beaten.length} procedures` : namesOf(beaten)} on one count, and is no worse on the other.`
-            : "No procedure beats another on both counts: to gain on one is to give way on the other.",
+            : "No candidate beats another on both counts: to gain on one is to give way on the other.",
         ),
       titled(title(axes[1]), frame.node, title(axes[0])),
       note("Rings mark the undominated procedures. Bars are 95% Monte Carlo intervals. Shading fails an objective."),
