@@ -12,6 +12,7 @@ import numpy as np
 from mse.arrays import Array, Cube, Integers, Matrix, Vector
 from mse.data.text import read_text
 from mse.errors import InputError
+from mse.settings import MOST_AGES, MOST_YEARS
 
 TEST_VALUE = -23456
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -37,9 +38,9 @@ class AsapFile:
     logistic curve and four for a double logistic. A parameter whose phase is not above zero is fixed.
     """
 
-    years: Annotated[int, Entry("number of years", "", 2, 500)]
+    years: Annotated[int, Entry("number of years", "", 2, MOST_YEARS)]
     first_year: Annotated[int, Entry("first year", "", 0, 9000)]
-    ages: Annotated[int, Entry("number of ages", "", 2, 200)]
+    ages: Annotated[int, Entry("number of ages", "", 2, MOST_AGES)]
     fleets: Annotated[int, Entry("number of fleets", "", 1, 50)]
     blocks: Annotated[int, Entry("number of selectivity blocks", "", 1, 1000)]
     indices: Annotated[int, Entry("number of indices", "", 1, 200)]
@@ -168,7 +169,7 @@ class _Stream:
             self.line = line
             if len(word) > 100 or not _NUMBER.fullmatch(word):
                 cure = "Write numbers with a decimal point and spaces between, and start a comment with #."
-                raise self._error(label, f"'{word[:30]}' is not a number. {cure}")
+                raise self._error(label, f"{word[:30]!r} is not a number. {cure}")
             value = float(word)
             if not least <= value <= most or (whole and not (value.is_integer() and abs(value) < 2**31)):
                 cure = "Mend it, or look above it for a number too many or too few."
@@ -177,8 +178,8 @@ class _Stream:
         if len(values) < count:
             raise self._error(
                 label,
-                f"the file ends after {len(values)} of these {count} numbers. Check that it is a whole ASAP3 input "
-                f"file, which ends with {TEST_VALUE}, and that the counts at its top are right.",
+                f"the file ends too soon. Check that it is a whole ASAP3 input file, which ends with {TEST_VALUE}, "
+                "and that the counts at its top are right.",
             )
         return np.array(values, dtype=np.float64)
 

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.study.grids import nest
-from mse.study.importing.asap3 import draft_from_asap3
-from mse.study.importing.drafts import write_draft
+from mse.study.importing.drafts import draft_from_path, write_draft
 from mse.study.library import MODELS, Library
 from mse.study.models import Model
 from tests.asap3.files import made_up, write
@@ -17,7 +16,7 @@ from tests.asap3.files import made_up, write
 def load(path, changes=None):
     """The file's model, by way of a model file on disk, with some settings changed: {"recruitment.cv": 0.7}."""
     with tempfile.TemporaryDirectory() as folder:
-        document = Library.around().document(MODELS, write_draft(draft_from_asap3(path), Path(folder)))
+        document = Library.around().document(MODELS, write_draft(draft_from_path(path), Path(folder)))
         return Model.load("asap", document.overlaid("test", nest(changes or {})))
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from mse.assessment.idle import hold_idle, idle_warnings
 from mse.population.recruitment import relative_recruits
+from mse.population.reference import ReferencePoints
 from mse.simulation.observation import Observer
 from mse.simulation.world import Population
 from tests.asap3.files import YEARS, made_up
@@ -70,6 +71,16 @@ def test_a_median_curve_is_raised_to_the_mean_at_every_ssb(curve):
     assert factor > 1.02
     np.testing.assert_allclose(future, factor * history.expected_recruits[0, 1:])
     assert best.recruitment_multipliers.mean() == pytest.approx(1.0)
+
+
+@pytest.mark.parametrize("weighting", [2, 3])
+def test_reference_points_weight_f_by_their_own_numbers(weighting):
+    file = made_up(f_weighting=weighting)
+    best = model_of(file).fit().best
+    points = ReferencePoints(best.biology, best.stock)
+    point, weights = points.at("f40"), file.weights[3, -1] if weighting == 3 else 1.0
+    expected = np.average(point.fishing[0, 2:], weights=(point.numbers_per_recruit[0] * weights)[2:])
+    assert points["f40"][0] == pytest.approx(expected)
 
 
 def test_refits_to_simulated_data_track_the_stock_through_a_closure():

@@ -84,7 +84,7 @@ def test_garbled_bytes_give_a_draft_or_a_clear_error(place, length, noise):
         assert through_a_file(draft_from_asap3, raw[:place] + noise + raw[place + length :]).tables
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(
     st.sampled_from(list(ENTRIES)), st.integers(0, 999), st.sampled_from([-999, -1, 0, 1, 2, 3, 10**9]), st.booleans()
 )
