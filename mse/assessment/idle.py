@@ -31,6 +31,13 @@ def hold_idle(names: list[str], hessian: Matrix) -> Matrix:
 
 def idle_warnings(names: list[str], hessian: Matrix) -> list[str]:
     idle = [name for name, curvature in zip(names, np.diag(hessian), strict=True) if curvature == _HELD]
-    if not idle:
-        return []
-    return [f"The data do not determine {', '.join(idle)}. CVs and draws hold each at its fitted value."]
+    found = [f"The data do not determine {', '.join(idle)}. CVs and draws hold each at its fitted value."] * bool(idle)
+    if "steepness" in names and np.isfinite(hessian).all():
+        place = names.index("steepness")
+        # Past a quarter turn of its angle, normal draws wrap round the whole range, whatever the likelihood is there.
+        if np.linalg.pinv(hessian, hermitian=True)[place, place] > (np.pi / 2) ** 2:
+            found.append(
+                "Steepness is so loosely determined that draws from the Hessian span its whole range, with values "
+                'that the data reject. Fix it, give it a prior, or set future.parameters = "mcmc".'
+            )
+    return found

@@ -106,4 +106,9 @@ def test_only_first_numbers_and_selectivity_are_held_where_the_objective_is_flat
     held = hold_idle(names, hessian)
     np.testing.assert_allclose(np.sort(np.linalg.eigvalsh(held))[:3], [1e-7, 4.0, 50.0])
     assert "initial[age 9], selectivity.a[" in idle_warnings(names, held)[0]
-    assert not idle_warnings(names, hessian)
+    assert not idle_warnings(names[:4], hessian[:4, :4])
+
+
+def test_a_steepness_whose_draws_would_wrap_round_its_range_is_reported():
+    assert "loosely determined" in idle_warnings(["log_r0", "steepness"], np.diag([50.0, 0.1]))[0]
+    assert not idle_warnings(["log_r0", "steepness"], np.diag([50.0, 8.0]))
