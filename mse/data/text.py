@@ -48,7 +48,7 @@ def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
 
 def _decode(raw: bytes) -> str | None:
     marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
-    if marked is None and b"\0" in raw:
+    if marked is None and 10 * raw.count(0) > len(raw):
         marked = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
     try:
         return raw.decode(marked or "utf-8")

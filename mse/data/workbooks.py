@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineSheet, CalamineWorkbook
 
-from mse.data.numbers import Stored
+from mse.data.numbers import Stored, is_number
 from mse.data.text import LARGEST_FILE, MEGABYTE, read_bytes
 from mse.errors import InputError, choices
 
@@ -27,22 +27,26 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def read_sheet(path: Path, name: str | None) -> list[list[str]]:
-    """A sheet's rows from cell A1 on. Its name is in any letter case, and is needed if several sheets are in use."""
+    """A sheet's rows from cell A1 on. Its name is in any letter case, and is needed if several sheets have numbers."""
     with _opened(path) as book:
         names = book.sheet_names
-        if name is None:
-            found = [each for each in names if book.get_sheet_by_name(each).height] or names[:1]
-        else:
-            found = [each for each in names if each.strip().casefold() == name.strip().casefold()]
-        if not found:
-            raise InputError(f"{path}: there is no sheet '{name}'. {choices(name or '', names)}")
-        if len(found) > 1:
-            cure = f'Name one: {{ file = "{path.name}", sheet = "{found[0]}" }}.'
-            raise InputError(f"{path}: there are several sheets ({', '.join(found)}). {cure}")
-        sheet = book.get_sheet_by_name(found[0])
-        if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MOST_CELLS:
-            raise InputError(f"{path}: sheet '{found[0]}' spans over {MOST_CELLS:,} cells. Delete any stray ones.")
-        return [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+        chosen = [each for each in names if name is None or each.strip().casefold() == name.strip().casefold()]
+        sheets = {each: _rows(path, book.get_sheet_by_name(each)) for each in chosen}
+    if not sheets:
+        raise InputError(f"{path}: there is no sheet '{name}'. {choices(name or '', names)}")
+    found = [each for each, rows in sheets.items() if any(is_number(cell) for row in rows for cell in row)] or chosen[
+        :1
+    ]
+    if len(found) > 1:
+        cure = f'Name one: {{ file = "{path.name}", sheet = "{found[0]}" }}.'
+        raise InputError(f"{path}: there are several sheets ({', '.join(found)}). {cure}")
+    return sheets[found[0]]
+
+
+def _rows(path: Path, sheet: CalamineSheet) -> list[list[str]]:
+    if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MOST_CELLS:
+        raise InputError(f"{path}: sheet '{sheet.name}' spans over {MOST_CELLS:,} cells. Delete any stray ones.")
+    return [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
 
 
 def _text(cell: object) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from mse.arrays import Integers, Matrix, Vector
 from mse.assessment.fit import Fit
 from mse.data.labels import listing
-from mse.data.mistakes import check_data, products_over_catch
+from mse.data.mistakes import products_over_catch
 from mse.simulation.operating_model import OperatingModel
 from mse.study.evaluation import Plan
 from mse.study.models import Model
@@ -43,9 +43,8 @@ def check_models(models: list[Model], procedures: list[str]) -> Checked:
     warnings: dict[str, str] = {}
     for model in models:
         _unfitted(model)
-        with model.document.blame():
-            for warning in check_data(model.settings, model.problem.data):
-                warnings.setdefault(warning, f"{model.name}: {warning}")
+        for warning in model.data_warnings:
+            warnings.setdefault(warning, f"{model.name}: {warning}")
     data = pd.DataFrame([_describe(model, name) for model in models for name in model.settings.series])
     return Checked([model.name for model in models], procedures, data, list(warnings.values()))
 

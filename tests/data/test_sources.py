@@ -137,6 +137,11 @@ def test_a_workbook_is_read_by_sheet_and_its_numbers_are_never_in_doubt(tmp_path
         Source(file=file, sheet="Catches")
 
 
+def test_a_sheet_of_notes_need_not_be_told_from_the_data(tmp_path):
+    file = write_workbook(tmp_path / "b.xlsx", {"Read me": [["From Table 4"]], "a": [["year", "t"], [1990, 1]]})
+    assert_array_equal(Source(file=file).series(YEARS), [1, np.nan])
+
+
 def test_an_error_in_a_workbook_names_the_sheet_and_the_cell(tmp_path):
     file = write_workbook(tmp_path / "b.xlsx", {"Catch": [[], ["year", "t"], [1990, "14,377"], [1991, 2.5]]})
     with pytest.raises(InputError, match="sheet 'Catch', line 3, column 't': the mark"):

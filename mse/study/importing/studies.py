@@ -19,6 +19,8 @@ from mse.study.library import MODELS, PROCEDURES, SCENARIOS, Library
 from mse.study.models import Model, ModelFile
 from mse.study.progress import Progress, tracked
 
+_CREDIBLE_GROWTH = 10.0
+
 
 @dataclass(frozen=True)
 class NewStudy:
@@ -88,6 +90,11 @@ class _Writer:
         reference = self._fit(REFERENCE, "Look at it with `mse fit`, and mend it.")
         if reference and reference.spread is None:
             write_draft(replace(self.draft, settings=_at_best_fit(self.draft.settings)), self.models)
+        if reference and (excess := reference.best.stock.ssb0[0] / reference.best.ssb.max()) > _CREDIBLE_GROWTH:
+            self.warnings.append(
+                f"{REFERENCE}: Unfished SSB is {excess:.0f} times the largest on record, so results at low F are a "
+                "long extrapolation. Consider a higher steepness, a Ricker curve or a higher M."
+            )
         tests, failed = starters.robustness_tests(self.draft.settings, reference), []
         for name in starters.robustness_tests(self.draft.settings, None):
             (self.models / f"{name}.toml").unlink()
