@@ -19,6 +19,7 @@ _DRIFT = {"sigma": 0.3, "every": 5}
 _MOST_MORTALITY = 20.0
 _HIGHEST_SELECTIVITY, _EARLY_HARVEST_RATE = 4.0, 0.2
 """Their product is under 1, so that no curve takes more than all the fish before the first year."""
+_TRUE_AGES = "A survey's oldest age is no plus group, unless it is labelled as one or is the model's."
 _SPAWNERS = re.compile("ssb|egg|larv|spawn")
 
 
@@ -67,8 +68,8 @@ class _Drafter:
         )
         return Draft(settings, self.tables, self.said)
 
-    def _table(self, name: str, table: pd.DataFrame) -> str:
-        labelled = table.rename(columns={self.ages[-1]: f"{self.ages[-1]}+"}).rename(columns=str)
+    def _table(self, name: str, table: pd.DataFrame, plus_group: int | None = None) -> str:
+        labelled = table.rename(columns={age: f"{age}+" for age in (self.ages[-1], plus_group)}).rename(columns=str)
         self.tables[f"{name}.csv"] = labelled.rename_axis("year").reset_index()
         return f"{name}.csv"
 
@@ -98,9 +99,7 @@ class _Drafter:
         if self.stock.catch_at_age is None:
             return settings
         r0 = weak_prior(self._year_classes())
-        self.said.append(
-            f"Unfished recruitment has a weak prior about {r0['start']:,.0f} thousand, a strong year class."
-        )
+        self.said.append(f"Unfished recruitment has a weak prior about a strong year class: r0 = {r0['start']:,.0f}.")
         return settings | {"r0": r0}
 
     def _year_classes(self) -> Vector:
@@ -178,7 +177,9 @@ class _Drafter:
             columns.append(cv.fillna(cv.median()).to_frame("cv"))
             if (cv.isna() & columns[0].notna().any(axis=1)).any():
                 self.said.append(f"Where survey {survey.name} has no CV, it takes the median of its others.")
-        file = self._table(f"survey_{survey.name}", pd.concat(columns, axis=1).sort_index().dropna(how="all"))
+        file = self._table(
+            f"survey_{survey.name}", pd.concat(columns, axis=1).sort_index().dropna(how="all"), survey.plus_group
+        )
         settings: Content = {} if survey.index is None else {"index": {"file": file, "column": "index"}}
         settings |= {} if survey.at_age is None else {"at_age": file}
         settings |= {
@@ -194,22 +195,22 @@ class _Drafter:
             return settings | {"selectivity": self._mature_fish() if spawners else {"kind": "fleet", "fleet": FLEET}}
         if survey.index is not None:
             self.said.append(f"The index of survey {survey.name} is in {survey.measures}.")
-        return settings | self._survey_ages(survey.at_age)
+        return settings | self._survey_ages(survey.at_age, survey.plus_group)
 
-    def _survey_ages(self, counts: pd.DataFrame) -> Content:
-        span = [int(counts.columns[0]), int(counts.columns[-1])]
+    def _survey_ages(self, counts: pd.DataFrame, plus_group: int | None) -> Content:
+        span = [ages_of(counts)[0], ages_of(counts)[-1]]
+        pooled = span[1] == plus_group
+        counted = [span[0], self.ages[-1] if pooled else span[1]]
         if span[0] == span[1]:
-            return {"ages": span}
-        if (
-            span[1] < self.ages[-1]
-            and (sentence := "A survey's oldest age is no plus group, unless it is the model's.") not in self.said
-        ):
-            self.said.append(sentence)
+            return {"ages": counted}
+        if counted[1] < self.ages[-1] and _TRUE_AGES not in self.said:
+            self.said.append(_TRUE_AGES)
         commonest = span[0] + int(_proportions(counts).mean().argmax())
+        ends = {"younger": "drop", "older": "pool" if pooled else "drop"}
         return {
-            "ages": span,
+            "ages": counted,
             "sample_size": _SURVEY_SAMPLE,
-            "composition": {"likelihood": "multinomial", "ages": span, "younger": "drop", "older": "drop"},
+            "composition": {"likelihood": "multinomial", "ages": span, **ends},
             "selectivity": {"kind": "by-age", "ages": span, "reference_age": commonest},
         }
 

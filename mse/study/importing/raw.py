@@ -44,6 +44,8 @@ class RawSurvey:
     index: "Series | None" = None
     cv: "Series | None" = None
     measures: Literal["biomass", "numbers"] = "numbers"
+    plus_group: int | None = None
+    """The age that the source labels as holding all older fish too, if any."""
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,8 @@ def _surveys(place: Place, title: str, said: list[str]) -> list[RawSurvey]:
 
 def _in_table(source: Source, name: str, said: list[str]) -> list[RawSurvey]:
     table = source.table
-    aged = any(map(parse_age, table.headers))
+    ages = [age for age in map(parse_age, table.headers) if age]
+    aged = bool(ages)
     others = [header for header in table.value_headers() if not parse_age(header) and header != "time"]
     columns = [header for header in others if not re.search(r"(^|_)(cv|se|sd)($|_)", header)]
     if aged or "index" in columns:
@@ -151,6 +152,7 @@ def _in_table(source: Source, name: str, said: list[str]) -> list[RawSurvey]:
                 index=index,
                 cv=_column(table, table.column(cv)) if cv else None,
                 measures=_measure(f"{name}_{header}", index, at_age),
+                plus_group=next((age for age, plus in ages if plus), None),
             )
         )
     if unused := [header for header in others if header not in used]:

@@ -90,7 +90,8 @@ def _complete(
         said.append(f"The {in_words(role)} of {listing(lacking)}: the mean of the nearest {_NEAREST_YEARS} years.")
     if (holes := gaps.drop(lacking).sum()).any():
         where = f"{holes.sum()} values at age {listing(list(holes.index[holes > 0]))}"
-        said.append(f"In the {in_words(role)}, {where} are missing or zero, and come from the nearest years or age.")
+        state = "missing or zero" if role.endswith("weights") else "missing"
+        said.append(f"In the {in_words(role)}, {where} are {state}, and come from the nearest years or age.")
     return filled.ffill(axis=1).bfill(axis=1)
 
 
@@ -169,5 +170,5 @@ def _without_gaps(survey: RawSurvey, ages: list[int], said: list[str]) -> list[R
         said.append(f"The ages of survey {survey.name} in {listing(lost)} are not used, since some are missing.")
     if apart := [age for age in seen if age not in block.columns]:
         said.append(f"Age {listing(apart)} of survey {survey.name} is missing in some years, so it is an index alone.")
-    alone = [RawSurvey(f"{survey.name}_age_{age}", survey.time, table[[age]].dropna()) for age in apart]
+    alone = [replace(survey, name=f"{survey.name}_age_{age}", at_age=table[[age]].dropna()) for age in apart]
     return [replace(survey, at_age=block), *alone]

@@ -118,6 +118,13 @@ def test_a_survey_age_with_gaps_becomes_an_index_of_its_own(lowestoft):
     assert_allclose(indices["a_age_1"][0], np.where(YEARS < 2005, np.nan, np.array(SURVEY)[:, 0]))
 
 
+@pytest.mark.parametrize(("label", "counted"), [("4", [1, 1, 1, 1, 0, 0, 0, 0]), ("4+", [1] * 8)])
+def test_a_surveys_oldest_age_counts_older_fish_only_if_its_label_says_so(tables, label, counted):
+    model = tables(survey=by_year([1, 2, 3, label], [row[:4] for row in SURVEY]))
+    assert model.problem.data.weights["survey"][0].tolist() == counted
+    assert (model.problem.series.bin_of_age[1] >= 0).tolist() == counted
+
+
 def test_surveys_in_other_years_than_the_catch_are_refused(lowestoft):
     with pytest.raises(InputError, match="no survey has 3 values in 1995-2024"):
         lowestoft(survey=tuning_text({"A": SURVEY}, 95))
