@@ -13,6 +13,9 @@ from mse.assessment.scaa.problem import Minimum, Problem
 from mse.assessment.scaa.reconstruct import reconstruct
 from mse.data.fishery import FisheryData
 
+# A refit takes tens of evaluations. One that needs more than this is nearly always of a collapsed stock, and hopeless.
+_PATIENCE = 1000
+
 
 @dataclass(frozen=True)
 class Refits:
@@ -43,17 +46,14 @@ class Refits:
         sources = np.array([earlier.get(name, -1) for name in problem.names])
         starts = np.where(sources >= 0, self.values[:, sources], problem.start)
         _carry_effort(problem, starts, sources < 0)
-        angles, guesses, new = (
-            problem.bounds.angles(starts, margin=0.01),
-            _prior_variances(problem),
-            np.flatnonzero(sources < 0),
-        )
+        angles = problem.bounds.angles(starts, margin=0.01)
+        guesses, new = _prior_variances(problem), np.flatnonzero(sources < 0)
         minima = []
         for replicate, inverse_hessian in enumerate(self.inverse_hessians):
             carried = inverse_hessian.take(sources, axis=0).take(sources, axis=1)
             carried[new, :], carried[:, new] = 0.0, 0.0
             carried[new, new] = guesses[new]
-            minimum = problem.minimise(angles[replicate], carried, replicate=replicate)
+            minimum = problem.minimise(angles[replicate], carried, replicate=replicate, limit=_PATIENCE)
             minima.append(minimum if minimum.converged else _from_cold(problem, replicate, minimum))
         return Refits(
             problem,
@@ -91,7 +91,7 @@ def _prior_variances(problem: Problem) -> Matrix:
 def _from_cold(problem: Problem, replicate: int, warm: Minimum) -> Minimum:
     """A second try, from the default start that this replicate's data alone would give."""
     alone = Problem(problem.settings, problem.data.select([replicate]))
-    cold = alone.minimise()
+    cold = alone.minimise(limit=_PATIENCE)
     if not cold.converged:
         return warm._replace(inverse_hessian=FIRST_GUESS * np.eye(len(warm.angles)))
     places = [problem.names.index(name) for name in alone.names]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mse.arrays import Matrix, Vector, ratio
-from mse.compiled import kernel
+from mse.compiled import kernel, piece
 
 
 def mean(values: Matrix) -> Vector:
@@ -30,22 +30,24 @@ def log_slope(values: Matrix) -> Vector:
 
 @kernel
 def _slopes(logs: Matrix, slopes: Vector) -> None:
+    years = logs.shape[1]
+    middle, squares = (years - 1) / 2, years * (years * years - 1) / 12
     for i in range(len(logs)):
-        lowest = math.inf
-        for year in range(logs.shape[1]):
-            if -math.inf < logs[i, year] < lowest:
-                lowest = logs[i, year]
-        count, sum_x, sum_y, sum_xx, sum_xy = 0.0, 0.0, 0.0, 0.0, 0.0
-        for year in range(logs.shape[1]):
-            if not math.isnan(logs[i, year]):
-                y = max(logs[i, year] - lowest, -math.log(2.0))
-                count, sum_x, sum_y, sum_xx, sum_xy = (
-                    count + 1,
-                    sum_x + year,
-                    sum_y + y,
-                    sum_xx + year * year,
-                    sum_xy + year * y,
-                )
-        slopes[i] = (
-            (count * sum_xy - sum_x * sum_y) / (count * sum_xx - sum_x * sum_x) if lowest < math.inf else math.nan
-        )
+        total = 0.0
+        for year in range(years):
+            total += (year - middle) * (logs[i, year] - logs[i, 0])
+        slopes[i] = total / squares if math.isfinite(total) else _slope_with_gaps(logs[i])
+
+
+@piece
+def _slope_with_gaps(logs: Vector) -> float:
+    lowest = math.inf
+    for value in logs:
+        if -math.inf < value < lowest:
+            lowest = value
+    count, sum_x, sum_y, sum_xx, sum_xy = 0.0, 0.0, 0.0, 0.0, 0.0
+    for x in range(len(logs)):
+        if not math.isnan(logs[x]):
+            y = max(logs[x] - lowest, -math.log(2.0))
+            count, sum_x, sum_y, sum_xx, sum_xy = count + 1, sum_x + x, sum_y + y, sum_xx + x * x, sum_xy + x * y
+    return (count * sum_xy - sum_x * sum_y) / (count * sum_xx - sum_x * sum_x) if lowest < math.inf else math.nan

@@ -111,11 +111,10 @@ def span(values: tuple[int, int] | list[int]) -> str:
 
 def f_scale(model: dict[str, Any]) -> str:
     """What F means in a model's resolved settings."""
-    return (
-        f"instantaneous, mean over ages {span(model['f_ages'])}"
-        if model["f_ages"]
-        else "instantaneous, at the most fished age"
-    )
+    if not model["f_ages"]:
+        return "instantaneous, at the most fished age"
+    weighting = model.get("f_weighting", "equal")
+    return f"instantaneous, mean over ages {span(model['f_ages'])}" + (f" by {weighting}" * (weighting != "equal"))
 
 
 def listing(names: list[str]) -> str:

@@ -23,7 +23,7 @@ class Library:
         own = [
             folder for folder in folders if any((folder / part).is_dir() for part in (MODELS, PROCEDURES, SCENARIOS))
         ]
-        return cls((*own[:1], Path(), BUNDLED))
+        return cls((*(folder for folder in own[:1] if not folder.samefile(BUNDLED)), Path(), BUNDLED))
 
     def files(self, folder: str) -> dict[str, Path]:
         """Every name in a folder such as `procedures` or `operating_models/gom-cod`, with its nearest file."""

@@ -7,9 +7,11 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import hypothesis
 import numpy as np
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from pydantic import PrivateAttr
 
 from mse.arrays import Matrix, read_only
 from mse.management.procedure import FAILURES, Advice, Procedure
@@ -58,7 +60,7 @@ def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, example
         last = schedule.first_year + _DECISIONS - 1
         world = World(model, loaded.settings.seed, np.array(replicates), last)
         simulate(world, recorder, schedule.model_copy(update={"last_year": last}), {})
-        return recorder.seen
+        return recorder._seen
 
     gap = st.builds(
         Gap,
@@ -100,18 +102,27 @@ def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, example
             if not np.allclose(_tacs(together), alone, rtol=1e-9, atol=0):
                 raise AssertionError(f"{name} lets replicates affect one another, with {_words(example)}.")
 
+    # The commonest faults are not left to chance. Hypothesis tries the last example that was added first.
+    for plain in reversed(_plain_examples(model.running_surveys)):
+        behaves = hypothesis.example(example=plain)(behaves)
     behaves()
+
+
+def _plain_examples(surveys: list[str]) -> list[Example]:
+    gaps = [(Gap(survey, 0, 1, value),) for value in (np.nan, 0.0) for survey in surveys]
+    gaps += [tuple(Gap(survey, 0, 6, value) for survey in surveys) for value in (np.nan, 0.0)]
+    return [Example(1, each, 1.0) for each in [(), *gaps]]
 
 
 class _Recorder(Procedure):
     """Holds the TAC, and keeps what it was shown."""
 
-    seen: list[tuple[Situation, Truth | None]] = []
+    _seen: list[tuple[Situation, Truth | None]] = PrivateAttr(default_factory=list)
 
     def advise(self, now: Situation, truth: Truth | None = None) -> Advice:
         everything = np.arange(len(now.tac))
-        self.seen.append((Situation(now.year, now.data.select(everything), now.tac.copy(), now.tacs.copy()), truth))
-        return Advice(now.tac, np.zeros(len(now.tac), dtype=np.int64))
+        self._seen.append((Situation(now.year, now.data.select(everything), now.tac.copy(), now.tacs.copy()), truth))
+        return super().advise(now, truth)
 
 
 def _advise(

@@ -12,6 +12,10 @@ def test_a_number_depends_only_on_its_key():
     assert np.array_equal(Streams(1, np.array([7, 3])).normal("recruitment", 2020, 2), whole[[7, 3], :2])
 
 
+def test_normal_numbers_are_the_quantiles_of_the_uniform_ones():
+    assert np.allclose(MANY.normal("a", 2020, 20), stats.norm.ppf(MANY.uniform("a", 2020, 20)), rtol=1.2e-9, atol=0)
+
+
 def test_the_numbers_are_standard_normal():
     assert stats.kstest(MANY.normal("a", 2020, 5).ravel(), "norm").pvalue > 0.01
 

@@ -144,18 +144,22 @@ class Problem:
         *,
         replicate: int = 0,
         tolerance: float = CONVERGED,
+        limit: int | None = None,
     ) -> Minimum:
-        """Search from a start, or from the default one. An inverse Hessian that is given is updated in place."""
-        model = self.model(replicate)
+        """Search from a start, or from the default one, for at most `limit` evaluations from each.
+
+        An inverse Hessian that is given is updated in place.
+        """
         if angles is None:
-            return self._best_of_starts(replicate, tolerance)
-        angles, evaluations = angles.copy(), 0
+            return self._best_of_starts(replicate, tolerance, limit)
+        model, angles, evaluations = self.model(replicate), angles.copy(), 0
+        limit = limit or 3000 + 60 * len(angles)
         # A search stalls when its estimate of the curvature has gone bad, and a fresh estimate gets it moving.
         for _ in range(3):
             search = Search.starting(angles, inverse_hessian)
-            objective, gradient, count = descend(model, self.bounds, search, tolerance, 1000 + 20 * len(angles))
+            objective, gradient, count = descend(model, self.bounds, search, tolerance, limit - evaluations)
             evaluations, inverse_hessian = evaluations + count, None
-            if gradient <= max(tolerance, CONVERGED):
+            if gradient <= max(tolerance, CONVERGED) or evaluations >= limit:
                 break
         return Minimum(angles, search.inverse_hessian, objective, gradient, evaluations)
 
@@ -175,17 +179,17 @@ class Problem:
             sweep(self.model(replicate), points[part], objectives[part], no_gradients[part], places, states[part])
         return objectives, states
 
-    def _best_of_starts(self, replicate: int, tolerance: float) -> Minimum:
+    def _best_of_starts(self, replicate: int, tolerance: float, limit: int | None) -> Minimum:
         """Search from the default start, and then with the settings that are estimated scattered about it."""
         start, model = self.bounds.angles(self.start, margin=0.05), self.model(replicate)
-        best = self.minimise(self._rough_fit(model, start), replicate=replicate, tolerance=tolerance)
+        best = self.minimise(self._rough_fit(model, start), replicate=replicate, tolerance=tolerance, limit=limit)
         if self.settings.starts == 1:
             return best
         # A parameter that no data bear on keeps the start that it was given.
         scattered = self._settled_late & (self.evaluate(self.bounds.values(start), replicate)[1] != 0)
         for shift in np.random.default_rng(0).normal(0.0, 0.3, (self.settings.starts - 1, len(start))):
             found = self.minimise(
-                self._rough_fit(model, start + shift * scattered), replicate=replicate, tolerance=tolerance
+                self._rough_fit(model, start + shift * scattered), replicate=replicate, tolerance=tolerance, limit=limit
             )
             # At much the same objective the first is kept, unless only this one converged.
             if found.objective < best.objective + _SAME * (1 if found.converged > best.converged else -1):
