@@ -55,7 +55,7 @@ def fitting():
 
     points = np.tile(fit.values, (2000, 1))
     gradient, cold = cpu_seconds(lambda: problem.gradients(points)) / len(points), cpu_seconds(problem.minimise, 50)
-    yield "Objective and gradient", f"{gradient * 1e6:.1f} µs{beside_tmb(gradient, 'gradient_us', 1e-6)}", "4 times"
+    yield "Objective and gradient", f"{gradient * 1e6:.1f} μs{beside_tmb(gradient, 'gradient_us', 1e-6)}", "4 times"
     yield "Cold fit", f"{cold * 1e3:.2f} ms{beside_tmb(cold, 'cold_fit_ms', 1e-3)}", "10 times"
     yield (
         "  its objective less TMB's",
@@ -120,4 +120,4 @@ def closed_loop():
     yield "  against a bare Numba loop", f"{first / bare:.2f} of its {bare / 1e6:.1f} million", "a third"
     yield "  for each further procedure in the same futures", f"{later / 1e6:.2f} million replicate-years/s", ""
     setup = cpu_seconds(lambda: replace(block, procedures={}).run(), 3) / len(block.replicates)
-    yield "Drawing a replicate, with its history and reference points", f"{setup * 1e6:.0f} µs", ""
+    yield "Drawing a replicate, with its history and reference points", f"{setup * 1e6:.0f} μs", ""
