@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mse.api.arguments import listed
 from mse.study.evaluation import Plan
+from mse.study.precision import Precision
 from mse.study.progress import Progress, silent
 from mse.study.results import Results, Run
 from mse.study.running import run_plan
@@ -20,6 +21,9 @@ def run(
     jobs: int | None = None,
     models: Sequence[str] | None = None,
     procedures: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None = None,
+    precision: float | None = None,
+    max_replicates: int | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Results:
@@ -27,9 +31,15 @@ def run(
 
     A procedure is a name, the path of a TOML or Python file, or a function of a `Situation`. In a mapping, the
     keys name them. `progress` is called with a stage's name, the steps done and the steps in all.
+
+    Whatever the folder already holds of this run is not computed again. With `precision`, replicates are added until
+    each objective's Monte Carlo error is below it, or there are `max_replicates`. `scheduler` is the address of a
+    Dask scheduler whose workers are to do the simulation.
     """
     plan = Plan.of(Scenario.load(scenario, replicates=replicates, seed=seed), listed(models), listed(procedures))
-    return Results(run_plan(plan, out, jobs, _write_page, progress, overwrite=overwrite))
+    goal = Precision.of(plan, precision, max_replicates)
+    folder = run_plan(plan, out, jobs, _write_page, progress, overwrite=overwrite, precision=goal, scheduler=scheduler)
+    return Results(folder)
 
 
 def _write_page(run: Run) -> None:

@@ -1,16 +1,14 @@
 """A user's Python function as a rule."""
 
+import importlib
 import inspect
-import linecache
-import sys
+import textwrap
 import traceback
 from collections.abc import Callable
-from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar, Literal, cast
 
-import cloudpickle
 import numpy as np
 from pydantic import PrivateAttr, field_serializer
 
@@ -18,14 +16,16 @@ from mse.arrays import Vector
 from mse.cache import digest
 from mse.data.text import read_text
 from mse.errors import InputError, ProcedureError, SettingError, choices
+from mse.management.pickling import function_hash
 from mse.management.rules import BaseRule
 from mse.management.situation import Situation
+from mse.management.user_code import Program
 
 Function = Callable[..., Any]
 
 
 class PythonRule(BaseRule):
-    """`function(now, **parameters)`. A file travels to workers as its text, so they need not share a disk."""
+    """`function(now, **parameters)`. A file and its local modules travel to workers as text."""
 
     needs_abundance: ClassVar[bool] = False
     kind: Literal["python"]
@@ -33,11 +33,14 @@ class PythonRule(BaseRule):
     function: str | Function = "advise"
     parameters: dict[str, Any] = {}
 
-    _source: str = PrivateAttr("")
+    _program: Program | None = PrivateAttr(None)
 
     def model_post_init(self, _: Any) -> None:
         if self.file is not None:
-            self._source = read_text(self.file)
+            text = read_text(self.file)
+            _load(Program.gather(self.file, text))
+            # Loading may have added folders of modules to the path.
+            self._program = Program.gather(self.file, text)
         function = self._function()
         try:
             inspect.signature(function).bind(None, **self.parameters)
@@ -47,18 +50,22 @@ class PythonRule(BaseRule):
             ) from None
 
     @field_serializer("file")
-    def _name_and_content(self, file: Path | None) -> dict[str, str] | None:
-        return None if file is None else {"name": file.name, "sha256": digest(self._source)}
+    def _name_and_content(self, file: Path | None) -> dict[str, Any] | None:
+        if file is None or self._program is None:
+            return None
+        return {"name": file.name, "sha256": digest(self._program.sources[0].text), **_reads(self._program)}
 
     @field_serializer("function")
-    def _name_and_code(self, function: str | Function) -> str | dict[str, str]:
+    def _name_and_code(self, function: str | Function) -> str | dict[str, Any]:
         if isinstance(function, str):
             return function
         try:
-            source = inspect.getsource(function)
+            reads = _reads(
+                Program.gather(Path(inspect.getfile(function)), textwrap.dedent(inspect.getsource(function)))
+            )
         except (OSError, TypeError):
-            source = ""
-        return {"name": name_of(function), "sha256": digest(source.encode("utf-8") + cloudpickle.dumps(function))}
+            reads = {}
+        return {"name": name_of(function), "sha256": function_hash(function), **reads}
 
     def __call__(self, now: Situation) -> Vector:
         function = self._function()
@@ -75,9 +82,9 @@ class PythonRule(BaseRule):
     def _function(self) -> Function:
         if not isinstance(self.function, str):
             return self.function
-        if self.file is None:
+        if self.file is None or self._program is None:
             raise SettingError("rule.file", "this key is required. Name the Python file.")
-        module = _load(self.file, self._source)
+        module = _load(self._program)
         own = {
             name: value
             for name, value in vars(module).items()
@@ -97,23 +104,21 @@ def name_of(function: Function) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
-@lru_cache(maxsize=64)
-def _load(file: Path, source: str) -> ModuleType:
-    module = ModuleType(f"mse_rule_{digest([str(file), source])[:12]}")
-    module.__file__ = str(file)
-    sys.modules[module.__name__] = module
-    linecache.cache[str(file)] = (len(source), None, source.splitlines(keepends=True), str(file))
-    # As with a script, the file may import its neighbours.
-    if str(file.parent.resolve()) not in sys.path:
-        sys.path.append(str(file.parent.resolve()))
+def _reads(program: Program) -> dict[str, Any]:
+    files = {name: {"name": name, "sha256": content} for name, content in program.hashes().items()}
+    return {"reads": files} if files else {}
+
+
+def _load(program: Program) -> ModuleType:
     try:
-        exec(compile(source, str(file), "exec"), vars(module))
+        return program.load()
     except Exception as error:
-        raise ProcedureError(f"{file} could not be loaded.\n{_their_traceback(error)}") from error
-    return module
+        raise ProcedureError(f"{program.sources[0].path} could not be loaded.\n{_their_traceback(error)}") from error
 
 
 def _their_traceback(error: Exception) -> str:
-    """The traceback from the user's first line on."""
-    frames = error.__traceback__ and error.__traceback__.tb_next
-    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+    """The traceback without our own lines, or those of Python's importer."""
+    found = traceback.TracebackException.from_exception(error)
+    ours = (str(Path(__file__).parent), "<frozen importlib", str(Path(importlib.__file__).parent))
+    found.stack[:] = [frame for frame in found.stack if not frame.filename.startswith(ours)]
+    return "".join(found.format()).rstrip()

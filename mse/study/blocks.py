@@ -1,13 +1,13 @@
 """A run's work, cut into blocks of replicates and spread over workers."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed, parallel_config
-from joblib.externals.loky import get_reusable_executor
+from joblib import cpu_count
 
 from mse.arrays import Flags, Integers, Matrix, OnDemand, Vector
 from mse.errors import InputError, ProcedureError, SettingError
@@ -17,6 +17,8 @@ from mse.settings import within
 from mse.simulation.loop import Schedule, simulate
 from mse.simulation.operating_model import OperatingModel
 from mse.simulation.world import World
+from mse.study.workers import as_finished
+from mse.study.workers import release_workers as release_workers
 
 Outcome = TypeVar("Outcome")
 
@@ -100,18 +102,10 @@ def worker_count(jobs: int | None, blocks: list[Block]) -> int:
         for block in blocks
     )
     wanted = jobs or (-1 if cost > 20_000 else 1)
-    return min(int(cpu_count()) if wanted == -1 else wanted, len(blocks))
+    return min(int(cpu_count()) if wanted == -1 else wanted, max(len(blocks), 1))
 
 
-def release_workers() -> None:
-    """joblib would keep its workers, and their memory, for the next call."""
-    get_reusable_executor(reuse=True).shutdown(wait=True)
-
-
-def spread(work: Callable[[Block], Outcome], blocks: list[Block], workers: int) -> Iterator[Outcome]:
-    """Each block's outcome, in order, as soon as it is ready."""
-    with parallel_config(backend="loky", inner_max_num_threads=1):
-        # Memory-mapped arguments would arrive read-only, and Numba would compile every kernel again for them.
-        yield from Parallel(n_jobs=workers, return_as="generator", max_nbytes=None)(
-            delayed(work)(block) for block in blocks
-        )
+def spread(work: Callable[[Block], Outcome], blocks: list[Block], workers: int) -> list[Outcome]:
+    """Each block's outcome, in order."""
+    outcomes = dict(as_finished([partial(work, block) for block in blocks], workers))
+    return [outcomes[place] for place in range(len(blocks))]

@@ -1,10 +1,8 @@
-"""Result folders, which are never overwritten unasked and never left half written."""
+"""Result folders, which are never overwritten unasked, and their records."""
 
 import json
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from itertools import count
 from pathlib import Path
@@ -12,13 +10,14 @@ from typing import Any
 
 from mse.cache import code_version, digest
 from mse.errors import InputError
+from mse.study.staging import TakenError, has_parts, in_use, parse_record
+from mse.study.staging import kind_in as kind_in
+from mse.study.staging import staging as staging
 
 FORMAT_VERSION = 1
-RECORDS = ("run", "fit", "projection", "tuning", "advice")
-"""The kinds of result. Each folder has one record, such as run.json, that lists the files which belong to it."""
 
 _COMPUTING = ("data", "population", "assessment", "management", "simulation", "performance")
-_PACKAGES = ("fisheries-mse", "numba", "numpy", "scipy", "pandas")
+_NUMERICAL = ("numba", "numpy", "scipy")
 
 
 def fingerprint(inputs: object) -> str:
@@ -26,40 +25,44 @@ def fingerprint(inputs: object) -> str:
     return digest([inputs, code_version(*_COMPUTING)])
 
 
-def choose_folder(out: str | Path | None, default: str, identity: str, *, overwrite: bool) -> Path:
-    """The folder asked for, or else the first of results/NAME, results/NAME-2, ... that holds nothing else."""
+def software() -> dict[str, str]:
+    """The code that a stored or a distant block must have been computed by, if it is to join those computed here."""
+    return {"fisheries-mse": code_version(*_COMPUTING, "study")} | {name: _version(name) for name in _NUMERICAL}
+
+
+def choose_folder(
+    out: str | Path | None,
+    default: str,
+    identity: str,
+    *,
+    overwrite: bool,
+    grows: Callable[[Path], bool] | None = None,
+) -> Path:
+    """The folder asked for, or else the first of results/NAME, results/NAME-2, ... that holds nothing else.
+
+    A run passes `grows`, which says whether it includes all of the run, finished or not, that a folder holds.
+    """
     if out is None:
         numbered = (Path("results") / (default if number == 1 else f"{default}-{number}") for number in count(1))
-        return next(folder for folder in numbered if overwrite or _is_free(folder, identity))
-    folder = Path(out)
+        for folder in numbered:
+            # Until a command at work has stored something, there is no telling what it is working on.
+            unknown = in_use(folder) and not has_parts(folder)
+            if overwrite or (not unknown and _is_free(folder, identity, grows)):
+                return folder
+    folder = Path(out or "")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out: {folder} is a file. Name a folder.")
-    if not (overwrite or _is_free(folder, identity)):
-        raise InputError(
-            f"--out: {folder} holds other results. Choose another folder, or add --overwrite to replace them."
-        )
+    if in_use(folder):
+        raise TakenError(folder)
+    if not overwrite:
+        require_free(folder, identity, grows)
     return folder
 
 
-@contextmanager
-def staging(folder: Path) -> Iterator[Path]:
-    """A folder to write into. Only if all goes well do its files replace the earlier results."""
-    existed = folder.exists()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
-    except OSError as error:
-        raise InputError(f"--out: {folder} cannot be written ({error.strerror}). Choose another folder.") from None
-    try:
-        yield stage
-        for name in {*_owned(folder), *(path.name for path in stage.iterdir())}:
-            _remove(folder / name)
-        for path in stage.iterdir():
-            path.rename(folder / path.name)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
-        if not existed and not any(folder.iterdir()):
-            folder.rmdir()
+def require_free(folder: Path, identity: str, grows: Callable[[Path], bool] | None) -> None:
+    if not _is_free(folder, identity, grows):
+        held = "other results, from a run that is unfinished" if has_parts(folder) else "other results"
+        raise InputError(f"--out: {folder} holds {held}. Choose another folder, or add --overwrite to replace them.")
 
 
 def write_record(folder: Path, kind: str, identity: str, content: dict[str, Any]) -> None:
@@ -68,7 +71,7 @@ def write_record(folder: Path, kind: str, identity: str, content: dict[str, Any]
         "format_version": FORMAT_VERSION,
         "fingerprint": identity,
         **content,
-        "versions": _versions(),
+        "versions": {name: _version(name) for name in ("fisheries-mse", *_NUMERICAL, "pandas")},
         "files": files,
     }
     (folder / f"{kind}.json").write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
@@ -76,7 +79,7 @@ def write_record(folder: Path, kind: str, identity: str, content: dict[str, Any]
 
 def read_record(folder: Path, kind: str) -> dict[str, Any]:
     path = folder / f"{kind}.json"
-    record = _parse(path)
+    record = parse_record(path)
     if record is None:
         raise InputError(f"{path}: the file is missing or damaged. Name a folder that holds a finished {kind}.")
     if record["format_version"] > FORMAT_VERSION:
@@ -86,44 +89,21 @@ def read_record(folder: Path, kind: str) -> dict[str, Any]:
     return record
 
 
-def kind_in(folder: Path) -> str | None:
-    return next((kind for kind in RECORDS if (folder / f"{kind}.json").is_file()), None)
-
-
-def _parse(path: Path) -> dict[str, Any] | None:
-    try:
-        record = json.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return None
-    return record if isinstance(record, dict) and isinstance(record.get("format_version"), int) else None
-
-
-def _is_free(folder: Path, identity: str) -> bool:
-    if kind := kind_in(folder):
-        return (_parse(folder / f"{kind}.json") or {}).get("fingerprint") == identity
+def _is_free(folder: Path, identity: str, grows: Callable[[Path], bool] | None) -> bool:
+    kind = kind_in(folder)
     visible = [path for path in folder.glob("*") if not path.name.startswith(".")]
-    return not folder.is_file() and not any(
-        path.is_dir() or path.suffix in (".csv", ".html", ".toml") for path in visible
-    )
+    foreign = any(path.is_dir() or path.suffix in (".csv", ".html", ".toml") for path in visible)
+    if folder.is_file() or (foreign and not kind):
+        return False
+    if grows and kind in (None, "run"):
+        return grows(folder)
+    same = not kind or (parse_record(folder / f"{kind}.json") or {}).get("fingerprint") == identity
+    return same and not has_parts(folder)
 
 
-def _owned(folder: Path) -> list[str]:
-    listed = [name for kind in RECORDS for name in (_parse(folder / f"{kind}.json") or {}).get("files", [])]
-    return [path.name for path in folder.iterdir() if path.name in listed]
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
-
-
-def _versions() -> dict[str, str]:
-    found = {}
-    for package in _PACKAGES:
-        try:
-            found[package] = version(package)
-        except PackageNotFoundError:
-            found[package] = "not installed"
-    return found
+@cache
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"

@@ -3,15 +3,21 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mse.simulation.recruitment import spread as recruitment_spread
-from mse.study.blocks import Block, release_workers, spread, worker_count
+from mse.study.blocks import cut, worker_count
+from mse.study.cluster import connected
 from mse.study.evaluation import Evaluation, Plan
-from mse.study.folders import choose_folder, fingerprint, staging, write_record
+from mse.study.folders import choose_folder, fingerprint, require_free, staging, write_record
+from mse.study.ledger import Ledger, Work
+from mse.study.precision import Precision
 from mse.study.progress import Progress, tracked
 from mse.study.results import Run
+from mse.study.sizes import require_room
+from mse.study.workers import as_finished, release_workers
 
 
 def run_plan(
@@ -22,32 +28,64 @@ def run_plan(
     progress: Progress,
     *,
     overwrite: bool,
+    precision: Precision | None = None,
+    scheduler: str | None = None,
 ) -> Path:
-    """Condition, simulate, and then write the tables and, through `report`, the page."""
-    resolved = plan.resolved()
-    seconds: dict[str, float] = {}
-    identity = fingerprint(resolved)
-    folder = choose_folder(out, plan.scenario.name, identity, overwrite=overwrite)
-    with staging(folder) as stage:
+    """Condition, simulate what the folder lacks, and then write the tables and, through `report`, the page."""
+    work, asked = Work(plan), plan.scenario.settings.replicates
+    most, identity = precision.most if precision else asked, fingerprint(work.resolved)
+    grows = partial(work.includes, replicates=most)
+    folder = choose_folder(out, plan.scenario.name, identity, overwrite=overwrite, grows=grows)
+    seconds = dict.fromkeys(("condition", "simulate", "report"), 0.0)
+    with staging(folder) as stage, connected(scheduler, progress) as cluster:
+        if not overwrite:  # Another command may have finished here since the folder was chosen.
+            require_free(folder, identity, grows)
+        ledger = Ledger(work, folder)
+        replicates = max(asked, work.finished_replicates(folder, most) or 0)
+        require_room(ledger, most)
         with _timed(seconds, "condition"):
             evaluation = plan.condition(progress)
-        blocks = evaluation.blocks()
-        record = {"seed": resolved["seed"], "scenario": resolved, "input_hashes": dict(sorted(input_hashes(resolved)))}
-        record |= _findings(evaluation) | {
-            "blocks": sorted({(block.replicates.start, block.replicates.stop) for block in blocks})
-        }
-        run, workers = Run(stage, record), worker_count(jobs, blocks)
-        surveys = list(dict.fromkeys(name for model in evaluation.models.values() for name in model.fit.data.indices))
-        with _timed(seconds, "simulate"):
-            for result in tracked(spread(Block.run, blocks, workers), "Simulating", len(blocks), progress):
-                run.store.write(result, surveys)
-            if workers > 1:
-                release_workers()
+        while True:
+            with _timed(seconds, "simulate"):
+                _simulate(evaluation, ledger, replicates, jobs, cluster, progress)
+            run = Run(stage, _record(work, evaluation, replicates))
+            with _timed(seconds, "report"):
+                progress("Writing the report", 0, 2)
+                ledger.assemble(stage, run.store, replicates)
+                run.write_tables()
+            if precision is None or (replicates := precision.next_size(run)) == run.replicates:
+                break
+        run.record |= {"reused": ledger.share_reused(replicates)}
+        run.record |= {"precision": precision.outcome(run)} if precision else {}
         with _timed(seconds, "report"):
-            for step in tracked([Run.write_tables, report], "Writing the report", 2, progress):
-                step(run)
-        write_record(stage, "run", identity, record | {"seconds": seconds})
+            progress("Writing the report", 1, 2)
+            report(run)
+        write_record(stage, "run", fingerprint(run.scenario), run.record | {"seconds": seconds})
     return folder
+
+
+def _simulate(
+    evaluation: Evaluation, ledger: Ledger, replicates: int, jobs: int | None, cluster: Any, progress: Progress
+) -> None:
+    tasks = ledger.tasks(evaluation, replicates)
+    workers = worker_count(jobs, [task.block for task in tasks])
+    try:
+        for place, files in tracked(as_finished(tasks, workers, cluster), "Simulating", len(tasks), progress):
+            ledger.add(tasks[place].block.replicates, files)
+    finally:
+        if workers > 1 and cluster is None:
+            release_workers()
+
+
+def _record(work: Work, evaluation: Evaluation, replicates: int) -> dict[str, Any]:
+    return {
+        "seed": work.resolved["seed"],
+        "scenario": work.resolved | {"replicates": replicates},
+        "input_hashes": dict(sorted(input_hashes(work.resolved))),
+        **_findings(evaluation),
+        "blocks": [(block.start, block.stop) for block in cut(range(replicates), [])],
+        "keys": sorted(work.keys.values()),
+    }
 
 
 def input_hashes(content: Any) -> Iterator[tuple[str, str]]:
@@ -79,4 +117,4 @@ def _findings(evaluation: Evaluation) -> dict[str, Any]:
 def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
     start = time.perf_counter()
     yield
-    seconds[stage] = round(time.perf_counter() - start, 3)
+    seconds[stage] = round(seconds[stage] + time.perf_counter() - start, 3)

@@ -45,7 +45,7 @@ class Trials:
         blocks = [replace(block, procedures=procedures) for block in self.blocks]
         work = partial(_per_replicate, statistics=self.statistics)
         if self.workers > 1:
-            by_block = list(spread(work, blocks, self.workers))
+            by_block = spread(work, blocks, self.workers)
         else:
             by_block = [work(block, self._world(place)) for place, block in enumerate(blocks)]
         return [self._pool(parts) for parts in zip(*by_block, strict=True)]
