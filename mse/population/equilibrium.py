@@ -10,8 +10,8 @@ import numpy as np
 
 from mse.arrays import Flags, Matrix, Vector
 from mse.compiled import kernel
-from mse.population.mortality import CATCH, SPAWNING, YEAR_END, steady_state, weigh
-from mse.population.projection import Pattern, fish, fishing_pattern
+from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, surviving
+from mse.population.projection import Pattern, fishing_pattern
 from mse.population.recruitment import equilibrium_recruits
 from mse.population.stock import Biology, Stock, reported_f
 
@@ -37,11 +37,12 @@ class Equilibrium(NamedTuple):
 
 def equilibrium(biology: Biology, stock: Stock, level: Vector | float) -> Equilibrium:
     replicates, ages = stock.numbers.shape
-    result = Equilibrium(
-        np.full(replicates, level, dtype=np.float64), *np.empty((2, replicates, ages)), *np.empty((3, replicates))
+    levels = np.full(replicates, level, dtype=np.float64)
+    result = Equilibrium._make([levels, *np.empty((2, ages, replicates)), *np.empty((3, replicates))])
+    _settle(
+        biology, stock.transposed(), Pattern(result.fishing, np.empty((ages, replicates)), np.empty(replicates)), result
     )
-    _settle(biology, stock, Pattern(*np.empty((2, ages))), np.empty(stock.decay.shape[1:]), result)
-    return result
+    return result._replace(fishing=result.fishing.T, numbers_per_recruit=result.numbers_per_recruit.T)
 
 
 def at_spr(biology: Biology, stock: Stock, fraction: float) -> Equilibrium:
@@ -106,14 +107,28 @@ def _where_slope_falls(
 
 
 @kernel
-def _settle(biology: Biology, stock: Stock, pattern: Pattern, survival: Matrix, result: Equilibrium) -> None:
-    for i in range(len(result.level)):
-        fishing_pattern(biology, stock.selectivity[i], pattern)
-        fish(biology, stock, i, result.level[i], pattern, result.fishing[i], survival)
-        numbers = result.numbers_per_recruit[i]
-        numbers[0] = 1.0
-        steady_state(survival[YEAR_END], 1, numbers)
-        result.ssb_per_recruit[i] = weigh(numbers, survival[SPAWNING], biology.fecundity)
-        result.yield_per_recruit[i] = result.level[i] * weigh(numbers, survival[CATCH], pattern.landed)
+def _settle(biology: Biology, stock: Stock, pattern: Pattern, result: Equilibrium) -> None:
+    """The replicate is the last axis of every array."""
+    baranov, spawning_time, numbers = biology.baranov, biology.times[SPAWNING], result.numbers_per_recruit
+    fishing_pattern(biology, stock.selectivity, pattern)
+    numbers[0, :] = 1.0
+    result.ssb_per_recruit[:] = 0.0
+    result.yield_per_recruit[:] = 0.0
+    for age in range(len(numbers)):
+        decay, fecundity = stock.decay[age], biology.fecundity[age]
+        for i in range(numbers.shape[1]):
+            effort = result.level[i] / pattern.peak[i]
+            fishing = result.fishing[age, i] = effort * pattern.killed[age, i]
+            survival = surviving(baranov, decay[YEAR_END, i], fishing, 1.0)
+            if age + 1 < len(numbers):
+                numbers[age + 1, i] = numbers[age, i] * survival
+            else:
+                numbers[age, i] /= 1.0 - survival
+            share = exposed(baranov, decay[CATCH, i], stock.mortality[age, i] + fishing, survival)
+            result.ssb_per_recruit[i] += (
+                numbers[age, i] * fecundity * surviving(baranov, decay[SPAWNING, i], fishing, spawning_time)
+            )
+            result.yield_per_recruit[i] += numbers[age, i] * share * effort * pattern.landed[age, i]
+    for i in range(numbers.shape[1]):
         spr = result.ssb_per_recruit[i] * stock.r0[i] / stock.ssb0[i]
         result.recruits[i] = stock.r0[i] * equilibrium_recruits(biology.curve, spr, stock.steepness[i], stock.shape[i])

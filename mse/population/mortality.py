@@ -1,4 +1,4 @@
-"""Deaths within a year, under Pope's or Baranov's equation, with the reverse derivatives beside them.
+"""Deaths and movement within a year, under Pope's or Baranov's equation, and their reverse derivatives.
 
 `fishing` at age is the proportion taken in one mid-year pulse under Pope, and an instantaneous rate under Baranov.
 Survival is kept for a few moments of the year. The first three are always the same, and surveys add the rest.
@@ -19,24 +19,35 @@ def moments(spawning_time: float, survey_times: list[float]) -> tuple[list[float
 
 
 @inline
-def survive(baranov: bool, times: Vector, mortality: Vector, decay: Matrix, fishing: Vector, survival: Matrix) -> None:
-    """Fill `survival` by (moment, age), given `decay` = exp(-M t).
+def surviving(baranov: bool, decay: float, fishing: float, time: float) -> float:
+    """The share alive at a time, given `decay` = exp(-M t). Pope: exp(-M t) (1 - t H). Baranov: exp(-Z t)."""
+    return decay * (math.exp(-time * fishing) if baranov and time else 1.0 - time * fishing)
 
-    Pope: exp(-M t) (1 - t H). Baranov: exp(-Z t). The CATCH row holds the share of the stock that fishing acts on,
-    so that catch is N H survival[CATCH] under both: exp(-M / 2), or (1 - exp(-Z)) / Z.
-    """
+
+@inline
+def exposed(baranov: bool, midyear_decay: float, total_mortality: float, survival: float) -> float:
+    """The share that fishing acts on, so that catch is N H times this: exp(-M / 2), or (1 - exp(-Z)) / Z."""
+    return (1.0 - survival) / total_mortality if baranov else midyear_decay
+
+
+@inline
+def survive(baranov: bool, times: Vector, mortality: Vector, decay: Matrix, fishing: Vector, survival: Matrix) -> None:
+    """Fill one stock's `survival` by (moment, age). The CATCH row holds the share that is `exposed`."""
     for moment in range(len(times)):
         time = times[moment]
-        if moment == CATCH and baranov:
-            for age in range(len(fishing)):
-                survival[CATCH, age] = (1.0 - survival[YEAR_END, age]) / (mortality[age] + fishing[age])
-        elif baranov and time != 0.0:
-            for age in range(len(fishing)):
-                survival[moment, age] = decay[moment, age] * math.exp(-time * fishing[age])
-        else:
-            elapsed = 0.0 if moment == CATCH else time
-            for age in range(len(fishing)):
-                survival[moment, age] = decay[moment, age] * (1.0 - elapsed * fishing[age])
+        for age in range(len(fishing) if moment != CATCH else 0):
+            survival[moment, age] = surviving(baranov, decay[moment, age], fishing[age], time)
+    for age in range(len(fishing)):
+        survival[CATCH, age] = exposed(
+            baranov, decay[CATCH, age], mortality[age] + fishing[age], survival[YEAR_END, age]
+        )
+
+
+@inline
+def mix(number: float, arrivals: float, leaving: float, visiting: bool) -> tuple[float, float]:
+    """The stock's own fish of one age after movement, and those present. Migrants join it, and visitors do not."""
+    present = number * (1.0 - leaving) + arrivals
+    return (number if visiting else present), present
 
 
 @inline

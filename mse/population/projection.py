@@ -2,21 +2,52 @@
 
 Fishing is set by a `level`: the fishing at the most heavily fished age, as a proportion under Pope and a rate
 under Baranov. Fleets keep their shares of it, and all draw on the same fish.
+
+Inside the kernels the replicate is the last axis and the innermost loop. The processor then works on several
+replicates at once, while each one's sums keep their order and so their every digit.
 """
 
-import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.arrays import Cube, Matrix, Vector
-from mse.compiled import inline, kernel
-from mse.population.mortality import CATCH, SPAWNING, YEAR_END, grow_older, survive, weigh
+from mse.compiled import kernel, piece
+from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, mix, surviving
 from mse.population.recruitment import relative_recruits
 from mse.population.stock import Biology, Stock
 
 
-class Year(NamedTuple):
+class Pattern(NamedTuple):
+    """Fishing, and the weight landed for each fish, at an effort of 1, by (age, replicate)."""
+
+    killed: Matrix
+    landed: Matrix
+    peak: Vector
+    """The largest of `killed`, so that level = effort × peak."""
+
+
+class _Work(NamedTuple):
+    numbers: Matrix
+    present: Matrix
+    pattern: Pattern
+    """At the end, `killed` is the year's fishing."""
+    level: Vector
+    ssb: Vector
+    recruits: Vector
+    catch: Vector
+    visitor_catch: Vector
+    multiplier: Vector
+    target: Vector
+    effort: Vector
+    parents: Vector
+    slope: Vector
+    step: Vector
+
+
+@dataclass(frozen=True)
+class Year:
     """What happened in a year. The first axis of every array is the replicate."""
 
     numbers: Matrix
@@ -24,21 +55,44 @@ class Year(NamedTuple):
     present: Matrix
     """The same, with visitors from the neighbouring stock."""
     fishing: Matrix
-    survival: Cube
-    """By (moment, age)."""
     level: Vector
     ssb: Vector
     recruits: Vector
     catch: Vector
     visitor_catch: Vector
     """The part of the catch that came from visitors."""
+    _biology: Biology
+    _stock: Stock
+    _work: _Work
 
+    def tally(self, moment: int, selectivity: Matrix, weights: Vector) -> Vector:
+        """What a gear would find at a moment of the year: Σ N survival S w."""
+        totals, work, stock = np.zeros(len(selectivity)), self._work, self._stock
+        gear, time = np.ascontiguousarray(selectivity.T), self._biology.times[moment]
+        _tally(
+            self._biology.baranov,
+            moment,
+            time,
+            stock.mortality,
+            stock.decay,
+            work.pattern.killed,
+            work.present,
+            gear,
+            weights,
+            totals,
+        )
+        return totals
 
-class Pattern(NamedTuple):
-    """One replicate's fishing by age at a level of 1."""
+    def met(self, moment: int) -> Matrix:
+        """The fish that are there to be met at a moment of the year, by age."""
+        everything = np.ones_like(self.present)
+        return np.column_stack([self.tally(moment, everything, one_age) for one_age in np.eye(everything.shape[1])])
 
-    killed: Vector
-    landed: Vector
+    def biomass(self, weights: Vector) -> Vector:
+        """Of the stock's own fish at the start of the year."""
+        totals = np.zeros(len(self.numbers))
+        _weigh(self._work.numbers, weights, totals)
+        return totals
 
 
 def advance(
@@ -55,145 +109,208 @@ def advance(
     `recruitment` multiplies the curve's recruits. Fishing stops at the cap, so the year's catch may fall short.
     The arrays by age of `reuse` are overwritten, which is far quicker than touching fresh memory.
     """
-    replicates, ages = stock.numbers.shape
-    target = level if catch is None else catch
-    by_age = reuse[:4] if reuse else [*np.empty((3, replicates, ages)), np.empty(stock.decay.shape)]
-    year = Year._make([*by_age, *np.empty((5, replicates))])
-    following = stock._replace(numbers=np.empty_like(stock.numbers), spawners=np.empty_like(stock.spawners))
-    drivers = np.empty((2, replicates))
-    drivers[0], drivers[1] = recruitment, target
-    _advance(biology, stock, drivers, catch is not None, Pattern(*np.empty((2, ages))), year, following)
-    return year, following
-
-
-@kernel
-def _advance(
-    biology: Biology, stock: Stock, drivers: Matrix, by_catch: bool, pattern: Pattern, year: Year, following: Stock
-) -> None:
-    lag = stock.spawners.shape[1]
-    for i in range(len(stock.numbers)):
-        numbers, present, survival = year.numbers[i], year.present[i], year.survival[i]
-        fishing_pattern(biology, stock.selectivity[i], pattern)
-        ssb = stock.spawners[i, 0] if lag else weigh(stock.numbers[i], stock.decay[i, SPAWNING], biology.fecundity)
-        # Recruits of age 0 come from this year's SSB, which depends on the fishing, which may depend on them.
-        for _ in range(50):
-            parents = ssb
-            expected = relative_recruits(biology.curve, parents / stock.ssb0[i], stock.steepness[i], stock.shape[i])
-            year.recruits[i] = stock.r0[i] * expected * drivers[0, i]
-            _gather(biology, stock, i, year.recruits[i], numbers, present)
-            level = _level_for_catch(biology, stock, i, present, pattern, drivers[1, i]) if by_catch else drivers[1, i]
-            year.level[i] = min(level, biology.most_fishing)
-            fish(biology, stock, i, year.level[i], pattern, year.fishing[i], survival)
-            ssb = weigh(numbers, survival[SPAWNING], biology.fecundity)
-            if lag or abs(ssb - parents) <= 1e-13 * parents:
-                break
-        year.ssb[i] = ssb
-        year.catch[i] = year.level[i] * weigh(present, survival[CATCH], pattern.landed)
-        own_catch = (
-            year.level[i] * weigh(numbers, survival[CATCH], pattern.landed) if biology.visiting else year.catch[i]
+    before = stock.transposed()
+    ages, replicates = before.numbers.shape
+    if reuse:
+        numbers, present, pattern = reuse._work[:3]
+    else:
+        numbers, killed, landed = np.empty((3, ages, replicates))
+        present, pattern = (
+            np.empty_like(numbers) if biology.visiting else numbers,
+            Pattern(killed, landed, np.empty(replicates)),
         )
-        year.visitor_catch[i] = year.catch[i] - own_catch
-        grow_older(numbers, survival[YEAR_END], following.numbers[i])
-        for past in range(lag):
-            following.spawners[i, past] = stock.spawners[i, past + 1] if past + 1 < lag else ssb
-
-
-def tally(year: Year, moment: int, selectivity: Matrix, weights: Vector) -> Vector:
-    """What a gear would find at a moment of the year, for each replicate: Σ N survival S w."""
-    totals = np.empty(len(selectivity))
-    _tally(year.present, year.survival, moment, selectivity, weights, totals)
-    return totals
-
-
-def biomass(year: Year, weights: Vector) -> Vector:
-    """The stock's own biomass at the start of the year, for each replicate."""
-    totals = np.empty(len(year.numbers))
-    _biomass(year.numbers, weights, totals)
-    return totals
+    work = _Work._make([numbers, present, pattern, *np.empty((11, replicates))])
+    work.multiplier[:], work.target[:] = recruitment, level if catch is None else catch
+    survivors, spawners = np.empty_like(numbers), np.empty_like(before.spawners)
+    _advance(biology, before, catch is not None, work, survivors, spawners)
+    totals = work.level, work.ssb, work.recruits, work.catch, work.visitor_catch
+    year = Year(numbers.T, present.T, pattern.killed.T, *totals, biology, before, work)
+    return year, stock._replace(numbers=survivors.T, spawners=spawners.T)
 
 
 @kernel
-def _biomass(numbers: Matrix, weights: Vector, totals: Vector) -> None:
-    for i in range(len(totals)):
-        total = 0.0
-        for age in range(len(weights)):
-            total += numbers[i, age] * weights[age]
-        totals[i] = total
-
-
-@kernel
-def _tally(present: Matrix, survival: Cube, moment: int, selectivity: Matrix, weights: Vector, totals: Vector) -> None:
-    for i in range(len(totals)):
-        total = 0.0
-        for age in range(len(weights)):
-            total += present[i, age] * survival[i, moment, age] * selectivity[i, age] * weights[age]
-        totals[i] = total
-
-
-@inline
-def fishing_pattern(biology: Biology, selectivity: Matrix, pattern: Pattern) -> None:
-    """Sum the fleets, and scale so that the most heavily fished age has 1."""
-    ages = len(pattern.killed)
-    for age in range(ages):
-        pattern.killed[age] = pattern.landed[age] = 0.0
-    for fleet in range(len(selectivity)):
-        for age in range(ages):
-            pattern.killed[age] += selectivity[fleet, age] * biology.killed[fleet, age]
-            pattern.landed[age] += selectivity[fleet, age] * biology.landed[fleet, age]
-    peak = 0.0
-    for age in range(ages):
-        peak = max(peak, pattern.killed[age])
-    scale = 1.0 / peak
-    for age in range(ages):
-        pattern.killed[age] *= scale
-        pattern.landed[age] *= scale
-
-
-@inline
-def fish(
-    biology: Biology, stock: Stock, i: int, level: float, pattern: Pattern, fishing: Vector, survival: Matrix
-) -> None:
-    """Fill replicate i's fishing and survival at a level."""
-    for age in range(len(fishing)):
-        fishing[age] = level * pattern.killed[age]
-    survive(biology.baranov, biology.times, stock.mortality[i], stock.decay[i], fishing, survival)
-
-
-@inline
-def mix(number: float, arrivals: float, leaving: float, visiting: bool) -> tuple[float, float]:
-    """The stock's own fish of one age after movement, and those present. Migrants join it, and visitors do not."""
-    present = number * (1.0 - leaving) + arrivals
-    return (number if visiting else present), present
-
-
-@inline
-def _gather(biology: Biology, stock: Stock, i: int, recruits: float, numbers: Vector, present: Vector) -> None:
-    immigration, emigration = stock.immigration[i], stock.emigration[i]
-    for age in range(len(numbers)):
-        number = stock.numbers[i, age] if age else recruits
-        arrivals, leaving = immigration * biology.neighbours[age], emigration * biology.mobile[age]
-        numbers[age], present[age] = mix(number, arrivals, leaving, biology.visiting)
-
-
-@inline
-def _level_for_catch(biology: Biology, stock: Stock, i: int, present: Vector, pattern: Pattern, catch: float) -> float:
-    """Pope's equation gives the level directly. Baranov's is concave, so Newton's method climbs to it from zero."""
-    if catch <= 0.0:
-        return 0.0
-    if not biology.baranov:
-        return catch / weigh(present, stock.decay[i, CATCH], pattern.landed)
-    level = 0.0
-    for _ in range(100):
-        landed, slope = 0.0, 0.0
-        for age in range(len(present)):
-            fishing = level * pattern.killed[age]
-            z = stock.mortality[i, age] + fishing
-            survival = stock.decay[i, YEAR_END, age] * math.exp(-fishing)
-            exposed, biomass = (1.0 - survival) / z, present[age] * pattern.landed[age]
-            landed += level * biomass * exposed
-            slope += biomass * (exposed + fishing * (survival - exposed) / z)
-        step = (catch - landed) / slope
-        level += step
-        if level >= biology.most_fishing or abs(step) <= 1e-8 * level:
+def _advance(biology: Biology, stock: Stock, by_catch: bool, work: _Work, survivors: Matrix, spawners: Matrix) -> None:
+    lag, count = spawners.shape
+    fishing_pattern(biology, stock.selectivity, work.pattern)
+    work.effort[:] = 0.0
+    if not lag:
+        _spawn(biology, stock.decay, stock.numbers, work)
+    for i in range(count):
+        work.parents[i] = stock.spawners[0, i] if lag else work.ssb[i]
+    # Recruits of age 0 come from this year's SSB, which depends on the fishing, which may depend on them.
+    for _ in range(50):
+        _gather(biology, stock, work)
+        _set_effort(biology, stock, by_catch, work)
+        _spawn(biology, stock.decay, work.numbers, work)
+        unsettled = False
+        for i in range(0 if lag else count):
+            if abs(work.ssb[i] - work.parents[i]) > 1e-13 * work.parents[i]:
+                work.parents[i], unsettled = work.ssb[i], True
+        if not unsettled:
             break
-    return level
+    _catch_and_grow_older(biology, stock, work, survivors)
+    for past in range(lag):
+        for i in range(count):
+            spawners[past, i] = stock.spawners[past + 1, i] if past + 1 < lag else work.ssb[i]
+
+
+@piece
+def fishing_pattern(biology: Biology, selectivity: Cube, pattern: Pattern) -> None:
+    """Sum the fleets. `selectivity` is by (age, fleet, replicate)."""
+    peak = pattern.peak
+    peak[:] = 0.0
+    for age in range(len(selectivity)):
+        killed, landed = pattern.killed[age], pattern.landed[age]
+        for fleet in range(selectivity.shape[1]):
+            met, deadly, weight = selectivity[age, fleet], biology.killed[fleet, age], biology.landed[fleet, age]
+            for i in range(len(peak)):
+                killed[i] = met[i] * deadly + (killed[i] if fleet else 0.0)
+                landed[i] = met[i] * weight + (landed[i] if fleet else 0.0)
+        for i in range(len(peak)):
+            peak[i] = max(peak[i], killed[i])
+
+
+@piece
+def _gather(biology: Biology, stock: Stock, work: _Work) -> None:
+    """Add the recruits, and then the fish that move."""
+    for i in range(len(work.recruits)):
+        relative = relative_recruits(biology.curve, work.parents[i] / stock.ssb0[i], stock.steepness[i], stock.shape[i])
+        work.recruits[i] = stock.r0[i] * relative * work.multiplier[i]
+    for age in range(len(work.numbers)):
+        before, numbers, present = stock.numbers[age] if age else work.recruits, work.numbers[age], work.present[age]
+        neighbours, mobile = biology.neighbours[age], biology.mobile[age]
+        if mobile:
+            for i in range(len(before)):
+                numbers[i], present[i] = mix(
+                    before[i], stock.immigration[i] * neighbours, stock.emigration[i], biology.visiting
+                )
+            continue
+        for i in range(len(before)):
+            numbers[i] = before[i]
+        for i in range(len(before) if biology.visiting else 0):
+            present[i] = before[i]
+
+
+@piece
+def _spawn(biology: Biology, decay: Cube, numbers: Matrix, work: _Work) -> None:
+    baranov, time, ssb, effort = biology.baranov, biology.times[SPAWNING], work.ssb, work.effort
+    ssb[:] = 0.0
+    for age in range(len(numbers)):
+        fecundity, alive, left, killed = (
+            biology.fecundity[age],
+            numbers[age],
+            decay[age, SPAWNING],
+            work.pattern.killed[age],
+        )
+        for i in range(len(ssb) if fecundity else 0):
+            ssb[i] += alive[i] * fecundity * surviving(baranov, left[i], effort[i] * killed[i], time)
+
+
+@piece
+def _set_effort(biology: Biology, stock: Stock, by_catch: bool, work: _Work) -> None:
+    if by_catch and biology.baranov:
+        _solve_baranov(biology, stock, work)
+    elif by_catch:
+        exploitable = work.slope
+        exploitable[:] = 0.0
+        for age in range(len(work.present)):
+            present, midyear, landed = work.present[age], stock.decay[age, CATCH], work.pattern.landed[age]
+            for i in range(len(present)):
+                exploitable[i] += present[i] * midyear[i] * landed[i]
+        for i in range(len(exploitable)):
+            work.effort[i] = work.target[i] / exploitable[i] if work.target[i] > 0.0 else 0.0
+    for i in range(len(work.level)):
+        work.level[i] = min(work.effort[i] * work.pattern.peak[i] if by_catch else work.target[i], biology.most_fishing)
+        work.effort[i] = work.level[i] / work.pattern.peak[i]
+
+
+@piece
+def _solve_baranov(biology: Biology, stock: Stock, work: _Work) -> None:
+    """Catch is concave in effort, so Newton's method climbs to it from zero. A replicate that is done has no step."""
+    effort, landed, slope, step = work.effort, work.catch, work.slope, work.step
+    for i in range(len(effort)):
+        effort[i], step[i] = 0.0, work.target[i] > 0.0
+    for _ in range(100):
+        landed[:] = 0.0
+        slope[:] = 0.0
+        for age in range(len(work.present)):
+            for i in range(len(effort)):
+                if step[i]:
+                    fishing = effort[i] * work.pattern.killed[age, i]
+                    z, survival = (
+                        stock.mortality[age, i] + fishing,
+                        surviving(True, stock.decay[age, YEAR_END, i], fishing, 1.0),
+                    )
+                    share, biomass = exposed(True, 0.0, z, survival), work.present[age, i] * work.pattern.landed[age, i]
+                    landed[i] += effort[i] * biomass * share
+                    slope[i] += biomass * (share + fishing * (survival - share) / z)
+        for i in range(len(effort)):
+            if step[i]:
+                step[i] = (work.target[i] - landed[i]) / slope[i]
+                effort[i] += step[i]
+                if not (effort[i] * work.pattern.peak[i] < biology.most_fishing and abs(step[i]) > 1e-8 * effort[i]):
+                    step[i] = 0.0
+        if not step.any():
+            return
+
+
+@piece
+def _catch_and_grow_older(biology: Biology, stock: Stock, work: _Work, survivors: Matrix) -> None:
+    baranov, effort, catch, oldest = biology.baranov, work.effort, work.catch, len(survivors) - 1
+    catch[:] = 0.0
+    work.visitor_catch[:] = 0.0
+    survivors[0, :] = 0.0
+    for age in range(len(survivors)):
+        fishing, landed, older = work.pattern.killed[age], work.pattern.landed[age], survivors[min(age + 1, oldest)]
+        numbers, present, mortality = work.numbers[age], work.present[age], stock.mortality[age]
+        yearly, midyear, survival = stock.decay[age, YEAR_END], stock.decay[age, CATCH], work.step
+        for i in range(len(effort)):
+            fishing[i] *= effort[i]
+            survival[i] = surviving(baranov, yearly[i], fishing[i], 1.0)
+        for i in range(len(effort)):
+            older[i] = numbers[i] * survival[i] + (older[i] if age == oldest else 0.0)
+        for i in range(len(effort)):
+            landed[i] *= effort[i] * exposed(baranov, midyear[i], mortality[i] + fishing[i], survival[i])
+            catch[i] += present[i] * landed[i]
+        for i in range(len(effort) if biology.visiting else 0):
+            work.visitor_catch[i] += (present[i] - numbers[i]) * landed[i]
+
+
+@kernel
+def _tally(
+    baranov: bool,
+    moment: int,
+    time: float,
+    mortality: Matrix,
+    decay: Cube,
+    fishing: Matrix,
+    present: Matrix,
+    selectivity: Matrix,
+    weights: Vector,
+    totals: Vector,
+) -> None:
+    for age in range(len(weights)):
+        weight, fished, there, gear, left = (
+            weights[age],
+            fishing[age],
+            present[age],
+            selectivity[age],
+            decay[age, moment],
+        )
+        if moment == CATCH:
+            for i in range(len(totals) if weight else 0):
+                survival = surviving(baranov, decay[age, YEAR_END, i], fished[i], 1.0)
+                totals[i] += (
+                    there[i] * exposed(baranov, left[i], mortality[age, i] + fished[i], survival) * gear[i] * weight
+                )
+        else:
+            for i in range(len(totals) if weight else 0):
+                totals[i] += there[i] * surviving(baranov, left[i], fished[i], time) * gear[i] * weight
+
+
+@kernel
+def _weigh(numbers: Matrix, weights: Vector, totals: Vector) -> None:
+    for age in range(len(weights)):
+        weight, alive = weights[age], numbers[age]
+        for i in range(len(totals) if weight else 0):
+            totals[i] += alive[i] * weight

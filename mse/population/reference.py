@@ -31,6 +31,9 @@ class ReferencePoints:
     """If given, it replaces the curve's recruitment at the per-recruit targets: all but MSY."""
     _solved: dict[str, Equilibrium] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.stock = self.stock.in_columns()
+
     def at(self, target: str) -> Equilibrium:
         if target not in self._solved:
             solver = _SOLVERS.get(target)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Integers, Matrix, Vector, ratio
+from mse.arrays import Array, Cube, Matrix, Vector, ratio
 
 MOST_FISHING = {False: 0.95, True: 3.0}
 """The default cap on fishing at any age, by whether it is Baranov's rate or Pope's proportion."""
@@ -56,11 +56,16 @@ class Stock(NamedTuple):
     immigration: Vector
     emigration: Vector
 
-    def select(self, replicates: Integers) -> "Stock":
-        return Stock(*(values[replicates] for values in self))
+    def in_columns(self) -> "Stock":
+        """The same values, with neighbouring replicates side by side in memory, as the kernels want them."""
+        return Stock._make(map(np.asfortranarray, self))
+
+    def transposed(self) -> "Stock":
+        """For a kernel: the replicate is the last axis. Nothing is copied if the stock is `in_columns`."""
+        return Stock._make([np.ascontiguousarray(values.T) for values in self])
 
     def with_mortality(self, mortality: Matrix, biology: Biology) -> "Stock":
-        return self._replace(mortality=mortality, decay=decay(mortality, biology.times))
+        return self._replace(mortality=mortality, decay=decay(mortality, biology.times)).in_columns()
 
 
 def decay(mortality: Array, times: Vector) -> Array:
@@ -72,10 +77,12 @@ def reported_f(biology: Biology, fishing: Array, numbers: Array | None = None) -
     """Instantaneous F, apical or averaged over ages, from fishing and numbers with age as the last axis."""
     if not biology.f_weights.any():
         return _instantaneous(biology, fishing.max(axis=-1))
-    weights = biology.f_weights
+    # NumPy orders a sum by the memory's layout, and no replicate's last digit may depend on its block.
+    fishing, weights = np.ascontiguousarray(fishing), biology.f_weights
     if biology.f_by_numbers:
         assert numbers is not None, "a weighted F needs the numbers at age"
-        weights = ratio(weights * numbers, (weights * numbers).sum(axis=-1, keepdims=True), 0.0)
+        weights = weights * np.ascontiguousarray(numbers)
+        weights = ratio(weights, weights.sum(axis=-1, keepdims=True), 0.0)
     total: Array = (_instantaneous(biology, fishing) * weights).sum(axis=-1)
     return total
 

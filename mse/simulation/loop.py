@@ -12,7 +12,7 @@ from mse.errors import ProcedureError, SettingError
 from mse.management.estimates import AgedOutlook
 from mse.management.procedure import Procedure
 from mse.management.situation import Situation, Truth
-from mse.population.projection import Year, biomass
+from mse.population.projection import Year
 from mse.population.stock import reported_f
 from mse.settings import NonNegative, Settings
 from mse.simulation.observation import Observer
@@ -155,5 +155,5 @@ class _Loop:
             biology, year.fishing if biology.f_weights.any() else year.level[:, None], year.numbers
         )
         for name, ages in self.age_groups.items():
-            series[name][step] = biomass(year, biology.stock_weights * ages)
+            series[name][step] = year.biomass(biology.stock_weights * ages)
         return catch

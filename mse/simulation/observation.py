@@ -5,7 +5,7 @@ import numpy as np
 from mse.arrays import Cube, Matrix, Vector, ratio
 from mse.assessment.reconstruction import Gear
 from mse.data.fishery import FisheryData
-from mse.population.projection import Year, tally
+from mse.population.projection import Year
 from mse.simulation.age_samples import AgeSampler, misread
 from mse.simulation.records import Records
 from mse.simulation.world import Conditions, Population, World
@@ -63,7 +63,7 @@ class Observer:
     def _taken(self, name: str, conditions: Conditions, year: Year) -> Vector:
         """A fleet's landings or discards, but for a factor that all of them share."""
         gear = self._gears[name]
-        return tally(year, gear.moment, self._selectivity(name, conditions), gear.weights * gear.counted)
+        return year.tally(gear.moment, self._selectivity(name, conditions), gear.weights * gear.counted)
 
     def _selectivity(self, name: str, conditions: Conditions) -> Matrix:
         discards = self._world.history.discards.get(name)
@@ -80,7 +80,7 @@ class Observer:
     def _survey(self, name: str, conditions: Conditions, year: Year, real: float) -> Vector | float:
         """q × abundance × exp(residual), with first-order residuals that carry on from the fit's last."""
         world, gear, monitoring = self._world, self._gears[name], self._monitoring[name]
-        expected = tally(year, gear.moment, conditions.selectivity[name], self._weights(name, conditions))
+        expected = year.tally(gear.moment, conditions.selectivity[name], self._weights(name, conditions))
         elapsed = conditions.year - int(world.history.years[-1])
         if monitoring.hyperstability != 1:
             first = self._first_abundance.setdefault(name, expected)
@@ -138,7 +138,7 @@ class Observer:
         conditions, column = world.conditions[step], len(world.history.years) + step
         if (step + 1) % monitoring.age_every:
             return np.nan
-        met = year.present * year.survival[:, gear.moment] * self._selectivity(name, conditions) * gear.counted
+        met = year.met(gear.moment) * np.ascontiguousarray(self._selectivity(name, conditions)) * gear.counted
         met = misread(met, world.history.ages, monitoring.ageing_cv)
         units = 1.0 if gear.sampled_weights is None else gear.sampled_weights
         if name in self._samplers:

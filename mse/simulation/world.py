@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import repeat
 
@@ -40,7 +40,8 @@ class World:
     def __init__(self, model: OperatingModel, seed: int, replicates: Integers, last_year: int) -> None:
         self.model, self.streams = model, Streams(seed, replicates)
         self.years = np.arange(model.first_year, last_year + 1, dtype=np.int64)
-        self.history, self.redraws = model.draw(self.streams)
+        history, self.redraws = model.draw(self.streams)
+        self.history = replace(history, stock=history.stock.in_columns())
         self.size = len(replicates)
         self.real_totals, self.real_ages = model.real_data(self.years)
         self.biology = self.history.biology
@@ -62,21 +63,22 @@ class World:
         if future.recruitment.source != "curve":
             biology, stock = biology._replace(curve=MEAN), stock._replace(r0=np.ones(self.size))
         recruits = recruitments(future.recruitment, self.model.fit.best, history, self.streams, self.years)
-        shifts = {name: self._multipliers(f"selectivity {name}", gear.variation) for name, gear in gears.items()}
-        mortality_shifts, found = self._multipliers("mortality", history.mortality_variation), []
+        owners = {name: gear.linked_fleet or name for name, gear in gears.items()}
+        curves = {
+            name: self._varying(gear.selectivity, f"selectivity {owners[name]}", gears[owners[name]].variation)
+            for name, gear in gears.items()
+        }
+        mortalities, found = self._varying(stock.mortality, "mortality", history.mortality_variation), []
         for year, neighbours in zip(self.years.tolist(), history.neighbours_in(self.years), strict=True):
-            shift = {name: next(each) for name, each in shifts.items()}
-            selectivity = {
-                name: _times(gear.selectivity, shift[gear.linked_fleet or name]) for name, gear in gears.items()
-            }
+            selectivity = {name: next(each) for name, each in curves.items()}
             fleets = [selectivity[name] for name in history.fleets]
             rates = stock._replace(
-                selectivity=np.stack(fleets, axis=1) if len(fleets) > 1 else fleets[0][:, None],
+                selectivity=np.asfortranarray(np.stack(fleets, axis=1)) if len(fleets) > 1 else fleets[0][:, None],
                 immigration=self._immigration(year),
             )
-            mortality_shift, change = next(mortality_shifts), future.multiplier("natural_mortality", year)
-            if mortality_shift is not None or change != 1:
-                rates = rates.with_mortality(_times(stock.mortality, mortality_shift) * change, biology)
+            mortality, change = next(mortalities), future.multiplier("natural_mortality", year)
+            if mortality is not stock.mortality or change != 1:
+                rates = rates.with_mortality(mortality * change, biology)
             growth, boost = future.multiplier("weight", year), future.multiplier("recruitment", year)
             grown = biology._replace(
                 neighbours=neighbours,
@@ -111,27 +113,24 @@ class World:
             numbers=numbers, spawners=np.repeat(settled.ssb[:, None], stock.spawners.shape[1], axis=1)
         )
 
-    def _multipliers(self, source: str, variation: Variation | None) -> Iterator[Matrix | None]:
-        """Each year's exp(deviation) by (replicate, age). A period that began in the fit keeps its fitted values."""
+    def _varying(self, values: Matrix, source: str, variation: Variation | None) -> Iterator[Matrix]:
+        """Values by (replicate, age) with each year's deviations. A period that began in the fit keeps its own."""
+        values = np.asfortranarray(values)
         if variation is None or not self.model.future.deviations:
-            yield from repeat(None)
+            yield from repeat(values)
             return
-        multipliers = np.exp(variation.current)
+        varied, ages = values * np.exp(np.asfortranarray(variation.current)), np.flatnonzero(variation.ages)
         for year in self.years.tolist():
             if (year - variation.first_year) % variation.every == 0:
-                multipliers = np.ones(multipliers.shape)
-                multipliers[:, variation.ages] = np.exp(
-                    variation.sigma * self.streams.normal(source, year, int(variation.ages.sum()))
+                varied = values.copy(order="F")
+                varied[:, ages[0] : ages[-1] + 1] *= np.exp(
+                    variation.sigma * self.streams.normal(source, year, len(ages))
                 )
-            yield multipliers
+            yield varied
 
     def _immigration(self, year: int) -> Vector:
         sigma, rate = self.history.movement_sigma * self.model.future.deviations, self.history.stock.immigration
         return rate * np.exp(sigma * self.normal("movement", year) - 0.5 * sigma**2) if sigma else rate
-
-
-def _times(values: Matrix, multipliers: Matrix | None) -> Matrix:
-    return values if multipliers is None else values * multipliers
 
 
 class Population:

@@ -44,7 +44,7 @@ def test_an_index_sampled_by_weight_has_compositions_of_biomass():
     fit = model_of(file).fit()
     (year,), data = observed(world_of(fit, 1, **QUIET), 2000.0, 1)
     gear = fit.best.surveys["autumn"]
-    biomass = (year.numbers * year.survival[:, gear.moment] * gear.selectivity * file.weights[2, -1])[0, 1:4]
+    biomass = (year.met(gear.moment) * gear.selectivity * file.weights[2, -1])[0, 1:4]
     sample = data.at_age["autumn"][0, -1, 1:4]
     np.testing.assert_allclose(sample, biomass, rtol=0.02)
 

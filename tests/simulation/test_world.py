@@ -179,4 +179,6 @@ def test_visitors_are_caught_and_then_go_home():
     year = population.run_year(catch=np.array([1000.0]))
     assert 0 < year.visitor_catch[0] < 1000
     assert (year.present - year.numbers)[0, 1] == pytest.approx(fit.best.stock.immigration[0] * 305_513)
-    assert population.coming_year()[1].numbers[0, 2] == pytest.approx(year.numbers[0, 1] * year.survival[0, 0, 1])
+    assert population.coming_year()[1].numbers[0, 2] == pytest.approx(
+        year.numbers[0, 1] * np.exp(-0.2 - year.fishing[0, 1])
+    )

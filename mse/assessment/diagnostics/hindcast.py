@@ -6,7 +6,7 @@ import pandas as pd
 from mse.arrays import ratio
 from mse.assessment.diagnostics.retrospective import Retrospective
 from mse.data.fishery import FisheryData
-from mse.population.projection import advance, tally
+from mse.population.projection import advance
 
 
 def hindcast(retrospective: Retrospective, data: FisheryData) -> pd.DataFrame:
@@ -25,7 +25,7 @@ def hindcast(retrospective: Retrospective, data: FisheryData) -> pd.DataFrame:
             earlier = index[:row][index[:row] > 0]
             if index[row] > 0 and len(earlier) > 1:
                 carried = gear.last_residual * gear.autocorrelation ** (data.years[row] - gear.last_year)
-                forecast = tally(year, gear.moment, gear.selectivity, data.weights[name][row]) * np.exp(carried)
+                forecast = year.tally(gear.moment, gear.selectivity, data.weights[name][row]) * np.exp(carried)
                 rows.append((name, data.years[row], index[row], forecast[0], earlier[-1]))
     return pd.DataFrame(rows, columns=["series", "year", "observed", "forecast", "naive"])
 

@@ -16,11 +16,11 @@ from mse.population.mortality import (
     baranov_reverse,
     grow_older,
     grow_older_reverse,
+    mix,
     pope_reverse,
     survive,
     weigh,
 )
-from mse.population.projection import mix
 from mse.population.recruitment import log_recruits_slopes, relative_recruits
 from mse.population.stock import MOST_FISHING
 
