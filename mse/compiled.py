@@ -42,7 +42,10 @@ def inline(function: Function) -> Function:
 
 def paste(function: Function) -> Function:
     """A piece that is copied into its caller. Numba optimises all that a function calls anew at each level of
-    nesting, so a thin layer over much code compiles far sooner this way."""
+    nesting, so a thin layer over much code compiles far sooner this way.
+
+    It must leave all writing to other pieces: Numba drops pasted writes into a `by_reference` tuple as dead code.
+    """
     return cast(Function, numba.njit(inline="always")(function))
 
 

@@ -92,8 +92,7 @@ def quasi_newton(
         context: Context, bounds: Bounds, search: Search, tolerance: float, limit: int
     ) -> tuple[float, float, int]:
         best, slope, step, short, long = math.inf, 0.0, 0.0, 0.0, math.inf
-        search.direction[:] = 0.0
-        search.gradient[:] = math.inf
+        _begin(search)
         count, tries = 0, 0
         while count < limit:
             _place_trial(bounds, search, step)
@@ -127,6 +126,12 @@ def quasi_newton(
         return best, _largest(search.gradient), count
 
     return minimise
+
+
+@piece
+def _begin(search: Search) -> None:
+    search.direction[:] = 0.0
+    search.gradient[:] = math.inf
 
 
 @piece

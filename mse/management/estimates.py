@@ -66,6 +66,9 @@ class Estimate:
 
     def combine(self, values: Mapping[str, Vector]) -> Vector:
         """The weighted mean over series of a value for each. Series whose value is NaN are left out."""
+        complete = sum(self.weights[name] * value for name, value in values.items())
+        if np.isfinite(complete).all():
+            return np.asarray(complete / sum(self.weights[name] for name in values))
         total: Vector | float = 0.0
         weight: Vector | float = 0.0
         for name, value in values.items():

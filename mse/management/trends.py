@@ -24,19 +24,23 @@ def log_slope(values: Matrix) -> Vector:
     """The least-squares slope of ln(value) on year. A zero counts as half the smallest other value."""
     slopes = np.empty(len(values))
     with np.errstate(divide="ignore"):
-        _slopes(np.log(values, order="C"), slopes)
+        _slopes(np.log(np.ascontiguousarray(values.T)), slopes)
     return slopes
 
 
 @kernel
 def _slopes(logs: Matrix, slopes: Vector) -> None:
-    years = logs.shape[1]
+    """`logs` are by (year, replicate)."""
+    years = len(logs)
     middle, squares = (years - 1) / 2, years * (years * years - 1) / 12
-    for i in range(len(logs)):
-        total = 0.0
-        for year in range(years):
-            total += (year - middle) * (logs[i, year] - logs[i, 0])
-        slopes[i] = total / squares if math.isfinite(total) else _slope_with_gaps(logs[i])
+    slopes[:] = 0.0
+    for year in range(years):
+        weight, first, later = (year - middle) / squares, logs[0], logs[year]
+        for i in range(len(slopes)):
+            slopes[i] += weight * (later[i] - first[i])
+    for i in range(len(slopes)):
+        if not math.isfinite(slopes[i]):
+            slopes[i] = _slope_with_gaps(logs[:, i])
 
 
 @piece

@@ -76,7 +76,7 @@ def decay(mortality: Array, times: Vector) -> Array:
 def reported_f(biology: Biology, fishing: Array, numbers: Array | None = None) -> Array:
     """Instantaneous F, apical or averaged over ages, from fishing and numbers with age as the last axis."""
     if not biology.f_weights.any():
-        return _instantaneous(biology, fishing.max(axis=-1))
+        return _instantaneous(biology, fishing.max(axis=-1) if fishing.shape[-1] > 1 else fishing[..., 0])
     # NumPy orders a sum by the memory's layout, and no replicate's last digit may depend on its block.
     fishing, weights = np.ascontiguousarray(fishing), biology.f_weights
     if biology.f_by_numbers:

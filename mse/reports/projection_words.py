@@ -9,7 +9,13 @@ import pandas as pd
 from mse.reports.words import f_scale, listing, number, percent, span
 from mse.study.projecting import Projection
 
-_STARTS = {"best-fit": "the best fit", "hessian": "Hessian draws of the parameters", "mcmc": "posterior draws"}
+_STARTS = {
+    "best-fit": "the best fit",
+    "hessian": "Hessian draws of the parameters",
+    "mcmc": "posterior draws",
+    "bootstrap": "bootstrap refits of the VPA",
+    "draws": "the imported assessment's draws",
+}
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,7 @@ def f_scale(model: dict[str, Any]) -> str:
     """What F means in a model's resolved settings."""
     if not model["f_ages"]:
         return "instantaneous, at the most fished age"
-    weighting = model.get("f_weighting", "equal")
+    weighting: str = model.get("f_weighting", "equal")
     return f"instantaneous, mean over ages {span(model['f_ages'])}" + (f" by {weighting}" * (weighting != "equal"))
 
 

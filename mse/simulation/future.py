@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from mse.errors import SettingError
 from mse.settings import Correlation, Count, NonNegative, Period, Positive, Proportion, Settings, Span
@@ -14,7 +14,7 @@ class FutureRecruitment(Settings):
     source: Literal["curve", "mean", "empirical"] = "curve"
     years: Period | None = None
     """The years that give the mean or the empirical distribution."""
-    ssb_threshold: Annotated[Positive | None, BeforeValidator(lambda value: None if value is False else value)] = None
+    ssb_threshold: Positive | None = None
     """If given, the empirical distribution has two stages: one for SSB below this, and one for the rest."""
     sigma: NonNegative | None = None
     autocorrelation: Correlation | None = None

@@ -123,10 +123,8 @@ class _Loop:
         if estimate.outlook is not None and estimate.f is not None:
             series["estimated_ssb"][step] = estimate.outlook.ssb_at(advice.tac)
             series["assessed_year"][step] = estimate.years[-1]
-            series["assessed_ssb"][step], series["assessed_f"][step] = (
-                estimate.abundance["ssb"][:, -1],
-                estimate.f[:, -1],
-            )
+            series["assessed_ssb"][step] = estimate.abundance["ssb"][:, -1]
+            series["assessed_f"][step] = estimate.f[:, -1]
         if isinstance(estimate.outlook, AgedOutlook):
             series["estimated_status"][step] = ratio(series["estimated_ssb"][step], estimate.outlook.point("ssb_f40"))
         return advice.tac
@@ -146,11 +144,8 @@ class _Loop:
         series, biology = self.series, self.world.conditions[step].biology
         catch = np.where(year.level < biology.most_fishing, wanted, np.minimum(year.catch, wanted))
         series["catch"][step], series["shortfall"][step] = catch, wanted - catch
-        series["ssb"][step], series["recruits"][step], series["visitor_catch"][step] = (
-            year.ssb,
-            year.recruits,
-            year.visitor_catch,
-        )
+        for name in ("ssb", "recruits", "visitor_catch"):
+            series[name][step] = getattr(year, name)
         series["f"][step] = reported_f(
             biology, year.fishing if biology.f_weights.any() else year.level[:, None], year.numbers
         )

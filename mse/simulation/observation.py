@@ -1,5 +1,7 @@
 """Observing the true stocks: reported catches, discards, survey indices and age samples."""
 
+import math
+
 import numpy as np
 
 from mse.arrays import Cube, Matrix, Vector, ratio
@@ -23,6 +25,8 @@ class Observer:
             name for name, survey in world.model.fit.settings.surveys.items() if survey.measures == "numbers"
         }
         self._residuals = {name: (gear.last_year, gear.last_residual) for name, gear in history.surveys.items()}
+        self._processes: dict[tuple[str, int], tuple[Vector, Vector]] = {}
+        self._noisy = {name for name in self._gears if np.any(self._sigma(name))}
         self._first_abundance: dict[str, Vector] = {}
         self._levels: list[Vector] = []
         self._ages: dict[str, Cube] = {}
@@ -35,11 +39,11 @@ class Observer:
         for name, catch in removals.items():
             real = world.real_totals[name][step]
             self.records.totals[name][:, column] = (
-                self._report(name, conditions.year, catch) if np.isnan(real) else real
+                self._report(name, conditions.year, catch) if math.isnan(real) else real
             )
         for name in world.history.surveys:
             real = world.real_totals[name][step]
-            if name in world.model.running_surveys or not np.isnan(real):
+            if name in world.model.running_surveys or not math.isnan(real):
                 self.records.totals[name][:, column] = self._survey(name, conditions, year, real)
 
     def as_seen(self, advice_year: int) -> FisheryData:
@@ -74,8 +78,9 @@ class Observer:
         return self._gears[name].sigma if chosen is None else chosen
 
     def _report(self, name: str, year: int, catch: Vector) -> Vector:
-        sigma = self._sigma(name)
-        return catch * np.exp(sigma * self._world.normal(f"catch {name}", year)) if np.any(sigma) else catch
+        if name not in self._noisy:
+            return catch
+        return catch * np.exp(self._sigma(name) * self._world.normal(f"catch {name}", year))
 
     def _survey(self, name: str, conditions: Conditions, year: Year, real: float) -> Vector | float:
         """q × abundance × exp(residual), with first-order residuals that carry on from the fit's last."""
@@ -88,25 +93,25 @@ class Observer:
         if monitoring.creep:
             expected = expected * (1.0 + monitoring.creep) ** elapsed
         last_year, residual = self._residuals[name]
-        kept = (
-            gear.autocorrelation
-            if conditions.year - last_year == 1
-            else gear.autocorrelation ** (conditions.year - last_year)
-        )
         if real > 0:
             residual = np.log(ratio(real, expected, 1.0))
         else:
-            sigma = self._sigma(name)
-            residual = kept * residual * np.any(sigma) + sigma * np.sqrt(1.0 - kept**2) * world.normal(
-                f"index {name}", conditions.year
-            )
+            kept, spread = self._process(name, conditions.year - last_year)
+            residual = kept * residual + spread * world.normal(f"index {name}", conditions.year)
         self._residuals[name] = conditions.year, residual
-        if not np.isnan(real):
+        if not math.isnan(real):
             return real
         index = expected * np.exp(residual)
         if monitoring.missed:
             index[world.streams.uniform(f"missed {name}", conditions.year)[:, 0] < monitoring.missed] = np.nan
         return np.nan if elapsed % monitoring.every else index
+
+    def _process(self, name: str, gap: int) -> tuple[Vector, Vector]:
+        """How much of a residual is left after some years, and the spread of the new error. With no σ, neither."""
+        if (name, gap) not in self._processes:
+            kept, sigma = self._gears[name].autocorrelation ** gap, self._sigma(name)
+            self._processes[name, gap] = kept * (sigma > 0), sigma * np.sqrt(1.0 - kept**2)
+        return self._processes[name, gap]
 
     def _weights(self, name: str, conditions: Conditions) -> Vector:
         return self._gears[name].weights * (1.0 if name in self._in_numbers else conditions.growth)

@@ -1,6 +1,7 @@
 """The data on file, real and then simulated, and how much of it a procedure may see in each year."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -16,8 +17,9 @@ class Records:
         real, best = model.fit.data, model.fit.best
         self._model, self._replicates, self._added = model, replicates, len(future_years)
         self.years = np.concatenate([real.years, future_years])
-        self.totals = {name: self.lengthen(values) for name, values in real.totals.items()}
+        self.totals = {name: self.lengthen(values, "F") for name, values in real.totals.items()}
         self._visible = {name: np.full(values.shape, np.nan) for name, values in self.totals.items()}
+        self._shown = {name: read_only(values) for name, values in self._visible.items()}
         self._released = dict.fromkeys(self.totals, 0)
         self._monitoring = {name: model.future.monitoring_of(name) for name in self.totals}
         growth = np.array([model.future.multiplier("weight", year) for year in future_years.tolist()])[:, None]
@@ -35,9 +37,9 @@ class Records:
         self._cv = {name: self._carried(values) for name, values in real.cv.items()}
         self.sample_size = {name: self._carried(values) for name, values in real.sample_size.items()}
 
-    def lengthen(self, real: Array) -> Array:
+    def lengthen(self, real: Array, order: Literal["C", "F"] = "C") -> Array:
         """Real observations for every replicate, followed by empty future years."""
-        values = np.full((self._replicates, len(self.years), *real.shape[2:]), np.nan)
+        values = np.full((self._replicates, len(self.years), *real.shape[2:]), np.nan, order=order)
         values[:, : real.shape[1]] = real
         return values
 
@@ -66,18 +68,22 @@ class Records:
         return FisheryData(
             years=self.years[:count].copy(),
             ages=real.ages.copy(),
-            catches={name: read_only(self._visible[name][:, :count]) for name in real.catches},
-            indices={name: read_only(self._visible[name][:, :count]) for name in real.indices},
+            catches={name: self._shown[name][:, :count] for name in real.catches},
+            indices={name: self._shown[name][:, :count] for name in real.indices},
             at_age=OnDemand(list(aged), ages),
-            cv={name: values[:count].copy() for name, values in self._cv.items()},
-            sample_size={name: values[:count].copy() for name, values in self.sample_size.items()},
-            weights={name: values[:count].copy() for name, values in self._weights.items()},
+            cv=_first(count, self._cv),
+            sample_size=_first(count, self.sample_size),
+            weights=_first(count, self._weights),
             stock_weights=self._stock_weights[:count].copy(),
             maturity=self._maturity[:count].copy(),
-            discards={name: read_only(self._visible[name][:, :count]) for name in real.discards},
+            discards={name: self._shown[name][:, :count] for name in real.discards},
         )
 
     def _carried(self, stated: Vector) -> Vector:
         """Future years are given the mean of the last five stated values."""
         recent = stated[stated > 0][-5:]
         return np.append(stated, np.full(self._added, recent.mean() if recent.size else np.nan))
+
+
+def _first(count: int, by_year: dict[str, Array]) -> OnDemand:
+    return OnDemand(list(by_year), lambda name: by_year[name][:count].copy())

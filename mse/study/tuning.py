@@ -12,13 +12,14 @@ import pandas as pd
 from mse.arrays import Matrix
 from mse.errors import InputError, SettingError, choices
 from mse.performance.search import Score, rounds, search
-from mse.study.blocks import release_workers, worker_count
+from mse.study.blocks import worker_count
 from mse.study.evaluation import Evaluation, Plan
 from mse.study.folders import choose_folder, fingerprint, read_record, staging, write_record
 from mse.study.progress import Progress
 from mse.study.tables import read_csv, write_csv
 from mse.study.trials import Trial, Trials
 from mse.study.tunable import Tunable
+from mse.study.workers import release_workers
 
 FALLBACKS = "fallbacks taken"
 

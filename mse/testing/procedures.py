@@ -109,7 +109,7 @@ def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, example
 
 
 def _plain_examples(surveys: list[str]) -> list[Example]:
-    gaps = [(Gap(survey, 0, 1, value),) for value in (np.nan, 0.0) for survey in surveys]
+    gaps: list[tuple[Gap, ...]] = [(Gap(survey, 0, 1, value),) for value in (np.nan, 0.0) for survey in surveys]
     gaps += [tuple(Gap(survey, 0, 6, value) for survey in surveys) for value in (np.nan, 0.0)]
     return [Example(1, each, 1.0) for each in [(), *gaps]]
 

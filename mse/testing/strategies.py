@@ -48,7 +48,13 @@ class ExampleStock:
             fishing = {"level": levels[target]} if catch is None else {"catch": np.array([target])}
             year, stock = advance(biology, stock, np.ones(1), reuse=None, **fishing)
             rows.append(
-                (year.ssb[0], year.recruits[0], year.catch[0], reported_f(biology, year.fishing)[0], year.numbers[0])
+                (
+                    year.ssb[0],
+                    year.recruits[0],
+                    year.catch[0],
+                    reported_f(biology, year.fishing, year.numbers)[0],
+                    year.numbers[0],
+                )
             )
         return pd.DataFrame(rows, columns=["ssb", "recruits", "catch", "f", "numbers"])
 

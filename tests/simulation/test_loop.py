@@ -237,7 +237,11 @@ def test_a_stock_that_is_wiped_out_stays_at_zero_and_every_rule_still_answers(ha
 def test_every_option_works_in_the_closed_loop(case):
     fit = bundled_model(*CASES[case]).fit()
     assert fit.converged
-    run = run_loop(world_of(fit, 2, years=5, parameters="best-fit"), F40, estimator=SCAA, interval=2)
+    world = world_of(fit, 2, years=5, parameters="best-fit")
+    # Georges Bank's files hold real surveys for 2012, which are far below what the fit expects.
+    for real in (*world.real_totals.values(), *world.real_ages.values()):
+        real[:] = np.nan
+    run = run_loop(world, F40, estimator=SCAA, interval=2)
     assert not run["failure"].any()
     # With a lag of one year, each assessment ends two years before the year that it advises on.
     assert np.abs(np.log(run["assessed_ssb"][:, 2::2] / run["ssb"][:, :-2:2])).mean() < 0.4

@@ -1,0 +1,69 @@
+"""Whole commands as a user would run them, in wall time. Memory is the peak sum over all processes."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+PAPERS_MODELS = ["reference", "flat-estimated", "flat-fixed", "low-m", "senescent-m", "low-steepness", "ricker"]
+
+
+def timed(folder, *arguments):
+    """Seconds and megabytes. The folder holds the results and the cache."""
+    start, peak = time.perf_counter(), 0
+    environment = os.environ | {"MSE_CACHE": str(Path(folder) / "cache")}
+    process = psutil.Popen(
+        [sys.executable, "-m", "mse", *map(str, arguments)], cwd=folder, env=environment, stdout=subprocess.DEVNULL
+    )
+    while process.poll() is None:
+        try:
+            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            process.wait(0.1)
+        except psutil.Error:  # A process ended while it was being measured, or the wait ran out.
+            continue
+    if process.returncode:
+        raise RuntimeError(f"mse {' '.join(map(str, arguments))} exited with {process.returncode}")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def commands():
+    with tempfile.TemporaryDirectory() as folder:
+
+        def stages(out):
+            return json.loads((Path(folder) / out / "run.json").read_text(encoding="utf-8"))["seconds"]
+
+        yield "mse --help", f"{np.median([timed(folder, '--help')[0] for _ in range(3)]):.2f} s", "1 s"
+        seconds, _ = timed(folder, "run", "greenland-halibut", "--out", "first")
+        yield (
+            "Default run, the first time",
+            f"{seconds:.0f} s, of which {stages('first')['condition']:.0f} s compile and fit",
+            "180 s",
+        )
+        seconds, megabytes = timed(folder, "run", "greenland-halibut", "--out", "second")
+        yield "Default run after that", f"{seconds:.0f} s and {megabytes:.0f} MB", "60 s and 1,000 MB"
+        failures = np.genfromtxt(
+            Path(folder) / "second" / "failures.csv", delimiter=",", names=True, dtype=None, encoding="utf-8"
+        )
+        refits = failures[failures["procedure"] == "f40-scaa"]
+        share = 1 - refits["not_converged"].sum() / refits["decisions"].sum()
+        yield "  its refits that converged", f"{share:.2%} of {refits['decisions'].sum():,}", "99%"
+
+        models = [part for name in PAPERS_MODELS for part in ("--model", name)]
+        tuning = ["tune", "greenland-halibut", "--procedure", "target-slope", "--replicates", 1000, *models]
+        yield "Tuning α over 7 models of 1,000 replicates", f"{timed(folder, *tuning)[0]:.1f} s", "15 s"
+
+        long = ["run", "greenland-halibut", "--model", "reference", "--procedure", "f40-scaa", "--replicates", 3000]
+        for jobs in (1, 2):
+            timed(folder, *long, "--jobs", jobs, "--out", f"jobs{jobs}")
+        one, two = stages("jobs1")["simulate"], stages("jobs2")["simulate"]
+        yield (
+            "Two workers against one, over 30,000 refits",
+            f"{one / two:.2f} times as fast ({one:.0f} s and {two:.0f} s)",
+            "1.7 times",
+        )
