@@ -5,6 +5,7 @@ import inspect
 import textwrap
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar, Literal, cast
@@ -59,13 +60,13 @@ class PythonRule(BaseRule):
     def _name_and_code(self, function: str | Function) -> str | dict[str, Any]:
         if isinstance(function, str):
             return function
-        try:
-            reads = _reads(
-                Program.gather(Path(inspect.getfile(function)), textwrap.dedent(inspect.getsource(function)))
-            )
-        except (OSError, TypeError):
-            reads = {}
-        return {"name": name_of(function), "sha256": function_hash(function), **reads}
+        reads, modules = {}, []
+        with suppress(OSError, TypeError, ImportError):
+            program = Program.gather(Path(inspect.getfile(function)), textwrap.dedent(inspect.getsource(function)))
+            reads = _reads(program)
+            # What its body imports may have been loaded before an edit, so the text alone does not say what will run.
+            modules = [importlib.import_module(each.name) for each in program.sources[1:] if "." not in each.name]
+        return {"name": name_of(function), "sha256": function_hash([function, *modules]), **reads}
 
     def __call__(self, now: Situation) -> Vector:
         function = self._function()

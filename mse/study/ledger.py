@@ -2,7 +2,6 @@
 
 import os
 import shutil
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ import numpy as np
 from mse.arrays import Flags
 from mse.cache import digest
 from mse.errors import InputError
+from mse.management.procedure import Procedure
 from mse.study.blocks import Block, cut
 from mse.study.evaluation import Evaluation, Plan
 from mse.study.folders import kind_in, read_record, software
@@ -117,24 +117,17 @@ class Ledger:
 
     def tasks(self, evaluation: Evaluation, replicates: int) -> list[Task]:
         """Procedures that refit an assessment go in small blocks of their own, and the rest share large ones."""
-        tasks, procedures = [], evaluation.procedures
-        for whole in evaluation.blocks(range(1)):
-            by_speed = defaultdict(list)
-            for series in self._parts:
-                if series.model == whole.model.name:
-                    by_speed[series.procedure is not None and procedures[series.procedure].estimator.refits].append(
-                        series
-                    )
-            for _, group in sorted(by_speed.items()):
-                blocks = cut(
-                    range(replicates), [procedures[each.procedure] for each in group if each.procedure is not None]
-                )
-                for span, lacking in self._gaps(group, blocks):
-                    chosen = {
-                        each.procedure: procedures[each.procedure] for each in lacking if each.procedure is not None
-                    }
+        tasks = []
+        for block in evaluation.blocks(range(1)):
+            own = [series for series in self._parts if series.model == block.model.name]
+            slow = [
+                each for each in own if any(found.estimator.refits for found in _procedures(block, [each]).values())
+            ]
+            for group in filter(None, ([each for each in own if each not in slow], slow)):
+                for span, lacking in self._gaps(group, cut(range(replicates), _procedures(block, group).values())):
                     past = tuple(each for each in lacking if each.procedure is None)
-                    tasks.append(Task(replace(whole, replicates=span, procedures=chosen), past, self.work.surveys))
+                    part = replace(block, replicates=span, procedures=_procedures(block, lacking))
+                    tasks.append(Task(part, past, self.work.surveys))
         return tasks
 
     def add(self, replicates: range, files: dict[Series, bytes]) -> None:
@@ -188,6 +181,10 @@ class Ledger:
         for start, stop in pairwise(sorted({0, *changes.tolist(), *(block.stop for block in blocks)})):
             if lacking := [series for series, lacks in zip(group, missing[:, start], strict=True) if lacks]:
                 yield range(start, stop), lacking
+
+
+def _procedures(block: Block, group: list[Series]) -> dict[str, Procedure]:
+    return {each.procedure: block.procedures[each.procedure] for each in group if each.procedure is not None}
 
 
 def _without_words(settings: dict[str, Any]) -> dict[str, Any]:

@@ -160,6 +160,7 @@ class Run:
                 rows["objectives"] += [
                     keys | self._judge(name, found[each.statistic]) for name, each in self.objectives.items()
                 ]
+            del values  # Or two procedures' values would be in memory at once.
         for group, by_procedure in measured.items():
             rows["viewpoints"] += self._standings(group, {name: by_procedure[name] for name in self.candidates})
         order = {name: place for place, name in enumerate(self.groups)}

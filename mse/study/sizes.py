@@ -7,8 +7,8 @@ from mse.study.ledger import Ledger, Work
 from mse.study.store import HISTORY, REPLICATES, Series
 
 MOST_REPLICATES = 1_000_000
-MOST_VALUES = 100_000_000
-"""One procedure's statistics, by model and replicate, are held in memory together."""
+MOST_VALUES = 80_000_000
+"""One procedure's statistics, by model and replicate, are held in memory together, and copied once to pool."""
 
 _BYTES_PER_NUMBER = 8
 _FILE_OVERHEAD, _REPORT = 10_000, 5_000_000

@@ -2,11 +2,13 @@
 
 import os
 import signal
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import mse
+from mse.study.workers import as_finished
 from tests.study.running.runs import assert_same, contents, run, wait_until
 
 # The command line, with the same small blocks and no page.
@@ -145,3 +147,8 @@ def test_a_full_disk_is_explained_and_loses_nothing(stalled, unbroken):
     assert ("no room to write" in printed(), "Traceback" in printed()) == (True, False)
     assert contents("out") == {}
     assert_resumes(unbroken)
+
+
+def test_a_block_that_kills_every_worker_ends_the_run_with_a_message():
+    with pytest.raises(mse.InputError, match="a worker died 3 times in a row"):
+        list(as_finished([partial(os._exit, 1)] * 2, workers=2))

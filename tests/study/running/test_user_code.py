@@ -98,3 +98,22 @@ print(function_hash(Rule()))
         assert start(study("script.py", text), PYTHONHASHSEED=str(seed)).wait() == 0
         hashes.append((tmp_path / "printed.log").read_text(encoding="utf-8"))
     assert hashes[0] == hashes[1] != hashes[2]
+
+
+def test_a_module_that_a_function_imports_in_its_body_counts_as_its_code(study, tmp_path, monkeypatch):
+    def advise(now):
+        import late_helper
+
+        return now.tac * late_helper.share()
+
+    monkeypatch.syspath_prepend(tmp_path)
+    study("late_helper.py", HELPER.replace("SHARE", "0.5"))
+    run(procedures=advise)
+    run(procedures=advise)
+    study("late_helper.py", HELPER.replace("SHARE", "0.25"))
+    with pytest.raises(mse.InputError, match="--overwrite"):
+        run(procedures=advise)
+    # Until Python is restarted the old module runs, and its results must not pass for the new one's.
+    assert first_tacs(run(procedures=advise, overwrite=True)) == {"advise": [8750]}
+    del sys.modules["late_helper"]
+    assert first_tacs(run(procedures=advise, overwrite=True)) == {"advise": [4375]}
