@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mse.assessment.scaa.layout import (
     ADJUSTED_LOGNORMAL,
     AGE_CORRELATION,
@@ -13,6 +15,8 @@ from mse.assessment.scaa.layout import (
     Work,
 )
 from mse.compiled import inline, piece
+
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @piece
@@ -34,14 +38,31 @@ def composition_likelihood(series: Series, observed: Observed, work: Work, s: in
 
 @inline
 def _multinomial(series: Series, observed: Observed, work: Work, s: int) -> float:
-    """-Σ n p ln p̂."""
-    total, predicted = 0.0, work.scratch.proportions[s]
-    for year in range(len(predicted)):
-        for group in range(series.bins[s] if observed.sample_size[s, year] else 0):
-            count = observed.sample_size[s, year] * observed.proportions[s, year, group]
-            total -= count * math.log(predicted[year, group])
-            work.reverse.proportions[year, group] = -series.composition_weight[s] * count / predicted[year, group]
+    """-Σ n p ln p̂, over all years and bins as one flat loop. Cells with no sample have a count of zero."""
+    cells = work.scratch.misfit.size
+    counts, predicted = observed.counts[s].reshape(cells), work.scratch.proportions[s].reshape(cells)
+    terms, d_predicted = work.scratch.misfit.reshape(cells), work.reverse.proportions.reshape(cells)
+    weight, total = series.composition_weight[s], 0.0
+    for cell in range(cells):
+        chance = predicted[cell] if counts[cell] else 1.0
+        terms[cell], d_predicted[cell] = counts[cell] * plain_log(chance), -weight * counts[cell] / chance
+    for term in terms:
+        total -= term
     return total
+
+
+@inline
+def plain_log(x: float) -> float:
+    """ln x for a normal, positive x, in arithmetic alone. Unlike a call to the C library, a loop of it runs on whole
+    vectors. With x = m 2^k and m within a factor √2 of 1, ln m = 2 artanh((m - 1) / (m + 1))."""
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _ROOT_HALF_BITS) >> 52
+    m = np.int64(bits - (k << 52)).view(np.float64)
+    ratio = (m - 1.0) / (m + 1.0)
+    z = ratio * ratio
+    tail = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z * (1 / 19))))
+    series = 1.0 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * tail))))
+    return float(k * math.log(2.0) + 2.0 * ratio * series + 0.0 * x)  # The last term lets a NaN through.
 
 
 @inline

@@ -87,6 +87,7 @@ class Observed(NamedTuple):
     """By year. Zero in years with no composition."""
     proportions: Cube
     """By (year, bin)."""
+    counts: Cube
     roots: Cube
     logs: Cube
     constant: Vector
@@ -178,7 +179,8 @@ class Scratch(NamedTuple):
     logistic: Matrix
     proportions: Cube
     """Predicted, by (series, year, bin)."""
-    sampled: Vector
+    per_fish: Vector
+    """One over the number that a series samples, by year."""
     misfit: Matrix
     misfit_slope: Matrix
     filtered: Matrix
@@ -309,7 +311,7 @@ class Sizes(NamedTuple):
             "initial_survival": (self.moments, self.ages),
             "logistic": (2, self.ages),
             "proportions": (self.series, self.years, self.bins),
-            "sampled": (self.years,),
+            "per_fish": (self.years,),
             "cells": (self.bins,),
         }
 

@@ -92,6 +92,7 @@ def observe(designer: Designer, series: Series) -> Observed:
         log_totals=np.log(np.where(totals > 0, totals, np.nan)),
         sample_size=sizes,
         proportions=proportions,
+        counts=sizes[..., None] * proportions,
         roots=np.sqrt(proportions),
         logs=logs,
         constant=constant,

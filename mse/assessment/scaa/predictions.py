@@ -11,71 +11,77 @@ _LEAST_PROPORTION = 1e-15
 @piece
 def predict(series: Series, work: Work, s: int) -> None:
     """Fill series s's totals, Σ w S N survival (times effort for a fleet), and its proportions by age bin."""
-    history, scratch = work.history, work.scratch
-    bins, bin_of_age = series.bins[s], series.bin_of_age[s]
-    for year in range(len(history.ssb)):
-        selectivity, present = history.selectivity[series.curve[s, year]], scratch.present[year]
-        survival, weights = scratch.survival[year, series.moment[s]], series.weights[s, year]
-        total = 0.0
-        for age in range(len(present)):
-            total += selectivity[age] * present[age] * survival[age] * weights[age]
-        history.totals[s, year] = total * _intensity(series, work, s, year)
-        if not bins:
-            continue
-        proportions, counted, sampled = scratch.proportions[s, year], series.counted[s, year], 0.0
-        proportions[:] = 0.0
-        for age in range(len(present)):
+    curves, selectivity, present, survival = (
+        series.curve[s],
+        work.history.selectivity,
+        work.scratch.present,
+        work.scratch.survival,
+    )
+    weights, counted, proportions = series.weights[s], series.counted[s], work.scratch.proportions[s]
+    moment, bins, bin_of_age = series.moment[s], series.bins[s], series.bin_of_age[s]
+    for year in range(len(curves)):
+        curve, alive, shares = selectivity[curves[year]], survival[year, moment], proportions[year]
+        total, sampled, running = 0.0, 0.0, 0.0
+        for age in range(len(curve)):
+            met = curve[age] * present[year, age] * alive[age]
+            total += met * weights[year, age]
             if bin_of_age[age] >= 0:
-                number = selectivity[age] * present[age] * survival[age] * counted[age]
-                proportions[bin_of_age[age]] += number
+                number = met * counted[year, age]
+                # A bin's ages are neighbours, so its sum need not go through memory.
+                running = number + (running if age and bin_of_age[age] == bin_of_age[age - 1] else 0.0)
+                shares[bin_of_age[age]] = running
                 sampled += number
-        sampled = scratch.sampled[year] = sampled if sampled else 1.0
+        work.history.totals[s, year] = total * _intensity(series, work, s, year)
+        per_fish = work.scratch.per_fish[year] = 1.0 / sampled if sampled else 1.0
         for group in range(bins):
-            proportions[group] = max(proportions[group] / sampled, _LEAST_PROPORTION)
+            shares[group] = max(shares[group] * per_fish, _LEAST_PROPORTION)
 
 
 @piece
 def predict_reverse(series: Series, observed: Observed, work: Work, s: int) -> None:
-    history, scratch, reverse = work.history, work.scratch, work.reverse
-    bin_of_age, moment, d_at_age = series.bin_of_age[s], series.moment[s], reverse.at_age
-    for year in range(len(history.ssb)):
-        d_log_total, aged = reverse.log_totals[year], observed.sample_size[s, year] > 0.0
-        if d_log_total == 0.0 and not aged:
+    selectivity, present, survival = work.history.selectivity, work.scratch.present, work.scratch.survival
+    d_selectivity, d_present, d_survival = work.reverse.selectivity, work.reverse.present, work.reverse.survival
+    weights, counted, proportions = series.weights[s], series.counted[s], work.scratch.proportions[s]
+    moment, bins, bin_of_age = series.moment[s], series.bins[s], series.bin_of_age[s]
+    for year in range(len(present)):
+        aged, d_total = observed.sample_size[s, year] > 0.0, _total_reverse(series, work, s, year)
+        if d_total == 0.0 and not aged:
             continue
-        intensity = _intensity(series, work, s, year)
-        d_total = d_log_total * intensity / (history.totals[s, year] + series.offset[s]) if d_log_total else 0.0
-        d_log_intensity = d_total * history.totals[s, year] / intensity if intensity else 0.0
-        if series.fleet[s] >= 0 and intensity:
-            reverse.effort[series.fleet[s], year] += d_log_intensity / intensity
-        elif len(work.inputs.log_drift):
-            work.d_inputs.log_drift[s, year] = d_log_intensity
-        weights, counted = series.weights[s, year], series.counted[s, year]
-        for age in range(len(d_at_age)):
-            d_at_age[age] = d_total * weights[age]
-        if aged:
-            d_proportions, mean, share = reverse.proportions[year], 0.0, 1.0 / scratch.sampled[year]
-            for group in range(series.bins[s]):
-                if scratch.proportions[s, year, group] <= _LEAST_PROPORTION:
-                    d_proportions[group] = 0.0
-                mean += d_proportions[group] * scratch.proportions[s, year, group]
-            for age in range(len(d_at_age)):
-                if bin_of_age[age] >= 0:
-                    d_at_age[age] += (d_proportions[bin_of_age[age]] - mean) * share * counted[age]
-        curve = series.curve[s, year]
-        selectivity, present, survival = (
-            history.selectivity[curve],
-            scratch.present[year],
-            scratch.survival[year, moment],
+        shares, d_shares, mean, per_fish = (
+            proportions[year],
+            work.reverse.proportions[year],
+            0.0,
+            work.scratch.per_fish[year],
         )
-        d_selectivity, d_present, d_survival = (
-            reverse.selectivity[curve],
-            reverse.present[year],
-            reverse.survival[year, moment],
-        )
-        for age in range(len(d_at_age)):
-            d_selectivity[age] += d_at_age[age] * present[age] * survival[age]
-            d_present[age] += d_at_age[age] * selectivity[age] * survival[age]
-            d_survival[age] += d_at_age[age] * selectivity[age] * present[age]
+        for group in range(bins if aged else 0):
+            if shares[group] <= _LEAST_PROPORTION:
+                d_shares[group] = 0.0
+            mean += d_shares[group] * shares[group]
+        curve, d_curve = selectivity[series.curve[s, year]], d_selectivity[series.curve[s, year]]
+        alive, d_alive = survival[year, moment], d_survival[year, moment]
+        for age in range(len(curve)):
+            d_met = d_total * weights[year, age]
+            if aged and bin_of_age[age] >= 0:
+                d_met += (d_shares[bin_of_age[age]] - mean) * per_fish * counted[year, age]
+            selected, there, share = curve[age], present[year, age], alive[age]
+            d_curve[age] += d_met * there * share
+            d_present[year, age] += d_met * selected * share
+            d_alive[age] += d_met * selected * there
+
+
+@inline
+def _total_reverse(series: Series, work: Work, s: int, year: int) -> float:
+    """Pass the derivative in a log total on to the effort or the drift, and return that in the sum over ages."""
+    d_log_total, total = work.reverse.log_totals[year], work.history.totals[s, year]
+    if not d_log_total:
+        return 0.0
+    d_predicted, intensity = d_log_total / (total + series.offset[s]), _intensity(series, work, s, year)
+    if series.fleet[s] >= 0 and intensity:
+        work.reverse.effort[series.fleet[s], year] += d_predicted * total / intensity
+    elif series.fleet[s] < 0 and len(work.inputs.log_drift):
+        work.d_inputs.log_drift[s, year] = d_predicted * total
+    d_total: float = d_predicted * intensity
+    return d_total
 
 
 @inline
