@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Flags
+from mse.assessment.draws import Uncertainty
+from mse.assessment.fit import Fit
+from mse.assessment.posterior import Posterior
 from mse.cache import digest
 from mse.errors import InputError
 from mse.management.procedure import Procedure
@@ -70,12 +73,14 @@ class Work:
                 return int(scenario["replicates"])
         return None
 
+    def assessed_models(self, procedure: str | None) -> list[str | None]:
+        """The model, if there is one, whose assumptions a procedure's assessment uses."""
+        estimators = [] if procedure is None else [self.plan.candidates[procedure].procedure.estimator]
+        return [getattr(each, "model", None) for each in estimators if each.uses_model]
+
     def _inputs_of(self, procedure: str) -> list[object]:
-        estimator = self.plan.candidates[procedure].procedure.estimator
-        assessed = (
-            self.resolved["assessment_models"][getattr(estimator, "model", None) or ""] if estimator.uses_model else {}
-        )
-        return [_without_words(self.resolved["procedures"][procedure]), _without_words(assessed), self.surveys]
+        assessed = [self.resolved["assessment_models"][name or ""] for name in self.assessed_models(procedure)]
+        return [*map(_without_words, [self.resolved["procedures"][procedure], *assessed]), self.surveys]
 
 
 @dataclass(frozen=True)
@@ -103,11 +108,21 @@ class Ledger:
         self.work, self.folder = work, folder
         self._parts: dict[Series, list[Part]] = {series: [] for series in work.keys}
         self._added: set[Path] = set()
+        self._fits: dict[Series, str] = {}
         series_of = {key: series for series, key in work.keys.items()}
         for place in (*_TABLES, PARTS):
             for part in parts_in(folder / place):
                 if part.key in series_of and part.is_intact():
                     self._parts[series_of[part.key]].append(part)
+
+    def match_fits(self, evaluation: Evaluation) -> None:
+        """Drop what came from other fits of the same inputs, as another machine's may differ in the last digits."""
+        models = {name: _fit_hash(each.fit, each.uncertainty) for name, each in evaluation.models.items()}
+        assessed = {name: _fit_hash(fit) for name, fit in evaluation.fits.items()}
+        for series, parts in self._parts.items():
+            own = [assessed[name] for name in self.work.assessed_models(series.procedure)]
+            self._fits[series] = digest([models[series.model], own])[:8]
+            parts[:] = [part for part in parts if part.fits == self._fits[series]]
 
     def missing(self, series: Series, replicates: int) -> Flags:
         missing = np.full(replicates, True)
@@ -132,10 +147,10 @@ class Ledger:
 
     def add(self, replicates: range, files: dict[Series, bytes]) -> None:
         """A file gets its name only once it is whole. Its checksum catches what a power cut may leave."""
-        folder = self.folder / PARTS
+        folder, unnamed = self.folder / PARTS, self.folder / PARTS / "writing"
         folder.mkdir(exist_ok=True)
         for series, content in files.items():
-            part, unnamed = Part.of(folder, replicates, self.work.keys[series], content), folder / "writing"
+            part = Part.of(folder, replicates, self.work.keys[series], self._fits[series], content)
             try:
                 unnamed.write_bytes(content)
                 unnamed.replace(part.path)
@@ -181,6 +196,11 @@ class Ledger:
         for start, stop in pairwise(sorted({0, *changes.tolist(), *(block.stop for block in blocks)})):
             if lacking := [series for series, lacks in zip(group, missing[:, start], strict=True) if lacks]:
                 yield range(start, stop), lacking
+
+
+def _fit_hash(fit: Fit, uncertainty: Uncertainty | None = None) -> str:
+    arrays = [fit.angles, fit.hessian, *([uncertainty.values] if isinstance(uncertainty, Posterior) else [])]
+    return digest(b"".join(array.tobytes() for array in arrays))
 
 
 def _procedures(block: Block, group: list[Series]) -> dict[str, Procedure]:

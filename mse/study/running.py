@@ -45,6 +45,8 @@ def run_plan(
         require_room(ledger, most)
         with _timed(seconds, "condition"):
             evaluation = plan.condition(progress)
+        ledger.match_fits(evaluation)
+        require_room(ledger, most)  # Again, in case that left more to do.
         while True:
             with _timed(seconds, "simulate"):
                 _simulate(evaluation, ledger, replicates, jobs, cluster, progress)

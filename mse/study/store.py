@@ -19,7 +19,7 @@ from mse.study.blocks import BlockResult
 
 TRAJECTORIES, HISTORY, REPLICATES = "trajectories", "history", "replicates"
 _KEYS = ("model", "procedure", "replicate", "year")
-_NAME = re.compile(r"(?:.+_)?(\d{7})-(\d{7})_(\w{16})_(\w{8})\.parquet")
+_NAME = re.compile(r"(?:.+_)?(\d{7})-(\d{7})_(\w{16})(\w{8})_(\w{8})\.parquet")
 
 
 class Series(NamedTuple):
@@ -31,18 +31,19 @@ class Series(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A file. Its name gives its replicates, a hash of all else that it depends on, and its checksum."""
+    """A file. Its name gives its replicates, hashes of its inputs and of the fits behind it, and its checksum."""
 
     path: Path
     replicates: range
     key: str
+    fits: str
     checksum: str
 
     @classmethod
-    def of(cls, folder: Path, replicates: range, key: str, content: bytes) -> "Part":
+    def of(cls, folder: Path, replicates: range, key: str, fits: str, content: bytes) -> "Part":
         checksum = _checksum(content)
-        name = f"{replicates.start:07}-{replicates[-1]:07}_{key}_{checksum}.parquet"
-        return cls(folder / name, replicates, key, checksum)
+        name = f"{replicates.start:07}-{replicates[-1]:07}_{key}{fits}_{checksum}.parquet"
+        return cls(folder / name, replicates, key, fits, checksum)
 
     def is_intact(self) -> bool:
         try:
@@ -53,7 +54,7 @@ class Part(NamedTuple):
 
 def parts_in(folder: Path) -> list[Part]:
     matches = [(path, _NAME.fullmatch(path.name)) for path in sorted(folder.glob("*.parquet"))]
-    return [Part(path, range(int(name[1]), int(name[2]) + 1), name[3], name[4]) for path, name in matches if name]
+    return [Part(path, range(int(name[1]), int(name[2]) + 1), *name.group(3, 4, 5)) for path, name in matches if name]
 
 
 def encode_past(block: BlockResult) -> dict[Series, bytes]:

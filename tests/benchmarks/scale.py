@@ -57,9 +57,8 @@ def main(options: list[str]) -> None:
             f"{size:,} replicates: {cost.wall:.1f} s ({stages}), {cost.cpu:.1f} CPU s, "
             f"{cost.memory / 1e6:,.0f} MB of memory, {cost.disk / 1e6:,.0f} MB on disk"
         )
-    print(
-        f"Time grew {large.wall / small.wall:.1f}-fold, CPU time {large.cpu / small.cpu:.1f}-fold (target: {MOST_GROWTH})"
-    )
+    wall, cpu = large.wall / small.wall, large.cpu / small.cpu
+    print(f"Time grew {wall:.1f}-fold, and CPU time {cpu:.1f}-fold (target: at most {MOST_GROWTH})")
     print(f"Peak memory was {large.memory / 1e9:.2f} GB (target: under {MOST_MEMORY / 1e9:.0f})")
 
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ import mse
 from mse.simulation.loop import simulate
 from mse.study.ledger import Ledger
 from mse.study.library import BUNDLED
+from mse.study.models import Model
 from tests.study.running.runs import assert_same, contents, run
 
 
@@ -100,6 +102,16 @@ def test_another_version_of_the_code_is_other_work(monkeypatch):
     monkeypatch.setattr("mse.study.folders.code_version", lambda *floors: "another")
     with pytest.raises(mse.InputError, match="--overwrite"):
         run()
+
+
+def test_blocks_from_a_fit_with_other_last_digits_are_computed_again(monkeypatch, simulated):
+    fit = Model.fit
+    with monkeypatch.context() as patch:
+        patch.setattr(Model, "fit", lambda model: replace(fit(model), angles=fit(model).angles + 1e-13))
+        run(replicates=5)
+    grown = run()
+    assert simulated == {"slope": 5 + 10}
+    assert_same(grown, run("fresh"))
 
 
 def test_a_changed_objective_is_judged_on_the_stored_trajectories(study, simulated):
