@@ -1,5 +1,6 @@
 """The building blocks of every TOML file's schema."""
 
+import sys
 from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
@@ -70,6 +71,11 @@ def expand(span: tuple[int, int]) -> Integers:
 def within(values: Integers, span: tuple[int, int] | None) -> Flags:
     """Which years or ages lie in a span. No span means all of them."""
     return np.full(len(values), True) if span is None else (values >= span[0]) & (values <= span[1])
+
+
+def ongoing(span: tuple[int, int] | None, last_fitted: int) -> tuple[int, int] | None:
+    """A span that reaches a model's last year goes on, when the model is refitted to later data."""
+    return span and (span[0], span[1] if span[1] < last_fitted else sys.maxsize)
 
 
 def resolve(period: int | tuple[int, int] | None, years: Integers) -> tuple[int, int]:

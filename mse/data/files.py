@@ -162,7 +162,7 @@ class StockFiles(Settings):
         """A fleet's or a survey's numbers by (year, age), NaN in the years that are not used."""
         files = self.series_files[name]
         assert files.at_age is not None
-        counts = files.at_age.counts(years, expand(self.ages))
+        counts = self._recorded(files.at_age, years).counts(years, expand(self.ages))
         if isinstance(files, SurveyFiles):
             counts[~files.runs_in(years)] = np.nan
         return counts
@@ -170,7 +170,10 @@ class StockFiles(Settings):
     def index(self, name: str, years: Integers, weights: Array) -> Vector:
         """A survey's index by year, NaN in the years that are not used."""
         survey = self.surveys[name]
-        values = survey.index.series(years) if survey.index else (self.counts(name, years) * weights).sum(axis=1)
+        if survey.index:
+            values = self._recorded(survey.index, years).series(years)
+        else:
+            values = (self.counts(name, years) * weights).sum(axis=1)
         return np.where(survey.runs_in(years), values, np.nan)
 
     def read_later(self, years: Integers, weights: Mapping[str, Array]) -> tuple[dict[str, Vector], dict[str, Matrix]]:
@@ -180,7 +183,7 @@ class StockFiles(Settings):
         """
         sources = {name: fleet.catch for name, fleet in self.fleets.items()}
         sources |= {name: files.total for name, files in self.discards.items()}
-        catches = {name: source.model_copy(update={"later": None}).series(years) for name, source in sources.items()}
+        catches = {name: self._recorded(source, years).series(years) for name, source in sources.items()}
         indices = {name: self.index(name, years, weights[name]) for name in self.surveys}
         aged = [name for name, files in self.series_files.items() if files.at_age]
         return catches | indices, {name: self.counts(name, years) for name in aged}
@@ -190,6 +193,10 @@ class StockFiles(Settings):
         own = self.series_files[name].weights
         chosen = self.stock_weights if own is None else own
         return self.values_at_age(f"{self.key(name)}.weights", chosen) * self.units.to_biomass
+
+    def _recorded(self, source: Source, years: Integers) -> Source:
+        """`later` fills the model's own last years. After them it would pass for real data, and end all feedback."""
+        return source.model_copy(update={"later": None}) if years[0] > self.years[1] else source
 
     def _weights(self, name: str, files: SeriesFiles) -> Matrix:
         weights, in_numbers = self.fish_weights(name), isinstance(files, SurveyFiles) and files.measures == "numbers"

@@ -33,6 +33,8 @@ class FisheryData:
     maturity: Matrix
     discards: Mapping[str, Matrix] = field(default_factory=dict)
     """Dead discards in weight, by (replicate, year). Each is a series of its own, such as trawl_discards."""
+    due: Mapping[str, int] = field(default_factory=dict)
+    """The last year that each series' lag allows. With different lags, some series end before `years` does."""
 
     @property
     def totals(self) -> dict[str, Matrix]:

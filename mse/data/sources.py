@@ -57,6 +57,10 @@ class Source(Settings):
         years = self._table.years()
         return min(years), max(years)
 
+    def reaches(self, year: int) -> bool:
+        """Whether the table has rows by year, up to this year or beyond."""
+        return "year" in self._table.headers and self.year_span[1] >= year
+
     @property
     def age_span(self) -> tuple[int, int]:
         """The youngest and the oldest age that head a column or a row."""

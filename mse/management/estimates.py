@@ -55,7 +55,8 @@ class AgedOutlook:
 class Estimate:
     years: Integers
     abundance: Mapping[str, Matrix]
-    """Series by (replicate, year) that follow the stock: survey indices, or an assessment's SSB."""
+    """Series by (replicate, year) that follow the stock: survey indices, or an assessment's SSB. Each starts
+    with `years`, and ends at its own last due year."""
     weights: Mapping[str, float]
     """Each series' weight in a mean over them."""
     f: Matrix | None = None

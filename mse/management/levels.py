@@ -2,7 +2,6 @@
 
 from typing import Any, Self
 
-import numpy as np
 from pydantic import model_validator
 
 from mse.arrays import Vector, ratio
@@ -11,7 +10,7 @@ from mse.management import trends
 from mse.management.estimates import Estimate
 from mse.management.situation import Situation
 from mse.population.reference import is_reference_point
-from mse.settings import Positive, Settings, Span, within
+from mse.settings import Positive, Settings, Span, require_inside, rows
 
 
 class Level(Settings):
@@ -61,7 +60,6 @@ class Level(Settings):
 
 def period_mean(estimate: Estimate, name: str, years: tuple[int, int], key: str) -> Vector:
     """A series' mean over a reference period."""
-    if years[0] < estimate.years[0] or years[1] > estimate.years[-1]:
-        known = f"{estimate.years[0]}-{estimate.years[-1]}"
-        raise SettingError(key, f"the procedure has data for {known} when it first runs. Choose years within them.")
-    return trends.mean(np.ascontiguousarray(estimate.abundance[name][:, within(estimate.years, years)]))
+    series, first = estimate.abundance[name], int(estimate.years[0])
+    require_inside(key, years, (first, first + series.shape[1] - 1), f"the years of {name} at the first decision")
+    return trends.mean(series[:, rows(years, estimate.years)])

@@ -87,6 +87,9 @@ class Procedure(Settings):
             raise SettingError(
                 "estimator", f'the {self.rule.kind} rule needs a model of the stock. Add one, such as kind = "scaa".'
             )
+        if self.rule.needs_abundance and not (self.rule.needs_outlook or self.estimator.has_trend):
+            problem = f"a {self.estimator.kind} has no errors in its trend, which the {self.rule.kind} rule follows."
+            raise SettingError("estimator", f"{problem} Use the indices or an assessment.")
         return self
 
     def prepare(self, find_fit: FindFit) -> Self:

@@ -12,7 +12,7 @@ from mse.management.estimates import Outlook
 from mse.management.levels import Level, period_mean
 from mse.management.situation import Situation
 from mse.population.reference import TARGET
-from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, within
+from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, rows
 
 
 class BaseRule(Settings):
@@ -117,10 +117,10 @@ class HarvestRate(_Safeguarded):
 
     def __call__(self, now: Situation) -> Vector:
         estimate, catches = now.estimate, {}
-        chosen = within(estimate.years, self.reference_years)
+        chosen = rows(self.reference_years, estimate.years)
         for name, series in estimate.abundance.items():
             period_mean(estimate, name, self.reference_years, "rule.reference_years")
-            taken = now.data.catch[:, within(now.data.years, self.reference_years)]
+            taken = now.data.catch[:, rows(self.reference_years, now.data.years)]
             rate = now.note(f"target rate for {name}", trends.mean(ratio(taken, series[:, chosen])))
             catches[name] = now.note(f"latest {name}", trends.latest(series)) * rate
         return _needed(now, "index × rate", estimate.combine(catches)) * self.safeguard(now)

@@ -9,6 +9,7 @@ from mse.compiled import kernel, piece
 
 
 def mean(values: Matrix) -> Vector:
+    values = np.ascontiguousarray(values)  # NumPy orders a sum by the layout, and blocks must not change it.
     known = ~np.isnan(values)
     return ratio(np.where(known, values, 0.0).sum(axis=1), known.sum(axis=1))
 

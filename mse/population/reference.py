@@ -29,6 +29,8 @@ class ReferencePoints:
     stock: Stock
     mean_recruits: Vector | None = None
     """If given, it replaces the curve's recruitment at the per-recruit targets: all but MSY."""
+    ssb0: Vector | None = None
+    """Unfished SSB, where the biology is no longer that which the curve's SSB0 goes with."""
     _solved: dict[str, Equilibrium] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -47,7 +49,7 @@ class ReferencePoints:
 
     def __getitem__(self, name: str) -> Vector:
         if name == "ssb0":
-            return self.stock.ssb0
+            return self.stock.ssb0 if self.ssb0 is None else self.ssb0
         target = "f_msy" if name in names_at("f_msy") else re.sub("^(ssb|yield)_", "", name)
         point = self.at(target)
         return (reported_f(self.biology, point.fishing, point.numbers_per_recruit), point.ssb, point.catch)[

@@ -83,6 +83,18 @@ class Future(Settings):
     """What differs from `monitoring`, for a fleet or a survey by name."""
     changes: list[Change] = []
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, each in {
+            "monitoring": self.monitoring,
+            **{f"series.{name}": self.monitoring_of(name) for name in self.series},
+        }.items():
+            if each.age_lag is not None and each.age_lag < each.lag:
+                raise SettingError(
+                    f"future.{key}.age_lag", f"ages cannot come before their total. Give {each.lag} or more."
+                )
+        return self
+
     def monitoring_of(self, name: str) -> Monitoring:
         own = self.series.get(name, self.monitoring)
         return self.monitoring.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})

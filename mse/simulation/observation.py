@@ -103,8 +103,15 @@ class Observer:
             return real
         index = expected * np.exp(residual)
         if monitoring.missed:
-            index[world.streams.uniform(f"missed {name}", conditions.year)[:, 0] < monitoring.missed] = np.nan
+            index[world.streams.uniform(f"missed {self._cruise(name)}", conditions.year)[:, 0] < monitoring.missed] = (
+                np.nan
+            )
         return np.nan if elapsed % monitoring.every else index
+
+    def _cruise(self, name: str) -> str:
+        """The indices that `separate_ages` makes of one survey, such as dfo_2 and dfo_3, are missed together."""
+        survey, (stem, _, age) = self._world.model.fit.settings.surveys[name], name.rpartition("_")
+        return stem if survey.ages and age == str(survey.ages[0]) == str(survey.ages[1]) else name
 
     def _process(self, name: str, gap: int) -> tuple[Vector, Vector]:
         """How much of a residual is left after some years, and the spread of the new error. With no σ, neither."""

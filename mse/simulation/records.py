@@ -76,6 +76,7 @@ class Records:
             weights=_first(count, self._weights),
             stock_weights=self._stock_weights[:count].copy(),
             maturity=self._maturity[:count].copy(),
+            due={name: int(self.years[0]) + stop - 1 for name, stop in self._released.items()},
             discards={name: self._shown[name][:, :count] for name in real.discards},
         )
 

@@ -1,5 +1,6 @@
 """Applying a procedure to the real data, through the same records and the same `advise` as the closed loop."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Cube
+from mse.data.sources import Source
 from mse.errors import InputError, ProcedureError, SettingError
 from mse.management.procedure import FAILURES
 from mse.management.situation import Situation
@@ -98,10 +100,12 @@ def advise_plan(
             stage / "advice.csv",
         )
         write_csv(pd.DataFrame(steps.items(), columns=["step", "value"]), stage / "steps.csv")
-        record |= {"data_until": int(now.data.years[-1]), "warnings": _doubts(now, model, schedule)}
+        record |= {
+            "data_until": int(now.data.years[-1]),
+            "warnings": _doubts(now, model, schedule) + _unused_rows(model) * procedure.estimator.refits,
+        }
         if monitor:
-            due = {survey: now.year - 1 - model.future.monitoring_of(survey).lag for survey in now.data.indices}
-            write_csv(monitor.check(now.data, schedule.tacs, due), stage / "checks.csv")
+            write_csv(monitor.check(now.data, schedule.tacs), stage / "checks.csv")
             write_csv(monitor.alarm_rates(), stage / "alarm_rates.csv")
             record["warnings"] += _differences(plan, monitor)
         write_record(stage, "advice", identity, record)
@@ -116,6 +120,8 @@ def real_situation(model: OperatingModel, schedule: Schedule, year: int | None, 
             f"--year: the models are fitted up to {model.first_year - 1}. Choose one of the years that follow."
         )
     years = np.arange(model.first_year, year + 1, dtype=np.int64)
+    # A future's changes in weight are only supposed, and have no place in real advice.
+    model = replace(model, future=model.future.model_copy(update={"changes": []}))
     records, (totals, ages), past = Records(model, 1, years), model.real_data(years), len(model.fit.data.years)
     for name, values in totals.items():
         records.totals[name][0, past:] = values
@@ -156,16 +162,31 @@ def _doubts(now: Situation, model: OperatingModel, schedule: Schedule) -> list[s
     """The data that the procedure was tested with, and that the real files lack."""
     found = []
     for name in [*now.data.catches, *model.running_surveys]:
-        values, due = (
-            {**now.data.catches, **now.data.indices}[name][0],
-            now.year - 1 - model.future.monitoring_of(name).lag,
-        )
+        values, due = now.data.totals[name][0], now.data.due[name]
         last = int(now.data.years[~np.isnan(values)][-1])
         if last < due:
             found.append(f"{name} ends in {last}, and its lag allows data up to {due}.")
     if now.year < schedule.first_year:
         found.append(f"This advice is for {now.year}, and the scenario tests advice from {schedule.first_year} on.")
     return found
+
+
+def _unused_rows(model: OperatingModel) -> list[str]:
+    """As in the loop, years after the fit's have the reference years' biology and the recent CVs and sample sizes."""
+    settings = model.fit.settings
+    tables = [settings.stock_weights, settings.maturity]
+    tables += [
+        getattr(files, key) for files in settings.series_files.values() for key in ("weights", "cv", "sample_size")
+    ]
+    longer = sorted(
+        {table.file.name for table in tables if isinstance(table, Source) and table.reaches(model.first_year)}
+    )
+    if not longer:
+        return []
+    return [
+        f"The weights, maturity, CVs or sample sizes after {model.first_year - 1} in {', '.join(longer)} were not used: "
+        "recent means stand in, as when the procedure was tested. To use them, extend the model's years."
+    ]
 
 
 def _differences(plan: Plan, monitor: Monitor) -> list[str]:

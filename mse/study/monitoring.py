@@ -54,7 +54,7 @@ class Monitor:
         }
         self._envelopes = {name: self._envelope(name, self.triggers.envelope) for name in surveys}
 
-    def check(self, data: FisheryData, tacs: dict[int, float], due_until: dict[str, int]) -> pd.DataFrame:
+    def check(self, data: FisheryData, tacs: dict[int, float]) -> pd.DataFrame:
         """One row for each check that the real data allow. A survey is not missing after the last year that is due."""
         rows: list[dict[str, Any]] = []
         for name in self._simulated:
@@ -62,7 +62,7 @@ class Monitor:
                 self._real(data, data.indices[name][0]) if name in data.indices else np.full(len(self.years), np.nan)
             )
             rows += self._index_rows(name, index)
-            due = self.years <= due_until.get(name, data.years[-1])
+            due = self.years <= data.due.get(name, data.years[-1])
             for year, count in zip(
                 self.years[due], exceptional.missed(index[None], self._planned[name])[0, due], strict=True
             ):

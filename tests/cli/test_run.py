@@ -228,7 +228,7 @@ BAD_INPUT = {
     ),
     "future reference years": (
         {BAD_MODEL: MODEL, "procedures/slope.toml": 'rule = { kind = "target-slope", reference_years = [2011, 2015] }'},
-        ["slope.toml", "rule.reference_years", "1975-2009"],
+        ["slope.toml", "rule.reference_years", "within 1975-2009"],
     ),
 }
 

@@ -8,6 +8,7 @@ from mse.assessment import production
 from mse.assessment.fit import fit_problem
 from mse.assessment.refit import Refits
 from mse.assessment.scaa.problem import Problem
+from mse.errors import SettingError
 from mse.management.estimators.production import BiomassOutlook
 from mse.population.reference import ReferencePoints
 from mse.study.calibration import summarise
@@ -101,3 +102,26 @@ def test_an_index_rule_can_follow_an_assessment(halibut):
     run = run_loop(world_of(halibut, 2, years=4), {"kind": "slope"}, estimator={"kind": "production"})
     assert not run["failure"].any()
     assert (np.diff(run["tac"]) != 0).all()
+
+
+def test_a_shortcut_is_refused_where_its_error_would_cancel_and_errs_against_past_years(halibut):
+    world, doubled = world_of(halibut, 1, years=1, **QUIET), {"kind": "shortcut", "sigma": 0, "bias": 2}
+    with pytest.raises(SettingError, match="no errors in its trend"):
+        run_loop(world, {"kind": "slope"}, estimator=doubled)
+    rule = {"kind": "ices", "trigger": {"years": [1980, 1990], "times": 10}}
+    true, biased = (run_loop(world, rule, estimator=each)["tac"] for each in ({"kind": "perfect"}, doubled))
+    assert biased == pytest.approx(4 * true, rel=0.01)  # Twice the F, on twice the stock.
+
+
+def test_current_biology_has_an_unfished_level_of_its_own(halibut):
+    world, seen = (
+        world_of(halibut, 1, years=200, **QUIET, changes=[{"years": [2008, 2300], "natural_mortality": 1.2}]),
+        [],
+    )
+    unfished = run_loop(
+        world,
+        lambda now: seen.append(now.estimate.outlook.point("ssb0")) or 0,
+        estimator={"kind": "perfect", "biology": "current"},
+        interval=200,
+    )
+    assert seen[0] == pytest.approx(unfished["ssb"][:, -1], rel=1e-4)

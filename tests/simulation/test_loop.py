@@ -245,3 +245,34 @@ def test_every_option_works_in_the_closed_loop(case):
     assert not run["failure"].any()
     # With a lag of one year, each assessment ends two years before the year that it advises on.
     assert np.abs(np.log(run["assessed_ssb"][:, 2::2] / run["ssb"][:, :-2:2])).mean() < 0.4
+
+
+@pytest.mark.parametrize("rule", [SLOPE, {"kind": "index-ratio"}])
+def test_another_sources_lag_does_not_move_an_index_rule(halibut, rule):
+    usual, prompt = (
+        run_loop(world_of(halibut, monitoring={"lag": 3}, series=each), rule)
+        for each in ({}, {"commercial": {"lag": 0}})
+    )
+    assert np.array_equal(usual["tac"], prompt["tac"])
+    assert not prompt["failure"].any()
+
+
+def test_a_survey_of_separate_ages_is_missed_as_one():
+    fit = bundled_model(*CASES["indices as separate ages"]).fit()
+    run = run_loop(world_of(fit, 20, parameters="best-fit", monitoring={"missed": 0.3}), HOLD)
+    assert np.isnan(run["index_dfo_2"]).any()
+    assert np.array_equal(np.isnan(run["index_dfo_2"]), np.isnan(run["index_dfo_5"]))
+
+
+def test_spans_that_reach_the_last_year_go_on_in_refits(halibut):
+    spelt_out = {"recruitment.years": [1975, 2007], "fleets.commercial.selectivity.deviations.years": [1975, 2007]}
+    fits = halibut, bundled_model("greenland-halibut", "reference", spelt_out).fit()
+    usual, spelt = (run_loop(world_of(fit, 1), F40, estimator=SCAA, interval=10) for fit in fits)
+    assert spelt["tac"] == pytest.approx(usual["tac"])
+
+
+def test_a_value_that_only_fills_the_last_years_is_not_taken_for_real_data(halibut):
+    index = halibut.settings.surveys["eu"].index
+    filled = {"surveys.eu.index": {"file": index.file, "column": index.column, "later": [2005, 2007]}}
+    run = run_loop(world_of(bundled_model("greenland-halibut", "reference", filled).fit()), HOLD)
+    assert len(np.unique(run["index_eu"])) == run["index_eu"].size

@@ -5,8 +5,11 @@ import pytest
 
 from mse.assessment.draws import HessianDraws
 from mse.assessment.summary import Summary
+from mse.errors import SettingError
 from mse.population.projection import advance
 from mse.population.stock import decay
+from mse.simulation.future import Future
+from mse.simulation.recruitment import spread
 from mse.simulation.world import Population
 from mse.testing import ExampleStock
 from tests.population import plain
@@ -182,3 +185,13 @@ def test_visitors_are_caught_and_then_go_home():
     assert population.coming_year()[1].numbers[0, 2] == pytest.approx(
         year.numbers[0, 1] * np.exp(-0.2 - year.fishing[0, 1])
     )
+
+
+def test_the_future_has_the_latest_sigma_of_recruitment_not_the_first():
+    fit = bundled_model("greenland-halibut", "reference", {"recruitment.sigma": {"1975": 0.8, "1977": 0.25}}).fit()
+    assert spread(Future().recruitment, fit.best)[0] == 0.25
+
+
+def test_ages_cannot_be_known_before_their_total():
+    with pytest.raises(SettingError, match=r"future\.series\.eu\.age_lag"):
+        Future(monitoring={"age_lag": 1}, series={"eu": {"lag": 2}})

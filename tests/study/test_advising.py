@@ -96,3 +96,15 @@ def test_exceptional_circumstances_are_found_with_their_false_alarm_rate_and_pow
 def test_a_bad_request_exits_2(command, arguments, expected):
     status, printed = command("advise", "greenland-halibut", *arguments)
     assert (status, expected in printed) == (2, True), printed
+
+
+def test_supposed_weights_never_enter_real_advice_and_unused_real_ones_are_named(add_rows, study, command):
+    add_rows(catch="2008,21000\n2009,23000\n", survey_indices="2008,24,12000,1.5\n2009,21,8000,0.9\n")
+    plain = mse.advise("greenland-halibut", "f40-scaa").tacs.tac[0]
+    study(
+        "scenarios/thin.toml",
+        'extends = "greenland-halibut"\nfuture.changes = [{ years = [2008, 2030], weight = 0.7 }]',
+    )
+    assert mse.advise("thin", "f40-scaa").tacs.tac[0] == plain
+    add_rows(catch_weights="2008" + ",1" * 15 + "\n")
+    assert "after 2007 in catch_weights.csv were not used" in command("advise", "thin", "--procedure", "f40-scaa")[1]

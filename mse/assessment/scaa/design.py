@@ -32,7 +32,7 @@ class Designer:
 
     def __post_init__(self) -> None:
         self.parameters = Parameters()
-        self.curves = Curves()
+        self.curves = Curves(self.settings.years[1])
         self.inputs: dict[str, dict[Any, Linear]] = {name: {} for name in layout.Inputs._fields}
         self._years: list[int] = self.data.years.tolist()
         self._curve()
@@ -164,7 +164,9 @@ class Designer:
 
     def _mortality(self) -> None:
         if deviations := self.settings.mortality_deviations:
-            periods = deviations.draw_up(self.parameters, "mortality_deviation", self.data.years, self.data.ages)
+            periods = deviations.draw_up(
+                self.parameters, "mortality_deviation", self.data.years, self.data.ages, self.settings.years[1]
+            )
             for year, row in periods.items():
                 self.inputs["log_mortality"].update(
                     ((year - self._years[0], age), value) for age, value in enumerate(row)

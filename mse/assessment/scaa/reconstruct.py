@@ -29,7 +29,9 @@ def reconstruct(problem: Problem, points: Matrix, replicates: Integers | None = 
         multipliers = ratio(history.recruits, stock.r0[:, None] if biology.curve == MEAN else expected, 1.0)
     recruitment = settings.recruitment
     # About a median, σ is only the width of a penalty. The residuals then tell how recruitment varies.
-    sigma = recruitment.sigmas(data.years)[0] if recruitment.bias_correction or not recruitment.residuals else 0.0
+    stated = recruitment.sigmas(np.append(data.years, data.years[-1] + 1))
+    stated = stated[stated > 0]
+    sigma = stated[-1] if stated.size and (recruitment.bias_correction or not recruitment.residuals) else 0.0
     return Reconstruction(
         years=data.years,
         ages=data.ages,
@@ -44,7 +46,7 @@ def reconstruct(problem: Problem, points: Matrix, replicates: Integers | None = 
         catch=history.totals[:, : len(settings.fleets)].sum(axis=1),
         immigration=inputs.stock[:, layout.IMMIGRATION, None] * np.exp(inputs.log_movement),
         recruitment_multipliers=multipliers,
-        recruitment_sigma=float(np.nan_to_num(sigma)),
+        recruitment_sigma=float(sigma),
         bias_corrected=biology.curve != MEAN and recruitment.bias_correction,
         mean_recruits=reader.mean_recruits() if settings.reference.recruitment_years else None,
         stock_weights=problem.january_weights,

@@ -12,7 +12,7 @@ from mse.assessment.parameters import Estimable, Estimated, Linear, Parameters, 
 from mse.assessment.scaa.layout import BY_AGE, DOUBLE_LOGISTIC, LOGISTIC
 from mse.data.sources import AtAge, at_age
 from mse.errors import SettingError
-from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, require_inside, within
+from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, ongoing, require_inside, within
 
 _NEVER = Linear(-math.inf)
 _LOG_RANGE = 15.0
@@ -36,12 +36,12 @@ class Deviations(Settings):
     every: Count = 1
 
     def draw_up(
-        self, parameters: Parameters, component: str, years: Integers, ages: Integers
+        self, parameters: Parameters, component: str, years: Integers, ages: Integers, last_fitted: int
     ) -> dict[int, list[Linear]]:
         """The deviation at each age, for each year that has them. Years of one period share one list."""
         periods: dict[int, list[Linear]] = {}
         varying = within(ages, self.ages)
-        for position, year in enumerate(years[within(years, self.years)].tolist()):
+        for position, year in enumerate(years[within(years, ongoing(self.years, last_fitted))].tolist()):
             if position % self.every:
                 periods[year] = periods[year - 1]
             else:
@@ -233,6 +233,7 @@ SurveySelectivity: TypeAlias = Annotated[Fixed | ByAge | Free | Logistic | Block
 class Curves:
     """Every distinct curve of a model, and the one that each series has in each year."""
 
+    last_fitted: int
     distinct: list[Curve] = field(default_factory=list)
     by_year: dict[str, list[int]] = field(default_factory=dict)
     before_deviations: dict[str, list[int]] = field(default_factory=dict)
@@ -261,7 +262,9 @@ class Curves:
         self.before_deviations[series], self.by_year[series] = bases, list(bases)
         if form.deviations:
             self._deviate(
-                series, years, form.deviations.draw_up(parameters, f"selectivity_deviation.{series}", years, ages)
+                series,
+                years,
+                form.deviations.draw_up(parameters, f"selectivity_deviation.{series}", years, ages, self.last_fitted),
             )
 
     def link(self, series: str, fleet: str) -> None:

@@ -22,6 +22,7 @@ from mse.settings import (
     Settings,
     Span,
     by_shape,
+    ongoing,
     require_inside,
     require_period,
     within,
@@ -190,7 +191,7 @@ class Scaa(StockFiles):
 
     def residual_years(self, years: Integers) -> Flags:
         """The years whose recruits have a residual. The first year's have one only if they have an expected value."""
-        varying = within(years, self.recruitment.years) & self.recruitment.residuals
+        varying = within(years, ongoing(self.recruitment.years, self.years[1])) & self.recruitment.residuals
         about_a_mean = self.recruitment.curve == "mean" and self.initial.oldest_estimated_age is not None
         varying[0] &= about_a_mean or bool(self.initial.numbers)
         return varying

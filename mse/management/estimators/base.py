@@ -20,6 +20,7 @@ FindFit: TypeAlias = Callable[[str | None], Fit]
 
 class BaseEstimator(Settings):
     has_outlook: ClassVar[bool] = True
+    has_trend: ClassVar[bool] = True
     refits: ClassVar[bool] = False
     uses_model: ClassVar[bool] = False
     truth_label: ClassVar[str] = ""
@@ -56,7 +57,10 @@ class Indices(BaseEstimator):
     def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
         names = list(self.surveys or self.sigma or now.data.indices)
         weights = {name: self.sigma[name] ** -2 if self.sigma else 1.0 for name in names}
-        return Estimate(now.data.years, {name: now.data.indices[name] for name in names}, weights)
+        # Each ends at its own last due year, so that no other source's lag moves a rule's window.
+        years, due = now.data.years, now.data.due
+        series = {name: now.data.indices[name][:, : due.get(name, years[-1]) - years[0] + 1] for name in names}
+        return Estimate(years, series, weights)
 
 
 def with_catches_filled(now: Situation) -> FisheryData:

@@ -9,6 +9,7 @@ from pydantic import model_validator
 from mse.management.estimates import AgedOutlook, Estimate
 from mse.management.estimators.base import BaseEstimator
 from mse.management.situation import Situation, Truth
+from mse.population.equilibrium import equilibrium
 from mse.population.reference import ReferencePoints
 from mse.settings import Correlation, NonNegative, Positive, Settings
 
@@ -26,9 +27,8 @@ class Perfect(BaseEstimator):
         outlook, points = truth.outlook, truth.outlook.points
         if self.biology == "current":
             biology = outlook.biology._replace(curve=points.biology.curve)
-            points = ReferencePoints(
-                biology, points.stock.with_mortality(outlook.stock.mortality, biology), points.mean_recruits
-            )
+            stock = points.stock.with_mortality(outlook.stock.mortality, biology)
+            points = ReferencePoints(biology, stock, points.mean_recruits, equilibrium(biology, stock, 0.0).ssb)
         return Estimate(
             truth.years,
             {"ssb": truth.ssb},
@@ -47,6 +47,7 @@ class Shortcut(Perfect):
     """The true stock times a lognormal, autocorrelated error, in place of an assessment."""
 
     truth_label: ClassVar[str] = "shortcut"
+    has_trend: ClassVar[bool] = False
     kind: Literal["shortcut"]  # type: ignore[assignment]
     bias: Positive = 1.0
     """The median of estimated over true SSB."""
@@ -72,10 +73,7 @@ class Shortcut(Perfect):
         error = kept * error + self.sigma * math.sqrt(1.0 - kept**2) * truth.normal("shortcut")
         now.memory["shortcut"] = now.year, error
         factor = self.bias * np.exp(error)
-        return Estimate(
-            truth.years,
-            {"ssb": truth.ssb * factor[:, None]},
-            exact.weights,
-            truth.f / factor[:, None],
-            exact.outlook.scaled(factor),
-        )
+        # Only the present errs. An error in the past too would cancel in any level that is set by past years.
+        ssb, f = truth.ssb.copy(), truth.f.copy()
+        ssb[:, -1], f[:, -1] = ssb[:, -1] * factor, f[:, -1] / factor
+        return Estimate(truth.years, {"ssb": ssb}, exact.weights, f, exact.outlook.scaled(factor))
