@@ -13,8 +13,8 @@ from mse.assessment.scaa.problem import Minimum, Problem
 from mse.assessment.scaa.reconstruct import reconstruct
 from mse.data.fishery import FisheryData
 
-# A refit takes tens of evaluations. One that needs more than this is nearly always of a collapsed stock, and hopeless.
-_PATIENCE = 1000
+# A refit takes tens of evaluations, or thousands along the narrow valley that known catches make in a collapsed stock.
+_PATIENCE = 6000
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,9 @@ class Refits:
             carried[new, :], carried[:, new] = 0.0, 0.0
             carried[new, new] = guesses[new]
             minimum = problem.minimise(angles[replicate], carried, replicate=replicate, limit=_PATIENCE)
-            minima.append(minimum if minimum.converged else _from_cold(problem, replicate, minimum))
+            # A search that stalled may do better from elsewhere. One that ran out would find the same valley.
+            stalled = not minimum.converged and minimum.evaluations < _PATIENCE
+            minima.append(_from_cold(problem, replicate, minimum) if stalled else minimum)
         return Refits(
             problem,
             problem.bounds.values(np.array([minimum.angles for minimum in minima])),

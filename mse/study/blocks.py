@@ -18,12 +18,11 @@ from mse.simulation.loop import Schedule, simulate
 from mse.simulation.operating_model import OperatingModel
 from mse.simulation.world import World
 from mse.study.workers import as_finished
-from mse.study.workers import release_workers as release_workers
 
 Outcome = TypeVar("Outcome")
 
 # Each replicate of a refitted assessment keeps a square matrix, and is slow enough to need no company.
-_BLOCK = {False: 1000, True: 50}
+_BLOCK = {False: 2000, True: 50}
 
 
 @dataclass(frozen=True)

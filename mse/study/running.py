@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from mse.assessment.posterior import Posterior
 from mse.simulation.recruitment import spread as recruitment_spread
 from mse.study.blocks import cut, worker_count
 from mse.study.cluster import connected
@@ -103,7 +104,9 @@ def _findings(evaluation: Evaluation) -> dict[str, Any]:
     """What a report needs to say about the models and the procedures, beyond their settings."""
     models = {}
     for name, model in evaluation.models.items():
-        found: dict[str, Any] = {"warnings": model.fit.warnings(), "running_surveys": model.running_surveys}
+        warnings = [*model.fit.warnings(), *evaluation.plan.models[name].data_warnings]
+        warnings += model.uncertainty.warnings() if isinstance(model.uncertainty, Posterior) else []
+        found: dict[str, Any] = {"warnings": warnings, "running_surveys": model.running_surveys}
         if model.future.recruitment.source != "empirical":
             found["recruitment_sigma"], found["recruitment_autocorrelation"] = recruitment_spread(
                 model.future.recruitment, model.fit.best
