@@ -6,7 +6,10 @@ import numpy as np
 
 from mse.arrays import Flags, Matrix, Vector, ratio
 from mse.assessment.fit import Fit
+from mse.assessment.scaa.layout import LOG_R0
 from mse.compiled import kernel
+
+_IMPLAUSIBLE = 4.0
 
 
 class Uncertainty(Protocol):
@@ -19,32 +22,42 @@ class Uncertainty(Protocol):
 
 
 class HessianDraws:
-    """Normal draws, in coordinates of which one is the log of the last year's SSB.
+    """Normal draws about the best fit.
 
-    With known catches, the stock that is left depends on the parameters in a far from linear way, and plain normal
-    draws make a depleted stock several times too large. So each draw slides along the line on which the parameters
-    vary with that SSB, until its SSB is what the linear approximation gave it. The last SSB is then lognormal about
-    the best fit, with the CV that the fit reports.
+    With known catches, the stock that is left depends on the parameters in a far from linear way, and plain draws
+    make a depleted stock several times too large. So under Pope the last year's log SSB takes the place of ln R0
+    as a coordinate: each draw's R0 is moved until that SSB is what the linear approximation gave it.
     """
 
     def __init__(self, fit: Fit) -> None:
         assert fit.spread is not None
         self._problem, self._centre, self._spread, self.dimension = fit.problem, fit.angles, fit.spread, fit.dimension
-        self._ssb = fit.best.ssb[0, -1]
-        above, below = (self._outcomes(fit.angles + step * fit.spread)[0] for step in (1e-4, -1e-4))
-        self._slopes = np.log(above / below) / 2e-4
-        self._line = self._slopes @ fit.spread / (self._slopes @ self._slopes)
+        self._objective, self._ssb, design = fit.objective, fit.best.ssb[0, -1], fit.problem.design
+        scale = np.eye(fit.dimension)[design.columns[design.rows == LOG_R0]]
+        self._line = None
+        if len(scale) and not fit.problem.population.baranov:
+            self._slopes, self._line = self._log_ssb_slopes(fit.spread), scale[0] / self._log_ssb_slopes(scale)[0]
 
     def draw(self, normals: Matrix) -> tuple[Matrix, Flags]:
-        angles = np.tile(self._centre, (len(normals), 1))
+        angles, valid = np.tile(self._centre, (len(normals), 1)), np.full(len(normals), True)
         _add_product(normals, self._spread, angles)
-        shifts, valid = self._slide(angles, self._ssb * np.exp((normals * self._slopes).sum(axis=1)))
-        return self._problem.bounds.values(angles + shifts[:, None] * self._line), valid
+        if self._line is not None:
+            shifts, valid = self._slide(angles, self._line, self._ssb * np.exp((normals * self._slopes).sum(axis=1)))
+            angles += shifts[:, None] * self._line
+        values = self._problem.bounds.values(angles)
+        # The objective should rise by half the sum of squares. Many times that is a stock that the data rule out.
+        rise = self._problem.objectives(values) - self._objective
+        return values, valid & (rise < _IMPLAUSIBLE * (10.0 + 0.5 * (normals**2).sum(axis=1)))
+
+    def _log_ssb_slopes(self, directions: Matrix) -> Vector:
+        above, below = (self._outcomes(self._centre + step * directions)[0] for step in (1e-6, -1e-6))
+        slopes: Vector = np.log(above / below) / 2e-6
+        return slopes
 
     def _outcomes(self, angles: Matrix) -> tuple[Vector, Flags]:
         return self._problem.outcomes(self._problem.bounds.values(angles))
 
-    def _slide(self, angles: Matrix, wanted: Vector) -> tuple[Vector, Flags]:
+    def _slide(self, angles: Matrix, line: Vector, wanted: Vector) -> tuple[Vector, Flags]:
         """The secant method, kept inside a bracket. A shift of 1 adds about the best fit's SSB."""
         count = len(angles)
         shift, last_shift, last_gap = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan)
@@ -52,7 +65,7 @@ class HessianDraws:
         valid, active = np.full(count, False), np.full(count, True)
         for _ in range(30):
             gap = np.zeros(count)
-            ssb, valid[active] = self._outcomes(angles[active] + shift[active, None] * self._line)
+            ssb, valid[active] = self._outcomes(angles[active] + shift[active, None] * line)
             gap[active] = (ssb - wanted[active]) / self._ssb
             active &= np.abs(gap) * self._ssb > 1e-3 * wanted
             if not active.any():

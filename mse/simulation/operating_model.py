@@ -63,7 +63,7 @@ class OperatingModel:
         return self._real_data[span]
 
     def draw(self, streams: Streams) -> tuple[Reconstruction, Integers]:
-        """Each replicate's history, and how many draws were passed over as unable to yield the past catches."""
+        """Each replicate's history, and how many draws were passed over as ruled out by the data."""
         redraws = np.zeros(len(streams.replicates), dtype=np.int64)
         if self.uncertainty is None:
             return self.fit.reconstruct(np.tile(self.fit.values, (len(redraws), 1))), redraws
@@ -77,6 +77,6 @@ class OperatingModel:
             if not wanting.size:
                 return self.fit.reconstruct(points), redraws
         raise InputError(
-            f"Model '{self.name}': nearly every draw of its parameters gives a stock too small for the past catches. "
+            f"Model '{self.name}': nearly every draw of its parameters is ruled out by the data. "
             'Mend the model, or set future.parameters = "best-fit".'
         )

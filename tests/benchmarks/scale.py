@@ -1,7 +1,7 @@
 """How time and memory grow from 10,000 to 100,000 replicates: python tests/benchmarks/scale.py [OPTION]...
 
 Each size is a whole `mse run`, with its statistics and its report, in a temporary folder. Options replace the
-default choice of one model, two procedures and two workers. It needs psutil, which comes with Dask.
+default choice of one model, two procedures and two workers.
 """
 
 import json

@@ -195,3 +195,16 @@ def test_the_future_has_the_latest_sigma_of_recruitment_not_the_first():
 def test_ages_cannot_be_known_before_their_total():
     with pytest.raises(SettingError, match=r"future\.series\.eu\.age_lag"):
         Future(monitoring={"age_lag": 1}, series={"eu": {"lag": 2}})
+
+
+@pytest.mark.parametrize(
+    ("stock", "model"), [("gom-cod", "A2a"), ("greenland-halibut", "reference"), ("egb-cod", "run3f.1")]
+)
+def test_draws_fit_the_data_as_well_as_the_hessian_says_and_keep_the_spread_of_r0(stock, model):
+    """Ricker recruitment with known catches is the hard case: a small error in a draw grows for decades."""
+    fit = bundled_fit(stock, model)
+    values, valid = HessianDraws(fit).draw(np.random.default_rng(1).normal(size=(300, fit.dimension)))
+    assert valid.mean() > 0.95
+    assert np.median(fit.problem.objectives(values) - fit.objective) == pytest.approx(fit.dimension / 2, rel=0.15)
+    standardised = (values[valid, 0] - fit.values[0]) / np.sqrt(fit.covariance[0, 0])
+    assert (standardised.mean(), standardised.std()) == pytest.approx((0, 1), abs=0.2)

@@ -123,6 +123,9 @@ class Problem:
         objectives, states = self._states(points, np.arange(len(self._work.state)), replicates)
         return objectives, *self.sizes.views(states)
 
+    def objectives(self, points: Matrix) -> Vector:
+        return self._states(points, np.arange(0), None)[0]
+
     def outcomes(self, points: Matrix) -> tuple[Vector, Flags]:
         """The last year's SSB at each row of parameter values, and whether that stock could yield every catch."""
         history = self.sizes.views(np.arange(len(self._work.state), dtype=np.float64))[1]
