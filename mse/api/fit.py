@@ -33,7 +33,7 @@ def fit(
 ) -> Fits:
     """Fit a stock's models to its real data, and write the estimates, their diagnostics and a report.
 
-    `stock` is a name, a stock's folder, a model file, an ASAP3 file, a folder of Lowestoft files or a spreadsheet.
+    `stock` is a name, a stock's folder, a model file, or any source that `mse.new` takes.
     `retro` is a number of peels, for Mohn's rho and hindcasts. `jitter` is a number of scattered starts, `self_test`
     of simulated data sets, and `mcmc` of posterior draws. `profile` names parameters. `reweight` is "francis" or
     "mcallister-ianelli". `envelope` names swept-area surveys, and `envelope_q` and `envelope_f` give its ranges.

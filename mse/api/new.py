@@ -12,7 +12,8 @@ from mse.study.progress import Progress, silent
 def new(folder: str | Path, *, source: str | Path | None = None, progress: Progress = silent) -> NewStudy:
     """Write a study to edit and run: data, a reference model, robustness tests, procedures and a scenario.
 
-    `source` is an ASAP3 file, a folder of Lowestoft or CSV files, or a workbook. With none, the stock is made up.
+    `source` is an ASAP3 .dat or .rdat, a VPA/ADAPT input file, a folder of Lowestoft or CSV files, or a workbook.
+    With none, the stock is made up.
     """
     require_empty(Path(folder))
     draft = default_draft(example_stock()) if source is None else draft_from_path(Path(source))

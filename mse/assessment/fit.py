@@ -85,6 +85,15 @@ class Fit:
     def reconstruct(self, points: Matrix) -> Reconstruction:
         return reconstruct(self.problem, points)
 
+    def statistics(self) -> dict[str, float]:
+        parts = self.problem.histories(self.values[None])[2].components[0]
+        found = {"nll": self.objective, "max_gradient": self.max_gradient, "converged": float(self.converged)}
+        found["parameters"] = self.dimension
+        found["min_hessian_eigenvalue"] = (
+            np.linalg.eigvalsh(self.hessian)[0] if np.isfinite(self.hessian).all() else np.nan
+        )
+        return found | {f"nll.{name}": part for name, part in zip(self.problem.components, parts, strict=True) if part}
+
     def warnings(self) -> list[str]:
         """Whatever should make a reader doubt this fit, in words."""
         names, found = np.array(self.problem.names), []
@@ -95,6 +104,7 @@ class Fit:
         for name, side, value in zip(names, self.bounds_reached, self.values, strict=True):
             if side:
                 found.append(f"{name} is on its {side}{ON_BOUND}{round(value, 5) + 0:g}.")
+        found += self.best.warnings()
         found += idle_warnings(self.problem.names, self.hessian)
         if self.spread is None:
             weight = (

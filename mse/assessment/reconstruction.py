@@ -11,6 +11,8 @@ from mse.assessment.neighbours import Neighbours
 from mse.population.mortality import SPAWNING
 from mse.population.stock import Biology, Stock, reported_f
 
+_CREDIBLE_GROWTH = 10.0
+
 
 @dataclass(frozen=True)
 class Variation:
@@ -118,6 +120,15 @@ class Reconstruction:
         """Biomass at the start of each year, over some ages."""
         biomass: Matrix = (self.numbers * (self.stock_weights * ages)).sum(axis=-1)
         return biomass
+
+    def warnings(self) -> list[str]:
+        """Doubts about the first replicate's stock, however it was estimated."""
+        if not (excess := self.stock.ssb0[0] / self.ssb[0].max()) > _CREDIBLE_GROWTH:
+            return []
+        return [
+            f"Unfished SSB is {excess:,.0f} times the largest on record, so results at low F are a long "
+            "extrapolation. Consider a higher steepness, a Ricker curve or a higher M."
+        ]
 
     def neighbours_in(self, years: Integers) -> Matrix:
         """The neighbouring stock's fish that could move, by (year, age)."""

@@ -1,56 +1,61 @@
-"""A fit's estimates as tables, with CVs from the Hessian by the delta method."""
+"""A fit's estimates as tables, with CVs from an SCAA's Hessian by the delta method, or else from draws."""
 
 import numpy as np
 import pandas as pd
 
 from mse.arrays import Array, Matrix, Vector, ratio
 from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted, usual_uncertainty
 from mse.assessment.posterior import Posterior
 from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.scaa.reconstruct import reconstruct
+from mse.assessment.vpa.fit import VpaFit
 from mse.population.projection import advance
 from mse.population.recruitment import MEAN, RICKER
 from mse.population.reference import ReferencePoints, names_at
 
 TARGETS = ("f_msy", "f40", "f30", "f01", "f_max")
 _STEP = 1e-3
+DRAWS = 500
+"""How many draws give the CVs of a VPA or of an imported assessment."""
 
 
 class Summary:
-    """Everything is worked out at the best fit and a small step either way along each axis of the covariance."""
+    """Everything is worked out at the best fit and at some other points.
 
-    def __init__(self, fit: Fit) -> None:
-        steps = np.empty((0, fit.dimension)) if fit.spread is None else _STEP * np.vstack([fit.spread, -fit.spread])
-        self._fit, self._points = fit, fit.problem.bounds.values(np.vstack([fit.angles, fit.angles + steps]))
+    For an SCAA they are a small step either way along each axis of the covariance. For other kinds they are draws.
+    """
+
+    def __init__(self, fit: Fitted, seed: int = 1) -> None:
+        self._fit, self._failed, self._se = fit, 0, _se if isinstance(fit, Fit) else _sd
+        self._points = _stepped(fit) if isinstance(fit, Fit) else self._drawn(seed)
         self._history = fit.reconstruct(self._points)
         self._reference = ReferencePoints(self._history.biology, self._history.stock, self._history.mean_recruits)
 
     def quantities(self) -> pd.DataFrame:
-        fit = self._fit
-        parts = fit.problem.histories(fit.values[None])[2].components[0]
-        exact = {"nll": fit.objective, "max_gradient": fit.max_gradient, "converged": float(fit.converged)}
-        exact["parameters"] = fit.dimension
-        exact["min_hessian_eigenvalue"] = (
-            np.linalg.eigvalsh(fit.hessian)[0] if np.isfinite(fit.hessian).all() else np.nan
-        )
-        exact |= {f"nll.{name}": part for name, part in zip(fit.problem.components, parts, strict=True) if part}
         derived = stock_quantities(self._history, self._reference) | self._survey_quantities()
-        rows = [(name, value, np.nan) for name, value in exact.items()]
-        rows += [(name, values[0], float(_cv(values))) for name, values in derived.items()]
+        derived |= self._fit.estimates(self._points) if isinstance(self._fit, VpaFit) else {}
+        rows = [(name, value, np.nan) for name, value in self._fit.statistics().items()]
+        rows += [(name, values[0], float(self._cv(values))) for name, values in derived.items()]
         return pd.DataFrame(rows, columns=["quantity", "estimate", "cv"])
 
     def timeseries(self) -> pd.DataFrame:
         series = stock_series(self._history)
         columns = {name: values[0] for name, values in series.items()}
-        columns |= {f"{name}_cv": _cv(values) for name, values in series.items()}
+        columns |= {f"{name}_cv": self._cv(values) for name, values in series.items()}
         return pd.DataFrame({"year": self._history.years[0] + np.arange(len(columns["ssb"])), **columns})
 
     def parameters(self) -> pd.DataFrame:
-        estimates = {"parameter": self._fit.problem.names, "estimate": self._points[0], "se": _se(self._points)}
-        return pd.DataFrame(estimates | {"bound": self._fit.bounds_reached})
+        fit = self._fit
+        if not isinstance(fit, Fit | VpaFit):
+            return pd.DataFrame()
+        estimates = {"parameter": fit.problem.names, "estimate": self._points[0], "se": self._se(self._points)}
+        return pd.DataFrame(estimates | {"bound": fit.bounds_reached if isinstance(fit, Fit) else ""})
 
     def warnings(self) -> list[str]:
         found, cap = self._fit.warnings(), self._history.biology.most_fishing
+        if self._failed:
+            found.append(f"{self._failed} of {DRAWS} draws gave no usable stock, and are not in the CVs.")
         for target in TARGETS:
             level = self._reference.at(target).level[0]
             if np.isnan(level):
@@ -58,6 +63,16 @@ class Summary:
             elif level > cap * (1 - 1e-6):
                 found.append(f"{target} is at the cap on fishing: yield is still rising there.")
         return found
+
+    def _drawn(self, seed: int) -> Matrix:
+        if (uncertainty := usual_uncertainty(self._fit)) is None:
+            return self._fit.values[None]
+        points, valid = uncertainty.draw(np.random.default_rng(seed).standard_normal((DRAWS, uncertainty.dimension)))
+        self._failed = int((~valid).sum())
+        return np.vstack([self._fit.values, points[valid]])
+
+    def _cv(self, values: Array) -> Array:
+        return ratio(self._se(values), np.abs(values[0]))
 
     def _survey_quantities(self) -> dict[str, Vector]:
         found = {}
@@ -114,11 +129,17 @@ def stock_series(history: Reconstruction) -> dict[str, Matrix]:
     }
 
 
+def _stepped(fit: Fit) -> Matrix:
+    steps = np.empty((0, fit.dimension)) if fit.spread is None else _STEP * np.vstack([fit.spread, -fit.spread])
+    return fit.problem.bounds.values(np.vstack([fit.angles, fit.angles + steps]))
+
+
 def _se(values: Array) -> Array:
     above, below = np.split(values[1:], 2)
     se: Array = np.sqrt((((above - below) / (2 * _STEP)) ** 2).sum(axis=0))
     return se if len(above) else se + np.nan
 
 
-def _cv(values: Array) -> Array:
-    return ratio(_se(values), np.abs(values[0]))
+def _sd(values: Array) -> Array:
+    sd: Array = values[1:].std(axis=0, ddof=1) if len(values) > 2 else values[0] + np.nan
+    return sd

@@ -13,10 +13,10 @@ def show_fits(fits: Fits) -> None:
     sheet = FitSheet(fits)
     shown = [name for name in _SHOWN if sheet.any_has(name)]
     rows = [
-        [model, f"{sheet.estimate(model, 'nll'):.2f}", *(number(sheet.estimate(model, name)) for name in shown)]
+        [model, _objective(sheet, model), *(number(sheet.estimate(model, name)) for name in shown)]
         for model in sheet.models
     ]
-    show_table(["model", "nll", *(_SHOWN[name] for name in shown)], rows)
+    show_table(["model", "objective", *(_SHOWN[name] for name in shown)], rows)
     say(" ".join(sheet.headline()))
     say(*_at_most(_MOST_WARNINGS, sheet.warnings(), "warnings"), style="yellow")
     if bounds := sheet.bounds():
@@ -24,6 +24,13 @@ def show_fits(fits: Fits) -> None:
         say(" ".join(_at_most(_MOST_BOUNDS, named, "parameters on bounds")), style="yellow")
     say(*(f"Note. {note}" for note in sheet.notes()))
     say(f"Report: {fits.folder / 'report.html'}")
+
+
+def _objective(sheet: FitSheet, model: str) -> str:
+    """An SCAA's negative log-likelihood, or a VPA's sum of squares."""
+    if sheet.kind(model) == "imported":
+        return ""
+    return f"{sheet.estimate(model, 'nll' if sheet.kind(model) == 'scaa' else 'sum_of_squares'):.2f}"
 
 
 def _placed(sheet: FitSheet, sentence: str, models: list[str]) -> str:

@@ -47,7 +47,9 @@ def hindcast(sheet: FitSheet, model: str) -> Panel:
         "forecast": {"color": ORANGE, "marker": "D", "markersize": 4, "linestyle": ""},
     }
     for axes, (name, table) in zip(every, forecasts.items(), strict=True):
-        recent = totals[name][totals[name].year >= table.year.min() - 5]
+        # A VPA is tuned to each age, so the total of its survey has no earlier rows.
+        observed = totals.get(name, table.assign(predicted=np.nan))
+        recent = observed[observed.year >= table.year.min() - 5]
         axes.plot(recent.year, recent.observed, **looks["observed"])
         axes.plot(recent.year, recent.predicted, **looks["full fit"])
         axes.plot(table.year, table.forecast, **looks["forecast"])

@@ -53,7 +53,10 @@ def history(sheet: FitSheet) -> Panel:
         by_year(axes)
     key(figure, looks)
     return Panel(
-        "history", "The stock's history", f"The band is the 90% interval of {first}, from its Hessian.", figure
+        "history",
+        "The stock's history",
+        f"The band is the 90% interval of {first}, from its {sheet.source_of_cvs(first)}.",
+        figure,
     )
 
 

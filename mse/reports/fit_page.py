@@ -48,7 +48,8 @@ def _stock_panels(sheet: FitSheet) -> Iterator[Panel]:
 
 
 def _data_panels(sheet: FitSheet) -> Iterator[Panel]:
-    yield figures.totals(sheet)
+    if sheet.has("totals"):
+        yield figures.totals(sheet)
     yield from _in_detail(sheet, "totals", figures.total_residuals)
     yield from _in_detail(sheet, "compositions", figures.bubbles)
 

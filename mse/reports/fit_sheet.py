@@ -58,6 +58,12 @@ class FitSheet:
     def last_year(self, model: str) -> int:
         return int(self.models[model]["years"][1])
 
+    def kind(self, model: str) -> str:
+        return str(self.models[model].get("kind", "scaa"))
+
+    def source_of_cvs(self, model: str) -> str:
+        return {"scaa": "Hessian", "imported": "imported draws"}.get(self.kind(model), "bootstrap")
+
     def unit(self, quantity: str) -> str:
         if quantity == "f":
             return "per year"
@@ -72,6 +78,8 @@ class FitSheet:
         failed = [model for model in self.models if not self.estimate(model, "converged")]
         if failed:
             said = [f"{words.listing(failed)} did not converge: do not use {'it' if len(failed) == 1 else 'them'}."]
+        elif all(self.kind(model) == "imported" for model in self.models):
+            said = ["These are another program's estimates, which were not fitted again."]
         else:
             said = [
                 "The fit converged." if count == 1 else f"{'Both' if count == 2 else f'All {count}'} fits converged."
@@ -134,7 +142,8 @@ class FitSheet:
             return words.span(resolve(value, years))
 
         weights, chosen = reference["weight_years"], reference["selectivity_years"]
-        mean = f"the mean recruitment of {period(reference['recruitment_years'])}"
+        fitted = None if self.kind(name) == "scaa" else recruitment["years"]
+        mean = f"the mean recruitment of {period(reference['recruitment_years'] or fitted)}"
         curve = f"the {recruitment['curve'].title()} curve"
         if recruitment["curve"] == "mean":
             recruits = f"Every point uses {mean}, so F at MSY is Fmax."

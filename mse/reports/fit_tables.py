@@ -37,7 +37,10 @@ def estimates(sheet: FitSheet) -> Table:
         [Cell(name, model["description"], not sheet.estimate(name, "converged")), *_with_cvs(sheet, name, columns)]
         for name, model in sheet.models.items()
     ]
-    note = "CVs, in brackets, come from the Hessian. A value with none is fixed, on a bound, or has a singular Hessian."
+    sources = " or the ".join(dict.fromkeys(map(sheet.source_of_cvs, sheet.models)))
+    note = (
+        f"CVs, in brackets, come from the {sources}. A value with none is fixed, on a bound, or has none to come from."
+    )
     return Table("Estimates", [Cell("Model"), *columns.values()], rows, [note])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.arrays import Integers, Matrix, Vector
 from mse.assessment.draws import Uncertainty
-from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted
 from mse.assessment.reconstruction import Reconstruction
 from mse.errors import InputError, SettingError, choices
 from mse.settings import require_period
@@ -20,7 +20,7 @@ _MOST_DRAWS = 100
 @dataclass(frozen=True)
 class OperatingModel:
     name: str
-    fit: Fit
+    fit: Fitted
     future: Future
     uncertainty: Uncertainty | None
     """With none, every replicate starts from the best fit."""
@@ -32,9 +32,9 @@ class OperatingModel:
         settings = self.fit.settings
         require_period("future.recruitment.years", self.future.recruitment.years, settings.years)
         for name, monitoring in self.future.series.items():
-            if name not in settings.series:
+            if name not in settings.series_files:
                 raise SettingError(
-                    f"future.series.{name}", f"there is no such fleet or survey. {choices(name, settings.series)}"
+                    f"future.series.{name}", f"there is no such fleet or survey. {choices(name, settings.series_files)}"
                 )
             for key in sorted(monitoring.model_fields_set & {"every", "missed", "creep", "hyperstability", "running"}):
                 if name in settings.fleets:
@@ -77,6 +77,6 @@ class OperatingModel:
             if not wanting.size:
                 return self.fit.reconstruct(points), redraws
         raise InputError(
-            f"Model '{self.name}': nearly every draw of its parameters is ruled out by the data. "
+            f"Model '{self.name}': nearly every draw of its parameters fails, or is ruled out by the data. "
             'Mend the model, or set future.parameters = "best-fit".'
         )

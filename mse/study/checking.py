@@ -1,13 +1,13 @@
 """Reading and testing a study's files, with no fitting and no simulation."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from mse.arrays import Integers, Matrix, Vector
-from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted
 from mse.data.labels import listing
 from mse.data.mistakes import products_over_catch
 from mse.simulation.operating_model import OperatingModel
@@ -45,7 +45,7 @@ def check_models(models: list[Model], procedures: list[str]) -> Checked:
         _unfitted(model)
         for warning in model.data_warnings:
             warnings.setdefault(warning, f"{model.name}: {warning}")
-    data = pd.DataFrame([_describe(model, name) for model in models for name in model.settings.series])
+    data = pd.DataFrame([_describe(model, name) for model in models for name in model.settings.series_files])
     return Checked([model.name for model in models], procedures, data, list(warnings.values()))
 
 
@@ -58,7 +58,7 @@ class _Unfitted(OperatingModel):
 
 def _unfitted(model: Model) -> OperatingModel:
     with model.document.blame():
-        return _Unfitted(model.name, Fit(model.problem, np.empty(0), np.empty((0, 0))), model.settings.future, None)
+        return _Unfitted(model.name, cast(Fitted, model.problem), model.settings.future, None)
 
 
 def _describe(model: Model, name: str) -> dict[str, Any]:

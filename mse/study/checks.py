@@ -15,6 +15,7 @@ from mse.study.models import Model
 ENVELOPE_Q, ENVELOPE_F = (0.1, 1.0), (0.1, 1.5)
 _FEWEST_YEARS = 5
 _FEWEST_DRAWS = 20
+_SCAA_ONLY = ("jitter", "profile", "self_test", "mcmc", "reweight", "envelope")
 
 
 @dataclass(frozen=True)
@@ -35,20 +36,30 @@ class Checks:
     def require_possible(self, models: list[Model]) -> None:
         """Refuse, before any work, what no model could do. What only some can do is left out for the others."""
         self._require_numbers()
+        for name in self.unsuited_to(models[0]):
+            if all(name in self.unsuited_to(model) for model in models):
+                kinds = " or ".join(dict.fromkeys(model.settings.kind for model in models))
+                raise InputError(f"--{name.replace('_', '-')}: it does not apply to the kind {kinds}. Leave it out.")
+        problems = [model.problem for model in models if isinstance(model.problem, Problem)]
         for model in models:
             if self.retro > (most := max(len(model.problem.data.years) - _FEWEST_YEARS, 0)):
                 raise InputError(f"--retro: {model.name} must keep {_FEWEST_YEARS} years. Give at most {most} peels.")
-        _require_known("--profile", "parameter", self.profile, models, can_profile)
-        _require_known("--envelope", "survey of biomass or of numbers at age", self.envelope, models, can_bound)
+        _require_known("--profile", "parameter", self.profile, problems, can_profile)
+        _require_known("--envelope", "survey of biomass or of numbers at age", self.envelope, problems, can_bound)
         if self.reweight is not None and self.reweight not in METHODS:
             raise InputError(f"--reweight: there is no method '{self.reweight}'. {choices(self.reweight, METHODS)}")
-        if self.reweight and not any(can_reweight(model.problem) for model in models):
+        if self.reweight and not any(map(can_reweight, problems)):
             raise InputError(
                 "--reweight: only a multinomial has sample sizes to change. These models estimate the σ of any age "
                 "compositions, which weights them already. Leave it out."
             )
         if self.mcmc:
             samplers()
+
+    def unsuited_to(self, model: Model) -> list[str]:
+        """The diagnostics that were asked for, and that this kind of model does not have."""
+        lacking = () if model.settings.kind == "scaa" else _SCAA_ONLY + ("retro",) * (model.settings.kind == "imported")
+        return [name for name in lacking if getattr(self, name)]
 
     def _require_numbers(self) -> None:
         for name in ("retro", "jitter", "self_test", "mcmc", "seed"):
@@ -65,9 +76,9 @@ class Checks:
 
 
 def _require_known(
-    flag: str, noun: str, names: Sequence[str], models: list[Model], known_to: Callable[[Problem], list[str]]
+    flag: str, noun: str, names: Sequence[str], problems: list[Problem], known_to: Callable[[Problem], list[str]]
 ) -> None:
-    known = {name for model in models for name in known_to(model.problem)}
+    known = {name for problem in problems for name in known_to(problem)}
     for name in names:
         if name not in known:
             # Parameters by year or age run to hundreds, so they are listed only for a name of that kind.

@@ -6,7 +6,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted
 from mse.errors import InputError, SettingError
 from mse.management.procedure import Procedure
 from mse.management.python_rule import PythonRule
@@ -103,7 +103,7 @@ class Evaluation:
     plan: Plan
     models: dict[str, OperatingModel]
     procedures: dict[str, Procedure]
-    fits: dict[str | None, Fit]
+    fits: dict[str | None, Fitted]
     """Of the models whose assumptions the procedures' assessments use."""
 
     @property

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mse.assessment.diagnostics import curves
+from mse.assessment.diagnostics import curves, tabulated
 from mse.assessment.diagnostics.envelope import can_bound, envelope
 from mse.assessment.diagnostics.hindcast import hindcast, mase
 from mse.assessment.diagnostics.jitter import SAME, jitter
@@ -15,7 +15,10 @@ from mse.assessment.diagnostics.profiles import can_profile, profile
 from mse.assessment.diagnostics.residuals import ages_fits, totals_fits
 from mse.assessment.diagnostics.retrospective import SERIES, Retrospective
 from mse.assessment.diagnostics.reweighting import can_reweight, reweight
+from mse.assessment.fit import Fit
 from mse.assessment.summary import Summary, posterior_intervals
+from mse.assessment.tabulated.imported import ImportedFit
+from mse.assessment.vpa.fit import VpaFit
 from mse.simulation.self_test import self_test
 from mse.study.checks import Checks
 from mse.study.models import Model
@@ -26,13 +29,20 @@ class Findings:
 
     def __init__(self, model: Model, checks: Checks) -> None:
         self._model, self._checks, self.fit = model, checks, model.fit()
-        fit, summary = self.fit, Summary(self.fit)
+        fit, summary = self.fit, Summary(self.fit, checks.seed)
         self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.warnings = [*summary.warnings(), *model.data_warnings]
+        for name in checks.unsuited_to(model):
+            self.warnings.append(f"--{name.replace('_', '-')} was left out, since it does not apply to this kind.")
         self._keep(quantities=summary.quantities(), timeseries=summary.timeseries(), parameters=summary.parameters())
-        self._keep(selectivity=curves.selectivity(fit), stock_recruitment=curves.stock_recruitment(fit))
-        self._keep(recruitment_curve=curves.recruitment_curve(fit))
-        totals, ages = list(totals_fits(fit.problem, fit.values)), list(ages_fits(fit.problem, fit.values))
+        self._keep(stock_recruitment=curves.stock_recruitment(fit), recruitment_curve=curves.recruitment_curve(fit))
+        if isinstance(fit, VpaFit | ImportedFit):
+            self._keep(selectivity=tabulated.selectivity(fit))
+            totals, ages = list(tabulated.index_fits(fit)), []
+        else:
+            scaa = self._scaa
+            self._keep(selectivity=curves.selectivity(scaa))
+            totals, ages = list(totals_fits(scaa.problem, fit.values)), list(ages_fits(scaa.problem, fit.values))
         self.tables["totals"] += [each.table() for each in totals]
         self.tables["compositions"] += [each.table() for each in ages]
         goodness = [*(each.goodness() for each in totals), *(each.goodness() for each in ages)]
@@ -40,17 +50,22 @@ class Findings:
 
     def further_steps(self) -> list[Callable[[], None]]:
         """The diagnostics that were asked for. Each adds to these findings when it is called."""
-        checks = self._checks
-        asked: list[tuple[object, Callable[[], None]]] = [
-            (checks.retro, self._retrospective),
-            (checks.jitter, self._jitter),
-            *((name, partial(self._profile, name)) for name in checks.profile),
-            (checks.reweight, partial(self._reweight, str(checks.reweight))),
-            *((name, partial(self._envelope, name)) for name in checks.envelope),
-            (checks.self_test, self._self_test),
-            (checks.mcmc, self._posterior),
-        ]
-        return [step for wanted, step in asked if wanted]
+        checks, unsuited = self._checks, self._checks.unsuited_to(self._model)
+        steps: dict[str, list[Callable[[], None]]] = {
+            "retro": [self._retrospective],
+            "jitter": [self._jitter],
+            "profile": [partial(self._profile, name) for name in checks.profile],
+            "reweight": [partial(self._reweight, str(checks.reweight))],
+            "envelope": [partial(self._envelope, name) for name in checks.envelope],
+            "self_test": [self._self_test],
+            "mcmc": [self._posterior],
+        }
+        return [step for name in steps if getattr(checks, name) and name not in unsuited for step in steps[name]]
+
+    @property
+    def _scaa(self) -> Fit:
+        assert isinstance(self.fit, Fit)
+        return self.fit
 
     def _keep(self, **tables: pd.DataFrame) -> None:
         for name, table in tables.items():
@@ -75,46 +90,46 @@ class Findings:
             )
 
     def _jitter(self) -> None:
-        table = jitter(self.fit, self._checks.jitter, self._checks.seed)
+        table = jitter(self._scaa, self._checks.jitter, self._checks.seed)
         self._keep(jitter=table)
         self._compare_with_best("A jittered start", table.nll.min())
 
     def _profile(self, name: str) -> None:
-        if name not in can_profile(self.fit.problem):
+        if name not in can_profile(self._scaa.problem):
             self.warnings.append(f"There is no profile of {name}, which is not a parameter of the model.")
             return
-        found = profile(self.fit, name)
+        found = profile(self._scaa, name)
         table, trajectories = found.table(), found.trajectories()
         for each in (table, trajectories):
             each.insert(0, "parameter", name)
         self._keep(profile=table, profile_ssb=trajectories)
         self._note(dict(zip([f"profile_lower.{name}", f"profile_upper.{name}"], found.interval(), strict=True)))
-        if name in self.fit.problem.names:
+        if name in self._scaa.problem.names:
             self._compare_with_best(f"The profile of {name}", table.nll.min())
         if failed := int((~table.converged).sum()):
             self.warnings.append(f"{failed} of {len(table)} fits in the profile of {name} did not converge.")
 
     def _compare_with_best(self, search: str, nll: float) -> None:
-        if (gain := self.fit.objective - nll) > SAME:
+        if (gain := self._scaa.objective - nll) > SAME:
             self.warnings.append(f"{search} found an objective lower by {gain:.2f}, so this fit is not the best.")
 
     def _reweight(self, method: str) -> None:
-        if not can_reweight(self.fit.problem):
+        if not can_reweight(self._scaa.problem):
             self.warnings.append("There is no multinomial to reweight.")
             return
-        sizes, history = reweight(self.fit, method)
+        sizes, history = reweight(self._scaa, method)
         self._keep(reweighting=sizes, reweighted_ssb=history)
         if not sizes.settled.all():
             self.warnings.append(f"Reweighting did not settle for {', '.join(sizes.series[~sizes.settled])}.")
 
     def _envelope(self, name: str) -> None:
-        if name in can_bound(self.fit.problem):
-            self._keep(envelope=envelope(self.fit, name, self._checks.envelope_q, self._checks.envelope_f))
+        if name in can_bound(self._scaa.problem):
+            self._keep(envelope=envelope(self._scaa, name, self._checks.envelope_q, self._checks.envelope_f))
         else:
             self.warnings.append(f"There is no envelope from {name}, which gives the model no biomass.")
 
     def _self_test(self) -> None:
-        table = self_test(self.fit, self._checks.self_test, self._checks.seed)
+        table = self_test(self._scaa, self._checks.self_test, self._checks.seed)
         self._keep(self_test=table)
         last = table[table.year == table.year.max()]
         self._note({f"self_test_error_{each}": last[f"{each}_error"][last.converged].median() for each in SERIES})

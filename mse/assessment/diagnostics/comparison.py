@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted
 from mse.assessment.scaa import layout
 from mse.assessment.scaa.problem import Problem
 from mse.cache import digest
 
 
-def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """AIC = 2 nll + 2 k for each converged fit. `group` numbers the sets of models that `delta_aic` compares."""
+def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
+    """AIC = 2 nll + 2 k for each converged SCAA. `group` numbers the sets of models that `delta_aic` compares."""
     groups: dict[str, int] = {}
     rows = [
         (name, groups.setdefault(_terms(fit.problem), len(groups) + 1), fit.objective, parameter_count(fit.problem))
         for name, fit in fits.items()
-        if fit.converged
+        if isinstance(fit, Fit) and fit.converged
     ]
     table = pd.DataFrame(rows, columns=["model", "group", "nll", "parameters"])
     table["aic"] = 2 * table.nll + 2 * table.parameters

@@ -5,6 +5,7 @@ import pandas as pd
 
 from mse.arrays import ratio
 from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted
 from mse.assessment.scaa.selectivity import Linked
 from mse.population.recruitment import relative_recruits
 
@@ -26,7 +27,7 @@ def selectivity(fit: Fit) -> pd.DataFrame:
     return pd.concat(blocks)
 
 
-def stock_recruitment(fit: Fit) -> pd.DataFrame:
+def stock_recruitment(fit: Fitted) -> pd.DataFrame:
     """Each year class's recruits, and the SSB that spawned it."""
     best, lag = fit.best, int(fit.data.ages[0])
     spawned = slice(0, max(len(best.years) - lag, 0))
@@ -34,7 +35,7 @@ def stock_recruitment(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(pairs)
 
 
-def recruitment_curve(fit: Fit, points: int = 50) -> pd.DataFrame:
+def recruitment_curve(fit: Fitted, points: int = 50) -> pd.DataFrame:
     """Mean recruits, from almost no SSB to a little over the largest. The points crowd where the curve bends."""
     stock, curve = fit.best.stock, fit.best.biology.curve
     ssb = np.linspace(0.03, 1.0, points) ** 2 * 1.1 * fit.best.ssb.max()

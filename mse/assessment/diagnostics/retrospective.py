@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Flags, Vector, ratio
-from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted, Refitted, start_refits
 from mse.assessment.reconstruction import Reconstruction
-from mse.assessment.refit import Refits
 
 SERIES = ("ssb", "f", "recruits")
 
@@ -21,7 +20,7 @@ class Retrospective:
     converged: list[Flags]
 
     @classmethod
-    def peeling(cls, refits: Refits, peels: int) -> "Retrospective":
+    def peeling(cls, refits: Refitted, peels: int) -> "Retrospective":
         data, histories, converged = refits.problem.data, [refits.reconstruct()], [refits.converged]
         for peel in range(1, peels + 1):
             refits = refits.refit(data.between(int(data.years[0]), int(data.years[-1]) - peel))
@@ -30,8 +29,8 @@ class Retrospective:
         return cls(histories, converged)
 
     @classmethod
-    def of(cls, fit: Fit, peels: int) -> "Retrospective":
-        return cls.peeling(Refits.starting_from(fit, 1), peels)
+    def of(cls, fit: Fitted, peels: int) -> "Retrospective":
+        return cls.peeling(start_refits(fit, 1), peels)
 
     @property
     def all_converged(self) -> Flags:
@@ -54,7 +53,7 @@ class Retrospective:
         )
 
 
-def mohns_rho(fit: Fit, peels: int) -> dict[str, float]:
+def mohns_rho(fit: Fitted, peels: int) -> dict[str, float]:
     """Mohn's rho for SSB, F and recruits."""
     retrospective = Retrospective.of(fit, peels)
     return {series: float(retrospective.rho(series)[0]) for series in SERIES}

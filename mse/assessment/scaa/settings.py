@@ -9,14 +9,14 @@ from mse.arrays import Flags, Integers, Vector
 from mse.assessment.neighbours import Neighbours
 from mse.assessment.parameters import Estimable, Estimated, Penalty
 from mse.assessment.scaa.selectivity import Deviations, Fixed, Linked, Selectivity, SurveySelectivity
-from mse.data.files import DiscardFiles, FleetFiles, StockFiles, SurveyFiles
+from mse.assessment.settings import Curve, StockModel
+from mse.data.files import DiscardFiles, FleetFiles, SurveyFiles
 from mse.data.fishery import log_sd
 from mse.data.sources import AtAge, ByYear, by_year
 from mse.errors import SettingError, choices
 from mse.settings import (
     Correlation,
     NonNegative,
-    Period,
     Positive,
     Proportion,
     Settings,
@@ -85,11 +85,7 @@ class Survey(SurveyFiles, Fitted):
     autocorrelation: Estimable = 0.0
 
 
-class Recruitment(Settings):
-    curve: Literal["beverton-holt", "ricker", "mean"]
-    steepness: Estimable | None = None
-    shape: Estimable = 1.0
-    r0: Estimable | None = None
+class Recruitment(Curve):
     ssb0: Estimable | None = None
     sigma: ByYear | None = None
     """With neither this nor `cv`, the residuals are not penalised."""
@@ -99,8 +95,6 @@ class Recruitment(Settings):
     """Whether the curve gives the mean of the recruits, or else their median."""
     residuals: bool = True
     autocorrelation: Correlation = 0.0
-    years: Span | None = None
-    """The years that have residuals."""
     centred_years: (
         Annotated[
             Annotated[Span, Tag("span")] | Annotated[Literal["all"], Tag("word")],
@@ -109,8 +103,6 @@ class Recruitment(Settings):
         | None
     ) = None
     """The years whose residuals sum to zero."""
-    unfished_years: Period | None = None
-    """The years whose mean biology gives SSB0 per recruit, if not those of the reference points."""
 
     @property
     def penalised(self) -> bool:
@@ -146,26 +138,10 @@ class Movement(Neighbours):
     """The standard deviation of annual lognormal deviations in the rate."""
 
 
-class Reference(Settings):
-    """The years whose means serve reference points and the future."""
-
-    weight_years: Period = 5
-    maturity_years: Period | None = None
-    selectivity_years: Period | None = None
-    """With none, each fleet's last curve before deviations."""
-    recruitment_years: Period | None = None
-    """With none, the curve gives the recruitment at each reference point."""
-
-
-class Scaa(StockFiles):
+class Scaa(StockModel):
+    kind: Literal["scaa"] = "scaa"
     dynamics: Literal["pope", "baranov"]
-    spawning_time: Proportion = 0.0
-    natural_mortality: AtAge
     mortality_deviations: Deviations | None = None
-    january_weights: AtAge | None = None
-    """The weights in biomass, if `stock_weights` serve spawning alone."""
-    f_ages: Span | None = None
-    f_weighting: Literal["equal", "numbers", "biomass"] = "equal"
     f_penalty_above: NonNegative | None = None
     constants: Literal["asap", "asap-full"] | None = None
     starts: Annotated[int, Field(ge=1, le=1000)] = 1
@@ -173,7 +149,6 @@ class Scaa(StockFiles):
     recruitment: Recruitment
     initial: Initial = Initial()
     movement: Movement | None = None
-    reference: Reference = Reference()
     fleets: Mapping[str, Fleet] = Field(min_length=1)
     surveys: Mapping[str, Survey] = Field(min_length=1)
 
@@ -184,6 +159,10 @@ class Scaa(StockFiles):
     @property
     def series(self) -> dict[str, Fleet | Survey | Discards]:
         return {**self.fleets, **self.surveys, **self.discards}
+
+    @property
+    def fitted_ages(self) -> list[str]:
+        return [name for name, series in self.series.items() if series.composition]
 
     def selectivity_of(self, name: str) -> SurveySelectivity:
         series = self.series[name]
@@ -251,13 +230,7 @@ class Scaa(StockFiles):
             raise SettingError("initial.prior", "it needs estimated numbers above zero. Remove it, or change them.")
 
     def _check_spans(self) -> None:
-        for key, period in self.reference:
-            require_period(f"reference.{key}", period, self.years)
         require_period("recruitment.centred_years", self.recruitment.centred_span, self.years)
-        require_period("recruitment.unfished_years", self.recruitment.unfished_years, self.years)
-        if self.f_weighting != "equal" and self.f_ages is None:
-            raise SettingError("f_ages", "a weighted F is a mean over ages. Give them, such as [4, 7].")
-        require_inside("f_ages", self.f_ages, self.ages, "the model's ages")
         require_inside("initial.oldest_estimated_age", self.initial.oldest_estimated_age, self.ages, "the model's ages")
         if self.mortality_deviations:
             require_inside("mortality_deviations.ages", self.mortality_deviations.ages, self.ages, "the model's ages")
@@ -267,11 +240,6 @@ class Scaa(StockFiles):
 
     def _check_stock(self) -> None:
         recruitment, initial = self.recruitment, self.initial
-        if (recruitment.steepness is None) != (recruitment.curve == "mean"):
-            cure = "Remove it." if recruitment.curve == "mean" else "Give it, such as 0.8 or { start = 0.8 }."
-            raise SettingError("recruitment.steepness", f"every curve but the mean has a steepness. {cure}")
-        if recruitment.curve != "ricker" and recruitment.shape != 1:
-            raise SettingError("recruitment.shape", "only the Ricker curve has a shape. Remove it.")
         for one, other in (("sigma", "cv"), ("r0", "ssb0")):
             if getattr(recruitment, one) is not None and getattr(recruitment, other) is not None:
                 raise SettingError(f"recruitment.{other}", f"`{one}` says the same. Remove one of the two.")

@@ -10,7 +10,7 @@ Source = Annotated[
     str,
     Argument(
         metavar="STOCK",
-        help="A name from `mse list`, a stock's folder, a model file, an ASAP3 file, Lowestoft files or a spreadsheet.",
+        help="A name from `mse list`, a stock's folder, a model file, or any source that `mse new --from` takes.",
     ),
 ]
 Retro = Annotated[int, Option(metavar="N", help="Peel off N years, for Mohn's rho and hindcast skill.")]

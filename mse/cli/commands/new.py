@@ -12,7 +12,8 @@ From = Annotated[
     Option(
         "--from",
         metavar="PATH",
-        help="An ASAP3 .dat file, a folder of Lowestoft or CSV files, or a workbook. By default, a made-up stock.",
+        help="An ASAP3 .dat or .rdat, a VPA/ADAPT input file, a folder of Lowestoft or CSV files, or a workbook. "
+        "By default, a made-up stock.",
     ),
 ]
 

@@ -7,10 +7,11 @@ from pydantic import Field, PrivateAttr
 
 from mse.arrays import Vector
 from mse.assessment.diagnostics.retrospective import Retrospective
-from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted, start_refits
 from mse.assessment.reconstruction import Reconstruction
-from mse.assessment.refit import Refits
+from mse.assessment.vpa.settings import Vpa
 from mse.data.fishery import FisheryData
+from mse.data.regrouping import lacking, regroup
 from mse.errors import SettingError
 from mse.management.estimates import AgedOutlook, Estimate
 from mse.management.estimators.base import BaseEstimator, FindFit, with_catches_filled
@@ -20,16 +21,16 @@ from mse.population.reference import ReferencePoints
 
 
 class Assessment(BaseEstimator):
-    """An SCAA refitted to the data, with the assumptions of one model whatever the truth may be."""
+    """An SCAA or a VPA, refitted to the data, with the assumptions of one model whatever the truth may be."""
 
     refits: ClassVar[bool] = True
     uses_model: ClassVar[bool] = True
-    kind: Literal["scaa"]
+    kind: Literal["scaa", "vpa"]
     model: str | None = None
     retrospective_peels: Annotated[int, Field(ge=0)] = 0
     """If not 0, numbers are divided by 1 + Mohn's rho for SSB over this many peels."""
 
-    _fit: Fit = PrivateAttr()
+    _fit: Fitted = PrivateAttr()
 
     def prepare(self, find_fit: FindFit) -> Self:
         prepared = self.model_copy()
@@ -37,23 +38,19 @@ class Assessment(BaseEstimator):
         return prepared
 
     def check(self, data: FisheryData, running: list[str]) -> None:
-        wanted, settings = self._fit.data, self._fit.settings
-        aged = {name for name, series in settings.series.items() if series.composition}
-        lacking = [*(wanted.indices.keys() - data.indices.keys()), *(aged - data.at_age.keys())]
-        if (
-            lacking
-            or wanted.catches.keys() != data.catches.keys()
-            or not np.array_equal(wanted.ages, data.ages)
-            or wanted.years[0] < data.years[0]
-        ):
-            problem = f"data for '{lacking[0]}'" if lacking else "other fleets or ages, or earlier years,"
+        settings = self._fit.settings
+        if (kind := "vpa" if isinstance(settings, Vpa) else settings.kind) != self.kind:
+            which = f"model '{self.model}'" if self.model else "the scenario's first model"
+            cure = f"Name one of the kind {self.kind}" + ("." if kind == "imported" else f', or set kind = "{kind}".')
+            raise SettingError("estimator.model", f"{which} is of the kind {settings.kind}. {cure}")
+        if problem := lacking(data, settings, settings.fitted_ages):
             raise SettingError(
-                "estimator.model", f"the assessment needs {problem} that the operating model lacks. Name another model."
+                "estimator.model", f"the assessment needs {problem}, which the operating model lacks. Name another."
             )
 
     def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
-        data = with_catches_filled(now).between(int(self._fit.data.years[0]), int(now.data.years[-1]))
-        previous = now.memory.get("assessment") or Refits.starting_from(self._fit, data.replicates)
+        data = regroup(with_catches_filled(now), self._fit.settings, self._fit.data)
+        previous = now.memory.get("assessment") or start_refits(self._fit, data.replicates)
         refits = now.memory["assessment"] = previous.refit(data)
         history = refits.reconstruct()
         converged, factor = refits.converged, np.ones(data.replicates)

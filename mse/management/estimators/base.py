@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from mse.arrays import ratio
-from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError, choices
 from mse.management.estimates import Estimate
 from mse.management.situation import Situation, Truth
 from mse.settings import Positive, Settings
 
-FindFit: TypeAlias = Callable[[str | None], Fit]
+FindFit: TypeAlias = Callable[[str | None], Fitted]
 """The fit of a named model of the stock, or of its reference case."""
 
 

@@ -7,22 +7,27 @@ from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
+from mse.data.adapt import is_adapt
 from mse.data.mistakes import products_over_catch, thousandfold
 from mse.data.text import read_text
 from mse.data.workbooks import is_workbook
 from mse.errors import InputError
 from mse.study.documents import Content, Document
 from mse.study.folders import kind_in
+from mse.study.importing.adapt import draft_from_adapt
 from mse.study.importing.asap3 import draft_from_asap3
 from mse.study.importing.draft import Draft
+from mse.study.importing.estimates import draft_from_estimates, has_estimates
 from mse.study.importing.lowestoft import draft_from_lowestoft, lowestoft_files
+from mse.study.importing.rdat import draft_from_rdat
 from mse.study.importing.spreadsheets import draft_from_tables, table_places
 from mse.study.importing.writing import comment, to_toml
 from mse.study.library import MODELS, SCENARIOS, Library
-from mse.study.models import Model, ModelFile
+from mse.study.model_files import read_settings
+from mse.study.models import Model
 
 REFERENCE = "reference"
-_SOURCES = "an ASAP3 .dat file, a folder of Lowestoft files, a folder of CSV files or an Excel workbook"
+_SOURCES = "an ASAP3 .dat or .rdat, a VPA/ADAPT input file, a folder of Lowestoft or CSV files, or an Excel workbook"
 _HINTS = {
     "ages": "The last is a plus group.",
     "spawning_time": "As a fraction of the year.",
@@ -39,6 +44,10 @@ _HINTS = {
     "fleets.*.selectivity.deviations": "Remove this for one curve in all years.",
     "surveys.*.time": "As a fraction of the year.",
     "surveys.*.extra_variance": "Estimated, and added to the variance that the CV gives.",
+    "numbers": "The assessment's estimates at the start of each year.",
+    "estimated_ages": "The survivors' ages, at the start of the year after the last.",
+    "oldest_f_ages": "F at the oldest true age is the mean over these.",
+    "alpha": "F in the plus group over F at the oldest true age.",
     "future.parameters": 'With "hessian", each replicate draws its own history.',
 }
 
@@ -75,7 +84,11 @@ def draft_from_path(path: Path) -> Draft:
 
 def _import(path: Path) -> Draft:
     if is_workbook(path):
-        return draft_from_tables(path)
+        return _from_tables(path)
+    if path.is_file() and path.suffix.casefold() == ".rdat":
+        return draft_from_rdat(path)
+    if is_adapt(path):
+        return draft_from_adapt(path)
     if lowestoft_files(path):
         return draft_from_lowestoft(path)
     if path.is_file() and path.suffix.casefold() in (".csv", ".tsv"):
@@ -86,11 +99,19 @@ def _import(path: Path) -> Draft:
         if len(asap) > 1:
             raise InputError(f"{path}: there are several ASAP files. Name one of them, such as {asap[0]}.")
         return draft_from_asap3(asap[0])
+    if adapt := [file for file in sorted(path.glob("*")) if file.suffix.casefold() == ".dat" and is_adapt(file)]:
+        if len(adapt) > 1:
+            raise InputError(f"{path}: there are several VPA/ADAPT files. Name one of them, such as {adapt[0]}.")
+        return draft_from_adapt(adapt[0])
     if table_places(path):
-        return draft_from_tables(path)
+        return _from_tables(path)
     inner = [str(folder) for folder in sorted(path.glob("[!.]*")) if folder.is_dir()]
     cure = f", such as {' or '.join(inner[:3])}" if inner else ""
     raise InputError(f"{path}: no stock's data were found. Name {_SOURCES}{cure}.")
+
+
+def _from_tables(path: Path) -> Draft:
+    return draft_from_estimates(path) if has_estimates(path) else draft_from_tables(path)
 
 
 def _is_asap(file: Path) -> bool:
@@ -100,7 +121,7 @@ def _is_asap(file: Path) -> bool:
 def _with_numbers_in_scale(draft: Draft, origin: Path) -> Draft:
     """The fit uses only the proportions at age, so numbers that are 1,000 times off the catch can safely be scaled."""
     with _staged(draft, origin) as document:
-        model = document.validate(ModelFile)
+        model = read_settings(document)
         with document.blame():
             data = model.read()
     settings, said = deepcopy(draft.settings), list(draft.assumptions)

@@ -34,7 +34,7 @@ def table_places(path: Path) -> dict[Place, str]:
     for file in sorted(path.glob("[!.~]*")) if path.is_dir() else [path]:
         if is_workbook(file):
             sheets = sheet_names(file)
-            by_file = file != path and not any(map(_role, sheets)) and _role(file.stem)
+            by_file = file != path and not any(map(table_role, sheets)) and table_role(file.stem)
             places |= {(file, None): file.stem} if by_file else {(file, sheet): sheet for sheet in sheets}
         elif file != path and file.suffix.casefold() in (".csv", ".tsv", ".txt"):
             places[file, None] = file.stem
@@ -45,7 +45,7 @@ def draft_from_tables(path: Path) -> Draft:
     said = ["Catches are in tonnes, numbers in thousands and weights in kg.", "The stock spawns on 1 January."]
     found = _assign(path, said)
     sources = {role: Source(file=file, sheet=sheet) for role in _USED for file, sheet in found.get(role, {})}
-    surveys = [survey for place, name in found["surveys"].items() for survey in _surveys(place, name, said)]
+    surveys = [survey for place, name in found["surveys"].items() for survey in surveys_in(place, name, said)]
     for role, other in (("catch_weights", "stock_weights"), ("stock_weights", "catch_weights")):
         if role not in sources:
             sources[role] = sources[other]
@@ -72,7 +72,7 @@ def draft_from_tables(path: Path) -> Draft:
     return default_draft(stock)
 
 
-def _role(name: str) -> str | None:
+def table_role(name: str) -> str | None:
     if _SURVEY.search(slug(name)):
         return None if re.search("selectiv|weight", slug(name)) else "surveys"
     return role if (role := role_of(name) or role_of(name, ".*?_")) in _USED else None
@@ -81,7 +81,7 @@ def _role(name: str) -> str | None:
 def _assign(path: Path, said: list[str]) -> dict[str, dict[Place, str]]:
     found: dict[str, dict[Place, str]] = {}
     for place, name in table_places(path).items():
-        found.setdefault(_role(name) or "", {})[place] = name
+        found.setdefault(table_role(name) or "", {})[place] = name
     if unused := found.pop("", {}):
         said.append(f"These tables are not used, since their names are not known: {', '.join(unused.values())}.")
     needed = {"catch": "catch or catch_at_age", "stock_weights": "stock_weights", "maturity": "maturity"}
@@ -117,7 +117,7 @@ def _by_age(source: Source, years: Integers) -> pd.DataFrame:
     return pd.DataFrame({age: _column(table, columns[age]) for age in ages.tolist()})
 
 
-def _surveys(place: Place, title: str, said: list[str]) -> list[RawSurvey]:
+def surveys_in(place: Place, title: str, said: list[str]) -> list[RawSurvey]:
     """A table holds one survey, or one for each label in its `survey` column, or one in each column."""
     file, sheet = place
     table, name = read_table(file, sheet=sheet), _SURVEY.sub("_", slug(title)).strip("_") or "survey"

@@ -1,7 +1,8 @@
 """The robustness tests, procedures and scenario that a new study starts with."""
 
-from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted
 from mse.data.fishery import FisheryData
+from mse.settings import LAST_YEAR
 from mse.study.documents import Content
 from mse.study.importing.defaults import weak_prior
 from mse.study.importing.drafts import REFERENCE, scaled
@@ -28,12 +29,14 @@ SCENARIO_HINTS = {
 }
 
 
-def robustness_tests(reference: Content, fit: Fit | None) -> dict[str, Content]:
+def robustness_tests(reference: Content, fit: Fitted | None) -> dict[str, Content]:
     """`fit` is the reference model's, if it has one that can be trusted."""
     mortality, recruitment = reference["natural_mortality"], reference["recruitment"]
     low = fit is not None and fit.best.stock.steepness[0] < _LOW_STEEPNESS + 0.1
     steepness = _HIGH_STEEPNESS if low else _LOW_STEEPNESS
     curve: Content = {"steepness": steepness}
+    if recruitment["curve"] == "mean":
+        curve["curve"] = "beverton-holt"
     scale = recruitment.get("r0", recruitment.get("ssb0", {}))
     if fit is not None and isinstance(scale, dict) and "prior" not in scale:
         curve |= {"r0": weak_prior(fit.best.recruits[0])} | ({"ssb0": False} if "ssb0" in recruitment else {})
@@ -42,6 +45,11 @@ def robustness_tests(reference: Content, fit: Fit | None) -> dict[str, Content]:
         "high-m": ("Natural mortality a quarter higher", {"natural_mortality": scaled(mortality, 1.25)}),
         f"{'high' if low else 'low'}-steepness": (f"Steepness of {steepness}", {"recruitment": curve}),
     }
+    if reference.get("kind") == "imported":
+        # Its past is given, so only the future can have another M.
+        for name, factor in (("low-m", 0.75), ("high-m", 1.25)):
+            change = {"years": [reference["years"][1] + 1, LAST_YEAR], "natural_mortality": factor}
+            tests[name] = f"{tests[name][0]} in the future", {"future": {"changes": [change]}}
     return {name: {"extends": REFERENCE, "description": text, **change} for name, (text, change) in tests.items()}
 
 
@@ -52,7 +60,7 @@ def recent_catch(data: FisheryData) -> float:
     return int(rounded) if rounded.is_integer() else rounded
 
 
-def procedures(data: FisheryData, unit: str, *, surveyed: bool) -> dict[str, Content]:
+def procedures(data: FisheryData, unit: str, kind: str, *, surveyed: bool) -> dict[str, Content]:
     """Those that read a survey are offered only if one is still running."""
     catch, last = recent_catch(data), int(data.years[-1])
     recent = [max(last - 4, int(data.years[0])), last]
@@ -76,10 +84,12 @@ def procedures(data: FisheryData, unit: str, *, surveyed: bool) -> dict[str, Con
             "description": "Refit the reference model every third year, and fish at F40%, or less if SSB is low",
             "interval": 3,
             "fallback": 1.0,
-            "estimator": {"kind": "scaa"},
+            "estimator": {"kind": "scaa" if kind == "scaa" else "vpa"},
             "rule": {"kind": "hockey-stick", "target": "f40", "trigger": {"of": "ssb_f40", "times": 0.5}},
         },
     }
+    if kind == "imported":
+        del on_surveys["assessed-f40"]
     constant = {
         name: {
             "description": f"Take {amount:,.10g} {unit} a year: {words}",

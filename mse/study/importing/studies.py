@@ -8,6 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted
 from mse.errors import InputError
 from mse.study.checking import check_models
 from mse.study.documents import Content, Document
@@ -16,10 +17,9 @@ from mse.study.importing.draft import Draft
 from mse.study.importing.drafts import REFERENCE, write_draft
 from mse.study.importing.writing import comment, to_toml
 from mse.study.library import MODELS, PROCEDURES, SCENARIOS, Library
-from mse.study.models import Model, ModelFile
+from mse.study.model_files import read_settings
+from mse.study.models import Model
 from mse.study.progress import Progress, tracked
-
-_CREDIBLE_GROWTH = 10.0
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,10 @@ class _Writer:
         """The robustness tests, the procedures and the scenario."""
         for name, content in tests.items():
             _write(self.models / f"{name}.toml", content)
-        settings = self._document(REFERENCE).validate(ModelFile)
+        settings = read_settings(self._document(REFERENCE))
         data, unit = settings.read(), settings.units.biomass
         surveyed = any((index[0, -5:] > 0).any() for index in data.indices.values())
-        candidates = starters.procedures(data, unit, surveyed=surveyed)
+        candidates = starters.procedures(data, unit, settings.kind, surveyed=surveyed)
         for name, content in candidates.items():
             _write(self.folder / PROCEDURES / f"{name}.toml", content, starters.PROCEDURE_HINTS)
         content = starters.scenario(
@@ -88,13 +88,12 @@ class _Writer:
         progress(stage, 0, 1)
         self.warnings += check_models([Model.load(REFERENCE, self._document(REFERENCE))], []).warnings
         reference = self._fit(REFERENCE, "Look at it with `mse fit`, and mend it.")
-        if reference and reference.spread is None:
+        if _is_singular(reference):
             write_draft(replace(self.draft, settings=_at_best_fit(self.draft.settings)), self.models)
-        if reference and (excess := reference.best.stock.ssb0[0] / reference.best.ssb.max()) > _CREDIBLE_GROWTH:
-            self.warnings.append(
-                f"{REFERENCE}: Unfished SSB is {excess:.0f} times the largest on record, so results at low F are a "
-                "long extrapolation. Consider a higher steepness, a Ricker curve or a higher M."
-            )
+        if reference:
+            # An SCAA's other warnings are about its search, and `mse fit` is the place for those.
+            doubts = reference.best.warnings() if isinstance(reference, Fit) else reference.warnings()
+            self.warnings += [f"{REFERENCE}: {doubt}" for doubt in doubts]
         tests, failed = starters.robustness_tests(self.draft.settings, reference), []
         for name in starters.robustness_tests(self.draft.settings, None):
             (self.models / f"{name}.toml").unlink()
@@ -102,14 +101,14 @@ class _Writer:
         for name in tracked(list(tests), stage, len(tests), progress):
             if (fit := self._fit(name, "It is left out of the scenario.")) is None:
                 failed.append(name)
-            elif fit.spread is None:
+            elif _is_singular(fit):
                 tests[name] = _at_best_fit(tests[name])
         self.write_around_reference(tests, failed)
 
     def _document(self, name: str) -> Document:
         return Library((self.folder,)).document(MODELS, self.models / f"{name}.toml")
 
-    def _fit(self, name: str, otherwise: str) -> Fit | None:
+    def _fit(self, name: str, otherwise: str) -> Fitted | None:
         model = Model.load(name, self._document(name))
         try:
             fit = model.fit()
@@ -119,10 +118,14 @@ class _Writer:
         if not (fit.converged and fit.best.valid[0]):
             self.warnings.append(f"{name}: {fit.warnings()[0]} {otherwise}")
             return None
-        if fit.spread is None and model.settings.future.parameters != "best-fit":
+        if _is_singular(fit) and model.settings.future.parameters != "best-fit":
             outcome = "Every replicate starts from the best fit, which understates the risks."
             self.warnings.append(f"{name}: {fit.warnings()[-1]} {outcome}")
         return fit
+
+
+def _is_singular(fit: Fitted | None) -> bool:
+    return isinstance(fit, Fit) and fit.spread is None
 
 
 def _at_best_fit(content: Content) -> Content:

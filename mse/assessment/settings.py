@@ -1,0 +1,89 @@
+"""What a model file may say whatever its kind. docs/files.md explains each key."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mse.arrays import Integers, Matrix, Vector, ratio
+from mse.assessment.parameters import Estimable
+from mse.data.files import StockFiles
+from mse.data.fishery import FisheryData
+from mse.data.sources import AtAge
+from mse.errors import SettingError
+from mse.settings import Period, Proportion, Settings, Span, expand, require_inside, require_period, within
+
+
+class Curve(Settings):
+    curve: Literal["beverton-holt", "ricker", "mean"]
+    steepness: Estimable | None = None
+    shape: Estimable = 1.0
+    r0: Estimable | None = None
+    years: Span | None = None
+    """The years that have residuals."""
+    unfished_years: Period | None = None
+    """The years whose mean biology gives SSB0 per recruit, if not those of the reference points."""
+
+
+class Reference(Settings):
+    """The years whose means serve reference points and the future."""
+
+    weight_years: Period = 5
+    maturity_years: Period | None = None
+    selectivity_years: Period | None = None
+    """With none, each fleet's last curve before deviations."""
+    recruitment_years: Period | None = None
+    """With none, the curve gives the recruitment at each reference point."""
+
+
+class StockModel(StockFiles):
+    kind: str
+    spawning_time: Proportion = 0.0
+    natural_mortality: AtAge
+    january_weights: AtAge | None = None
+    """The weights in biomass, if `stock_weights` serve spawning alone."""
+    f_ages: Span | None = None
+    f_weighting: Literal["equal", "numbers", "biomass"] = "equal"
+    recruitment: Curve
+    reference: Reference = Reference()
+
+    @property
+    def fitted_ages(self) -> list[str]:
+        """The series whose numbers at age a fit reads."""
+        return [name for name, files in self.series_files.items() if files.at_age]
+
+    def mortality_in(self, years: Integers) -> Matrix:
+        mortality = self.carried_to(years, self.values_at_age("natural_mortality", self.natural_mortality))
+        if not mortality.all():
+            raise SettingError("natural_mortality", "it is zero at some age. Give a rate above zero, such as 0.2.")
+        return mortality
+
+    def january_weights_in(self, data: FisheryData) -> Matrix:
+        if self.january_weights is None:
+            return data.stock_weights
+        weights = self.values_at_age("january_weights", self.january_weights) * self.units.to_biomass
+        return self.carried_to(data.years, weights)
+
+    def f_weights(self, stock_weights: Vector) -> Vector:
+        """Each age's weight in the reported F. All are zero for apical F."""
+        averaged = (within(expand(self.ages), self.f_ages) & (self.f_ages is not None)).astype(np.float64)
+        if self.f_weighting == "biomass":
+            # A weight of zero would drop an age from the past years too, when it may have weighed something.
+            averaged *= np.maximum(stock_weights, 1e-30)
+        return ratio(averaged, averaged.sum(), 0.0)
+
+    @model_validator(mode="after")
+    def _check_shared_keys(self) -> Self:
+        recruitment = self.recruitment
+        for key, period in self.reference:
+            require_period(f"reference.{key}", period, self.years)
+        require_period("recruitment.unfished_years", recruitment.unfished_years, self.years)
+        if self.f_weighting != "equal" and self.f_ages is None:
+            raise SettingError("f_ages", "a weighted F is a mean over ages. Give them, such as [4, 7].")
+        require_inside("f_ages", self.f_ages, self.ages, "the model's ages")
+        if (recruitment.steepness is None) != (recruitment.curve == "mean"):
+            cure = "Remove it." if recruitment.curve == "mean" else "Give it, such as 0.8 or { start = 0.8 }."
+            raise SettingError("recruitment.steepness", f"every curve but the mean has a steepness. {cure}")
+        if recruitment.curve != "ricker" and recruitment.shape != 1:
+            raise SettingError("recruitment.shape", "only the Ricker curve has a shape. Remove it.")
+        return self

@@ -1,0 +1,32 @@
+"""Tables by year and age that may be stacked, with a column `draw` to tell them apart."""
+
+import numpy as np
+
+from mse.arrays import Cube, Integers
+from mse.data.labels import parse_age, parse_year
+from mse.data.sources import Source
+from mse.errors import InputError
+
+
+def read_stack(source: Source, years: Integers, ages: Integers) -> tuple[list[str], Cube]:
+    """The names of the draws, and their values by (draw, year, age). Every one must be there."""
+    table = source.table
+    if source.age_span != (ages[0], ages[-1]):
+        has = "{}-{}".format(*source.age_span)
+        raise InputError(f"{table.origin}: it has ages {has}, and the model {ages[0]}-{ages[-1]}. Make them the same.")
+    if "draw" not in table.headers:
+        return [""], source.biology(years, ages)[None]
+    rows: dict[tuple[str, int | None], int] = {}
+    for row, (draw, year) in enumerate(zip(table.cells("draw"), table.cells("year"), strict=True)):
+        if rows.setdefault((draw, parse_year(year)), row) != row:
+            raise table.error(row, table.column("year"), f"{year} is repeated in draw {draw}. Give each year once.")
+    names = list(dict.fromkeys(draw for draw, _ in rows))
+    wanted = [(draw, year) for draw in names for year in years.tolist()]
+    for draw, missing in (each for each in wanted if each not in rows):
+        raise InputError(f"{table.origin}: draw {draw} has no row for {missing}. Add it.")
+    columns = sorted((age, place) for place, age in enumerate(map(parse_age, table.headers)) if age)
+    chosen = [rows[each] for each in wanted]
+    values = np.column_stack([table.values(place) for _, place in columns])[chosen] * source.scale
+    for row, column in np.argwhere(np.isnan(values))[:1]:
+        raise table.error(chosen[row], columns[column][1], "the value is missing. Fill it in.")
+    return names, values.reshape(len(names), len(years), len(ages))
