@@ -38,9 +38,7 @@ def estimates(sheet: FitSheet) -> Table:
         for name, model in sheet.models.items()
     ]
     sources = " or the ".join(dict.fromkeys(map(sheet.source_of_cvs, sheet.models)))
-    note = (
-        f"CVs, in brackets, come from the {sources}. A value with none is fixed, on a bound, or has none to come from."
-    )
+    note = f"CVs, in brackets, come from the {sources}. A value with none is fixed, on a bound, or of unknown error."
     return Table("Estimates", [Cell("Model"), *columns.values()], rows, [note])
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from mse.assessment.draws import Uncertainty
 from mse.assessment.fit import Fit, fit_problem
@@ -121,7 +122,9 @@ class Model:
         with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
             stored = np.load(file)
             return kind(self._scaa, *(stored[name] for name in names))
-        result = work()
+        # One thread, so that what is kept does not depend on the machine's cores.
+        with threadpool_limits(1):
+            result = work()
         with suppress(OSError):
             _store(path, {name: getattr(result, name) for name in names})
         return result

@@ -129,7 +129,9 @@ def test_tables_with_whole_draws_give_each_replicate_its_own_history(tmp_path):
     folder = write_tables(tmp_path / "tables")
     write_stack(folder / "numbers_at_age_draws.csv", [TRUTH.numbers[:-1] * each for each in (0.5, 2)], YEARS)
     write_stack(folder / "f_at_age_draws.csv", [TRUTH.fishing] * 2, YEARS)
+    write_table(folder / "survey_acoustic.csv", TRUTH.survey)
     fit = model_from_path(folder).fit()
+    assert fit.best.surveys["acoustic"].selectivity[0] == pytest.approx(CATCHABILITY, rel=1e-4)
     assert fit.best.ssb[0] == pytest.approx(TRUTH.numbers[:-1] @ (WEIGHTS * MATURITY))
     history = drawn(fit)
     assert set((history.ssb[:, 0] / fit.best.ssb[0, 0]).round(6)) == {0.5, 2}

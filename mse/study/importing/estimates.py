@@ -27,8 +27,8 @@ _NAMES = {"numbers": "numbers_at_age", "fishing": "f_at_age"}
 
 
 def has_estimates(path: Path) -> bool:
-    """Whether a folder or a workbook has a table of F at age."""
-    return any(_role(name) == "fishing" for name in table_places(path).values())
+    """Whether a folder or a workbook has tables of numbers and of F at age."""
+    return _ESTIMATES.keys() <= set(map(_role, table_places(path).values()))
 
 
 def draft_from_estimates(path: Path) -> Draft:

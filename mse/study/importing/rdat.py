@@ -85,14 +85,14 @@ class _Importer:
             raise self.file.refuse("SSB", f"that of {year} is not what the file's own tables give. Write it again.")
 
     def _recruitment(self) -> Content:
-        steepness = float(self.file.numbers("SR.parms$SR.steepness", 1)[0])
+        steepness = round(float(self.file.numbers("SR.parms$SR.steepness", 1)[0]), 4)
         if steepness >= 1:
             self.tables.said.append("As in ASAP, recruitment varies about a mean, however low SSB falls.")
             return {"curve": "mean"}
         self.tables.said.append(
-            f"A Beverton-Holt curve with ASAP's steepness, {steepness:.3g}, is fitted to its recruits."
+            f"A Beverton-Holt curve with ASAP's steepness, {steepness:g}, is fitted to its recruits."
         )
-        return self.tables.recruitment(round(steepness, 4))
+        return self.tables.recruitment(steepness)
 
     def _draws(self) -> Content:
         tables, path = self.tables, bsn_beside(self.file.path)
