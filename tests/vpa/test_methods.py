@@ -124,6 +124,16 @@ def test_gaps_in_the_data_are_filled_and_reported(tmp_path):
     assert "survivors of age 2" in unseen
 
 
+def test_years_after_a_table_of_emphasis_still_count(tmp_path):
+    (tmp_path / "emphasis.csv").write_text("year,emphasis\n1990,1\n1991,1\n", encoding="utf-8")
+    truth = simulate(noise=0.3)
+    plain, tabled = (
+        load(tmp_path, truth, KINDS["classic"] | {"surveys.summer.emphasis": each}).fit()
+        for each in (1, "emphasis.csv")
+    )
+    assert tabled.values == pytest.approx(plain.values)
+
+
 def test_indices_that_never_fall_with_the_catch_are_no_fit(tmp_path):
     truth = simulate()
     truth.survey[:] = np.exp(-M.cumsum()) * np.exp(0.5 * np.arange(25))[:, None]

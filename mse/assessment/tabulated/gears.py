@@ -9,7 +9,6 @@ from mse.arrays import Cube, Flags, Matrix, Vector, ratio
 from mse.assessment.reconstruction import Gear, Sampling
 from mse.assessment.tabulated.settings import Tabulated
 from mse.data.fishery import FisheryData, log_sd
-from mse.data.sources import by_year
 from mse.population.mortality import CATCH
 from mse.settings import rows, within
 
@@ -80,7 +79,7 @@ class Gears:
         selectivity = self._survey_selectivity(name, present)
         selected = (present * selectivity[:, None] * self.data.weights[name]).sum(axis=2)
         logs = np.log(np.where((index > 0) & (selected > 0), ratio(index, selected), np.nan))
-        weights = np.where(np.isnan(logs), 0.0, np.nan_to_num(by_year(survey.emphasis, self.data.years)))
+        weights = np.where(np.isnan(logs), 0.0, survey.emphasis_in(self.data.years))
         total, count = weights.sum(axis=1), (weights > 0).sum(axis=1)
         log_q = ratio((weights * np.nan_to_num(logs)).sum(axis=1), total, 0.0)
         residuals = logs - log_q[:, None]

@@ -16,7 +16,7 @@ from mse.errors import SettingError
 from mse.population.mortality import CATCH, moments, steady_state
 from mse.population.recruitment import CURVES
 from mse.population.stock import MOST_FISHING, Biology, Stock, decay
-from mse.settings import rows, within
+from mse.settings import ongoing, rows, within
 
 _FEWEST_PAIRS = 3
 
@@ -201,5 +201,6 @@ class Tables:
 
 def _paired(settings: Tabulated, data: FisheryData) -> Flags:
     """The years whose recruits the curve is fitted to."""
-    paired: Flags = within(data.years, settings.recruitment.years) & (data.years >= data.years[0] + data.ages[0])
+    chosen = within(data.years, ongoing(settings.recruitment.years, settings.years[1]))
+    paired: Flags = chosen & (data.years >= data.years[0] + data.ages[0])
     return paired

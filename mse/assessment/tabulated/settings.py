@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from mse.arrays import Integers, Vector
 from mse.assessment.settings import Reference, StockModel
 from mse.data.files import FleetFiles, SurveyFiles
-from mse.data.sources import AtAge, ByYear
+from mse.data.sources import AtAge, ByYear, by_year
 from mse.errors import SettingError
 from mse.settings import Period, Proportion, Settings, require_inside
 
@@ -27,6 +29,10 @@ class Survey(SurveyFiles):
     """With none, it comes from `at_age`, or else is 1 at every age."""
     emphasis: ByYear = 1.0
     """The weight of each year's squared residual."""
+
+    def emphasis_in(self, years: Integers) -> Vector:
+        """A year that a table lacks has a weight of 1, so that simulated years count too."""
+        return np.nan_to_num(by_year(self.emphasis, years), nan=1.0)
 
 
 class Tabulated(StockModel):

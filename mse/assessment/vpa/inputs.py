@@ -9,7 +9,6 @@ from mse.assessment.vpa.indices import MEAN_OVER_YEAR, Indices
 from mse.assessment.vpa.settings import Vpa, Xsa
 from mse.data.fishery import FisheryData
 from mse.data.regrouping import raised
-from mse.data.sources import by_year
 from mse.settings import expand, within
 
 
@@ -80,7 +79,7 @@ def tuning(settings: Vpa, data: FisheryData) -> Tuning:
 def _indices(settings: Vpa, data: FisheryData, name: str) -> list[_Index]:
     survey, span, ones = settings.surveys[name], settings.tuning_ages(name), np.ones(data.maturity.shape)
     time = MEAN_OVER_YEAR if survey.time == "mean" else survey.time
-    emphasis = np.nan_to_num(by_year(survey.emphasis, data.years))
+    emphasis = survey.emphasis_in(data.years)
     if isinstance(settings, Xsa) and settings.taper_years:
         emphasis *= np.maximum(1.0 - ((data.years[-1] - data.years) / settings.taper_years) ** 3, 0.0) ** 3
     if span is None:
