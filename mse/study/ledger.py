@@ -14,6 +14,7 @@ import numpy as np
 from mse.arrays import Flags
 from mse.assessment.draws import Uncertainty
 from mse.assessment.fit import Fit
+from mse.assessment.kinds import Fitted
 from mse.assessment.posterior import Posterior
 from mse.cache import digest
 from mse.errors import InputError
@@ -198,8 +199,9 @@ class Ledger:
                 yield range(start, stop), lacking
 
 
-def _fit_hash(fit: Fit, uncertainty: Uncertainty | None = None) -> str:
-    arrays = [fit.angles, fit.hessian, *([uncertainty.values] if isinstance(uncertainty, Posterior) else [])]
+def _fit_hash(fit: Fitted, uncertainty: Uncertainty | None = None) -> str:
+    arrays = [fit.angles, fit.hessian] if isinstance(fit, Fit) else [fit.values]
+    arrays += [uncertainty.values] if isinstance(uncertainty, Posterior) else []
     return digest(b"".join(array.tobytes() for array in arrays))
 
 

@@ -50,14 +50,7 @@ class Problem:
         timed = {name: survey.time for name, survey in settings.surveys.items() if survey.time != "mean"}
         times, survey_moments = moments(settings.spawning_time, list(timed.values()))
         self.times = np.array(times)
-        self.january_weights = data.stock_weights
-        if settings.january_weights is not None:
-            self.january_weights = (
-                self._assumed("january_weights", settings.january_weights) * settings.units.to_biomass
-            )
-        self.mortality = self._assumed("natural_mortality", settings.natural_mortality)
-        if not self.mortality.all():
-            raise SettingError("natural_mortality", "it is zero at some age. Give a rate above zero, such as 0.2.")
+        self.january_weights, self.mortality = settings.january_weights_in(data), settings.mortality_in(data.years)
         killed, shares = self._fates()
 
         spr0 = self._unfished_ssb_per_recruit()

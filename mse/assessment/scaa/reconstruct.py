@@ -94,11 +94,7 @@ class _Reader:
 
     def biology(self) -> Biology:
         problem, settings, population = self.problem, self.problem.settings, self.problem.population
-        averaged = (within(problem.data.ages, settings.f_ages) & (settings.f_ages is not None)).astype(np.float64)
         stock_weights = self.recent(problem.january_weights)
-        if settings.f_weighting == "biomass":
-            # A weight of zero would drop an age from the past years too, when it may have weighed something.
-            averaged *= np.maximum(stock_weights, 1e-30)
         return Biology(
             baranov=population.baranov,
             curve=population.curve,
@@ -107,10 +103,10 @@ class _Reader:
             fecundity=problem.fecundity(settings.reference.weight_years, settings.reference.maturity_years),
             landed=self.recent(problem.series.weights[: len(settings.fleets)]),
             killed=self.recent(population.killed),
-            f_weights=ratio(averaged, averaged.sum(), 0.0),
+            f_weights=settings.f_weights(stock_weights),
             most_fishing=MOST_FISHING[population.baranov],
             visiting=population.visiting,
-            neighbours=np.zeros(len(averaged)),
+            neighbours=np.zeros(len(stock_weights)),
             mobile=population.mobile,
             f_by_numbers=settings.f_weighting != "equal",
         )
