@@ -19,24 +19,24 @@ if TYPE_CHECKING:
     from mse.api.tune import tune as tune
     from mse.data.fishery import FisheryData as FisheryData
     from mse.management.situation import Situation as Situation
-    from mse.study.advising import Advice as Advice
+    from mse.study.advice.advising import Advice as Advice
     from mse.study.checking import Checked as Checked
-    from mse.study.fitting import Fits as Fits
+    from mse.study.fits.fitting import Fits as Fits
     from mse.study.importing.studies import NewStudy as NewStudy
-    from mse.study.projecting import Projection as Projection
-    from mse.study.results import Results as Results
-    from mse.study.tuning import Tuning as Tuning
+    from mse.study.projections.projecting import Projection as Projection
+    from mse.study.runs.results import Results as Results
+    from mse.study.tuning.searching import Tuning as Tuning
 
 _HOMES = {
-    "Advice": "study.advising",
+    "Advice": "study.advice.advising",
     "Checked": "study.checking",
     "FisheryData": "data.fishery",
-    "Fits": "study.fitting",
+    "Fits": "study.fits.fitting",
     "NewStudy": "study.importing.studies",
-    "Projection": "study.projecting",
-    "Results": "study.results",
+    "Projection": "study.projections.projecting",
+    "Results": "study.runs.results",
     "Situation": "management.situation",
-    "Tuning": "study.tuning",
+    "Tuning": "study.tuning.searching",
     "advise": "api.advise",
     "check": "api.check",
     "figures": "api.stored",

@@ -10,9 +10,9 @@ from mse.simulation.future import Future
 from mse.simulation.loop import Schedule, simulate
 from mse.simulation.operating_model import OperatingModel
 from mse.simulation.world import World
-from mse.study.grids import nest
-from mse.study.library import MODELS, Library
-from mse.study.models import Model
+from mse.study.definitions.grids import nest
+from mse.study.definitions.library import MODELS, Library
+from mse.study.definitions.models import Model
 
 QUIET = {"parameters": "best-fit", "deviations": False, "recruitment": {"sigma": 0}, "monitoring": {"sigma": 0}}
 """A future with no noise at all."""

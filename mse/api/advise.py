@@ -4,11 +4,11 @@ from pathlib import Path
 
 from mse.errors import InputError
 from mse.performance.exceptional import Triggers
-from mse.study.advising import Advice, advise_plan
-from mse.study.documents import Document
-from mse.study.evaluation import Plan
+from mse.study.advice.advising import Advice, advise_plan
+from mse.study.definitions.documents import Document
+from mse.study.definitions.scenario import ProcedureChoice, Scenario
 from mse.study.progress import Progress, silent
-from mse.study.scenario import ProcedureChoice, Scenario
+from mse.study.runs.evaluation import Plan
 
 
 def advise(

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mse.errors import InputError, choices
 from mse.study.checking import Checked, check_models, check_plan
-from mse.study.evaluation import Plan
+from mse.study.definitions.library import SCENARIOS, Library
+from mse.study.definitions.models import load_models
+from mse.study.definitions.scenario import Scenario
 from mse.study.importing.drafts import model_from_path
-from mse.study.library import SCENARIOS, Library
-from mse.study.models import load_models
-from mse.study.scenario import Scenario
+from mse.study.runs.evaluation import Plan
 
 
 def check(study: str | Path) -> Checked:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mse.api.arguments import listed
 from mse.errors import InputError
-from mse.reports.fit_page import write_fit_page
-from mse.study.checks import ENVELOPE_F, ENVELOPE_Q, Checks
-from mse.study.fitting import Fits, fit_models
+from mse.reports.fit.page import write_fit_page
+from mse.study.definitions.models import load_models
+from mse.study.fits.checks import ENVELOPE_F, ENVELOPE_Q, Checks
+from mse.study.fits.fitting import Fits, fit_models
 from mse.study.importing.drafts import model_from_path
-from mse.study.models import load_models
 from mse.study.progress import Progress, silent
 
 

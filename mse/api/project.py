@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from mse.api.arguments import listed
-from mse.reports.projection_page import write_projection_page
-from mse.study.models import load_models
+from mse.reports.projection.page import write_projection_page
+from mse.study.definitions.models import load_models
 from mse.study.progress import Progress, silent
-from mse.study.projecting import Projection, base_models, project_models
-from mse.study.projection_request import Request
+from mse.study.projections.projecting import Projection, base_models, project_models
+from mse.study.projections.request import Request
 
 
 def project(

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mse.api.arguments import listed
-from mse.study.evaluation import Plan
-from mse.study.precision import Precision
+from mse.study.definitions.scenario import ProcedureChoice, Scenario
 from mse.study.progress import Progress, silent
-from mse.study.results import Results, Run
-from mse.study.running import run_plan
-from mse.study.scenario import ProcedureChoice, Scenario
+from mse.study.runs.evaluation import Plan
+from mse.study.runs.precision import Precision
+from mse.study.runs.results import Results, Run
+from mse.study.runs.running import run_plan
 
 
 def run(
@@ -44,6 +44,6 @@ def run(
 
 def _write_page(run: Run) -> None:
     # The plotting libraries are loaded only once the workers have given their memory back.
-    from mse.reports.run_page import write_run_page
+    from mse.reports.run.page import write_run_page
 
     write_run_page(run)

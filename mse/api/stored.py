@@ -9,17 +9,17 @@ from matplotlib.figure import Figure
 from mse.api.arguments import listed
 from mse.errors import InputError, choices
 from mse.reports.exports import FORMATS
-from mse.reports.fit_page import fit_figures, write_fit_page
-from mse.reports.projection_page import projection_figures, write_projection_page
-from mse.reports.rebuilding import rebuild_page, write_report
-from mse.reports.run_page import run_figures
+from mse.reports.fit.page import fit_figures, write_fit_page
+from mse.reports.projection.page import projection_figures, write_projection_page
+from mse.reports.run.page import run_figures
+from mse.reports.run.rebuilding import rebuild_page, write_report
 from mse.reports.style import Panel
-from mse.study.advising import Advice
-from mse.study.fitting import Fits
-from mse.study.folders import kind_in
-from mse.study.projecting import Projection
-from mse.study.results import Results
-from mse.study.tuning import Tuning
+from mse.study.advice.advising import Advice
+from mse.study.fits.fitting import Fits
+from mse.study.projections.projecting import Projection
+from mse.study.runs.results import Results
+from mse.study.storage.staging import kind_in
+from mse.study.tuning.searching import Tuning
 
 Stored: TypeAlias = Results | Fits | Projection | Tuning | Advice
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mse.api.arguments import listed
-from mse.study.evaluation import Plan
+from mse.study.definitions.scenario import ProcedureChoice, Scenario
 from mse.study.progress import Progress, silent
-from mse.study.scenario import ProcedureChoice, Scenario
-from mse.study.tunable import Tunable
-from mse.study.tuning import Tuner, Tuning
+from mse.study.runs.evaluation import Plan
+from mse.study.tuning.searching import Tuner, Tuning
+from mse.study.tuning.tunable import Tunable
 
 
 def tune(

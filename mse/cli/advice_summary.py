@@ -4,7 +4,7 @@ import pandas as pd
 
 from mse.cli.terminal import say, show_table
 from mse.reports.words import number, percent, span
-from mse.study.advising import Advice
+from mse.study.advice.advising import Advice
 
 _FINDINGS = {
     "index": "{series} was {value}, outside the simulated {lower} to {upper}",

@@ -1,9 +1,9 @@
 """What `mse fit` prints."""
 
 from mse.cli.terminal import say, show_table
-from mse.reports.fit_sheet import FitSheet
+from mse.reports.fit.sheet import FitSheet
 from mse.reports.words import number
-from mse.study.fitting import Fits
+from mse.study.fits.fitting import Fits
 
 _SHOWN = {"ssb": "last SSB", "depletion": "SSB/SSB0", "f": "last F", "f40": "F40%", "msy": "MSY", "rho_ssb": "SSB rho"}
 _MOST_BOUNDS, _MOST_WARNINGS = 3, 8

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mse.cli.terminal import show_table
-from mse.study.library import PROCEDURES, SCENARIOS, Library
+from mse.study.definitions.library import PROCEDURES, SCENARIOS, Library
 
 
 def show_library() -> None:

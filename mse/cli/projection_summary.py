@@ -1,8 +1,8 @@
 """What `mse project` prints."""
 
 from mse.cli.terminal import say, show_table
-from mse.reports.projection_words import accounts
-from mse.study.projecting import Projection
+from mse.reports.projection.words import accounts
+from mse.study.projections.projecting import Projection
 
 
 def show_projection(projection: Projection) -> None:

@@ -4,8 +4,8 @@ from rich.text import Text
 
 from mse.cli.terminal import say, show_table
 from mse.performance.objectives import FAIL, PASS, TOO_CLOSE
-from mse.reports.scorecard import Cell, Scorecard
-from mse.study.results import Results
+from mse.reports.run.scorecard import Cell, Scorecard
+from mse.study.runs.results import Results
 
 _VERDICTS = {PASS: ("pass", "green"), FAIL: ("FAIL", "red"), TOO_CLOSE: ("close", "yellow")}
 

@@ -5,8 +5,8 @@ import math
 from mse.cli.terminal import say, show_table
 from mse.reports.words import number
 from mse.study.checking import Checked
+from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS
 from mse.study.importing.studies import NewStudy
-from mse.study.library import MODELS, PROCEDURES, SCENARIOS
 
 
 def show_new(study: NewStudy) -> None:

@@ -6,7 +6,7 @@ from mse.cli.terminal import say, show_table
 from mse.performance.objectives import FAIL, TOO_CLOSE
 from mse.performance.statistics import Statistic
 from mse.reports.words import listing, value_of
-from mse.study.tuning import FALLBACKS, Tuning
+from mse.study.tuning.searching import FALLBACKS, Tuning
 
 
 def show_tuning(tuning: Tuning) -> None:

@@ -11,8 +11,8 @@ from mse.assessment.kinds import Fitted
 from mse.data.labels import listing
 from mse.data.mistakes import products_over_catch
 from mse.simulation.operating_model import OperatingModel
-from mse.study.evaluation import Plan
-from mse.study.models import Model
+from mse.study.definitions.models import Model
+from mse.study.runs.evaluation import Plan
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from mse.management.procedure import FAILURES, Advice, Procedure
 from mse.management.situation import Situation, Truth
 from mse.simulation.loop import simulate
 from mse.simulation.world import World
-from mse.study.evaluation import Plan
-from mse.study.scenario import ProcedureChoice, Scenario
+from mse.study.definitions.scenario import ProcedureChoice, Scenario
+from mse.study.runs.evaluation import Plan
 
 _REPLICATES = 3
 _DECISIONS = 3

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.reports.fit_page import write_fit_page
+from mse.reports.fit.page import write_fit_page
 
 
 @pytest.fixture(scope="module")

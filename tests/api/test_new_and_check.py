@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import mse
-from mse.study.models import load_models
+from mse.study.definitions.models import load_models
 from tests.data.lowestoft_files import tuning_text
 from tests.study.importing.example_files import SURVEY, WEIGHTS, lowestoft_text, write_lowestoft
 

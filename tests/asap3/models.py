@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.study.grids import nest
+from mse.study.definitions.grids import nest
+from mse.study.definitions.library import MODELS, Library
+from mse.study.definitions.models import Model
 from mse.study.importing.drafts import draft_from_path, write_draft
-from mse.study.library import MODELS, Library
-from mse.study.models import Model
 from tests.asap3.files import made_up, write
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 from mse.assessment.fit import fit_problem
 from mse.assessment.scaa.compositions import plain_log
 from mse.assessment.scaa.problem import Problem
-from mse.study.library import BUNDLED
+from mse.study.definitions.library import BUNDLED
 from tests.assessment.test_gradients import CORRELATED
 from tests.simulation.test_loop import spy_on
 from tests.support import bundled_fit, bundled_model, world_of

@@ -10,7 +10,7 @@ from mse.assessment.optimiser import Bounds
 from mse.assessment.posterior import LogDensity, Posterior, sample_posterior
 from mse.errors import InputError
 from mse.simulation.streams import Streams
-from mse.study import models
+from mse.study.definitions import models
 from tests.support import bundled_fit, bundled_model
 
 

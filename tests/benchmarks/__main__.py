@@ -7,10 +7,11 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks.commands import commands
+from tests.benchmarks.commands import commands, scale
 from tests.benchmarks.engine import bundled_fits, closed_loop, fitting
+from tests.benchmarks.vpa import vpa_refits
 
-PARTS = {part.__name__: part for part in (fitting, bundled_fits, closed_loop, commands)}
+PARTS = {part.__name__: part for part in (fitting, bundled_fits, vpa_refits, closed_loop, commands, scale)}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"Unknown parts: {', '.join(unknown)}. Choose from: {', '.join(PARTS)}.")

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from mse.study.documents import Document
-from mse.study.models import Model
+from mse.study.definitions.documents import Document
+from mse.study.definitions.models import Model
 
 PROBLEM = {
     key: np.array(value)

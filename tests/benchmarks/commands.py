@@ -32,17 +32,17 @@ def timed(folder, *arguments):
     return time.perf_counter() - start, peak / 1e6
 
 
+def stages(folder, out):
+    return json.loads((Path(folder) / out / "run.json").read_text(encoding="utf-8"))["seconds"]
+
+
 def commands():
     with tempfile.TemporaryDirectory() as folder:
-
-        def stages(out):
-            return json.loads((Path(folder) / out / "run.json").read_text(encoding="utf-8"))["seconds"]
-
         yield "mse --help", f"{np.median([timed(folder, '--help')[0] for _ in range(3)]):.2f} s", "1 s"
         seconds, _ = timed(folder, "run", "greenland-halibut", "--out", "first")
         yield (
             "Default run, the first time",
-            f"{seconds:.0f} s, of which {stages('first')['condition']:.0f} s compile and fit",
+            f"{seconds:.0f} s, of which {stages(folder, 'first')['condition']:.0f} s compile and fit",
             "180 s",
         )
         seconds, megabytes = timed(folder, "run", "greenland-halibut", "--out", "second")
@@ -61,9 +61,21 @@ def commands():
         long = ["run", "greenland-halibut", "--model", "reference", "--procedure", "f40-scaa", "--replicates", 3000]
         for jobs in (1, 2):
             timed(folder, *long, "--jobs", jobs, "--out", f"jobs{jobs}")
-        one, two = stages("jobs1")["simulate"], stages("jobs2")["simulate"]
+        one, two = stages(folder, "jobs1")["simulate"], stages(folder, "jobs2")["simulate"]
         yield (
             "Two workers against one, over 30,000 refits",
             f"{one / two:.2f} times as fast ({one:.0f} s and {two:.0f} s)",
             "1.7 times",
         )
+
+
+def scale():
+    run = ["run", "greenland-halibut", "--model", "reference", "--procedure", "slope", "--procedure", "constant-catch"]
+    with tempfile.TemporaryDirectory() as folder:
+        # The first run takes the fitting and compiling, which would flatter the ratio.
+        _, (small, _), (large, megabytes) = [
+            timed(folder, *run, "--jobs", 2, "--replicates", size, "--out", size) for size in (2, 10_000, 100_000)
+        ]
+        disk = sum(path.stat().st_size for path in (Path(folder) / "100000").rglob("*"))
+    yield "From 10,000 to 100,000 replicates", f"{large / small:.1f}-fold ({small:.0f} s and {large:.0f} s)", "11-fold"
+    yield "  memory and disk of the larger", f"{megabytes:,.0f} MB and {disk / 1e6:,.0f} MB", "2,000 MB of memory"

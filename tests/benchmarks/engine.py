@@ -15,9 +15,9 @@ from mse.assessment.scaa.problem import Problem
 from mse.cache import cache_folder
 from mse.management.estimators.assessed import Assessment
 from mse.simulation.loop import simulate
-from mse.study.evaluation import Plan
-from mse.study.library import Library
-from mse.study.scenario import Scenario
+from mse.study.definitions.library import Library
+from mse.study.definitions.scenario import Scenario
+from mse.study.runs.evaluation import Plan
 from tests.benchmarks.bare import run_bare
 from tests.benchmarks.baseline import PROBLEM, as_in_tmb, baseline_model
 from tests.support import bundled_model, run_loop, world_of

@@ -1,4 +1,4 @@
-"""A VPA's refit, in CPU time. From the repository's root: python -m tests.benchmarks.vpa"""
+"""A VPA's refit, in CPU time."""
 
 from functools import partial
 
@@ -8,7 +8,7 @@ from mse.simulation.world import Population
 from tests.benchmarks.engine import cpu_seconds
 from tests.support import bundled_fit, world_of
 
-REPLICATES, MOST_MILLISECONDS = 25, 5.0
+REPLICATES = 25
 
 
 def simulated_data():
@@ -25,12 +25,10 @@ def refit(refits, data):
     refits.refit(data).reconstruct()
 
 
-if __name__ == "__main__":
-    data, slowest = simulated_data(), 0.0
-    print(f"For each of {REPLICATES} replicates of {len(data.years)} years, with the stock-recruit curve and history:")
+def vpa_refits():
+    data = simulated_data()
     for name in ("adapt", "alt-vpa", "alt-vpa-dome", "xsa"):
         refits = start_refits(bundled_fit("gom-cod", name), REPLICATES)
         milliseconds = 1e3 * cpu_seconds(partial(refit, refits, data)) / REPLICATES
-        slowest = max(slowest, milliseconds)
-        print(f"{name:13} {milliseconds:5.2f} ms, {refits.refit(data).converged.mean():.0%} converged")
-    raise SystemExit(f"Over the limit of {MOST_MILLISECONDS:g} ms." if slowest > MOST_MILLISECONDS else 0)
+        converged = refits.refit(data).converged.mean()
+        yield f"Refit of gom-cod/{name}", f"{milliseconds:.1f} ms, {converged:.0%} converged", "5 ms"

@@ -11,7 +11,7 @@ from mse.assessment.scaa.problem import Problem
 from mse.errors import SettingError
 from mse.management.estimators.production import BiomassOutlook
 from mse.population.reference import ReferencePoints
-from mse.study.calibration import summarise
+from mse.study.runs.calibration import summarise
 from tests.simulation.test_loop import F40, SCAA, spy_on
 from tests.support import QUIET, bundled_fit, run_loop, world_of
 

@@ -12,11 +12,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mse.data.lowestoft import read_quantity, read_tuning
 from mse.data.sources import Source
 from mse.errors import InputError
+from mse.study.definitions.models import load_models
 from mse.study.importing.defaults import default_draft
 from mse.study.importing.drafts import model_from_path, write_draft
 from mse.study.importing.example import example_stock
 from mse.study.importing.writing import to_toml
-from mse.study.models import load_models
 from tests.data.lowestoft_files import quantity_text, tuning_text
 from tests.data.workbook import write_workbook
 from tests.study.importing.example_files import example_tables, write_csv_folder, write_lowestoft

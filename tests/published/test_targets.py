@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mse.assessment.summary import Summary
-from mse.study.library import Library
+from mse.study.definitions.library import Library
 from tests.support import bundled_fit
 
 TARGETS = pd.read_csv(Path(__file__).with_name("targets.csv"), dtype={"year": "Int64"})

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import linregress
 
 import mse
-from mse.study.library import BUNDLED
+from mse.study.definitions.library import BUNDLED
 
 HALIBUT = BUNDLED / "operating_models" / "greenland-halibut"
 

@@ -2,7 +2,7 @@ import csv
 
 import pandas as pd
 
-from mse.study.tables import read_csv, write_csv
+from mse.study.storage.tables import read_csv, write_csv
 
 NAMES = ["=1+1", "+1", "-x", "@SUM(A1)", "\t=1", "'=1", "'quoted", "NA", "007", "a=b", 'a,"b"', "σ"]
 

@@ -5,9 +5,9 @@ import pytest
 from mse.errors import InputError
 from mse.management.procedure import Procedure
 from mse.settings import Ages, Settings, Years
-from mse.study.documents import DEEPEST, Document
-from mse.study.library import Library
-from mse.study.scenario import Grid
+from mse.study.definitions.documents import DEEPEST, Document
+from mse.study.definitions.library import Library
+from mse.study.definitions.scenario import Grid
 
 RULE = 'rule = { kind = "slope", years = 4 }\n'
 

@@ -9,7 +9,9 @@ from tests.support import bundled_model
 def fits_made(tmp_path, monkeypatch):
     made = []
     monkeypatch.setenv("MSE_CACHE", str(tmp_path))
-    monkeypatch.setattr("mse.study.models.fit_problem", lambda problem: made.append(problem) or fit_problem(problem))
+    monkeypatch.setattr(
+        "mse.study.definitions.models.fit_problem", lambda problem: made.append(problem) or fit_problem(problem)
+    )
     return made
 
 
@@ -29,7 +31,7 @@ def test_other_settings_data_or_code_are_fitted_afresh(fits_made, study, monkeyp
     fit({"fleets.commercial.catch": str(study("catch.csv", text))})
     assert len(fits_made) == 2
     fit({"fleets.commercial.catch": str(study("catch.csv", text.replace("1030", "1031")))})
-    monkeypatch.setattr("mse.study.models.code_version", lambda *floors: "another")
+    monkeypatch.setattr("mse.study.definitions.models.code_version", lambda *floors: "another")
     fit()
     assert len(fits_made) == 4
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.study.folders import FORMAT_VERSION
+from mse.study.storage.folders import FORMAT_VERSION
 
 STORED = Path(__file__).with_name("stored")
 

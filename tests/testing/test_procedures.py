@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mse.study.library import BUNDLED
+from mse.study.definitions.library import BUNDLED
 from mse.testing import check_procedure
 
 GENERATOR = np.random.default_rng(1)

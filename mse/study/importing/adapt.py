@@ -7,7 +7,7 @@ import numpy as np
 from mse.arrays import Integers, Vector
 from mse.data.adapt import AdaptFile
 from mse.data.labels import listing, slug
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 from mse.study.importing.draft import Draft
 from mse.study.importing.tabulating import Tabulator
 from mse.study.importing.tidying import FLEET

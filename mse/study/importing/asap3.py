@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.data.asap3 import read_asap3
 from mse.data.fishery import log_sd
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 from mse.study.importing.asap3_notes import Notes, emphasised, penalty, stated_cv
 from mse.study.importing.asap3_series import (
     FIRST_NUMBERS,

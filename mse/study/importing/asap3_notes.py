@@ -10,7 +10,7 @@ import pandas as pd
 from mse.arrays import Array, Flags, Integers, Matrix, Vector
 from mse.data.asap3 import AsapFile
 from mse.errors import InputError
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 
 _UNSTATED_CV = 100.0
 

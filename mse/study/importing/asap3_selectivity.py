@@ -4,7 +4,7 @@ import numpy as np
 
 from mse.arrays import Matrix
 from mse.assessment.scaa.selectivity import LEAST_SELECTED, NARROWEST
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 from mse.study.importing.asap3_notes import Notes, penalty
 
 _BY_AGE, _LOGISTIC, _DOUBLE_LOGISTIC = 1, 2, 3

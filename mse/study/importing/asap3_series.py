@@ -7,7 +7,7 @@ import numpy as np
 from mse.arrays import Matrix, Vector
 from mse.assessment.scaa.design import LOG_CATCHABILITY
 from mse.assessment.scaa.effort import LOG_FIRST_F
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 from mse.study.importing.asap3_notes import Notes, emphasised, penalty, stated_cv
 from mse.study.importing.asap3_selectivity import fleet_selectivity, index_selectivity
 

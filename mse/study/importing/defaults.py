@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.arrays import Vector
 from mse.data.labels import listing
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 from mse.study.importing.draft import Draft
 from mse.study.importing.raw import RawStock, RawSurvey, Series, ages_of
 from mse.study.importing.tidying import FLEET, tidy

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 
 
 @dataclass(frozen=True)

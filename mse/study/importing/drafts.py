@@ -12,8 +12,10 @@ from mse.data.mistakes import products_over_catch, thousandfold
 from mse.data.text import read_text
 from mse.data.workbooks import is_workbook
 from mse.errors import InputError
-from mse.study.documents import Content, Document
-from mse.study.folders import kind_in
+from mse.study.definitions.documents import Content, Document
+from mse.study.definitions.library import MODELS, SCENARIOS, Library
+from mse.study.definitions.model_files import read_settings
+from mse.study.definitions.models import Model
 from mse.study.importing.adapt import draft_from_adapt
 from mse.study.importing.asap3 import draft_from_asap3
 from mse.study.importing.draft import Draft
@@ -22,9 +24,7 @@ from mse.study.importing.lowestoft import draft_from_lowestoft, lowestoft_files
 from mse.study.importing.rdat import draft_from_rdat
 from mse.study.importing.spreadsheets import draft_from_tables, table_places
 from mse.study.importing.writing import comment, to_toml
-from mse.study.library import MODELS, SCENARIOS, Library
-from mse.study.model_files import read_settings
-from mse.study.models import Model
+from mse.study.storage.staging import kind_in
 
 REFERENCE = "reference"
 _SOURCES = "an ASAP3 .dat or .rdat, a VPA/ADAPT input file, a folder of Lowestoft or CSV files, or an Excel workbook"

@@ -13,7 +13,7 @@ from mse.data.stacks import read_stack
 from mse.data.text import read_text
 from mse.errors import InputError
 from mse.settings import expand
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 from mse.study.importing.draft import Draft
 from mse.study.importing.raw import RawSurvey, in_words, require
 from mse.study.importing.spreadsheets import Place, surveys_in, table_places, table_role

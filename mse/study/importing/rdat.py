@@ -10,7 +10,7 @@ from mse.data.mistakes import thousandfold
 from mse.data.rdat import Rdat
 from mse.data.regrouping import raised
 from mse.settings import MOST_AGES, MOST_YEARS, within
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 from mse.study.importing.draft import Draft
 from mse.study.importing.estimates import bsn_beside, read_bsn
 from mse.study.importing.tabulating import Tabulator

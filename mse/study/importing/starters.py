@@ -3,7 +3,7 @@
 from mse.assessment.kinds import Fitted
 from mse.data.fishery import FisheryData
 from mse.settings import LAST_YEAR
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 from mse.study.importing.defaults import weak_prior
 from mse.study.importing.drafts import REFERENCE, scaled
 

@@ -11,14 +11,14 @@ from mse.assessment.fit import Fit
 from mse.assessment.kinds import Fitted
 from mse.errors import InputError
 from mse.study.checking import check_models
-from mse.study.documents import Content, Document
+from mse.study.definitions.documents import Content, Document
+from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, Library
+from mse.study.definitions.model_files import read_settings
+from mse.study.definitions.models import Model
 from mse.study.importing import starters
 from mse.study.importing.draft import Draft
 from mse.study.importing.drafts import REFERENCE, write_draft
 from mse.study.importing.writing import comment, to_toml
-from mse.study.library import MODELS, PROCEDURES, SCENARIOS, Library
-from mse.study.model_files import read_settings
-from mse.study.models import Model
 from mse.study.progress import Progress, tracked
 
 

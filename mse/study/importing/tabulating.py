@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Cube, Integers, Matrix, Vector
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 from mse.study.importing.defaults import STEEPNESS
 
 

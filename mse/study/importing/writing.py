@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from mse.study.documents import Content
+from mse.study.definitions.documents import Content
 
 _WIDTH = 118
 

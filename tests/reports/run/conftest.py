@@ -3,11 +3,11 @@ import shutil
 import pytest
 
 import mse
-from mse.reports.run_page import write_run_page
-from mse.study.evaluation import Plan
+from mse.reports.run.page import write_run_page
+from mse.study.definitions.scenario import Scenario
 from mse.study.progress import silent
-from mse.study.running import run_plan
-from mse.study.scenario import Scenario
+from mse.study.runs.evaluation import Plan
+from mse.study.runs.running import run_plan
 
 # The three models share one fit. Each kind of name and description is given as markup or as a formula.
 SCENARIO = """

@@ -9,8 +9,10 @@ import mse
 from mse.performance.objectives import Objective
 from mse.performance.pooling import paired_difference, pool, quantiles
 from mse.performance.statistics import QUADRANTS, Statistic
-from mse.reports import explorer, run_page, words
-from mse.reports.scorecard import Scorecard
+from mse.reports import words
+from mse.reports.run import explorer
+from mse.reports.run import page as run_page
+from mse.reports.run.scorecard import Scorecard
 
 WEIGHTS = {"reference": 1.0, "poor-recruitment": 0.3, "overcatch": 2.0}
 OWN = np.array(list(WEIGHTS.values()))

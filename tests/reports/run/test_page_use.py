@@ -7,10 +7,10 @@ from matplotlib.colors import to_hex
 
 from mse.reports import words
 from mse.reports.pages import _source
-from mse.reports.run_page import write_run_page
-from mse.reports.scorecard import Scorecard
+from mse.reports.run.page import write_run_page
+from mse.reports.run.scorecard import Scorecard
 from mse.reports.style import colours
-from mse.study.reappraisal import Reappraised
+from mse.study.runs.reappraisal import Reappraised
 
 SIDEWAYS = "document.documentElement.scrollWidth > innerWidth"
 

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.reports import rebuilding, run_page
-from mse.reports.run_figures import estimates
-from mse.reports.scorecard import Scorecard
-from mse.study.tables import read_csv
+from mse.reports.run import page as run_page
+from mse.reports.run import rebuilding
+from mse.reports.run.figures import estimates
+from mse.reports.run.scorecard import Scorecard
+from mse.study.storage.tables import read_csv
 
 NEW = """
 [statistics.late_catch]

@@ -8,14 +8,14 @@ from pathlib import Path
 import pytest
 
 import mse
-from mse.study.workers import as_finished
+from mse.study.runs.workers import as_finished
 from tests.study.running.runs import assert_same, contents, run, wait_until
 
 # The command line, with the same small blocks and no page.
 LAUNCHER = """
-import mse.api.run, mse.cli, mse.study.blocks, signal
+import mse.api.run, mse.cli, mse.study.runs.blocks, signal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A test run in the background inherits SIG_IGN.
-mse.api.run._write_page, mse.study.blocks._BLOCK = lambda run: None, {False: 5}
+mse.api.run._write_page, mse.study.runs.blocks._BLOCK = lambda run: None, {False: 5}
 mse.cli.main()
 """
 # It notes each block that it begins. While there is a file `hold`, it stalls in every block after the third.

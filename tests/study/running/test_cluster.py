@@ -81,7 +81,7 @@ def test_a_cluster_that_loses_a_worker_gives_a_local_runs_results(cluster, study
     with pytest.raises(mse.ProcedureError, match="ZeroDivisionError"):
         run("broken", procedures=lambda now: 1 / 0, scheduler=machines.address)
     with monkeypatch.context() as patch:
-        patch.setattr("mse.study.folders.code_version", lambda *floors: "another")
+        patch.setattr("mse.study.storage.folders.code_version", lambda *floors: "another")
         with pytest.raises(mse.InputError, match="another version of fisheries-mse"):
             run("mixed", scheduler=machines.address)
 

@@ -11,9 +11,9 @@ import pytest
 
 import mse
 from mse.simulation.loop import simulate
-from mse.study.ledger import Ledger
-from mse.study.library import BUNDLED
-from mse.study.models import Model
+from mse.study.definitions.library import BUNDLED
+from mse.study.definitions.models import Model
+from mse.study.runs.ledger import Ledger
 from tests.study.running.runs import assert_same, contents, run
 
 
@@ -26,7 +26,7 @@ def simulated(monkeypatch):
         counts[procedure.rule.kind] += world.size if len(world.years) > 4 else 0  # The rehearsal is short.
         return simulate(world, procedure, *rest)
 
-    monkeypatch.setattr("mse.study.blocks.simulate", counting)
+    monkeypatch.setattr("mse.study.runs.blocks.simulate", counting)
     return counts
 
 
@@ -99,7 +99,7 @@ def test_changed_data_are_other_work(tmp_path):
 
 def test_another_version_of_the_code_is_other_work(monkeypatch):
     run()
-    monkeypatch.setattr("mse.study.folders.code_version", lambda *floors: "another")
+    monkeypatch.setattr("mse.study.storage.folders.code_version", lambda *floors: "another")
     with pytest.raises(mse.InputError, match="--overwrite"):
         run()
 
@@ -175,7 +175,7 @@ def test_a_file_system_without_links_works_too(monkeypatch):
         raise PermissionError
 
     linked = run("linked")
-    monkeypatch.setattr("mse.study.ledger.os", SimpleNamespace(link=refuse))
+    monkeypatch.setattr("mse.study.runs.ledger.os", SimpleNamespace(link=refuse))
     run(replicates=5)
     assert_same(run(), linked)
 
@@ -187,7 +187,7 @@ def test_a_run_over_the_limit_is_refused_with_its_size(command):
 
 
 def test_a_run_too_large_for_the_disk_is_refused_with_a_fair_estimate(monkeypatch):
-    monkeypatch.setattr("mse.study.blocks._BLOCK", {False: 1000})
+    monkeypatch.setattr("mse.study.runs.blocks._BLOCK", {False: 1000})
     size = sum(len(content) for content in contents(run("real", 1000, ["slope", "f40-perfect"]).folder).values())
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=size * 50))
     monkeypatch.setattr(Ledger, "tasks", None)

@@ -1,4 +1,4 @@
-// Reads what mse/reports/packing.py wrote.
+// Reads what mse/reports/run/packing.py wrote.
 
 /** An array of any rank. `at` with a full index gives a number, and with a shorter one the values beneath it. */
 class Grid {

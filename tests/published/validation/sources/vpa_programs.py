@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mse.data.lowestoft import read_quantity
+from mse.study.definitions.library import MODELS, Library
+from mse.study.definitions.models import Model
 from mse.study.importing.drafts import draft_from_path, model_from_path, write_draft
-from mse.study.library import MODELS, Library
-from mse.study.models import Model
 from tests.published.validation.tables import Table
 
 ORDER, TITLE, NEEDS_REAL_FILES = 8, "Other VPAs", True

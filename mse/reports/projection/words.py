@@ -1,0 +1,112 @@
+"""A projection in sentences and a table, the same on the page and in the terminal."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mse.reports.words import f_scale, listing, number, percent, span
+from mse.study.projections.projecting import Projection
+
+_STARTS = {
+    "best-fit": "the best fit",
+    "hessian": "Hessian draws of the parameters",
+    "mcmc": "posterior draws",
+    "bootstrap": "bootstrap refits of the VPA",
+    "draws": "the imported assessment's draws",
+}
+
+
+@dataclass(frozen=True)
+class Account:
+    """One model's projection."""
+
+    model: str
+    settings: dict[str, Any]
+    request: dict[str, Any]
+    facts: dict[str, Any]
+    summary: pd.DataFrame
+
+    @property
+    def random(self) -> bool:
+        return bool(self.facts["replicates"] > 1)
+
+    def amount(self, value: float) -> str:
+        return f"{number(value)} {self.settings['units']['biomass']}"
+
+    @property
+    def assumptions(self) -> list[str]:
+        facts, catches = self.facts, self.request["catch"]
+        futures = f"Medians of {facts['replicates']:,} futures" if self.random else "One future"
+        found = [
+            f"{futures}, from {_STARTS[facts['parameters']]}, with the biology of {span(facts['biology_years'])}.",
+            self._recruitment(),
+            f"F is {f_scale(self.settings)}. SSB and catch are in {self.settings['units']['biomass']}.",
+        ]
+        if catches:
+            given = [f"{self.amount(catch)} in {year}" for catch, year in zip(catches, self.summary.year, strict=False)]
+            found.append(f"The catch is set at {listing(given)}.")
+        return found
+
+    def _recruitment(self) -> str:
+        facts, years = self.facts, span(self.facts["recruitment_years"])
+        if facts["recruitment"] == "empirical":
+            threshold = facts["ssb_threshold"]
+            stages = f", in two stages that part at an SSB of {self.amount(threshold)}" if threshold else ""
+            return f"Recruitment is drawn from that of {years}{stages}."
+        centre = f"its mean in {years}" if facts["recruitment"] == "mean" else "the fitted curve"
+        noise = f", with σ of {facts['sigma']:.2f} and autocorrelation of {facts['autocorrelation']:.2f}"
+        return f"Recruitment follows {centre}{noise if facts['sigma'] else ''}."
+
+    @property
+    def answers(self) -> list[str]:
+        if (found := self.facts.get("rebuilding")) is None:
+            return []
+        name, level = self.request["rebuild_to"], self.amount(found["level"])
+        goal = f"{name} ({level})" if isinstance(name, str) else level
+        goal += f" in {self.request['by']}"
+        if self.random:
+            goal += f" with a chance of {percent(self.request['probability'])}"
+        if not found["possible"]:
+            after = " after the set catches" if self.request["catch"] else ""
+            short = f"the chance is {percent(found['chance'])}" if self.random else "it falls short"
+            return [f"SSB cannot reach {goal}. Even with no fishing{after}, {short}."]
+        if found["unlimited"]:
+            return [f"SSB reaches {goal} even with fishing at the cap, so this goal sets no limit on F."]
+        return [f"The highest F at which SSB reaches {goal} is {found['f']:.4f}."]
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [
+            f"{option}: the cap on fishing holds the catch or F below what was asked, first in "
+            f"{rows.year.min()}" + (f", and in up to {percent(rows.capped.max())} of futures." if self.random else ".")
+            for option, rows in self.summary[self.summary.capped > 0].groupby("option", sort=False)
+        ]
+        if self.settings["future"]["catch"] != {"multiplier": 1, "sigma": 0, "unreported": 0}:
+            found.append("The model's future.catch is not applied: a projection takes exactly what it is asked to.")
+        return [*found, *self.facts["warnings"], *filter(None, [self.settings["note"]])]
+
+    def table(self, most_years: int) -> tuple[list[str], list[list[str]]]:
+        """Headers and rows. A long projection shows its first years, the year to rebuild by, and evenly spaced ones."""
+        years = self.summary.year.unique().tolist()
+        step = 1 if len(years) <= most_years else math.ceil(2 * len(years) / most_years)
+        rows = self.summary[self.summary.year.isin([*years[: most_years // 2], *years[::-step], self.request["by"]])]
+        columns = {"option": rows.option.where(~rows.option.duplicated(), ""), "year": rows.year.map(str)}
+        for header, name in (("SSB", "ssb"), ("F", "f"), ("catch", "catch"), ("of own stock", "own_catch")):
+            if name in rows:
+                columns[header] = rows[name].map(number)
+            if self.random and name in ("ssb", "catch"):
+                low, high = rows[f"{name}_p05"].map(number), rows[f"{name}_p95"].map(number)
+                columns[f"{header}, 90%"] = (low + "-" + high).where(low != high, "")
+        if "rebuilt" in rows:
+            columns["rebuilt"] = rows.rebuilt.map(percent if self.random else {0: "no", 1: "yes"})
+        return list(columns), pd.DataFrame(columns).to_numpy().tolist()
+
+
+def accounts(projection: Projection) -> list[Account]:
+    record = projection._record
+    return [
+        Account(model, record["models"][model], record["request"], record["facts"][model], rows.dropna(axis="columns"))
+        for model, rows in ((str(name), rows) for name, rows in projection.summary.groupby("model", sort=False))
+    ]

@@ -1,0 +1,1 @@
+"""The page of `mse run` and `mse report`."""

@@ -1,0 +1,69 @@
+"""What the page needs of each statistic in order to pool it under any weights. Its size is bounded."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mse.arrays import Array, Vector
+from mse.performance.statistics import Statistic, Trajectories
+from mse.reports.run.packing import pack
+
+
+class Digest:
+    """One statistic over one span of years. Arrays are by (model, procedure, year), and only Prob3 has many years."""
+
+    def __init__(self, statistic: Statistic, kept: int) -> None:
+        self.statistic, self._kept = statistic, kept
+        self._means: list[Array] = []
+        self._values: list[Array] = []
+        self._wins: list[Array] = []
+        self._pending: list[Array] = []
+
+    def add(self, sample: Trajectories) -> None:
+        """The next procedure's replicates in the current model."""
+        self._pending.append(self.statistic.per_replicate(sample).reshape(sample.size, -1).T)
+
+    def finish_model(self) -> None:
+        values, self._pending = np.array(self._pending), []
+        self._means.append(values.mean(axis=-1))
+        self._values.append(stand_in(values, self._kept))
+        self._wins.append(np.array([(own > values[:, 0]).mean(axis=-1) for own in values[:, 0]]))
+
+    def content(self, replicates: int, full: tuple[Array, int] | None) -> dict[str, Any]:
+        """`full` has the means by (model, procedure) over a whole run, and its size, if they are known."""
+        means = np.array(self._means)
+        if full and self.statistic.quantile is None and means.shape[-1] == 1:
+            # A time that is never reached has no mean in the table, and yet its futures can be compared.
+            means, replicates = np.where(np.isinf(means), means, full[0][..., None]), full[1]
+        return {
+            "replicates": replicates,
+            "means": pack(means, 8),
+            "values": pack(self._values, 5 if self.statistic.quantile else 4),
+            "wins": None if self.statistic.measure == "prob3" else pack(self._wins, 8),
+        }
+
+
+def stand_in(values: Array, count: int) -> Array:
+    """`count` evenly spaced quantiles along the last axis, put in the order of the first `count` values' ranks.
+
+    They have the distribution of all replicates, and the first replicates' dependence between models and between
+    procedures (as in Iman and Conover's method). With no more than `count` replicates they are the replicates.
+    """
+    size = values.shape[-1]
+    if size <= count:
+        return values
+    spaced = np.sort(values)[..., (2 * np.arange(count) + 1) * size // (2 * count)]
+    return np.take_along_axis(spaced, values[..., :count].argsort(kind="stable").argsort(), axis=-1)
+
+
+def percentiles(values: Array, count: int) -> Array:
+    """The quantiles at 1/count, 2/count, ... 1 of values by (replicate, year), by (year, level)."""
+    ordered = np.sort(values.T)
+    found = ordered[:, -(-np.arange(1, count + 1) * len(values) // count) - 1]
+    return np.where(np.isnan(ordered[:, -1:]), np.nan, found)
+
+
+def weights_over(models: Sequence[str], group: dict[str, float]) -> Vector:
+    whole = sum(group.values())
+    return np.array([group.get(model, 0.0) / whole for model in models])

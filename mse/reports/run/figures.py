@@ -1,0 +1,198 @@
+"""The figures of a run."""
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from mse.arrays import Array, Integers, Vector, ratio
+from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED
+from mse.performance.pooling import quantiles
+from mse.performance.statistics import Statistic
+from mse.reports import words
+from mse.reports.run.scorecard import Scorecard
+from mse.reports.style import GREY, INK, THOUSANDS, Panel, by_year, colours, facets, styled
+from mse.study.runs.results import SAMPLE
+
+_BANDS = [0.05, 0.25, 0.5, 0.75, 0.95]
+_VERDICT_COLOURS = {PASS: "#cfe8dc", TOO_CLOSE: "#fbeec1", FAIL: "#f5cdb8", UNDEFINED: "#e8ebee"}
+_MARKS = {PASS: "✓", TOO_CLOSE: "?", FAIL: "✗", UNDEFINED: ""}
+
+
+def draw_fan(axes: Axes, years: Integers, values: Array, weights: Vector, colour: object, singles: int = 0) -> None:
+    """The median and the 50% and 90% bands of values by (model, replicate, year), and the first few replicates."""
+    bands = np.array([quantiles(values[..., place], weights, _BANDS) for place in range(len(years))]).T
+    axes.fill_between(years, bands[0], bands[4], color=colour, alpha=0.18, linewidth=0)
+    axes.fill_between(years, bands[1], bands[3], color=colour, alpha=0.3, linewidth=0)
+    for replicate in range(min(singles, values.shape[1])):
+        axes.plot(years, values[replicate % len(values), replicate], color=INK, linewidth=0.55, alpha=0.6)
+    sns.lineplot(x=years, y=bands[2], color=colour, linewidth=1.8, estimator=None, ax=axes)
+
+
+@styled
+def fans(card: Scorecard, series: Statistic) -> Panel:
+    run, name = card.run, words.series_name(series)
+    name, weights = words.capital(name), run.weights(run.deciding)
+    figure, grid = facets(len(run.procedures))
+    for axes, (procedure, colour) in zip(grid, colours(run.procedures).items(), strict=True):
+        years, values = run.series(run.deciding, procedure, series.column, SAMPLE)
+        start = int(run.schedule.first_year - years[0]) - 1
+        draw_fan(axes, years[: start + 1], values[..., : start + 1], weights, GREY)
+        draw_fan(axes, years[start:], values[..., start:], weights, colour, singles=3)
+        axes.axvline(run.schedule.first_year - 0.5, color=GREY, linewidth=0.8, linestyle=":")
+        axes.set_title(_titled(card, procedure))
+    by_year(grid[0])
+    figure.supylabel(f"{name} ({card.units['biomass']})", fontsize=10)
+    caption = (
+        f"Under {card.deciding_words}. The thick line is the median, and the bands hold 50% and 90% of replicates. "
+        "Grey is before procedures set the TAC. The thin lines are three single futures, the same in every panel."
+    )
+    return Panel(series.column, name, caption + _sampled(card), figure)
+
+
+@styled
+def trade_off(card: Scorecard) -> Panel:
+    run = card.run
+    risks = list(run.objectives) or [name for name in run.statistics if name != card.goal][:3] or [card.goal]
+    figure, grid = facets(len(risks), height=3.4, share=False)
+    points = pd.DataFrame({"procedure": [_titled(card, name) for name in run.procedures]})
+    palette = dict(zip(points.procedure, colours(run.procedures).values(), strict=True))
+    for axes, risk in zip(grid, risks, strict=True):
+        statistic = run.objectives[risk].statistic if run.objectives else risk
+        (x, x_error), (y, y_error) = (
+            np.array([card.measured(run.deciding, each, name) for each in run.procedures]).T
+            for name in (card.goal, statistic)
+        )
+        axes.errorbar(
+            x,
+            y,
+            xerr=1.96 * np.nan_to_num(x_error),
+            yerr=1.96 * np.nan_to_num(y_error),
+            fmt="none",
+            ecolor=GREY,
+            linewidth=0.8,
+        )
+        sns.scatterplot(
+            points.assign(x=x, y=y),
+            x="x",
+            y="y",
+            hue="procedure",
+            style="procedure",
+            palette=palette,
+            s=80,
+            zorder=3,
+            ax=axes,
+            legend=axes is grid[0],
+        )
+        if run.objectives:
+            _shade_failing(axes, run.objectives[risk].threshold, above=run.objectives[risk].at_most is not None)
+        axes.set(xlabel=card.describe(card.goal), ylabel="", title=textwrap.fill(card.describe(statistic), 36))
+        axes.xaxis.set_major_formatter(THOUSANDS)
+        axes.locator_params(axis="x", nbins=5)
+        axes.yaxis.set_major_formatter(
+            PercentFormatter(1, decimals=0) if words.is_share(run.statistics[statistic]) else THOUSANDS
+        )
+    if legend := grid[0].get_legend():
+        figure.legend(
+            *grid[0].get_legend_handles_labels(),
+            loc="outside lower center",
+            ncols=min(len(points), 6),
+            frameon=False,
+            columnspacing=1,
+        )
+        legend.remove()
+    caption = f"Under {card.deciding_words}. Bars are 95% Monte Carlo intervals."
+    return Panel(
+        "trade_off",
+        "Catch against risk",
+        caption + (" The shaded side of each line fails the objective." if run.objectives else ""),
+        figure,
+    )
+
+
+@styled
+def robustness(card: Scorecard) -> Panel:
+    run, models = card.run, list(card.run.groups)
+    figure, grid = facets(
+        len(run.objectives) + 1,
+        columns=2 if len(run.procedures) <= 7 else 1,
+        height=1.5 + 0.27 * len(models),
+        share=False,
+    )
+    for axes, objective in zip(grid, [*run.objectives, None], strict=True):
+        if objective is None:
+            cells = [[card.cell(model, each, card.goal) for each in run.procedures] for model in models]
+            shades = [[card.measured(model, each, card.goal)[0] for each in run.procedures] for model in models]
+            options, title = {"cmap": sns.light_palette("#9cc4e4", as_cmap=True)}, card.describe(card.goal)
+        else:
+            cells = [[card.judged(model, each, objective) for each in run.procedures] for model in models]
+            shades = [[list(_VERDICT_COLOURS).index(cell.verdict) for cell in row] for row in cells]
+            options = {"cmap": list(_VERDICT_COLOURS.values()), "vmin": -0.5, "vmax": len(_VERDICT_COLOURS) - 0.5}
+            title = f"{card.describe(run.objectives[objective].statistic)}: {card.bound(objective)}"
+        labels = [[f"{cell.text} {_MARKS.get(cell.verdict, '')}".strip() for cell in row] for row in cells]
+        table = pd.DataFrame(np.nan_to_num(shades), index=models, columns=run.procedures)
+        sns.heatmap(
+            table,
+            annot=labels,
+            fmt="",
+            annot_kws={"size": 8, "color": INK},
+            cbar=False,
+            linewidths=1.5,
+            xticklabels=True,
+            yticklabels=True,
+            ax=axes,
+            **options,
+        )
+        axes.set_title(textwrap.fill(title, 48))
+        axes.set_xticklabels(run.procedures, rotation=25, ha="right", rotation_mode="anchor")
+        axes.tick_params(axis="y", rotation=0)
+    caption = "Each row is one operating model. ✓ passes, ✗ fails, and ? is too close to call at this many replicates."
+    return Panel("robustness", "Robustness by model", caption, figure)
+
+
+@styled
+def estimates(card: Scorecard, procedure: str) -> Panel:
+    run, colour = card.run, colours(card.run.procedures)[procedure]
+    figure, grid = facets(len(run.models), columns=4, height=2.4, share=False)
+    for axes, model in zip(grid, run.models, strict=True):
+        sample = run.sample(model, procedure, ["estimated_ssb", "ssb", "failure"]).series
+        estimated, true = (sample[column] for column in ("estimated_ssb", "ssb"))
+        made = np.isfinite(estimated) & (sample["failure"] == 0)
+        estimated, true = estimated[made], true[made]
+        shown = slice(None, None, max(len(true) // 2000, 1))
+        sns.scatterplot(x=true[shown], y=estimated[shown], color=colour, s=7, alpha=0.3, linewidth=0, ax=axes)
+        top = 1.1 * max(np.quantile(np.append(true, 1e-9), 0.995), np.quantile(np.append(estimated, 1e-9), 0.995))
+        axes.plot([0, top], [0, top], color=INK, linewidth=0.8)
+        errors = ratio(estimated, true)[true > 0]
+        axes.set(xlim=(0, top), ylim=(0, top), title=f"{model}: {np.median(errors) - 1:+.0%}" if errors.size else model)
+        axes.locator_params(nbins=3)
+        axes.xaxis.set_major_formatter(THOUSANDS)
+        axes.yaxis.set_major_formatter(THOUSANDS)
+    figure.supxlabel(f"True SSB ({card.units['biomass']})", fontsize=10)
+    figure.supylabel(f"Estimated SSB ({card.units['biomass']})", fontsize=10)
+    caption = (
+        "Each point is one estimate of SSB for the year that it advised on. "
+        "Points above the line are too hopeful. Titles give the median error."
+    )
+    title = f"Estimated against true biomass: {procedure}"
+    return Panel(f"estimates_{procedure}", title, caption + _sampled(card), figure)
+
+
+def _sampled(card: Scorecard) -> str:
+    return f" It shows the first {SAMPLE:,} replicates." if card.run.replicates > SAMPLE else ""
+
+
+def _titled(card: Scorecard, procedure: str) -> str:
+    label = card.truth_label(procedure)
+    return f"{procedure} ({label})" if label else procedure
+
+
+def _shade_failing(axes: Axes, threshold: float, *, above: bool) -> None:
+    axes.axhline(threshold, color=INK, linewidth=0.8, linestyle="--")
+    low, high = axes.get_ylim()
+    low, high = min(low, threshold - 0.1 * (high - low)), max(high, threshold + 0.1 * (high - low))
+    axes.axhspan(threshold, high if above else low, color=_VERDICT_COLOURS[FAIL], alpha=0.35, linewidth=0)
+    axes.set_ylim(low, high)

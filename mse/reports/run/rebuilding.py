@@ -1,0 +1,54 @@
+"""Reports made again from stored runs, whose own files are only ever read."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from mse.errors import InputError
+from mse.reports.exports import exported
+from mse.reports.run.page import run_figures, write_run_page
+from mse.study.runs.reappraisal import Reappraised
+from mse.study.runs.results import TABLES, Run
+from mse.study.storage.folders import FORMAT_VERSION
+from mse.study.storage.staging import kind_in, staging
+from mse.study.storage.tables import write_csv
+
+_RECORD = "report.json"
+
+
+def rebuild_page(run: Run) -> None:
+    """The page, and any table that has gone missing."""
+    if missing := [name for name in TABLES if not (run.folder / f"{name}.csv").exists()]:
+        tables = run.tabulate()
+        for name in missing:
+            write_csv(tables[name], run.folder / f"{name}.csv")
+    write_run_page(run)
+
+
+def write_report(runs: Sequence[Run], scenario: str | Path | None, out: Path | None, formats: Sequence[str]) -> Path:
+    """A folder with a page, its tables and its figures. By default it is beside the first run's."""
+    first = runs[0].folder if runs[0].folder.name not in ("", "..") else runs[0].folder.resolve()
+    folder = out or first.with_name(f"{first.name}-{'report' if len(runs) == 1 else 'comparison'}")
+    _require_free(folder)
+    with staging(folder) as stage:
+        run = Reappraised(stage, runs, scenario)
+        run.write_tables()
+        write_run_page(run, exported(run_figures(run), stage / "figures", formats))
+        record = {
+            "format_version": FORMAT_VERSION,
+            "runs": [{"folder": str(each.folder), "fingerprint": each.record["fingerprint"]} for each in runs],
+            "scenario": run.scenario,
+        }
+        (stage / _RECORD).write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+    return folder
+
+
+def _require_free(folder: Path) -> None:
+    """Only an earlier report is ever replaced."""
+    if folder.is_file():
+        raise InputError(f"--out: {folder} is a file. Name a folder.")
+    if kind_in(folder):
+        raise InputError(f"--out: {folder} holds stored results, which a report never replaces. Name another folder.")
+    visible = [path for path in folder.glob("*") if not path.name.startswith(".")]
+    if visible and not (folder / _RECORD).is_file():
+        raise InputError(f"--out: {folder} holds other files. Name a new folder, or that of an earlier report.")

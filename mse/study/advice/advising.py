@@ -1,0 +1,191 @@
+"""Applying a procedure to the real data, through the same records and the same `advise` as the closed loop."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Cube
+from mse.data.sources import Source
+from mse.errors import InputError, ProcedureError, SettingError
+from mse.management.procedure import FAILURES
+from mse.management.situation import Situation
+from mse.performance.exceptional import Triggers
+from mse.simulation.loop import Schedule
+from mse.simulation.operating_model import OperatingModel
+from mse.simulation.records import Records
+from mse.study.advice.monitoring import Monitor
+from mse.study.progress import Progress
+from mse.study.runs.evaluation import Plan
+from mse.study.runs.results import Run
+from mse.study.storage.folders import Stored, choose_folder, fingerprint, read_record, write_record
+from mse.study.storage.staging import staging
+from mse.study.storage.tables import read_csv, write_csv
+
+_HORIZON = 200
+
+
+class Advice(Stored):
+    """What `mse.advise` returns."""
+
+    _kind = "advice"
+
+    @property
+    def tacs(self) -> pd.DataFrame:
+        """The TAC for each year until the procedure's next update, and the cause if it is a fallback."""
+        return read_csv(self.folder / "advice.csv")
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        return read_csv(self.folder / "steps.csv")
+
+    @property
+    def checks(self) -> pd.DataFrame | None:
+        """The checks for exceptional circumstances, if a stored run was given."""
+        return read_csv(self.folder / "checks.csv") if self._record["triggers"] else None
+
+    @property
+    def alarm_rates(self) -> pd.DataFrame | None:
+        return read_csv(self.folder / "alarm_rates.csv") if self._record["triggers"] else None
+
+
+def advise_plan(
+    plan: Plan,
+    year: int | None,
+    tac: float | None,
+    run: Path | None,
+    triggers: Triggers,
+    out: str | Path | None,
+    progress: Progress,
+    *,
+    overwrite: bool,
+) -> Path:
+    ((name, candidate),), schedule = plan.candidates.items(), plan.scenario.settings.management
+    if label := candidate.procedure.estimator.truth_label:
+        raise InputError(
+            f"--procedure: '{name}' is shown the truth ({label}), and real data have none. Choose another."
+        )
+    monitor = None if run is None else Monitor(Run(run, read_record(run, "run")), name, triggers)
+    record: dict[str, Any] = {"scenario": plan.resolved(), "triggers": monitor and triggers.model_dump()}
+    identity = fingerprint([record, year, tac, monitor and monitor.run.record["fingerprint"]])
+    folder = choose_folder(out, f"{plan.scenario.name}-advice", identity, overwrite=overwrite)
+    with staging(folder) as stage:
+        evaluation = plan.condition(progress)
+        model, procedure = next(iter(evaluation.models.values())), evaluation.procedures[name]
+        with plan.scenario.document.blame():
+            now = real_situation(model, schedule, year, tac)
+        in_force = float(now.tac[0])
+        try:
+            with candidate.document.blame():
+                advice = procedure.advise(now)
+        except ProcedureError as error:
+            raise ProcedureError(
+                f"Procedure '{name}' failed on the real data, setting the TAC for {now.year}:\n{error}"
+            ) from error.__cause__
+        failure, years = FAILURES[advice.failure[0]], range(now.year, now.year + procedure.interval)
+        last = f"TAC, the fallback ({failure})" if failure else "TAC, after any limits"
+        steps = {
+            "TAC in force": in_force,
+            **{label: np.ravel(values)[0] for label, values in now.steps.items()},
+            last: advice.tac[0],
+        }
+        write_csv(
+            pd.DataFrame({"procedure": name, "year": years, "tac": advice.tac[0], "failure": failure}),
+            stage / "advice.csv",
+        )
+        write_csv(pd.DataFrame(steps.items(), columns=["step", "value"]), stage / "steps.csv")
+        record |= {
+            "data_until": int(now.data.years[-1]),
+            "warnings": _doubts(now, model, schedule) + _unused_rows(model) * procedure.estimator.refits,
+        }
+        if monitor:
+            write_csv(monitor.check(now.data, schedule.tacs), stage / "checks.csv")
+            write_csv(monitor.alarm_rates(), stage / "alarm_rates.csv")
+            record["warnings"] += _differences(plan, monitor)
+        write_record(stage, "advice", identity, record)
+    return folder
+
+
+def real_situation(model: OperatingModel, schedule: Schedule, year: int | None, tac: float | None) -> Situation:
+    """What the loop would show a procedure, if all its data were real. By default, for the year that the lags imply."""
+    year = year or _year_due(model)
+    if not model.first_year <= year < model.first_year + _HORIZON:
+        raise InputError(
+            f"--year: the models are fitted up to {model.first_year - 1}. Choose one of the years that follow."
+        )
+    years = np.arange(model.first_year, year + 1, dtype=np.int64)
+    # A future's changes in weight are only supposed, and have no place in real advice.
+    model = replace(model, future=model.future.model_copy(update={"changes": []}))
+    records, (totals, ages), past = Records(model, 1, years), model.real_data(years), len(model.fit.data.years)
+    for name, values in totals.items():
+        records.totals[name][0, past:] = values
+
+    def ages_of(name: str) -> Cube:
+        return np.concatenate([model.fit.data.at_age[name], ages[name][None]], axis=1)
+
+    in_force = (
+        schedule.tacs.get(year - 1, schedule.starting_tac if year <= schedule.first_year else None)
+        if tac is None
+        else tac
+    )
+    if in_force is None:
+        raise SettingError(
+            "management.tacs", f"the TAC for {year - 1} is needed. Add {{ {year - 1} = ... }}, or give --tac."
+        )
+    catch = np.sum([records.totals[name][0] for name in model.fit.data.catches], axis=0)
+    stated = {**schedule.catches, **schedule.tacs, **({} if tac is None else {year - 1: tac})}
+    later = [
+        stated.get(each, in_force if np.isnan(real) else real)
+        for each, real in zip(years.tolist(), catch[past:], strict=True)
+    ]
+    tacs = np.concatenate([catch[:past], later[:-1]])
+    return Situation(year, records.as_seen(year, ages_of), np.array([float(in_force)]), tacs[None])
+
+
+def _year_due(model: OperatingModel) -> int:
+    """The first advice year in which every value on file may be seen."""
+    years = np.arange(model.first_year, model.first_year + _HORIZON)
+    later, real, due = model.real_data(years)[0], model.fit.data, [model.first_year]
+    for name, values in {**real.catches, **real.indices}.items():
+        seen = np.concatenate([real.years[~np.isnan(values[0])], years[~np.isnan(later[name])]])
+        due.append(int(seen[-1]) + 1 + model.future.monitoring_of(name).lag)
+    return max(due)
+
+
+def _doubts(now: Situation, model: OperatingModel, schedule: Schedule) -> list[str]:
+    """The data that the procedure was tested with, and that the real files lack."""
+    found = []
+    for name in [*now.data.catches, *model.running_surveys]:
+        values, due = now.data.totals[name][0], now.data.due[name]
+        last = int(now.data.years[~np.isnan(values)][-1])
+        if last < due:
+            found.append(f"{name} ends in {last}, and its lag allows data up to {due}.")
+    if now.year < schedule.first_year:
+        found.append(f"This advice is for {now.year}, and the scenario tests advice from {schedule.first_year} on.")
+    return found
+
+
+def _unused_rows(model: OperatingModel) -> list[str]:
+    """As in the loop, years after the fit's have the reference years' biology and the recent CVs and sample sizes."""
+    settings = model.fit.settings
+    tables = [settings.stock_weights, settings.maturity]
+    tables += [
+        getattr(files, key) for files in settings.series_files.values() for key in ("weights", "cv", "sample_size")
+    ]
+    longer = sorted(
+        {table.file.name for table in tables if isinstance(table, Source) and table.reaches(model.first_year)}
+    )
+    if not longer:
+        return []
+    return [
+        f"The weights, maturity, CVs or sample sizes after {model.first_year - 1} in {', '.join(longer)} were not "
+        "used: recent means stand in, as when the procedure was tested. To use them, extend the model's years."
+    ]
+
+
+def _differences(plan: Plan, monitor: Monitor) -> list[str]:
+    tested = monitor.run.scenario["procedures"][monitor.procedure]
+    same = tested == plan.resolved()["procedures"][monitor.procedure]
+    return [] if same else [f"{monitor.procedure} has been changed since it was tested in {monitor.run.folder}."]

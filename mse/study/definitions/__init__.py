@@ -1,0 +1,1 @@
+"""Stocks, models, procedures and scenarios: found by name, and read from their TOML files."""

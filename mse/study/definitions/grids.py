@@ -1,0 +1,89 @@
+"""Every combination of some settings' values, as named changes to a file."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from mse.settings import Positive, Settings
+from mse.study.definitions.documents import Content
+
+MOST_CELLS = 10_000
+
+
+class Factor(Settings):
+    values: list[Any] = Field(min_length=1)
+    weights: list[Positive] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_list(cls, value: Any) -> Any:
+        return {"values": value} if isinstance(value, list) else value
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.weights is not None and len(self.weights) != len(self.values):
+            raise ValueError("should have one weight for each value")
+        if any(self.values.count(value) > 1 for value in self.values):
+            raise ValueError("should have each value once")
+        return self
+
+
+class Cell(NamedTuple):
+    suffix: str
+    changes: Content
+    weight: float
+
+
+def flatten(content: Any) -> Any:
+    """TOML reads `rule.alpha = [1, 2]` as nested tables, and a grid wants it under one dotted key."""
+    if not isinstance(content, dict):
+        return content
+    flat = _dotted(content, "")
+    lists = [factor.get("values") if isinstance(factor, dict) else factor for factor in flat.values()]
+    if (size := math.prod(len(values) for values in lists if isinstance(values, list))) > MOST_CELLS:
+        raise ValueError(f"has {size:,} combinations, and the limit is {MOST_CELLS:,}. Give fewer values")
+    for key in flat:
+        if inner := next((other for other in flat if other.startswith(f"{key}.")), None):
+            raise ValueError(f"varies both {key} and {inner}, which is a part of it. Keep one of them")
+    return flat
+
+
+def _dotted(content: Content, prefix: str) -> Content:
+    flat: Content = {}
+    for key, value in content.items():
+        nested = isinstance(value, dict) and not isinstance(value.get("values"), list)
+        flat |= _dotted(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
+
+
+def nest(values: dict[str, Any]) -> Content:
+    """Dotted keys as nested tables."""
+    content: Content = {}
+    for key, value in values.items():
+        *tables, last = key.split(".")
+        table = content
+        for name in tables:
+            table = table.setdefault(name, {})
+        table[last] = value
+    return content
+
+
+def cells(grid: dict[str, Factor]) -> Iterator[Cell]:
+    """A cell's weight is the product of its factors' shares. An empty grid has one cell that changes nothing."""
+    short = [key.rpartition(".")[2] for key in grid]
+    labels = short if len(set(short)) == len(short) else list(grid)
+    for places in product(*(range(len(factor.values)) for factor in grid.values())):
+        chosen = list(zip(grid.values(), places, strict=True))
+        values = [factor.values[place] for factor, place in chosen]
+        shares = [
+            factor.weights[place] / sum(factor.weights) if factor.weights else 1 / len(factor.values)
+            for factor, place in chosen
+        ]
+        shown = [
+            place + 1 if isinstance(value, dict | list) else value for value, place in zip(values, places, strict=True)
+        ]
+        suffix = "".join(f"_{label}={value}" for label, value in zip(labels, shown, strict=True))
+        yield Cell(suffix, nest(dict(zip(grid, values, strict=True))), math.prod(shares))

@@ -1,0 +1,95 @@
+"""Finding stocks, models, procedures and scenarios by name: in the user's study first, then among the bundled."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mse.cache import PACKAGE
+from mse.errors import InputError, choices
+from mse.study.definitions.documents import Document, parse_toml
+
+MODELS, PROCEDURES, SCENARIOS = "operating_models", "procedures", "scenarios"
+BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
+_NOUNS = {PROCEDURES: "procedure", SCENARIOS: "scenario"}
+
+
+@dataclass(frozen=True)
+class Library:
+    roots: tuple[Path, ...]
+
+    @classmethod
+    def around(cls, path: Path | None = None) -> "Library":
+        """The study that holds a file, then the current folder, then the bundled files."""
+        folders = [] if path is None else [path.parent, *path.resolve().parents[1:3]]
+        own = [
+            folder for folder in folders if any((folder / part).is_dir() for part in (MODELS, PROCEDURES, SCENARIOS))
+        ]
+        return cls((*(folder for folder in own[:1] if not folder.samefile(BUNDLED)), Path(), BUNDLED))
+
+    def files(self, folder: str) -> dict[str, Path]:
+        """Every name in a folder such as `procedures` or `operating_models/gom-cod`, with its nearest file."""
+        found: dict[str, Path] = {}
+        for root in self.roots:
+            for suffix in (".toml", ".py") if folder == PROCEDURES else (".toml",):
+                found = {path.stem: path for path in (root / folder).glob(f"*{suffix}")} | found
+        return dict(sorted(found.items()))
+
+    def stocks(self) -> list[str]:
+        return sorted({path.parent.name for root in self.roots for path in (root / MODELS).glob("*/*.toml")})
+
+    def find(self, folder: str, name: str, beside: Path | None = None) -> Path:
+        """A file by its path, which may be relative to another file, or else by its name."""
+        for path in (Path(name),) if beside is None else (beside.parent / name, Path(name)):
+            if path.suffix in (".toml", ".py") and path.is_file():
+                return path
+        known = self.files(folder)
+        if name not in known:
+            raise InputError(f"there is no {_NOUNS.get(folder, 'model')} '{name}'. {choices(name, known)}")
+        return known[name]
+
+    def is_scenario(self, name: str) -> bool:
+        """Whether a name or a path leads to a scenario, and not to a stock or a model."""
+        path = Path(name)
+        if path.suffix == ".toml" and path.is_file():
+            return path.resolve().parent.name == SCENARIOS or "stock" in parse_toml(path)
+        return any(path.glob(f"{SCENARIOS}/*.toml")) or name in self.files(SCENARIOS)
+
+    def scenario(self, name: str) -> Path:
+        """A scenario by name or path, or the only one in a study folder."""
+        if (Path(name) / SCENARIOS).is_dir() and not Path(SCENARIOS, f"{name}.toml").is_file():
+            found = sorted((Path(name) / SCENARIOS).glob("*.toml"))
+            if len(found) != 1:
+                raise InputError(f"{name}: this study has {len(found)} scenarios. Give the path of one of them.")
+            return found[0]
+        return self.find(SCENARIOS, name)
+
+    def models(self, stock: str, beside: Path | None = None) -> dict[str, Path]:
+        """A stock's models, from its name, its folder or one model's file."""
+        # A study that has a bundled stock's name is still the user's own.
+        if stock in self.stocks() and (beside is not None or not Path(stock, MODELS).is_dir()):
+            return self.files(f"{MODELS}/{stock}")
+        for path in (Path(stock),) if beside is None else (beside.parent / stock, Path(stock)):
+            files = (
+                [path] if path.is_file() else [*sorted(path.glob("*.toml")), *sorted(path.glob(f"{MODELS}/*/*.toml"))]
+            )
+            if len({file.parent for file in files}) > 1:
+                raise InputError(f"{path}: this study has several stocks. Give the folder of one of them.")
+            if files:
+                return {file.stem: file for file in files}
+        raise InputError(f"there is no stock '{stock}'. {choices(stock, self.stocks())}")
+
+    def document(self, folder: str, path: Path) -> Document:
+        """A file joined with those that it extends."""
+
+        def parent_of(name: str, child: Path) -> Path:
+            place = folder
+            if folder == MODELS:
+                stock, _, name = name.rpartition("/") if not name.endswith(".toml") else ("", "", name)
+                place = f"{MODELS}/{stock or child.resolve().parent.name}"
+            siblings = [] if folder == MODELS and stock else [child.parent / f"{name}.toml"]
+            # A file may extend the one that it hides, so it is never its own parent.
+            for candidate in [*siblings, *(root / place / f"{name}.toml" for root in self.roots)]:
+                if candidate.is_file() and not candidate.samefile(child):
+                    return candidate
+            return self.find(place, name, child)
+
+        return Document.read(path, parent_of)

@@ -1,0 +1,129 @@
+"""What a projection is asked to do, and the world in which it does it."""
+
+import math
+import re
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from mse.arrays import Vector
+from mse.errors import InputError, SettingError
+from mse.population.reference import TARGET, is_reference_point
+from mse.settings import Count, NonNegative, Period, Positive, Settings
+from mse.simulation.world import World
+from mse.study.definitions.documents import Document
+from mse.study.definitions.models import Model
+
+STATUS_QUO = "status-quo"
+ORIGIN = "The projection's options"
+_USUAL_YEARS = 10
+
+
+def _amount(value: Any) -> float:
+    """A finite number, from itself or from its text. Anything else is NaN."""
+    try:
+        return float(value) if math.isfinite(float(value)) else math.nan
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _rate(value: Any) -> float | str:
+    if _amount(value) >= 0:
+        return _amount(value)
+    if isinstance(value, str) and re.fullmatch(f"{STATUS_QUO}|{TARGET}", value):
+        return value
+    raise ValueError(f"should be a rate of 0 or more, {STATUS_QUO}, f_msy, f01, f_max, or an F%SPR such as f40")
+
+
+def _level(value: Any) -> float | str:
+    if _amount(value) > 0:
+        return _amount(value)
+    if isinstance(value, str) and value.startswith("ssb") and is_reference_point(value):
+        return value
+    raise ValueError("should be an SSB above 0, or a name such as ssb_msy or ssb_f40")
+
+
+class Request(Settings):
+    """docs/projections.md explains each option."""
+
+    f: list[Annotated[float | str, BeforeValidator(_rate)]] = []
+    catch: list[NonNegative] = []
+    years: Annotated[int, Field(ge=1, le=500)] | None = None
+    rebuild_to: Annotated[float | str, BeforeValidator(_level)] | None = None
+    by: int | None = None
+    probability: Annotated[float, Field(gt=0, le=1)] = 0.5
+    recruitment: Literal["curve", "mean", "empirical"] | None = None
+    recruitment_years: Period | None = None
+    ssb_threshold: Positive | None = None
+    deterministic: bool = False
+    replicates: Count = 1000
+    seed: Annotated[int, Field(ge=0)] = 1
+
+    @classmethod
+    def of(cls, **options: Any) -> "Request":
+        given = {key: value for key, value in options.items() if value is not None}
+        return Document(((ORIGIN, given),)).validate(cls)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rebuild_to is not None and self.by is None:
+            raise SettingError("rebuild_to", "rebuilding needs a year. Add --by YEAR.")
+        for key in sorted(self.model_fields_set & {"by", "probability"}):
+            if self.rebuild_to is None:
+                raise SettingError(key, "it has no effect without a level to rebuild to. Add --rebuild-to LEVEL.")
+        for key in sorted(self.model_fields_set & {"probability", "replicates", "seed"}):
+            if self.deterministic:
+                raise SettingError(key, "a deterministic projection has one future. Remove one of the two options.")
+        if self.years is not None and self.years < self._fewest_years:
+            raise SettingError("years", f"the catches and any F after them need {self._fewest_years}. Give more.")
+        return self
+
+    @property
+    def _fewest_years(self) -> int:
+        return len(self.catch) + bool(self.f or self.rebuild_to)
+
+    def world(self, model: Model) -> World:
+        """The model's futures, with the recruitment and the noise that were asked for."""
+        first = model.settings.years[1] + 1
+        last = first - 1 + (self.years or max(_USUAL_YEARS, self._fewest_years))
+        if self.by is not None:
+            earliest, latest = first + len(self.catch), last if self.years else first + 499
+            if not earliest <= self.by <= latest:
+                raise InputError(f"--by: F is projected for {earliest}-{latest}. Choose a year within them.")
+            last = max(last, self.by)
+        model = Model.load(model.name, self._overlay(model))
+        replicates = np.arange(1 if self.deterministic else self.replicates, dtype=np.int64)
+        world = World(model.operating_model(), self.seed, replicates, last)
+        with model.document.blame():
+            # Working out the futures now lets a fault in their settings name the file that gave them.
+            _ = world.conditions
+        return world
+
+    def _overlay(self, model: Model) -> Document:
+        document = model.document
+        if self.recruitment:
+            # The model's other keys belong to its own source, so the whole table goes.
+            document = document.overlaid(ORIGIN, {"future": {"recruitment": False}})
+        chosen = {"source": self.recruitment, "years": self.recruitment_years, "ssb_threshold": self.ssb_threshold}
+        if chosen := {key: value for key, value in chosen.items() if value is not None}:
+            document = document.overlaid(ORIGIN, {"future": {"recruitment": chosen}})
+        if not self.deterministic:
+            return document
+        if (self.recruitment or model.settings.future.recruitment.source) == "empirical":
+            raise InputError("--deterministic: empirical recruitment is random. Use --recruitment mean, or curve.")
+        quiet = {"parameters": "best-fit", "deviations": False, "recruitment": {"sigma": 0.0}}
+        return document.overlaid(ORIGIN, {"future": quiet})
+
+
+def value_in(world: World, wanted: float | str) -> Vector:
+    """Each replicate's value of a number, a reference point, or the status quo: the F of the fit's last year."""
+    if not isinstance(wanted, str):
+        return np.full(world.size, wanted)
+    values = world.history.f[:, -1] if wanted == STATUS_QUO else world.points[wanted]
+    if np.isnan(values).any():
+        raise InputError(
+            f"Model '{world.model.name}': {wanted} is undefined in {np.isnan(values).sum()} of {world.size} "
+            "replicates, since even fishing at the cap leaves more SSB per recruit. Choose a higher %SPR, or a number."
+        )
+    return values

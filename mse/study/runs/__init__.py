@@ -1,0 +1,1 @@
+"""The work of `mse run`, from a plan to stored results."""

@@ -1,0 +1,110 @@
+"""A run's work, cut into blocks of replicates and spread over workers."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+from joblib import cpu_count
+
+from mse.arrays import Flags, Integers, Matrix, OnDemand, Vector
+from mse.errors import InputError, ProcedureError, SettingError
+from mse.management.procedure import Procedure
+from mse.performance.statistics import POINTS, Trajectories
+from mse.settings import within
+from mse.simulation.loop import Schedule, simulate
+from mse.simulation.operating_model import OperatingModel
+from mse.simulation.world import World
+from mse.study.runs.workers import as_finished
+
+Outcome = TypeVar("Outcome")
+
+# Each replicate of a refitted assessment keeps a square matrix, and is slow enough to need no company.
+_BLOCK = {False: 2000, True: 50}
+
+
+@dataclass(frozen=True)
+class Block:
+    """One model's worlds for some replicates, and the procedures to test in them."""
+
+    model: OperatingModel
+    replicates: range
+    seed: int
+    schedule: Schedule
+    procedures: Mapping[str, Procedure]
+    age_groups: Mapping[str, tuple[int, int] | None]
+
+    def world(self) -> World:
+        return World(self.model, self.seed, np.array(self.replicates, dtype=np.int64), self.schedule.last_year)
+
+    def run(self, world: World | None = None) -> "BlockResult":
+        world = world or self.world()
+        history, past = world.history, len(world.history.years)
+        groups = {name: within(history.ages, ages) for name, ages in self.age_groups.items()}
+        series = {"ssb": history.ssb, "f": history.f, "recruits": history.recruits, "catch": history.catch}
+        series |= {name: history.biomass(ages) for name, ages in groups.items()} | {
+            "dynamic_ssb0": world.unfished_ssb[:, :past]
+        }
+        futures = {
+            name: self._simulate(world, name, groups) | {"dynamic_ssb0": world.unfished_ssb[:, past:]}
+            for name in self.procedures
+        }
+        points = {name: world.points[name] for name in POINTS} | {"redraws": world.redraws.astype(np.float64)}
+        return BlockResult(self.model.name, self.replicates, history.years, world.years, series, points, futures)
+
+    def _simulate(self, world: World, name: str, groups: Mapping[str, Flags]) -> dict[str, Matrix]:
+        try:
+            return simulate(world, self.procedures[name], self.schedule, groups)
+        except ProcedureError as error:
+            raise ProcedureError(f"Procedure '{name}' failed {error}") from error.__cause__
+        except SettingError as error:
+            raise InputError(f"Procedure '{name}' in model '{self.model.name}': {error}") from None
+
+
+@dataclass(frozen=True)
+class BlockResult:
+    model: str
+    replicates: range
+    past_years: Integers
+    future_years: Integers
+    history: dict[str, Matrix]
+    points: dict[str, Vector]
+    futures: dict[str, dict[str, Matrix]]
+    """By procedure, and then by series."""
+
+    def trajectories(self, procedure: str, schedule: Schedule) -> Trajectories:
+        future, blank = self.futures[procedure], np.full((len(self.replicates), len(self.past_years)), np.nan)
+        series = OnDemand(list(future), lambda name: np.hstack([self.history.get(name, blank), future[name]]))
+        return Trajectories(
+            np.concatenate([self.past_years, self.future_years]),
+            (schedule.first_year, schedule.last_year),
+            series,
+            self.points,
+        )
+
+
+def cut(replicates: range, procedures: Iterable[Procedure]) -> list[range]:
+    """Blocks of nearly equal size. No result depends on where the cuts fall."""
+    largest = _BLOCK[any(procedure.estimator.refits for procedure in procedures)]
+    size = math.ceil(len(replicates) / math.ceil(len(replicates) / largest))
+    return [replicates[start : start + size] for start in range(0, len(replicates), size)]
+
+
+def worker_count(jobs: int | None, blocks: list[Block]) -> int:
+    """Every core by default, unless the work would be over before the workers had started."""
+    if jobs is not None and jobs < 1 and jobs != -1:
+        raise InputError(f"--jobs: {jobs} is not a number of workers. Give 1 or more, or -1 for every core.")
+    cost = sum(
+        len(block.replicates) * sum(100 if each.estimator.refits else 1 for each in block.procedures.values())
+        for block in blocks
+    )
+    wanted = jobs or (-1 if cost > 20_000 else 1)
+    return min(int(cpu_count()) if wanted == -1 else wanted, max(len(blocks), 1))
+
+
+def spread(work: Callable[[Block], Outcome], blocks: list[Block], workers: int) -> list[Outcome]:
+    """Each block's outcome, in order."""
+    outcomes = dict(as_finished([partial(work, block) for block in blocks], workers))
+    return [outcomes[place] for place in range(len(blocks))]

@@ -1,0 +1,65 @@
+"""Setting a shortcut's errors from those that a full assessment made in a stored run."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Array, Vector, ratio
+from mse.errors import InputError, SettingError, choices
+from mse.management.estimators.truthful import Shortcut
+from mse.management.procedure import Procedure
+from mse.study.definitions.scenario import Candidate
+from mse.study.runs.results import Run
+from mse.study.storage.folders import read_record
+
+
+class Errors(NamedTuple):
+    bias: float
+    sigma: float
+    autocorrelation: float
+
+
+def calibrated(candidate: Candidate) -> Candidate:
+    """The candidate, with a shortcut's `calibrate` table replaced by the values that it gives."""
+    estimator, document = candidate.procedure.estimator, candidate.document
+    if not isinstance(estimator, Shortcut) or estimator.calibrate is None:
+        return candidate
+    with document.blame():
+        try:
+            errors = measure_errors(Path(estimator.calibrate.run), estimator.calibrate.procedure)
+        except InputError as error:
+            raise SettingError("estimator.calibrate", str(error)) from None
+    document = document.overlaid(document.origin, {"estimator": {"calibrate": False, **errors._asdict()}})
+    return Candidate(document, document.validate(Procedure))
+
+
+def measure_errors(folder: Path, procedure: str) -> Errors:
+    """The errors in SSB for the advice year, over the run's reference set. Decisions that failed are left out."""
+    run = Run(folder, read_record(folder, "run"))
+    if procedure not in run.procedures:
+        raise InputError(f"{folder} has no procedure '{procedure}'. {choices(procedure, run.procedures)}")
+    estimated, true, failed = (
+        run.series(run.deciding, procedure, name)[1] for name in ("estimated_ssb", "ssb", "failure")
+    )
+    ratios = np.where(failed == 0, ratio(estimated, true), np.nan)
+    interval = run.scenario["procedures"][procedure]["interval"]
+    return summarise(np.log(np.where(ratios > 0, ratios, np.nan)), run.weights(run.deciding), interval)
+
+
+def summarise(logs: Array, weights: Vector, interval: int) -> Errors:
+    """From log errors by (model, replicate, year), which are NaN between assessments."""
+
+    def mean(values: Array) -> float:
+        known = np.isfinite(values)
+        if not known.any():
+            raise InputError("that procedure made fewer than two estimates in a row. Name one that runs an assessment.")
+        return float(np.average(values[known], weights=np.broadcast_to(weights[:, None, None], values.shape)[known]))
+
+    centre = mean(logs)
+    variance = mean((logs - centre) ** 2)
+    correlation = (
+        mean((logs[..., interval:] - centre) * (logs[..., :-interval] - centre)) / variance if variance else 0.0
+    )
+    yearly = float(np.clip(correlation, 0.0, 0.999) ** (1 / interval))
+    return Errors(*(round(value, 4) for value in (float(np.exp(centre)), variance**0.5, yearly)))

@@ -1,0 +1,136 @@
+"""A scenario with its models fitted and its procedures ready: everything needed to start simulating."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from mse.assessment.kinds import Fitted
+from mse.errors import InputError, SettingError
+from mse.management.procedure import Procedure
+from mse.management.python_rule import PythonRule
+from mse.simulation.loop import simulate
+from mse.simulation.operating_model import OperatingModel
+from mse.study.definitions.models import Model
+from mse.study.definitions.scenario import Candidate, ProcedureChoice, Scenario
+from mse.study.progress import Progress, silent, tracked
+from mse.study.runs.blocks import Block, cut
+from mse.study.runs.calibration import calibrated
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to be run. Every file has been read and checked, and nothing has been fitted yet."""
+
+    scenario: Scenario
+    models: dict[str, Model]
+    weights: dict[str, float]
+    """Of the models in the reference set."""
+    candidates: dict[str, Candidate]
+    assessed: dict[str | None, Model]
+    """The models whose assumptions the procedures' assessments use."""
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        models: Sequence[str] | None,
+        procedures: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None,
+    ) -> "Plan":
+        candidates = {name: calibrated(each) for name, each in scenario.procedures(procedures).items()}
+        assessed = {}
+        for candidate in candidates.values():
+            if candidate.procedure.estimator.uses_model:
+                name = getattr(candidate.procedure.estimator, "model", None)
+                try:
+                    document = scenario.model_document(name, None)
+                except InputError as error:
+                    with candidate.document.blame():
+                        raise SettingError("estimator.model", str(error).removeprefix("--model: ")) from None
+                assessed[name] = Model.load(name or "", document)
+        return cls(scenario, *scenario.models(models), candidates, assessed)
+
+    @classmethod
+    def of_one(cls, scenario: Scenario, models: Sequence[str] | None, procedure: ProcedureChoice) -> "Plan":
+        """For one procedure, in some chosen models or else in the reference set alone."""
+        plan = cls.of(scenario, models or list(scenario.models()[1]), [procedure])
+        if len(plan.candidates) > 1:
+            raise InputError(f"--procedure: this is a grid. Name one of: {', '.join(plan.candidates)}.")
+        return plan
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting with its defaults filled in, and a hash in place of each file."""
+        settings = self.scenario.settings.model_dump(mode="json", exclude={"adjust", "future", "grid", "robustness"})
+        return settings | {
+            "name": self.scenario.name,
+            "reference_set": {name: weight / sum(self.weights.values()) for name, weight in self.weights.items()},
+            "models": {name: model.settings.model_dump(mode="json") for name, model in self.models.items()},
+            "procedures": {name: each.procedure.model_dump(mode="json") for name, each in self.candidates.items()},
+            "assessment_models": {
+                name or "": model.settings.model_dump(mode="json") for name, model in self.assessed.items()
+            },
+        }
+
+    def check_against(self, model: OperatingModel) -> None:
+        """Refuse a schedule or a statistic that does not suit a model's years and ages."""
+        settings, years, ages = self.scenario.settings, model.fit.data.years, model.fit.data.ages
+        with self.scenario.document.blame():
+            settings.management.given_catches(model)
+            for name, statistic in settings.statistics.items():
+                statistic.check_years(f"statistics.{name}", model.name, int(years[0]))
+                if statistic.ages and (statistic.ages[0] > ages[-1] or statistic.ages[1] < ages[0]):
+                    problem = f"model '{model.name}' has ages {ages[0]}-{ages[-1]}. Choose among them."
+                    raise SettingError(f"statistics.{name}.ages", problem)
+
+    def condition(self, progress: Progress = silent) -> "Evaluation":
+        # One thread, so that a fit's last digits do not depend on the machine's cores.
+        with threadpool_limits(1):
+            stage = "Fitting models (the first time, this compiles too)"
+            models = {
+                name: self.models[name].operating_model()
+                for name in tracked(self.models, stage, len(self.models), progress)
+            }
+            fits = {name: model.fit() for name, model in self.assessed.items()}
+        procedures = {name: each.procedure.prepare(fits.__getitem__) for name, each in self.candidates.items()}
+        evaluation = Evaluation(self, models, procedures, fits)
+        evaluation.rehearse()
+        return evaluation
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    plan: Plan
+    models: dict[str, OperatingModel]
+    procedures: dict[str, Procedure]
+    fits: dict[str | None, Fitted]
+    """Of the models whose assumptions the procedures' assessments use."""
+
+    @property
+    def age_groups(self) -> dict[str, tuple[int, int] | None]:
+        statistics = self.plan.scenario.settings.statistics.values()
+        return {statistic.column: statistic.ages for statistic in statistics if statistic.of == "biomass"}
+
+    def blocks(self, replicates: range | None = None) -> list[Block]:
+        settings = self.plan.scenario.settings
+        parts = cut(replicates or range(settings.replicates), self.procedures.values())
+        return [
+            Block(model, part, settings.seed, settings.management, self.procedures, self.age_groups)
+            for model in self.models.values()
+            for part in parts
+        ]
+
+    def rehearse(self) -> None:
+        """One replicate of the first decision: it finds bad settings early, and compiles before the workers start."""
+        for block in self.blocks(range(1)):
+            model, short = block.model, block.schedule.model_copy(update={"last_year": block.schedule.first_year})
+            self.plan.check_against(model)
+            rehearsal = replace(block, schedule=short, procedures={})
+            world = rehearsal.world()
+            with self.plan.models[model.name].document.blame():
+                rehearsal.run(world)
+            for name, procedure in self.procedures.items():
+                with self.plan.candidates[name].document.blame():
+                    procedure.check(model.fit.data, model.running_surveys)
+                    if not isinstance(procedure.rule, PythonRule):
+                        simulate(world, procedure, short, {})

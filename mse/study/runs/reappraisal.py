@@ -1,0 +1,158 @@
+"""Stored runs judged afresh, alone or side by side, with no new simulation."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mse.errors import InputError, SettingError
+from mse.performance.appraisal import Appraisal
+from mse.performance.statistics import Trajectories, first_replicates
+from mse.study.definitions.documents import Document
+from mse.study.definitions.library import SCENARIOS, Library
+from mse.study.definitions.scenario import ScenarioFile
+from mse.study.runs.results import Run
+
+
+class _Source(NamedTuple):
+    run: Run
+    procedure: str
+
+
+class Reappraised(Run):
+    """Reads the trajectories of stored runs, and keeps its own tables in another folder.
+
+    Runs that share models are compared on those models. Runs that share none add their models together, for the
+    procedures that they share. What a reader must know of this is added to the assumptions.
+    """
+
+    def __init__(self, folder: Path, runs: Sequence[Run], scenario: str | Path | None) -> None:
+        _check_alike(runs)
+        shared = [name for name in runs[0].models if all(name in run.models for run in runs)]
+        self._sources = _by_procedure(runs, shared) if shared else _by_model(runs)
+        document = _appraisal_document(runs[0], scenario)
+        schema = ScenarioFile if "stock" in document.content else Appraisal
+        appraisal = document.validate(schema).model_dump(mode="json", include=set(Appraisal.model_fields))
+        super().__init__(folder, self._record(runs, appraisal))
+        with document.blame():
+            self._check_statistics()
+
+    def trajectories(self, model: str, procedure: str, columns: list[str] | None = None) -> Iterator[Trajectories]:
+        run, name = self._sources[model, procedure]
+        return first_replicates(run.trajectories(model, name, columns), self.replicates)
+
+    def futures_of(self, procedure: str) -> int:
+        worlds = [self._worlds(name) for name in self._procedures]
+        return worlds.index(self._worlds(procedure))
+
+    @property
+    def _procedures(self) -> list[str]:
+        return list(dict.fromkeys(procedure for _, procedure in self._sources))
+
+    def _worlds(self, procedure: str) -> list[object]:
+        """All that decides a procedure's futures, and its past."""
+        return [
+            (run.scenario["seed"], run.scenario["models"][model], run.scenario["management"]["catches"])
+            for (model, name), (run, _) in self._sources.items()
+            if name == procedure
+        ]
+
+    def _record(self, runs: Sequence[Run], appraisal: dict[str, Any]) -> dict[str, Any]:
+        homes: dict[str, Run] = {}
+        for (model, _), source in self._sources.items():
+            homes.setdefault(model, source.run)
+        procedures = {label: self._sources[next(iter(homes)), label] for label in self._procedures}
+        weights = {name: weight for name, weight in runs[0].scenario["reference_set"].items() if name in homes}
+        assumptions = dict.fromkeys(sentence for run in runs for sentence in run.scenario["assumptions"])
+        scenario = {
+            "models": {name: run.scenario["models"][name] for name, run in homes.items()},
+            "procedures": {label: run.scenario["procedures"][name] for label, (run, name) in procedures.items()},
+            "reference_set": {name: weight / sum(weights.values()) for name, weight in weights.items()},
+            "replicates": min(run.replicates for run in runs),
+            "assumptions": list(assumptions),
+        }
+        return {
+            "scenario": runs[0].scenario | appraisal | scenario,
+            "models": {name: run.record["models"][name] for name, run in homes.items()},
+            "truth_labels": {label: run.record["truth_labels"][name] for label, (run, name) in procedures.items()},
+            "runs": [{"name": name, "seed": run.scenario["seed"]} for name, run in _named(runs).items()],
+            "cautions": list(self._cautions(runs)),
+        }
+
+    def _cautions(self, runs: Sequence[Run]) -> Iterator[str]:
+        used = {(id(run), name) for run, name in self._sources.values()}
+        models = {model for model, _ in self._sources}
+        unused = [name for run in runs for name in run.models if name not in models]
+        unused += [name for run in runs for name in run.procedures if (id(run), name) not in used]
+        if unused:
+            yield f"Left out, since the runs do not share them: {', '.join(dict.fromkeys(unused))}."
+        if len(counts := {run.replicates for run in runs}) > 1:
+            yield f"The runs differ in size, so the first {min(counts):,} replicates of each are compared."
+        if any(self.futures_of(name) for name in self._procedures):
+            yield "The runs differ in their seeds, models or early catches, so they did not meet the same futures."
+        if any(run.scenario["reference_set"] != runs[0].scenario["reference_set"] for run in runs):
+            yield "The runs weigh their models differently. The first run's reference set is used."
+
+    def _check_statistics(self) -> None:
+        for (model, _), (run, procedure) in self._sources.items():
+            stored = run.sample(model, procedure, self.columns(), 1)
+            for name, statistic in self.statistics.items():
+                if statistic.column not in stored.series:
+                    raise SettingError(
+                        f"statistics.{name}",
+                        f"{run.folder} has no biomass at these ages. Run the scenario again with this statistic.",
+                    )
+                statistic.check_years(f"statistics.{name}", model, int(stored.years[0]))
+
+
+def _appraisal_document(run: Run, scenario: str | Path | None) -> Document:
+    """A whole scenario replaces the run's appraisal. A file with only an appraisal's keys changes it."""
+    stored = Document(((str(run.folder / "run.json"), run.appraisal.model_dump(mode="json", exclude_defaults=True)),))
+    if scenario is None:
+        return stored
+    try:
+        path = Library.around().scenario(str(scenario))
+    except InputError as error:
+        raise InputError(f"--scenario: {error}") from None
+    document = Library.around(path).document(SCENARIOS, path)
+    return document if "stock" in document.content else Document(stored.layers + document.layers)
+
+
+def _check_alike(runs: Sequence[Run]) -> None:
+    def frame(run: Run) -> dict[str, object]:
+        return {"managed years": run.managed, "units": run.scenario["models"][run.models[0]]["units"]}
+
+    for run in runs[1:]:
+        for what, value in frame(run).items():
+            if value != frame(runs[0])[what]:
+                raise InputError(f"{run.folder}: its {what} differ from those of {runs[0].folder}. Report on it alone.")
+
+
+def _named(runs: Sequence[Run]) -> dict[str, Run]:
+    """By their folders' names, which are numbered if any are the same."""
+    names = [run.folder.resolve().name for run in runs]
+    if len(set(names)) < len(names):
+        names = [f"{name} {number}" for number, name in enumerate(names, 1)]
+    return dict(zip(names, runs, strict=True))
+
+
+def _by_procedure(runs: Sequence[Run], models: list[str]) -> dict[tuple[str, str], _Source]:
+    counts = Counter(name for run in runs for name in run.procedures)
+    return {
+        (model, name if counts[name] == 1 else f"{name} ({label})"): _Source(run, name)
+        for model in models
+        for label, run in _named(runs).items()
+        for name in run.procedures
+    }
+
+
+def _by_model(runs: Sequence[Run]) -> dict[tuple[str, str], _Source]:
+    settings = [run.scenario["procedures"] for run in runs]
+    shared = [name for name, own in settings[0].items() if all(each.get(name) == own for each in settings)]
+    models = [name for run in runs for name in run.models]
+    if not shared or len(set(models)) < len(models):
+        raise InputError(
+            f"{', '.join(str(run.folder) for run in runs)}: these runs cannot be compared. "
+            "Name runs that all share a model, or that test the same procedure on different models."
+        )
+    return {(model, name): _Source(run, name) for run in runs for model in run.models for name in shared}

@@ -1,0 +1,172 @@
+"""A run's trajectories on disk: Parquet files of some replicates each, that pandas also opens as whole folders."""
+
+import re
+import zlib
+from collections import defaultdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from mse.arrays import Integers, Matrix, Vector
+from mse.errors import InputError
+from mse.management.procedure import FAILURES
+from mse.study.runs.blocks import BlockResult
+
+TRAJECTORIES, HISTORY, REPLICATES = "trajectories", "history", "replicates"
+_KEYS = ("model", "procedure", "replicate", "year")
+_NAME = re.compile(r"(?:.+_)?(\d{7})-(\d{7})_(\w{16})(\w{8})_(\w{8})\.parquet")
+
+
+class Series(NamedTuple):
+    """The rows of one table that belong to one model and, among trajectories, to one procedure."""
+
+    table: str
+    model: str
+    procedure: str | None = None
+
+
+class Part(NamedTuple):
+    """A file. Its name gives its replicates, hashes of its inputs and of the fits behind it, and its checksum."""
+
+    path: Path
+    replicates: range
+    key: str
+    fits: str
+    checksum: str
+
+    @classmethod
+    def of(cls, folder: Path, replicates: range, key: str, fits: str, content: bytes) -> "Part":
+        checksum = _checksum(content)
+        name = f"{replicates.start:07}-{replicates[-1]:07}_{key}{fits}_{checksum}.parquet"
+        return cls(folder / name, replicates, key, fits, checksum)
+
+    def is_intact(self) -> bool:
+        try:
+            return _checksum(self.path.read_bytes()) == self.checksum
+        except OSError:
+            return False
+
+
+def parts_in(folder: Path) -> list[Part]:
+    matches = [(path, _NAME.fullmatch(path.name)) for path in sorted(folder.glob("*.parquet"))]
+    return [Part(path, range(int(name[1]), int(name[2]) + 1), *name.group(3, 4, 5)) for path, name in matches if name]
+
+
+def encode_past(block: BlockResult) -> dict[Series, bytes]:
+    replicates = np.array(block.replicates)
+    return {
+        Series(HISTORY, block.model): _encode(
+            {"model": block.model}, _long(replicates, block.past_years, block.history)
+        ),
+        Series(REPLICATES, block.model): _encode({"model": block.model}, {"replicate": replicates, **block.points}),
+    }
+
+
+def encode_futures(block: BlockResult, surveys: list[str]) -> dict[Series, bytes]:
+    """`surveys` are those of every model, so that all files have the same columns."""
+    files = {}
+    for procedure, series in block.futures.items():
+        blank = np.full(series["ssb"].shape, np.nan)
+        common = {name: values for name, values in series.items() if not name.startswith("index_")}
+        indices = {f"index_{name}": series.get(f"index_{name}", blank) for name in surveys}
+        columns = _long(np.array(block.replicates), block.future_years, common | indices)
+        failure = pa.DictionaryArray.from_arrays(columns["failure"].astype(np.int8), FAILURES).cast(pa.string())
+        labels = {"model": block.model, "procedure": procedure}
+        files[Series(TRAJECTORIES, block.model, procedure)] = _encode(labels, columns | {"failure": failure})
+    return files
+
+
+class Store:
+    """Files are named by the places of their model and procedure in the run, since users' names may be anything."""
+
+    def __init__(self, folder: Path, models: list[str], procedures: list[str]) -> None:
+        self._folder, self._models, self._procedures = folder, models, procedures
+
+    def path(self, series: Series, part: Part) -> Path:
+        """Where a part belongs, such that files sort by model, procedure and replicate."""
+        own_name = "_".join(part.path.name.split("_")[-3:])
+        return self._folder / series.table / f"{self._prefix(series)}_{own_name}"
+
+    def read(
+        self, model: str, replicates: range, procedure: str | None, columns: list[str] | None = None
+    ) -> BlockResult:
+        """Some replicates under one procedure, or their history alone."""
+        past_years, history = _wide(self._rows(Series(HISTORY, model), replicates, columns), len(replicates))
+        table = self._rows(Series(REPLICATES, model), replicates, None)
+        points: dict[str, Vector] = {name: table[name].to_numpy() for name in table.column_names if name not in _KEYS}
+        if procedure is None:
+            return BlockResult(model, replicates, past_years, past_years[:0], history, points, {})
+        years, future = _wide(self._rows(Series(TRAJECTORIES, model, procedure), replicates, columns), len(replicates))
+        return BlockResult(model, replicates, past_years, years, history, points, {procedure: future})
+
+    def _prefix(self, series: Series) -> str:
+        model = f"model-{self._models.index(series.model):04}"
+        return model if series.procedure is None else f"{model}_procedure-{self._procedures.index(series.procedure):04}"
+
+    @cached_property
+    def _parts(self) -> dict[tuple[str, str], list[Part]]:
+        found = defaultdict(list)
+        for table in (TRAJECTORIES, HISTORY, REPLICATES):
+            for part in parts_in(self._folder / table):
+                found[table, part.path.name.rsplit("_", 3)[0]].append(part)
+        return found
+
+    def _rows(self, series: Series, wanted: range, columns: list[str] | None) -> pa.Table:
+        """The files may have been cut at other replicates than these."""
+        pieces, reached = [], wanted.start
+        for part in self._parts[series.table, self._prefix(series)]:
+            if reached in part.replicates and reached < wanted.stop:
+                table, stop = _read(part.path, columns), min(part.replicates.stop, wanted.stop)
+                each = len(table) // len(part.replicates)
+                pieces.append(table.slice((reached - part.replicates.start) * each, (stop - reached) * each))
+                reached = stop
+        if reached < wanted.stop:
+            raise _damaged(self._folder / series.table / f"{self._prefix(series)}_{reached:07}-*.parquet")
+        return pa.concat_tables(pieces)
+
+
+def _checksum(content: bytes) -> str:
+    return f"{zlib.crc32(content):08x}"
+
+
+def _encode(labels: dict[str, str], columns: dict[str, Any]) -> bytes:
+    repeated = {key: pa.repeat(label, len(columns["replicate"])) for key, label in labels.items()}
+    table, stream = pa.table(repeated | columns), pa.BufferOutputStream()
+    coded = [name for name in (*_KEYS, "failure") if name in table.column_names]
+    pq.write_table(table, stream, use_dictionary=coded, write_statistics=coded, write_page_checksum=True)
+    return bytes(stream.getvalue().to_pybytes())
+
+
+def _read(path: Path, columns: list[str] | None) -> pa.Table:
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            wanted = None if columns is None else [name for name in file.schema.names if name in ("year", *columns)]
+            return file.read(wanted, use_threads=False)
+    except (OSError, pa.ArrowException):
+        raise _damaged(path) from None
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path}: this part of the results is missing or damaged. Run the scenario again.")
+
+
+def _long(replicates: Integers, years: Integers, series: dict[str, Matrix]) -> dict[str, Any]:
+    keys = {"replicate": np.repeat(replicates, len(years)), "year": np.tile(years, len(replicates))}
+    return keys | {name: values.ravel() for name, values in series.items()}
+
+
+def _wide(table: pa.Table, replicates: int) -> tuple[Integers, dict[str, Matrix]]:
+    def numbers(name: str) -> Any:
+        column = table[name]
+        return (
+            (pc.index_in(column, pa.array(FAILURES)) if name == "failure" else column)
+            .to_numpy()
+            .reshape(replicates, -1)
+        )
+
+    return numbers("year")[0], {name: numbers(name) for name in table.column_names if name not in _KEYS}

@@ -1,0 +1,1 @@
+"""What all result folders share: how they are chosen, written and read."""

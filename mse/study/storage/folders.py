@@ -1,0 +1,120 @@
+"""Result folders, which are never overwritten unasked, and their records."""
+
+import json
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from itertools import count
+from pathlib import Path
+from typing import Any, ClassVar
+
+from mse.cache import code_version, digest
+from mse.errors import InputError
+from mse.study.storage.staging import TakenError, has_parts, in_use, kind_in, parse_record
+
+FORMAT_VERSION = 1
+
+_COMPUTING = ("data", "population", "assessment", "management", "simulation", "performance")
+_NUMERICAL = ("numba", "numpy", "scipy")
+
+
+class Stored:
+    """A finished result folder of one kind. Its tables are read only when they are asked for."""
+
+    _kind: ClassVar[str]
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self._record = read_record(self.folder, self._kind)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self.folder)!r})"
+
+
+def fingerprint(inputs: object) -> str:
+    """The same for two pieces of work only if they would give the same results."""
+    return digest([inputs, code_version(*_COMPUTING)])
+
+
+def software() -> dict[str, str]:
+    """The code that a stored or a distant block must have been computed by, if it is to join those computed here."""
+    return {"fisheries-mse": code_version(*_COMPUTING, "study")} | {name: _version(name) for name in _NUMERICAL}
+
+
+def choose_folder(
+    out: str | Path | None,
+    default: str,
+    identity: str,
+    *,
+    overwrite: bool,
+    grows: Callable[[Path], bool] | None = None,
+) -> Path:
+    """The folder asked for, or else the first of results/NAME, results/NAME-2, ... that holds nothing else.
+
+    A run passes `grows`, which says whether it includes all of the run, finished or not, that a folder holds.
+    """
+    if out is None:
+        numbered = (Path("results") / (default if number == 1 else f"{default}-{number}") for number in count(1))
+        for folder in numbered:
+            # Until a command at work has stored something, there is no telling what it is working on.
+            unknown = in_use(folder) and not has_parts(folder)
+            if overwrite or (not unknown and _is_free(folder, identity, grows)):
+                return folder
+    folder = Path(out or "")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out: {folder} is a file. Name a folder.")
+    if in_use(folder):
+        raise TakenError(folder)
+    if not overwrite:
+        require_free(folder, identity, grows)
+    return folder
+
+
+def require_free(folder: Path, identity: str, grows: Callable[[Path], bool] | None) -> None:
+    if not _is_free(folder, identity, grows):
+        held = "other results, from a run that is unfinished" if has_parts(folder) else "other results"
+        raise InputError(f"--out: {folder} holds {held}. Choose another folder, or add --overwrite to replace them.")
+
+
+def write_record(folder: Path, kind: str, identity: str, content: dict[str, Any]) -> None:
+    files = sorted({"report.html", f"{kind}.json", *(path.name for path in folder.iterdir())})
+    record = {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": identity,
+        **content,
+        "versions": {name: _version(name) for name in ("fisheries-mse", *_NUMERICAL, "pandas")},
+        "files": files,
+    }
+    (folder / f"{kind}.json").write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def read_record(folder: Path, kind: str) -> dict[str, Any]:
+    path = folder / f"{kind}.json"
+    record = parse_record(path)
+    if record is None:
+        raise InputError(f"{path}: the file is missing or damaged. Name a folder that holds a finished {kind}.")
+    if record["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: it has format {record['format_version']}, from a newer version. Upgrade fisheries-mse."
+        )
+    return record
+
+
+def _is_free(folder: Path, identity: str, grows: Callable[[Path], bool] | None) -> bool:
+    kind = kind_in(folder)
+    visible = [path for path in folder.glob("*") if not path.name.startswith(".")]
+    foreign = any(path.is_dir() or path.suffix in (".csv", ".html", ".toml") for path in visible)
+    if folder.is_file() or (foreign and not kind):
+        return False
+    if grows and kind in (None, "run"):
+        return grows(folder)
+    same = not kind or (parse_record(folder / f"{kind}.json") or {}).get("fingerprint") == identity
+    return same and not has_parts(folder)
+
+
+@cache
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"

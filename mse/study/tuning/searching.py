@@ -1,0 +1,152 @@
+"""Tuning a procedure's settings to a scenario's objectives."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Matrix
+from mse.errors import InputError, SettingError, choices
+from mse.performance.search import Score, rounds, search
+from mse.study.progress import Progress
+from mse.study.runs.blocks import worker_count
+from mse.study.runs.evaluation import Evaluation, Plan
+from mse.study.runs.workers import release_workers
+from mse.study.storage.folders import Stored, choose_folder, fingerprint, write_record
+from mse.study.storage.staging import staging
+from mse.study.storage.tables import read_csv, write_csv
+from mse.study.tuning.trials import Trial, Trials
+from mse.study.tuning.tunable import Tunable
+
+FALLBACKS = "fallbacks taken"
+
+
+class Tuning(Stored):
+    """What `mse.tune` returns."""
+
+    _kind = "tuning"
+
+    @property
+    def met(self) -> bool:
+        """Whether any values met the objectives on the futures that were searched."""
+        return bool(self._record["met"])
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The tuned values, or the nearest miss."""
+        return dict(self._record["values"])
+
+    @property
+    def procedure(self) -> Path | None:
+        """The tuned procedure's TOML file, if the objectives were met."""
+        return self.folder / self._record["file"] if self.met else None
+
+    @property
+    def performance(self) -> pd.DataFrame:
+        """Each objective and the goal at those values: on the futures searched, and on fresh ones."""
+        return read_csv(self.folder / "performance.csv")
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        return read_csv(self.folder / "trials.csv")
+
+
+class Tuner:
+    """Seeks the most of the scenario's `maximise` statistic within some of its objectives."""
+
+    def __init__(self, plan: Plan, tunable: Tunable, objectives: Sequence[str] | None, progress: Progress) -> None:
+        self._plan, self._tunable, self._progress = plan, tunable, progress
+        self._settings = settings = plan.scenario.settings
+        for name in objectives or ():
+            if name not in settings.objectives:
+                raise InputError(f"--objective: there is no objective '{name}'. {choices(name, settings.objectives)}")
+        if settings.maximise is None:
+            with plan.scenario.document.blame():
+                raise SettingError("maximise", "tuning needs a statistic to make as large as it can. Name one.")
+        self._goal: str = settings.maximise
+        self._objectives = {name: settings.objectives[name] for name in objectives or settings.objectives}
+        self._tried: list[list[dict[str, Any]]] = []
+
+    def run(self, out: str | Path | None, jobs: int | None, *, overwrite: bool) -> Path:
+        plan, tunable, seed = self._plan, self._tunable, self._settings.seed
+        record = {"scenario": plan.resolved(), "ranges": tunable.ranges, "objectives": list(self._objectives)}
+        identity = fingerprint(record)
+        folder = choose_folder(out, f"{plan.scenario.name}-tune", identity, overwrite=overwrite)
+        lower, upper = np.array(list(tunable.ranges.values())).T
+        for corner in (lower, upper):
+            tunable.at(corner)
+        with staging(folder) as stage:
+            evaluation = plan.condition(self._progress)
+            trials = self._trials(evaluation, jobs)
+            best, score = search(lambda points: self._score(evaluation, trials, points), lower, upper)
+            rows = []
+            for futures, each in {"searched": trials, "fresh": trials.with_seed(seed + 1)}.items():
+                rows += self._performance(futures, self._measure(evaluation, each, best[None])[0])
+            if trials.workers > 1:
+                release_workers()
+            file = re.sub(r"[^\w=.-]|^\.", "_", next(iter(plan.candidates))) + "-tuned.toml"
+            if not score.shortfall:
+                aims = f" within {', '.join(self._objectives)}" if self._objectives else ""
+                heading = f"Tuned for the most {self._goal}{aims}, in the scenario {plan.scenario.name}."
+                (stage / file).write_text(tunable.as_toml(best, folder, heading), encoding="utf-8")
+            write_csv(pd.DataFrame(rows), stage / "performance.csv")
+            write_csv(pd.DataFrame([row for each in self._tried for row in each]), stage / "trials.csv")
+            found = {"met": not score.shortfall, "values": tunable.values(best), "file": file, "fresh_seed": seed + 1}
+            write_record(stage, "tuning", identity, record | found)
+        return folder
+
+    def _trials(self, evaluation: Evaluation, jobs: int | None) -> Trials:
+        plan, blocks = self._plan, evaluation.blocks()
+        # Models that were chosen from outside the reference set have no weights of their own.
+        weights = plan.weights if plan.weights.keys() == plan.models.keys() else dict.fromkeys(plan.models, 1.0)
+        names = [*(objective.statistic for objective in self._objectives.values()), self._goal]
+        statistics = {name: self._settings.statistics[name] for name in names}
+        return Trials(blocks, np.array([weights[name] for name in plan.models]), statistics, worker_count(jobs, blocks))
+
+    def _measure(self, evaluation: Evaluation, trials: Trials, points: Matrix) -> list[Trial]:
+        name, fits = next(iter(self._plan.candidates)), evaluation.fits.__getitem__
+        return trials.measure(
+            {f"{name} at {point.tolist()}": self._tunable.at(point).prepare(fits) for point in points}
+        )
+
+    def _score(self, evaluation: Evaluation, trials: Trials, points: Matrix) -> list[Score]:
+        """An objective's shortfall counts as a share of its threshold, so that all are on one scale."""
+        self._progress("Tuning", len(self._tried), rounds(points.shape[1]))
+        scores, rows = [], []
+        for point, (measured, fallbacks) in zip(points, self._measure(evaluation, trials, points), strict=True):
+            values = {name: each.value for name, each in measured.items()}
+            margins = [
+                each.margin(values[each.statistic]) / (abs(each.threshold) or 1.0) for each in self._objectives.values()
+            ]
+            shortfall = sum(math.inf if math.isnan(margin) else max(-margin, 0.0) for margin in margins)
+            scores.append(Score(shortfall, -math.inf if math.isnan(values[self._goal]) else values[self._goal]))
+            rows.append(self._tunable.values(point) | values | {FALLBACKS: fallbacks, "meets": not shortfall})
+        self._tried.append(rows)
+        return scores
+
+    def _performance(self, futures: str, trial: Trial) -> list[dict[str, Any]]:
+        def row(statistic: str, objective: str = "") -> dict[str, Any]:
+            return {
+                "futures": futures,
+                "objective": objective,
+                "statistic": statistic,
+                **trial.statistics[statistic]._asdict(),
+            }
+
+        rows = []
+        for name, objective in self._objectives.items():
+            measured, probability = (
+                trial.statistics[objective.statistic],
+                self._settings.statistics[objective.statistic].is_probability,
+            )
+            verdict = objective.verdict(measured, self._settings.replicates, probability=probability)
+            rows.append(row(objective.statistic, name) | {"threshold": objective.threshold, "verdict": verdict})
+        return [
+            *rows,
+            row(self._goal) | {"threshold": math.nan, "verdict": ""},
+            {"futures": futures, "statistic": FALLBACKS, "value": trial.fallbacks},
+        ]

@@ -1,0 +1,78 @@
+"""A procedure with some settings left open, and its file once they are chosen."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomlkit
+
+from mse.arrays import Vector
+from mse.errors import InputError, choices
+from mse.management.procedure import Procedure
+from mse.management.python_rule import PythonRule
+from mse.study.definitions.documents import Document
+from mse.study.definitions.grids import flatten, nest
+from mse.study.definitions.scenario import Candidate
+
+
+@dataclass(frozen=True)
+class Tunable:
+    document: Document
+    ranges: dict[str, tuple[float, float]]
+    """By dotted key."""
+
+    @classmethod
+    def of(cls, candidate: Candidate, given: Mapping[str, tuple[float, float] | None] | None) -> "Tunable":
+        """With the ranges given, or else those of the `[tune]` table. A bare name is a setting of the rule."""
+        procedure, origin = candidate.procedure, candidate.document.origin
+        declared, settings = flatten(procedure.tune), flatten(procedure.model_dump())
+        prefix = "rule.parameters." if isinstance(procedure.rule, PythonRule) else "rule."
+        ranges = {}
+        for name, asked in (given or declared).items():
+            key = name if "." in name or name in settings else prefix + name
+            if key not in settings and not key.startswith("rule.parameters."):
+                raise InputError(f"{origin}: there is no setting '{key}' to tune. {choices(key, settings)}")
+            if not _is_range(span := asked or declared.get(key)):
+                cure = f"Give the lowest and the highest value to try, as in --parameter {name}=0.5:2."
+                raise InputError(f"{origin}: tune.{key}: there is no valid range. {cure}")
+            ranges[key] = float(span[0]), float(span[1])
+        if not ranges:
+            cure = "Add a [tune] table, or give --parameter NAME=LOW:HIGH."
+            raise InputError(f"{origin}: tune: nothing says what to vary. {cure}")
+        return cls(candidate.document.without("tune"), ranges)
+
+    def values(self, point: Vector) -> dict[str, float]:
+        return dict(zip(self.ranges, point.tolist(), strict=True))
+
+    def at(self, point: Vector) -> Procedure:
+        return self._document(point).validate(Procedure)
+
+    def as_toml(self, point: Vector, folder: Path, heading: str) -> str:
+        """A file that stands alone, to be saved in `folder`."""
+        content = self._document(point).content
+        content["description"] = f"{content.get('description', '')} (tuned)".strip()
+        rule = content["rule"] = dict(content["rule"])
+        if callable(function := rule.get("function")):
+            code = getattr(function, "__code__", None)
+            rule["file"], rule["function"] = code.co_filename if code else "", getattr(function, "__name__", "")
+        if "file" in rule:
+            rule["file"] = _relative(Path(rule["file"]), folder)
+        return f"# {' '.join(heading.split())}\n{tomlkit.dumps(content)}"
+
+    def _document(self, point: Vector) -> Document:
+        return self.document.overlaid(f"{self.document.origin}: tune", nest(self.values(point)))
+
+
+def _is_range(span: object) -> bool:
+    if not isinstance(span, list | tuple) or len(span) != 2 or not all(isinstance(end, int | float) for end in span):
+        return False
+    return bool(-math.inf < span[0] < span[1] < math.inf)
+
+
+def _relative(file: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # On Windows, another drive has no relative path.
+        return file.resolve().as_posix()
