@@ -15,21 +15,23 @@ PAPERS_MODELS = ["reference", "flat-estimated", "flat-fixed", "low-m", "senescen
 
 
 def timed(folder, *arguments):
-    """Seconds and megabytes. The folder holds the results and the cache."""
-    start, peak = time.perf_counter(), 0
+    """Seconds, and memory in words. The folder holds the results and the cache."""
+    start, peak = time.perf_counter(), np.zeros(2)
     environment = os.environ | {"MSE_CACHE": str(Path(folder) / "cache")}
     process = psutil.Popen(
         [sys.executable, "-m", "mse", *map(str, arguments)], cwd=folder, env=environment, stdout=subprocess.DEVNULL
     )
     while process.poll() is None:
         try:
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-            process.wait(0.1)
+            sizes = [each.memory_full_info() for each in [process, *process.children(recursive=True)]]
+            # PSS counts a shared library once and RSS once for each process. Only Linux reports PSS.
+            peak = np.maximum(peak, np.sum([(getattr(size, "pss", np.nan), size.rss) for size in sizes], axis=0))
+            process.wait(0.2)
         except psutil.Error:  # A process ended while it was being measured, or the wait ran out.
             continue
     if process.returncode:
         raise RuntimeError(f"mse {' '.join(map(str, arguments))} exited with {process.returncode}")
-    return time.perf_counter() - start, peak / 1e6
+    return time.perf_counter() - start, "{:,.0f} MB (RSS {:,.0f})".format(*peak / 1e6)
 
 
 def stages(folder, out):
@@ -45,8 +47,8 @@ def commands():
             f"{seconds:.0f} s, of which {stages(folder, 'first')['condition']:.0f} s compile and fit",
             "180 s",
         )
-        seconds, megabytes = timed(folder, "run", "greenland-halibut", "--out", "second")
-        yield "Default run after that", f"{seconds:.0f} s and {megabytes:.0f} MB", "60 s and 1,000 MB"
+        seconds, memory = timed(folder, "run", "greenland-halibut", "--out", "second")
+        yield "Default run after that", f"{seconds:.0f} s and {memory}", "60 s and 1,000 MB"
         failures = np.genfromtxt(
             Path(folder) / "second" / "failures.csv", delimiter=",", names=True, dtype=None, encoding="utf-8"
         )
@@ -73,9 +75,9 @@ def scale():
     run = ["run", "greenland-halibut", "--model", "reference", "--procedure", "slope", "--procedure", "constant-catch"]
     with tempfile.TemporaryDirectory() as folder:
         # The first run takes the fitting and compiling, which would flatter the ratio.
-        _, (small, _), (large, megabytes) = [
+        _, (small, _), (large, memory) = [
             timed(folder, *run, "--jobs", 2, "--replicates", size, "--out", size) for size in (2, 10_000, 100_000)
         ]
         disk = sum(path.stat().st_size for path in (Path(folder) / "100000").rglob("*"))
     yield "From 10,000 to 100,000 replicates", f"{large / small:.1f}-fold ({small:.0f} s and {large:.0f} s)", "11-fold"
-    yield "  memory and disk of the larger", f"{megabytes:,.0f} MB and {disk / 1e6:,.0f} MB", "2,000 MB of memory"
+    yield "  memory and disk of the larger", f"{memory} and {disk / 1e6:,.0f} MB", "2,000 MB of memory"
