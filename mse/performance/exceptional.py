@@ -48,6 +48,14 @@ def envelope(values: Array, weights: Vector, share: float) -> Matrix:
     return bounds
 
 
+def left_out(bounds: Matrix) -> Matrix:
+    """The envelope for the futures that it was made from. The one that set a bound lies outside the others' envelope.
+
+    Without this, few replicates would seem to raise no false alarms. A bound of 0 may be shared by many.
+    """
+    return np.where(bounds > 0, np.nextafter(bounds, [[np.inf], [-np.inf]]), bounds)
+
+
 def outside(index: Matrix, bounds: Matrix) -> Flags:
     return np.asarray((index < bounds[0]) | (index > bounds[1]))
 

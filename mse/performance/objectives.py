@@ -41,6 +41,10 @@ class Objective(Settings):
         if math.isnan(value):
             return UNDEFINED
         if probability:
+            # A value near 0 or 1 is never surer than 0 or 1 itself would be, however little its replicates vary.
+            farthest = 1 - self.threshold if value > self.threshold else self.threshold
+            if farthest < _CONFIDENCE * math.sqrt(self.threshold * (1 - self.threshold) / replicates):
+                return TOO_CLOSE
             effective = value * (1 - value) / error**2 if error > ROUNDING else replicates
             error = math.sqrt(self.threshold * (1 - self.threshold) / effective)
         margin = self.margin(value)

@@ -47,6 +47,12 @@ def test_no_events_in_a_few_replicates_prove_nothing():
     assert risk_verdict(0, 10, 0.05) == TOO_CLOSE
 
 
+def test_a_few_bad_years_never_pass_where_none_would_be_too_close():
+    objective, shares_of_years = Objective(statistic="risk", at_most=0.1), np.repeat([0.05, 0.0], [6, 14])
+    for shares in (shares_of_years, 0 * shares_of_years):
+        assert objective.verdict(pool(shares[None], np.ones(1)), 20, probability=True) == TOO_CLOSE
+
+
 def test_one_event_fails_an_objective_that_allows_none():
     assert [risk_verdict(events, 200, 0) for events in (0, 1)] == [PASS, FAIL]
 

@@ -108,7 +108,10 @@ class Monitor:
                 np.vstack(list(catch)),
                 np.vstack(list(tac)),
             )
-            for check, raised in exceptional.alarms(flat, self._envelopes, self._planned, self.triggers).items():
+            envelopes = self._envelopes
+            if group == run.deciding:
+                envelopes = {name: exceptional.left_out(bounds) for name, bounds in envelopes.items()}
+            for check, raised in exceptional.alarms(flat, envelopes, self._planned, self.triggers).items():
                 yearly = raised.reshape(shape).astype(np.float64)
                 so_far = np.maximum.accumulate(yearly, axis=2)
                 for place, year in enumerate(self.years):

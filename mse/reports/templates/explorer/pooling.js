@@ -96,6 +96,8 @@ function pairedDifference(statistic, term, first, second, mix) {
 function verdictOf({ statistic, atMost, threshold }, { value, error, replicates }) {
   if (Number.isNaN(value)) return UNDEFINED;
   if (page.statistics[statistic].probability) {
+    const farthest = value > threshold ? 1 - threshold : threshold;
+    if (farthest < CONFIDENCE * Math.sqrt((threshold * (1 - threshold)) / replicates)) return TOO_CLOSE;
     const effective = error > ROUNDING ? (value * (1 - value)) / error ** 2 : replicates;
     error = Math.sqrt((threshold * (1 - threshold)) / effective);
   }
