@@ -98,6 +98,12 @@ def test_a_bad_request_exits_2(command, arguments, expected):
     assert (status, expected in printed) == (2, True), printed
 
 
+def test_an_assessments_advice_shows_the_catches_that_it_assumed_and_the_stock_that_it_found(study):
+    steps = mse.advise("gom-cod", "f40-vpa", tac=6700).steps.set_index("step").value
+    assert (steps["catch in 2011, from the model's data"], steps["catch assumed in 2012"]) == (11392, 6700)
+    assert list(steps.filter(like="estimated").index) == ["estimated SSB in 2011", "estimated F in 2011"]
+
+
 def test_supposed_weights_never_enter_real_advice_and_unused_real_ones_are_named(add_rows, study, command):
     add_rows(catch="2008,21000\n2009,23000\n", survey_indices="2008,24,12000,1.5\n2009,21,8000,0.9\n")
     plain = mse.advise("greenland-halibut", "f40-scaa").tacs.tac[0]

@@ -88,6 +88,7 @@ def advise_plan(
         last = f"TAC, the fallback ({failure})" if failure else "TAC, after any limits"
         steps = {
             "TAC in force": in_force,
+            **_assessed(now),
             **{label: np.ravel(values)[0] for label, values in now.steps.items()},
             last: advice.tac[0],
         }
@@ -152,6 +153,20 @@ def _year_due(model: OperatingModel) -> int:
         seen = np.concatenate([real.years[~np.isnan(values[0])], years[~np.isnan(later[name])]])
         due.append(int(seen[-1]) + 1 + model.future.monitoring_of(name).lag)
     return max(due)
+
+
+def _assessed(now: Situation) -> dict[str, float]:
+    """The latest catches that a model of the stock was given, and what it found."""
+    estimate, last = now.estimate, int(now.data.years[~np.isnan(now.data.catch[0])][-1])
+    if estimate.outlook is None or estimate.f is None:
+        return {}
+    assumed = {f"catch assumed in {year}": now.tacs[0, year - now.year] for year in range(last + 1, now.year)}
+    return {
+        f"catch in {last}, from the model's data": now.data.catch[0, last - now.data.years[0]],
+        **assumed,
+        f"estimated SSB in {estimate.years[-1]}": estimate.abundance["ssb"][0, -1],
+        f"estimated F in {estimate.years[-1]}": estimate.f[0, -1],
+    }
 
 
 def _doubts(now: Situation, model: OperatingModel, schedule: Schedule) -> list[str]:
