@@ -14,6 +14,9 @@ _TOLERANCE = 0.2
 """How far a sum of products may be from the catch."""
 _CREDIBLE_KILOGRAMS = (1e-3, 1e3)
 _CREDIBLE_CV = 5.0
+_CREDIBLE_CATCH_CHANGE, _CREDIBLE_INDEX_CHANGE = 5, 30
+"""How many times a later total may be above the largest of the model's last ten, or below the smallest."""
+_CREDIBLE_GAP = 10
 
 
 def check_data(settings: StockFiles, data: FisheryData) -> list[str]:
@@ -30,7 +33,7 @@ def check_data(settings: StockFiles, data: FisheryData) -> list[str]:
     for name, cv in data.cv.items():
         if (known := cv[cv > 0]).size and np.median(known) > _CREDIBLE_CV:
             found.append(f"{settings.key(name)}.cv: {np.median(known):g} looks like a percentage. Write 20% as 0.2.")
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*found, *_later_rows(settings, data)]))
 
 
 def products_over_catch(name: str, data: FisheryData, lag: int = 0) -> Vector:
@@ -89,6 +92,24 @@ def _catch_jumps(name: str, data: FisheryData) -> Iterator[str]:
     steps = np.abs(np.log10(ratio(catch[1:], np.where(catch[1:] > 0, catch[:-1], 0.0))))
     if (jumps := np.append(False, steps > 2.5)).any():
         yield f"fleets.{name}.catch: it changes over 300-fold in {_in(data, jumps)}. Check the unit of each year."
+
+
+def _later_rows(settings: StockFiles, data: FisheryData) -> Iterator[str]:
+    """Rows after the model's years are added by hand and fitted by nothing, yet advice rests on them."""
+    years = data.years[-1] + np.arange(1, 201)
+    for name, values in settings.read_later(years, {name: each[-1] for name, each in data.weights.items()})[0].items():
+        key, own = settings.key(name), data.totals[name][0]
+        recent, most = own[own > 0][-10:], _CREDIBLE_CATCH_CHANGE if name in data.catches else _CREDIBLE_INDEX_CHANGE
+        if not recent.size:
+            continue
+        for place in np.flatnonzero((values > most * recent.max()) | ((values > 0) & (values < recent.min() / most)))[
+            :1
+        ]:
+            usual = f"the model's last years have {recent.min():,.6g} to {recent.max():,.6g}"
+            yield f"{key}: {years[place]} has {values[place]:,.10g}, and {usual}. Check its unit."
+        filed = np.append(data.years[-1], years[~np.isnan(values)])
+        for place in np.flatnonzero(np.diff(filed) > _CREDIBLE_GAP)[:1]:
+            yield f"{key}: there is a row for {filed[place + 1]}, and none since {filed[place]}. Check its year."
 
 
 def _weightless_catch(name: str, data: FisheryData) -> Iterator[str]:

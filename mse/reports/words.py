@@ -113,6 +113,8 @@ def f_scale(model: dict[str, Any]) -> str:
     """What F means in a model's resolved settings."""
     if not model["f_ages"]:
         return "instantaneous, at the most fished age"
+    if len(set(model["f_ages"])) == 1:
+        return f"instantaneous, at age {model['f_ages'][0]}"
     weighting: str = model.get("f_weighting", "equal")
     return f"instantaneous, mean over ages {span(model['f_ages'])}" + (f" by {weighting}" * (weighting != "equal"))
 

@@ -104,6 +104,19 @@ def test_an_assessments_advice_shows_the_catches_that_it_assumed_and_the_stock_t
     assert list(steps.filter(like="estimated").index) == ["estimated SSB in 2011", "estimated F in 2011"]
 
 
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ({"catch": "2008,21\n"}, "2008 has 21, and the model's last years have"),
+        ({"survey_indices": "2080,24,12000,1.5\n"}, "a row for 2080, and none since 2007"),
+    ],
+)
+def test_a_slip_in_a_new_years_row_is_named_by_advise_and_by_check(add_rows, command, rows, expected):
+    add_rows(**rows)
+    for arguments in (["advise", "--procedure", "slope", "--year", 2010], ["check"]):
+        assert expected in " ".join(command(*arguments, "greenland-halibut")[1].split())
+
+
 def test_supposed_weights_never_enter_real_advice_and_unused_real_ones_are_named(add_rows, study, command):
     add_rows(catch="2008,21000\n2009,23000\n", survey_indices="2008,24,12000,1.5\n2009,21,8000,0.9\n")
     plain = mse.advise("greenland-halibut", "f40-scaa").tacs.tac[0]

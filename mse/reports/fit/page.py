@@ -30,7 +30,7 @@ def write_fit_page(fits: Fits) -> None:
         fits.folder,
         sheet=sheet,
         summary=[tables.estimates(sheet), tables.reference_points(sheet)]
-        + [tables.aic(sheet)] * (len(sheet.models) > 1),
+        + [table for table in [tables.aic(sheet)] if table.rows],
         stock_panels=_stock_panels(sheet),
         data_panels=_data_panels(sheet),
         goodness=tables.goodness(sheet),

@@ -67,7 +67,7 @@ def aic(sheet: FitSheet) -> Table:
         "nominal and AIC is only a guide."
     ]
     if alone:
-        notes.append(f"No other model shares all of those with {words.listing(alone)}." if rows else "No two here do.")
+        notes.append(f"No other model shares all of those with {words.listing(alone)}.")
     return Table(
         "Which models fit best", _cells("Set", "Model", "Objective", "Parameters", "AIC", "ΔAIC"), rows, notes, 2
     )

@@ -101,6 +101,7 @@ def advise_plan(
             "data_until": int(now.data.years[-1]),
             "warnings": _doubts(now, model, schedule) + _unused_rows(model) * procedure.estimator.refits,
         }
+        record["warnings"] += plan.models[model.name].data_warnings
         if monitor:
             write_csv(monitor.check(now.data, schedule.tacs), stage / "checks.csv")
             write_csv(monitor.alarm_rates(), stage / "alarm_rates.csv")
@@ -136,9 +137,9 @@ def real_situation(model: OperatingModel, schedule: Schedule, year: int | None, 
             "management.tacs", f"the TAC for {year - 1} is needed. Add {{ {year - 1} = ... }}, or give --tac."
         )
     catch = np.sum([records.totals[name][0] for name in model.fit.data.catches], axis=0)
-    stated = {**schedule.catches, **schedule.tacs, **({} if tac is None else {year - 1: tac})}
+    stated = schedule.tacs | ({} if tac is None else {year - 1: tac})
     later = [
-        stated.get(each, in_force if np.isnan(real) else real)
+        stated.get(each, schedule.catches.get(each, in_force) if np.isnan(real) else real)
         for each, real in zip(years.tolist(), catch[past:], strict=True)
     ]
     tacs = np.concatenate([catch[:past], later[:-1]])
@@ -185,7 +186,7 @@ def _doubts(now: Situation, model: OperatingModel, schedule: Schedule) -> list[s
 def _unused_rows(model: OperatingModel) -> list[str]:
     """As in the loop, years after the fit's have the reference years' biology and the recent CVs and sample sizes."""
     settings = model.fit.settings
-    tables = [settings.stock_weights, settings.maturity]
+    tables = [settings.stock_weights, settings.maturity, settings.natural_mortality]
     tables += [
         getattr(files, key) for files in settings.series_files.values() for key in ("weights", "cv", "sample_size")
     ]
@@ -195,8 +196,8 @@ def _unused_rows(model: OperatingModel) -> list[str]:
     if not longer:
         return []
     return [
-        f"The weights, maturity, CVs or sample sizes after {model.first_year - 1} in {', '.join(longer)} were not "
-        "used: recent means stand in, as when the procedure was tested. To use them, extend the model's years."
+        f"The rows after {model.first_year - 1} in {', '.join(longer)} were not used: "
+        "recent means stand in, as when the procedure was tested. To use them, extend the model's years."
     ]
 
 

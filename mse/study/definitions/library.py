@@ -42,6 +42,8 @@ class Library:
             if path.suffix in (".toml", ".py") and path.is_file():
                 return path
         known = self.files(folder)
+        if name not in known and Path(name).suffix in (".toml", ".py"):
+            raise InputError(f"{name}: there is no such file. {choices(Path(name).stem, known)}")
         if name not in known:
             raise InputError(f"there is no {_NOUNS.get(folder, 'model')} '{name}'. {choices(name, known)}")
         return known[name]

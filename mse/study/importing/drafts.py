@@ -93,6 +93,8 @@ def _import(path: Path) -> Draft:
         return draft_from_lowestoft(path)
     if path.is_file() and path.suffix.casefold() in (".csv", ".tsv"):
         raise InputError(f"{path}: one table is not enough. Name the folder that holds all of the stock's tables.")
+    if path.is_file() and path.suffix.casefold() in (".out", ".rep"):
+        raise InputError(f"{path}: this is a program's printed output. Name its input, which usually ends in .dat.")
     if path.is_file():
         return draft_from_asap3(path)
     if asap := [file for file in sorted(path.glob("*")) if _is_asap(file)]:

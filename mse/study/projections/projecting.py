@@ -114,7 +114,7 @@ def _facts(world: World) -> dict[str, Any]:
     sigma, autocorrelation = (0.0, 0.0) if source == "empirical" else spread(recruitment, fit.best)
     return {
         "replicates": world.size,
-        "parameters": future.parameters,
+        "parameters": future.parameters if world.model.uncertainty else "best-fit",
         "recruitment": source,
         "recruitment_years": resolve(years, fit.best.years),
         "ssb_threshold": recruitment.ssb_threshold,

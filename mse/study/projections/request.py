@@ -31,8 +31,8 @@ def _amount(value: Any) -> float:
 def _rate(value: Any) -> float | str:
     if _amount(value) >= 0:
         return _amount(value)
-    if isinstance(value, str) and re.fullmatch(f"{STATUS_QUO}|{TARGET}", value):
-        return value
+    if isinstance(value, str) and re.fullmatch(f"{STATUS_QUO}|{TARGET}", value.lower()):
+        return value.lower()
     raise ValueError(f"should be a rate of 0 or more, {STATUS_QUO}, f_msy, f01, f_max, or an F%SPR such as f40")
 
 
