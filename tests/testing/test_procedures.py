@@ -11,7 +11,8 @@ GENERATOR = np.random.default_rng(1)
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (BUNDLED / "procedures").glob("*.*")))
 def test_every_bundled_procedure_passes(name):
-    assert check_procedure(name, "greenland-halibut", examples=6 if "scaa" in name else 25) is None
+    scenario = "scaa-versus-vpa" if "vpa" in name else "greenland-halibut"
+    assert check_procedure(name, scenario, examples=6 if "scaa" in name else 25) is None
 
 
 def latest_index(now):
