@@ -19,6 +19,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """The whole suite is shared between two processes. A chosen part runs in one, which starts sooner."""
+    whole = not (config.option.file_or_dir or config.option.keyword or hasattr(config, "workerinput"))
+    if whole and config.pluginmanager.hasplugin("xdist") and config.option.numprocesses is None:
+        config.option.numprocesses, config.option.dist = 2, "loadfile"
+
+
 @pytest.fixture(scope="session")
 def halibut():
     """The fit of the halibut reference case."""

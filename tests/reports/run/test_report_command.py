@@ -97,7 +97,7 @@ def test_an_estimators_known_bias_is_reported(results):
     [
         (["nowhere"], "there are no results here"),
         (["--format", "gif"], "--format: there is no format 'gif'"),
-        (["--scenario", "absent.toml"], "--scenario: there is no scenario"),
+        (["--scenario", "absent.toml"], "--scenario: absent.toml: there is no such file"),
         (["--scenario", "ages.toml"], "ages.toml: statistics.young: "),
         (["--scenario", "early.toml"], "early.toml: statistics.old.years: model 'reference' starts in 1975"),
         (["--scenario", "typo.toml"], "typo.toml: objectivs: unknown key. Did you mean 'objectives'"),
