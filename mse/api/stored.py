@@ -21,11 +21,11 @@ from mse.study.runs.results import Results
 from mse.study.storage.staging import kind_in
 from mse.study.tuning.searching import Tuning
 
-Stored: TypeAlias = Results | Fits | Projection | Tuning | Advice
+Opened: TypeAlias = Results | Fits | Projection | Tuning | Advice
 
 
 class _Kind(NamedTuple):
-    opened: type[Stored]
+    opened: type[Opened]
     panels: Callable[[Any], Iterable[Panel]] = lambda results: ()
     write_page: Callable[[Any], None] | None = None
 
@@ -39,20 +39,20 @@ _KINDS: dict[str | None, _Kind] = {
 }
 
 
-def load(folder: str | Path) -> Stored:
+def load(folder: str | Path) -> Opened:
     """Open the results that an earlier command wrote."""
     if (kind := kind_in(Path(folder))) not in _KINDS:
         raise InputError(f"{folder}: there are no results here. Name a folder that a command such as `mse run` wrote.")
     return _KINDS[kind].opened(folder)
 
 
-def figures(results: Stored) -> dict[str, Figure]:
+def figures(results: Opened) -> dict[str, Figure]:
     """The figures of a report, by name."""
-    return {panel.name: panel.figure for panel in _kind_of(results).panels(results)}
+    return {panel.name: panel.figure for panel in _KINDS[results._kind].panels(results)}
 
 
 def report(
-    results: str | Path | Stored | Sequence[str | Path | Stored],
+    results: str | Path | Opened | Sequence[str | Path | Opened],
     *,
     scenario: str | Path | None = None,
     formats: str | Sequence[str] | None = None,
@@ -63,7 +63,7 @@ def report(
     Given one folder and nothing else, this rewrites the folder's own page. Otherwise the page, its tables and its
     figures go into a folder of their own. `scenario` is a file of other statistics, objectives, viewpoints or terms.
     """
-    given = [results] if isinstance(results, str | Path | Stored) else list(results)
+    given = [results] if isinstance(results, str | Path | Opened) else list(results)
     opened, formats = [load(each) if isinstance(each, str | Path) else each for each in given], listed(formats) or []
     if not opened:
         raise InputError("there is nothing to report on. Name at least one folder of results.")
@@ -79,12 +79,8 @@ def report(
     return write_report(runs, scenario, None if out is None else Path(out), formats or ["png"]) / "report.html"
 
 
-def _kind_of(results: Stored) -> _Kind:
-    return next(kind for kind in _KINDS.values() if isinstance(results, kind.opened))
-
-
-def _rewrite_page(results: Stored) -> Path:
-    if (write_page := _kind_of(results).write_page) is None:
+def _rewrite_page(results: Opened) -> Path:
+    if (write_page := _KINDS[results._kind].write_page) is None:
         raise InputError(f"{results.folder}: these results have no page. Name those of a run, a fit or a projection.")
     try:
         write_page(results)

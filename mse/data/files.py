@@ -12,6 +12,9 @@ from mse.data.sources import AtAge, ByYear, Source, at_age, by_year
 from mse.errors import SettingError
 from mse.settings import MOST_AGES, Ages, Settings, Span, Years, by_shape, expand, require_inside, within
 
+MOST_LATER_YEARS = 200
+"""How far past a model's years the files are searched for newer rows."""
+
 _KILOGRAMS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "kt": 1e6}
 _FISH = {"fish": 1.0, "thousands": 1e3, "millions": 1e6}
 
@@ -187,6 +190,10 @@ class StockFiles(Settings):
         indices = {name: self.index(name, years, weights[name]) for name in self.surveys}
         aged = [name for name, files in self.series_files.items() if files.at_age]
         return catches | indices, {name: self.counts(name, years) for name in aged}
+
+    def read_later_unfitted(self, years: Integers, data: FisheryData) -> tuple[dict[str, Vector], dict[str, Matrix]]:
+        """`read_later` when there is no fit to take weights from. The last year's serve."""
+        return self.read_later(years, {name: each[-1] for name, each in data.weights.items()})
 
     def fish_weights(self, name: str) -> Matrix:
         """The biomass of one of a series' fish, by (year, age)."""

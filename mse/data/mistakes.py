@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.arrays import Flags, Integers, Matrix, Vector, ratio
-from mse.data.files import StockFiles
+from mse.data.files import MOST_LATER_YEARS, StockFiles
 from mse.data.fishery import FisheryData
 from mse.data.labels import listing
 from mse.errors import SettingError
@@ -96,8 +96,8 @@ def _catch_jumps(name: str, data: FisheryData) -> Iterator[str]:
 
 def _later_rows(settings: StockFiles, data: FisheryData) -> Iterator[str]:
     """Rows after the model's years are added by hand and fitted by nothing, yet advice rests on them."""
-    years = data.years[-1] + np.arange(1, 201)
-    for name, values in settings.read_later(years, {name: each[-1] for name, each in data.weights.items()})[0].items():
+    years = data.years[-1] + 1 + np.arange(MOST_LATER_YEARS)
+    for name, values in settings.read_later_unfitted(years, data)[0].items():
         key, own = settings.key(name), data.totals[name][0]
         recent, most = own[own > 0][-10:], _CREDIBLE_CATCH_CHANGE if name in data.catches else _CREDIBLE_INDEX_CHANGE
         if not recent.size:

@@ -53,7 +53,7 @@ class _Unfitted(OperatingModel):
     """It answers the questions that need only settings and data."""
 
     def real_data(self, years: Integers) -> tuple[dict[str, Vector], dict[str, Matrix]]:
-        return self.fit.settings.read_later(years, {name: each[-1] for name, each in self.fit.data.weights.items()})
+        return self.fit.settings.read_later_unfitted(years, self.fit.data)
 
 
 def _unfitted(model: Model) -> OperatingModel:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Cube
+from mse.data.files import MOST_LATER_YEARS
 from mse.data.sources import Source
 from mse.errors import InputError, ProcedureError, SettingError
 from mse.management.procedure import FAILURES
@@ -23,8 +24,6 @@ from mse.study.runs.results import Run
 from mse.study.storage.folders import Stored, choose_folder, fingerprint, read_record, write_record
 from mse.study.storage.staging import staging
 from mse.study.storage.tables import read_csv, write_csv
-
-_HORIZON = 200
 
 
 class Advice(Stored):
@@ -113,7 +112,7 @@ def advise_plan(
 def real_situation(model: OperatingModel, schedule: Schedule, year: int | None, tac: float | None) -> Situation:
     """What the loop would show a procedure, if all its data were real. By default, for the year that the lags imply."""
     year = year or _year_due(model)
-    if not model.first_year <= year < model.first_year + _HORIZON:
+    if not model.first_year <= year < model.first_year + MOST_LATER_YEARS:
         raise InputError(
             f"--year: the models are fitted up to {model.first_year - 1}. Choose one of the years that follow."
         )
@@ -148,7 +147,7 @@ def real_situation(model: OperatingModel, schedule: Schedule, year: int | None, 
 
 def _year_due(model: OperatingModel) -> int:
     """The first advice year in which every value on file may be seen."""
-    years = np.arange(model.first_year, model.first_year + _HORIZON)
+    years = np.arange(model.first_year, model.first_year + MOST_LATER_YEARS)
     later, real, due = model.real_data(years)[0], model.fit.data, [model.first_year]
     for name, values in {**real.catches, **real.indices}.items():
         seen = np.concatenate([real.years[~np.isnan(values[0])], years[~np.isnan(later[name])]])

@@ -39,10 +39,10 @@ class Plan:
         procedures: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None,
     ) -> "Plan":
         candidates = {name: calibrated(each) for name, each in scenario.procedures(procedures).items()}
-        assessed = {}
+        assessed: dict[str | None, Model] = {}
         for candidate in candidates.values():
-            if candidate.procedure.estimator.uses_model:
-                name = getattr(candidate.procedure.estimator, "model", None)
+            name = getattr(candidate.procedure.estimator, "model", None)
+            if candidate.procedure.estimator.uses_model and name not in assessed:
                 try:
                     document = scenario.model_document(name, None)
                 except InputError as error:
