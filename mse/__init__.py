@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mse.management.situation import Situation as Situation
     from mse.study.advice.advising import Advice as Advice
     from mse.study.checking import Checked as Checked
-    from mse.study.fits.fitting import Fits as Fits
+    from mse.study.fitting import Fits as Fits
     from mse.study.importing.studies import NewStudy as NewStudy
     from mse.study.projections.projecting import Projection as Projection
     from mse.study.runs.results import Results as Results
@@ -31,7 +31,7 @@ _HOMES = {
     "Advice": "study.advice.advising",
     "Checked": "study.checking",
     "FisheryData": "data.fishery",
-    "Fits": "study.fits.fitting",
+    "Fits": "study.fitting",
     "NewStudy": "study.importing.studies",
     "Projection": "study.projections.projecting",
     "Results": "study.runs.results",

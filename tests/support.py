@@ -4,15 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from mse.assessment.draws import HessianDraws
+from mse.assessment.diagnostics.retrospective import SERIES, Retrospective
+from mse.assessment.scaa.draws import HessianDraws
 from mse.management.procedure import Procedure
-from mse.simulation.future import Future
-from mse.simulation.loop import Schedule, simulate
+from mse.simulation.future import FutureSettings
+from mse.simulation.loop import ManagementSchedule, simulate
 from mse.simulation.operating_model import OperatingModel
-from mse.simulation.world import World
+from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.grids import nest
-from mse.study.definitions.library import MODELS, Library
-from mse.study.definitions.models import Model
+from mse.study.definitions.library import MODELS, StudyLibrary
+from mse.study.definitions.models import ModelDefinition
 
 QUIET = {"parameters": "best-fit", "deviations": False, "recruitment": {"sigma": 0}, "monitoring": {"sigma": 0}}
 """A future with no noise at all."""
@@ -20,9 +21,9 @@ QUIET = {"parameters": "best-fit", "deviations": False, "recruitment": {"sigma":
 
 def bundled_model(stock, name, changes=None):
     """A bundled model, with some settings changed: {"recruitment.steepness": 0.7}."""
-    library = Library.around()
+    library = StudyLibrary.around()
     document = library.document(MODELS, library.models(stock)[name])
-    return Model.load(name, document.overlaid("test", nest(changes or {})))
+    return ModelDefinition.load(name, document.overlaid("test", nest(changes or {})))
 
 
 @cache
@@ -32,10 +33,10 @@ def bundled_fit(stock, name):
 
 def world_of(fit, replicates=4, years=12, seed=1, **future):
     """Worlds for some years after a fit's data. `replicates` is a count or a list."""
-    settings = Future(**future)
+    settings = FutureSettings(**future)
     model = OperatingModel("test", fit, settings, None if settings.parameters == "best-fit" else HessianDraws(fit))
     chosen = np.arange(replicates) if isinstance(replicates, int) else np.array(replicates)
-    return World(model, seed, chosen, model.first_year + years - 1)
+    return SimulatedWorld(model, seed, chosen, model.first_year + years - 1)
 
 
 def run_loop(world, rule, tac=None, **procedure):
@@ -44,5 +45,10 @@ def run_loop(world, rule, tac=None, **procedure):
     rule = {"kind": "python", "function": rule} if callable(rule) else rule
     prepared = Procedure(rule=rule, **procedure).prepare(lambda name: fit)
     tac = fit.data.catch[0, -1] if tac is None else tac
-    schedule = Schedule(first_year=world.years[0], last_year=world.years[-1], starting_tac=tac)
+    schedule = ManagementSchedule(first_year=world.years[0], last_year=world.years[-1], starting_tac=tac)
     return simulate(world, prepared, schedule, {"biomass": np.full(len(fit.data.ages), True)})
+
+
+def mohns_rho(fit, peels):
+    retrospective = Retrospective.of(fit, peels)
+    return {series: float(retrospective.rho(series)[0]) for series in SERIES}

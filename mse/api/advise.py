@@ -5,10 +5,10 @@ from pathlib import Path
 from mse.errors import InputError
 from mse.performance.exceptional import Triggers
 from mse.study.advice.advising import Advice, advise_plan
-from mse.study.definitions.documents import Document
+from mse.study.definitions.documents import SettingsDocument
 from mse.study.definitions.scenario import ProcedureChoice, Scenario
 from mse.study.progress import Progress, silent
-from mse.study.runs.evaluation import Plan
+from mse.study.runs.evaluation import RunPlan
 
 
 def advise(
@@ -35,8 +35,8 @@ def advise(
     if tac is not None and not 0 <= tac < float("inf"):
         raise InputError(f"--tac: {tac} is not a TAC. Give zero or more.")
     settings = {"envelope": envelope, "most_missing": most_missing, "catch_tolerance": catch_tolerance}
-    triggers = Document((("options", settings),)).validate(Triggers)
-    plan = Plan.of_one(Scenario.load(scenario), None, procedure)
+    triggers = SettingsDocument((("options", settings),)).validate(Triggers)
+    plan = RunPlan.of_one(Scenario.load(scenario), None, procedure)
     return Advice(
         advise_plan(plan, year, tac, None if run is None else Path(run), triggers, out, progress, overwrite=overwrite)
     )

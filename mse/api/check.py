@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mse.errors import InputError, choices
 from mse.study.checking import Checked, check_models, check_plan
-from mse.study.definitions.library import SCENARIOS, Library
+from mse.study.definitions.library import SCENARIOS, StudyLibrary
 from mse.study.definitions.models import load_models
 from mse.study.definitions.scenario import Scenario
 from mse.study.importing.drafts import model_from_path
-from mse.study.runs.evaluation import Plan
+from mse.study.runs.evaluation import RunPlan
 
 
 def check(study: str | Path) -> Checked:
@@ -17,9 +17,9 @@ def check(study: str | Path) -> Checked:
 
     A mistake that would stop a run raises `InputError`. The result has the doubts that would not.
     """
-    name, library = str(study), Library.around()
+    name, library = str(study), StudyLibrary.around()
     if library.is_scenario(name):
-        return check_plan(Plan.of(Scenario.load(name), None, None))
+        return check_plan(RunPlan.of(Scenario.load(name), None, None))
     if model := model_from_path(name):
         checked = check_models([model], [])
         return replace(checked, warnings=[*model.settings.note.splitlines(), *checked.warnings])

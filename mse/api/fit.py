@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mse.api.arguments import listed
+from mse.assessment.diagnostics.options import ENVELOPE_F, ENVELOPE_Q, DiagnosticOptions
 from mse.errors import InputError
 from mse.reports.fit.page import write_fit_page
 from mse.study.definitions.models import load_models
-from mse.study.fits.checks import ENVELOPE_F, ENVELOPE_Q, Checks
-from mse.study.fits.fitting import Fits, fit_models
+from mse.study.fitting import Fits, fit_models
 from mse.study.importing.drafts import model_from_path
 from mse.study.progress import Progress, silent
 
@@ -38,7 +38,7 @@ def fit(
     of simulated data sets, and `mcmc` of posterior draws. `profile` names parameters. `reweight` is "francis" or
     "mcallister-ianelli". `envelope` names swept-area surveys, and `envelope_q` and `envelope_f` give its ranges.
     """
-    checks = Checks(
+    checks = DiagnosticOptions(
         retro=retro,
         jitter=jitter,
         profile=list(dict.fromkeys(listed(profile) or ())),

@@ -9,7 +9,7 @@ from mse.reports.projection.page import write_projection_page
 from mse.study.definitions.models import load_models
 from mse.study.progress import Progress, silent
 from mse.study.projections.projecting import Projection, base_models, project_models
-from mse.study.projections.request import Request
+from mse.study.projections.request import ProjectionRequest
 
 
 def project(
@@ -38,7 +38,7 @@ def project(
     target such as "f40". `rebuild_to` adds the highest F at which SSB reaches that level `by` a year with some
     `probability`. Unless `models` are named, those that extend no other are projected.
     """
-    request = Request.of(
+    request = ProjectionRequest.of(
         f=_several(f),
         catch=_several(catch),
         years=years,

@@ -6,9 +6,9 @@ from pathlib import Path
 from mse.api.arguments import listed
 from mse.study.definitions.scenario import ProcedureChoice, Scenario
 from mse.study.progress import Progress, silent
-from mse.study.runs.evaluation import Plan
+from mse.study.runs.evaluation import RunPlan
 from mse.study.runs.precision import Precision
-from mse.study.runs.results import Results, Run
+from mse.study.runs.results import Results, StoredRun
 from mse.study.runs.running import run_plan
 
 
@@ -36,13 +36,13 @@ def run(
     each objective's Monte Carlo error is below it, or there are `max_replicates`. `scheduler` is the address of a
     Dask scheduler whose workers are to do the simulation.
     """
-    plan = Plan.of(Scenario.load(scenario, replicates=replicates, seed=seed), listed(models), listed(procedures))
+    plan = RunPlan.of(Scenario.load(scenario, replicates=replicates, seed=seed), listed(models), listed(procedures))
     goal = Precision.of(plan, precision, max_replicates)
     folder = run_plan(plan, out, jobs, _write_page, progress, overwrite=overwrite, precision=goal, scheduler=scheduler)
     return Results(folder)
 
 
-def _write_page(run: Run) -> None:
+def _write_page(run: StoredRun) -> None:
     # The plotting libraries are loaded only once the workers have given their memory back.
     from mse.reports.run.page import write_run_page
 

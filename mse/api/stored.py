@@ -15,7 +15,7 @@ from mse.reports.run.page import run_figures
 from mse.reports.run.rebuilding import rebuild_page, write_report
 from mse.reports.style import Panel
 from mse.study.advice.advising import Advice
-from mse.study.fits.fitting import Fits
+from mse.study.fitting import Fits
 from mse.study.projections.projecting import Projection
 from mse.study.runs.results import Results
 from mse.study.storage.staging import kind_in

@@ -6,7 +6,7 @@ from pathlib import Path
 from mse.api.arguments import listed
 from mse.study.definitions.scenario import ProcedureChoice, Scenario
 from mse.study.progress import Progress, silent
-from mse.study.runs.evaluation import Plan
+from mse.study.runs.evaluation import RunPlan
 from mse.study.tuning.searching import Tuner, Tuning
 from mse.study.tuning.tunable import Tunable
 
@@ -30,6 +30,6 @@ def tune(
     `parameters` gives each setting's lowest and highest value, in place of the procedure's `[tune]` table.
     `objectives` picks some of the scenario's. The answer is then confirmed on futures that the search never saw.
     """
-    plan = Plan.of_one(Scenario.load(scenario, replicates=replicates, seed=seed), listed(models), procedure)
+    plan = RunPlan.of_one(Scenario.load(scenario, replicates=replicates, seed=seed), listed(models), procedure)
     tunable = Tunable.of(next(iter(plan.candidates.values())), parameters)
     return Tuning(Tuner(plan, tunable, listed(objectives), progress).run(out, jobs, overwrite=overwrite))

@@ -58,7 +58,7 @@ class Bounds(NamedTuple):
         return bounded, reach, np.maximum(reach, 1.0)
 
 
-class Search(NamedTuple):
+class SearchState(NamedTuple):
     """A search's state. `angles` and `inverse_hessian` are its start, and are overwritten with its end."""
 
     angles: Vector
@@ -73,14 +73,14 @@ class Search(NamedTuple):
     image: Vector
 
     @classmethod
-    def starting(cls, angles: Vector, inverse_hessian: Matrix | None) -> "Search":
+    def starting(cls, angles: Vector, inverse_hessian: Matrix | None) -> "SearchState":
         matrix = FIRST_GUESS * np.eye(len(angles)) if inverse_hessian is None else inverse_hessian
         return cls(angles, matrix, *np.empty((8, len(angles))))
 
 
 def quasi_newton(
     objective: Callable[[Context, Vector, Vector], float],
-) -> Callable[[Context, Bounds, Search, float, int], tuple[float, float, int]]:
+) -> Callable[[Context, Bounds, SearchState, float, int], tuple[float, float, int]]:
     """BFGS on `objective(context, values, gradient)`.
 
     The search that is returned stops at a largest gradient of `tolerance` or after `limit` evaluations, and gives
@@ -89,7 +89,7 @@ def quasi_newton(
 
     @paste
     def minimise(
-        context: Context, bounds: Bounds, search: Search, tolerance: float, limit: int
+        context: Context, bounds: Bounds, search: SearchState, tolerance: float, limit: int
     ) -> tuple[float, float, int]:
         best, slope, step, short, long = math.inf, 0.0, 0.0, 0.0, math.inf
         _begin(search)
@@ -129,13 +129,13 @@ def quasi_newton(
 
 
 @piece
-def _begin(search: Search) -> None:
+def _begin(search: SearchState) -> None:
     search.direction[:] = 0.0
     search.gradient[:] = math.inf
 
 
 @piece
-def _place_trial(bounds: Bounds, search: Search, step: float) -> None:
+def _place_trial(bounds: Bounds, search: SearchState, step: float) -> None:
     for i in range(len(search.angles)):
         angle = search.trial[i] = search.angles[i] + step * search.direction[i]
         reach = bounds.half_width[i]
@@ -148,14 +148,14 @@ def _place_trial(bounds: Bounds, search: Search, step: float) -> None:
 
 
 @piece
-def _slope_at_trial(search: Search) -> float:
+def _slope_at_trial(search: SearchState) -> float:
     for i in range(len(search.angles)):
         search.trial_gradient[i] *= search.slopes[i]
     return _dot(search.trial_gradient, search.direction)
 
 
 @piece
-def _accept(search: Search, step: float) -> float:
+def _accept(search: SearchState, step: float) -> float:
     """Move to the trial, update the inverse Hessian H, and return the slope along the next direction, -H g."""
     matrix, direction, change, image = search.inverse_hessian, search.direction, search.change, search.image
     size = len(direction)

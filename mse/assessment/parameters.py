@@ -57,34 +57,34 @@ Estimable: TypeAlias = Annotated[
 
 
 @dataclass(frozen=True, slots=True)
-class Linear:
+class LinearFunction:
     """A constant plus a weighted sum of parameters, and of their logarithms, which are given by their places."""
 
     constant: float = 0.0
     terms: tuple[tuple[int, float], ...] = ()
     logs: tuple[tuple[int, float], ...] = ()
 
-    def __add__(self, other: "Linear | float") -> "Linear":
-        if isinstance(other, Linear):
-            return Linear(self.constant + other.constant, self.terms + other.terms, self.logs + other.logs)
-        return Linear(self.constant + other, self.terms, self.logs)
+    def __add__(self, other: "LinearFunction | float") -> "LinearFunction":
+        if isinstance(other, LinearFunction):
+            return LinearFunction(self.constant + other.constant, self.terms + other.terms, self.logs + other.logs)
+        return LinearFunction(self.constant + other, self.terms, self.logs)
 
-    def __mul__(self, factor: float) -> "Linear":
+    def __mul__(self, factor: float) -> "LinearFunction":
         terms = tuple((place, weight * factor) for place, weight in self.terms)
         logs = self.logs and tuple((place, weight * factor) for place, weight in self.logs)
-        return Linear(self.constant * factor, terms, logs)
+        return LinearFunction(self.constant * factor, terms, logs)
 
-    def __sub__(self, other: "Linear") -> "Linear":
+    def __sub__(self, other: "LinearFunction") -> "LinearFunction":
         return self + other * -1.0
 
-    def log(self) -> "Linear":
+    def log(self) -> "LinearFunction":
         """The logarithm of one parameter, or of a constant."""
         if self.terms:
-            return Linear(logs=self.terms)
-        return Linear(math.log(self.constant) if self.constant else -math.inf)
+            return LinearFunction(logs=self.terms)
+        return LinearFunction(math.log(self.constant) if self.constant else -math.inf)
 
 
-class Density(NamedTuple):
+class DensityConstant(NamedTuple):
     """What a penalty leaves out of a lognormal density, for those who want it back: ln σ and ln median."""
 
     component: str
@@ -94,7 +94,7 @@ class Density(NamedTuple):
 
 
 @dataclass
-class Parameters:
+class ParameterSet:
     """The parameters of a model and the normal penalties on them, as they are declared."""
 
     places: dict[str, int] = field(default_factory=dict)
@@ -102,24 +102,24 @@ class Parameters:
     ranges: list[tuple[float, float]] = field(default_factory=list)
     settings: set[str] = field(default_factory=set)
     """The parameters that a model file could have fixed."""
-    penalties: list[tuple[str, Linear]] = field(default_factory=list)
-    densities: list[Density] = field(default_factory=list)
+    penalties: list[tuple[str, LinearFunction]] = field(default_factory=list)
+    densities: list[DensityConstant] = field(default_factory=list)
 
-    def add(self, name: str, start: float = 0.0, lower: float = -math.inf, upper: float = math.inf) -> Linear:
+    def add(self, name: str, start: float = 0.0, lower: float = -math.inf, upper: float = math.inf) -> LinearFunction:
         """The parameter of this name, which is declared on first use."""
         if name not in self.places:
             self.places[name] = len(self.starts)
             self.starts.append(start)
             self.ranges.append((lower, upper))
-        return Linear(0.0, ((self.places[name], 1.0),))
+        return LinearFunction(0.0, ((self.places[name], 1.0),))
 
     def setting(
         self, key: str, value: float | Estimated, valid: tuple[float, float], name: str | None = None
-    ) -> Linear:
+    ) -> LinearFunction:
         """A fixed or an estimated setting. `valid` is its widest range, and its default bounds."""
         if not isinstance(value, Estimated):
             _require_valid(key, value, valid)
-            return Linear(value)
+            return LinearFunction(value)
         lower = valid[0] if value.lower is None else value.lower
         upper = valid[1] if value.upper is None else value.upper
         _require_valid(f"{key}.lower", lower, valid)
@@ -134,10 +134,10 @@ class Parameters:
 
     def log_setting(
         self, key: str, value: float | Estimated, name: str, usual: tuple[float, float] | None = None, unit: float = 1.0
-    ) -> Linear:
+    ) -> LinearFunction:
         """ln(setting / unit), for a scale that is searched as a logarithm. `usual` is its default bounds, in logs."""
         if not isinstance(value, Estimated):
-            return Linear(_log(key, value) - math.log(unit))
+            return LinearFunction(_log(key, value) - math.log(unit))
         start, (lower, upper) = _log(f"{key}.start", value.start), usual or (-math.inf, math.inf)
         if value.lower is not None or value.upper is not None:
             lower = max(lower, start - 50.0) if value.lower is None else _log(f"{key}.lower", value.lower)
@@ -150,22 +150,22 @@ class Parameters:
             self._believe(key, name, parameter + shift, value.prior, value.start)
         return parameter
 
-    def walk(self, component: str, levels: list[Linear], penalty: Penalty) -> None:
+    def walk(self, component: str, levels: list[LinearFunction], penalty: Penalty) -> None:
         """Penalise each step of a random walk."""
         for before, after in pairwise(levels):
             self.penalise(component, (after - before) * penalty.root_precision)
-        self.densities.append(Density(component, penalty.emphasis, penalty.sigma))
+        self.densities.append(DensityConstant(component, penalty.emphasis, penalty.sigma))
 
-    def _believe(self, key: str, name: str, logarithm: Linear, prior: Prior, start: float) -> None:
+    def _believe(self, key: str, name: str, logarithm: LinearFunction, prior: Prior, start: float) -> None:
         component, log_median = f"prior.{name.partition('[')[0]}", _log(f"{key}.prior.median", prior.median or start)
         self.penalise(component, (logarithm + -log_median) * prior.root_precision)
-        self.densities.append(Density(component, prior.emphasis, prior.sigma, log_median))
+        self.densities.append(DensityConstant(component, prior.emphasis, prior.sigma, log_median))
 
-    def penalise(self, component: str, standardised: Linear) -> None:
+    def penalise(self, component: str, standardised: LinearFunction) -> None:
         """Add half the square of a linear function to the objective."""
         self.penalties.append((component, standardised))
 
-    def deviation(self, component: str, label: str, sigma: float) -> Linear:
+    def deviation(self, component: str, label: str, sigma: float) -> LinearFunction:
         """A parameter with a normal penalty about zero."""
         deviation = self.add(f"{component}[{label}]")
         self.penalise(component, deviation * (1.0 / sigma))

@@ -9,13 +9,13 @@ import numpy as np
 from mse.arrays import Cube, Flags, Integers, Matrix, Vector
 from mse.assessment.neighbours import Neighbours
 from mse.population.mortality import SPAWNING
-from mse.population.stock import Biology, Stock, reported_f
+from mse.population.stock import StockBiology, StockState, reported_f
 
 _CREDIBLE_GROWTH = 10.0
 
 
 @dataclass(frozen=True)
-class Variation:
+class DeviationProcess:
     """Lognormal deviations that hold for `every` years, counted from `first_year`."""
 
     sigma: float
@@ -27,7 +27,7 @@ class Variation:
 
 
 @dataclass(frozen=True)
-class Sampling:
+class AgeSampling:
     """How an age sample differs from the true proportions."""
 
     bin_of_age: Integers
@@ -44,7 +44,7 @@ class Gear:
     moment: int
     selectivity: Matrix
     """By age, times the catchability or the fleet's share of effort."""
-    variation: Variation | None
+    variation: DeviationProcess | None
     linked_fleet: str | None
     counted: Vector
     """The share of the fish met that are recorded, by age alone."""
@@ -56,7 +56,7 @@ class Gear:
     last_residual: Vector
     last_year: int
     """When that residual was observed."""
-    sampling: Sampling | None
+    sampling: AgeSampling | None
     sampled_weights: Vector | None = None
     """The weight of a fish of each age, where the age composition is of biomass."""
 
@@ -89,13 +89,13 @@ class Reconstruction:
     fecundity: Matrix
     maturity: Vector
     """That of the reference years."""
-    biology: Biology
+    biology: StockBiology
     """That of the reference years."""
-    stock: Stock
+    stock: StockState
     """The survivors after the last year, with the mortality and selectivity of the reference years."""
     fleets: Mapping[str, Gear]
     surveys: Mapping[str, Gear]
-    mortality_variation: Variation | None
+    mortality_variation: DeviationProcess | None
     neighbours: Neighbours | None
     movement_sigma: float
     discards: Mapping[str, Gear] = field(default_factory=dict)

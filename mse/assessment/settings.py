@@ -1,9 +1,9 @@
 """What a model file may say whatever its kind. docs/files.md explains each key."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from mse.arrays import Integers, Matrix, Vector, ratio
 from mse.assessment.parameters import Estimable
@@ -14,7 +14,7 @@ from mse.errors import SettingError
 from mse.settings import Period, Proportion, Settings, Span, expand, require_inside, require_period, within
 
 
-class Curve(Settings):
+class StockRecruitSettings(Settings):
     curve: Literal["beverton-holt", "ricker", "mean"]
     steepness: Estimable | None = None
     shape: Estimable = 1.0
@@ -25,7 +25,7 @@ class Curve(Settings):
     """The years whose mean biology gives SSB0 per recruit, if not those of the reference points."""
 
 
-class Reference(Settings):
+class ReferenceYears(Settings):
     """The years whose means serve reference points and the future."""
 
     weight_years: Period = 5
@@ -36,16 +36,21 @@ class Reference(Settings):
     """With none, the curve gives the recruitment at each reference point."""
 
 
-class StockModel(StockFiles):
+class ModelSettings(StockFiles):
     kind: str
+    description: str = ""
+    note: str = ""
+    """A caveat that every report on the model repeats."""
+    future: dict[str, Any] = Field({}, exclude=True)
+    """No fit depends on this table. `simulation/future.py` gives its keys."""
     spawning_time: Proportion = 0.0
     natural_mortality: AtAge
     january_weights: AtAge | None = None
     """The weights in biomass, if `stock_weights` serve spawning alone."""
     f_ages: Span | None = None
     f_weighting: Literal["equal", "numbers", "biomass"] = "equal"
-    recruitment: Curve
-    reference: Reference = Reference()
+    recruitment: StockRecruitSettings
+    reference: ReferenceYears = ReferenceYears()
 
     @property
     def fitted_ages(self) -> list[str]:

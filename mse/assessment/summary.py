@@ -1,40 +1,32 @@
-"""A fit's estimates as tables, with CVs from an SCAA's Hessian by the delta method, or else from draws."""
+"""A fit's estimates as tables, with their coefficients of variation (CVs)."""
 
 import numpy as np
 import pandas as pd
 
 from mse.arrays import Array, Matrix, Vector, ratio
-from mse.assessment.fit import Fit
-from mse.assessment.kinds import Fitted, usual_uncertainty
-from mse.assessment.posterior import Posterior
+from mse.assessment.diagnostics.curves import recruitment_curve, stock_recruitment
+from mse.assessment.diagnostics.options import Findings
+from mse.assessment.interface import DRAWS_FOR_CVS, FittedModel
 from mse.assessment.reconstruction import Reconstruction
-from mse.assessment.scaa.reconstruct import reconstruct
-from mse.assessment.vpa.fit import VpaFit
-from mse.population.projection import advance
+from mse.population.projection import project_year
 from mse.population.recruitment import MEAN, RICKER
 from mse.population.reference import ReferencePoints, names_at
 
 TARGETS = ("f_msy", "f40", "f30", "f01", "f_max")
-_STEP = 1e-3
-DRAWS = 500
-"""How many draws give the CVs of a VPA or of an imported assessment."""
+_GOODNESS = ["series", "kind", "years", "rmse", "rmse_log", "runs_p", "sample_size", "francis", "mcallister_ianelli"]
 
 
-class Summary:
-    """Everything is worked out at the best fit and at some other points.
+class FitSummary:
+    """Each quantity is worked out at every point of the fit's error sample, which gives its estimate and its CV."""
 
-    For an SCAA they are a small step either way along each axis of the covariance. For other kinds they are draws.
-    """
-
-    def __init__(self, fit: Fitted, seed: int = 1) -> None:
-        self._fit, self._failed, self._se = fit, 0, _se if isinstance(fit, Fit) else _sd
-        self._points = _stepped(fit) if isinstance(fit, Fit) else self._drawn(seed)
-        self._history = fit.reconstruct(self._points)
+    def __init__(self, fit: FittedModel, seed: int = 1) -> None:
+        self._fit, self.sample = fit, fit.error_sample(seed)
+        self._history = fit.reconstruct(self.sample.points)
         self._reference = ReferencePoints(self._history.biology, self._history.stock, self._history.mean_recruits)
 
     def quantities(self) -> pd.DataFrame:
         derived = stock_quantities(self._history, self._reference) | self._survey_quantities()
-        derived |= self._fit.estimates(self._points) if isinstance(self._fit, VpaFit) else {}
+        derived |= self._fit.own_quantities(self.sample.points)
         rows = [(name, value, np.nan) for name, value in self._fit.statistics().items()]
         rows += [(name, values[0], float(self._cv(values))) for name, values in derived.items()]
         return pd.DataFrame(rows, columns=["quantity", "estimate", "cv"])
@@ -45,17 +37,10 @@ class Summary:
         columns |= {f"{name}_cv": self._cv(values) for name, values in series.items()}
         return pd.DataFrame({"year": self._history.years[0] + np.arange(len(columns["ssb"])), **columns})
 
-    def parameters(self) -> pd.DataFrame:
-        fit = self._fit
-        if not isinstance(fit, Fit | VpaFit):
-            return pd.DataFrame()
-        estimates = {"parameter": fit.problem.names, "estimate": self._points[0], "se": self._se(self._points)}
-        return pd.DataFrame(estimates | {"bound": fit.bounds_reached if isinstance(fit, Fit) else ""})
-
     def warnings(self) -> list[str]:
         found, cap = self._fit.warnings(), self._history.biology.most_fishing
-        if self._failed:
-            found.append(f"{self._failed} of {DRAWS} draws gave no usable stock, and are not in the CVs.")
+        if failed := self.sample.failed_draws:
+            found.append(f"{failed} of {DRAWS_FOR_CVS} draws gave no usable stock, and are not in the CVs.")
         for target in TARGETS:
             level = self._reference.at(target).level[0]
             if np.isnan(level):
@@ -64,15 +49,8 @@ class Summary:
                 found.append(f"{target} is at the cap on fishing: yield is still rising there.")
         return found
 
-    def _drawn(self, seed: int) -> Matrix:
-        if (uncertainty := usual_uncertainty(self._fit)) is None:
-            return self._fit.values[None]
-        points, valid = uncertainty.draw(np.random.default_rng(seed).standard_normal((DRAWS, uncertainty.dimension)))
-        self._failed = int((~valid).sum())
-        return np.vstack([self._fit.values, points[valid]])
-
     def _cv(self, values: Array) -> Array:
-        return ratio(self._se(values), np.abs(values[0]))
+        return ratio(self.sample.standard_error(values), np.abs(values[0]))
 
     def _survey_quantities(self) -> dict[str, Vector]:
         found = {}
@@ -81,24 +59,23 @@ class Summary:
         return found
 
 
-def posterior_intervals(posterior: Posterior) -> pd.DataFrame:
-    """Medians and 90% intervals of the series, the reference points and the parameters, over the valid draws."""
-    values = posterior.values[posterior.valid] if posterior.valid.any() else posterior.values
-    history = reconstruct(posterior.problem, values)
-
-    def spread(draws: Matrix, **labels: object) -> pd.DataFrame:
-        lower, median, upper = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
-        return pd.DataFrame(labels | {"median": median, "lower": lower, "upper": upper})
-
-    derived = stock_quantities(history, ReferencePoints(history.biology, history.stock, history.mean_recruits))
-    derived = {name: draws for name, draws in derived.items() if name not in posterior.problem.names}
-    parameters = spread(values, quantity=posterior.problem.names)
-    parts = [
-        *(spread(getattr(history, name), quantity=name, year=history.years) for name in ("ssb", "f", "recruits")),
-        spread(np.column_stack(list(derived.values())), quantity=list(derived)),
-        parameters.assign(r_hat=posterior.r_hat, effective_size=posterior.effective_size),
-    ]
-    return pd.concat(parts).astype({"year": "Int64"})
+def describe_fit(fit: FittedModel, seed: int) -> Findings:
+    """The tables that `mse fit` writes for every model, whichever diagnostics were asked for."""
+    summary, totals, ages = FitSummary(fit, seed), fit.totals_fits(), fit.ages_fits()
+    findings = Findings(summary.warnings())
+    findings.add_tables(
+        quantities=summary.quantities(),
+        timeseries=summary.timeseries(),
+        parameters=fit.parameters(summary.sample),
+        stock_recruitment=stock_recruitment(fit.best),
+        recruitment_curve=recruitment_curve(fit.best),
+        selectivity=fit.selectivity(),
+    )
+    findings.tables["totals"] += [each.table() for each in totals]
+    findings.tables["compositions"] += [each.table() for each in ages]
+    goodness = [*(each.goodness() for each in totals), *(each.goodness() for each in ages)]
+    findings.add_tables(goodness=pd.DataFrame(goodness).reindex(columns=_GOODNESS))
+    return findings
 
 
 def stock_quantities(history: Reconstruction, reference: ReferencePoints) -> dict[str, Vector]:
@@ -122,24 +99,8 @@ def stock_series(history: Reconstruction) -> dict[str, Matrix]:
         len(history.ssb),
         history.biology._replace(neighbours=history.neighbours_in(history.years[-1:] + 1)[0]),
     )
-    following = advance(biology, history.stock, np.ones(count), level=np.zeros(count))[0]
+    following = project_year(biology, history.stock, np.ones(count), level=np.zeros(count))[0]
     return {
         name: np.column_stack([values, following.ssb if name == "ssb" else np.full(count, np.nan)])
         for name, values in series.items()
     }
-
-
-def _stepped(fit: Fit) -> Matrix:
-    steps = np.empty((0, fit.dimension)) if fit.spread is None else _STEP * np.vstack([fit.spread, -fit.spread])
-    return fit.problem.bounds.values(np.vstack([fit.angles, fit.angles + steps]))
-
-
-def _se(values: Array) -> Array:
-    above, below = np.split(values[1:], 2)
-    se: Array = np.sqrt((((above - below) / (2 * _STEP)) ** 2).sum(axis=0))
-    return se if len(above) else se + np.nan
-
-
-def _sd(values: Array) -> Array:
-    sd: Array = values[1:].std(axis=0, ddof=1) if len(values) > 2 else values[0] + np.nan
-    return sd

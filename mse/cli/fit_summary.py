@@ -3,7 +3,7 @@
 from mse.cli.terminal import say, show_table
 from mse.reports.fit.sheet import FitSheet
 from mse.reports.words import number
-from mse.study.fits.fitting import Fits
+from mse.study.fitting import Fits
 
 _SHOWN = {"ssb": "last SSB", "depletion": "SSB/SSB0", "f": "last F", "f40": "F40%", "msy": "MSY", "rho_ssb": "SSB rho"}
 _MOST_BOUNDS, _MOST_WARNINGS = 3, 8
@@ -27,10 +27,8 @@ def show_fits(fits: Fits) -> None:
 
 
 def _objective(sheet: FitSheet, model: str) -> str:
-    """An SCAA's negative log-likelihood, or a VPA's sum of squares."""
-    if sheet.kind(model) == "imported":
-        return ""
-    return f"{sheet.estimate(model, 'nll' if sheet.kind(model) == 'scaa' else 'sum_of_squares'):.2f}"
+    name = sheet.kind(model).objective
+    return "" if name is None else f"{sheet.estimate(model, name):.2f}"
 
 
 def _placed(sheet: FitSheet, sentence: str, models: list[str]) -> str:

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from mse.cli.terminal import show_table
-from mse.study.definitions.library import PROCEDURES, SCENARIOS, Library
+from mse.study.definitions.library import PROCEDURES, SCENARIOS, StudyLibrary
 
 
 def show_library() -> None:
-    library = Library.around()
+    library = StudyLibrary.around()
 
     def described(folder: str, path: Path) -> str:
         return (

@@ -4,7 +4,7 @@ from rich.text import Text
 
 from mse.cli.terminal import say, show_table
 from mse.performance.objectives import FAIL, PASS, TOO_CLOSE
-from mse.reports.run.scorecard import Cell, Scorecard
+from mse.reports.run.scorecard import Scorecard, ScoreCell
 from mse.study.runs.results import Results
 
 _VERDICTS = {PASS: ("pass", "green"), FAIL: ("FAIL", "red"), TOO_CLOSE: ("close", "yellow")}
@@ -43,5 +43,5 @@ def show_run(results: Results) -> None:
     say(f"Report: {results.folder / 'report.html'}")
 
 
-def _judged(cell: Cell) -> Text:
+def _judged(cell: ScoreCell) -> Text:
     return Text.assemble(cell.text, " ", _VERDICTS.get(cell.verdict, ("", "")))

@@ -8,9 +8,9 @@ import numpy as np
 
 from mse.arrays import Flags, Integers, Matrix, Vector
 from mse.population.equilibrium import level_for_f
-from mse.population.projection import advance
+from mse.population.projection import project_year
 from mse.population.reference import ReferencePoints
-from mse.population.stock import Biology, Stock
+from mse.population.stock import StockBiology, StockState
 
 
 class Outlook(Protocol):
@@ -28,8 +28,8 @@ class Outlook(Protocol):
 
 @dataclass(frozen=True)
 class AgedOutlook:
-    biology: Biology
-    stock: Stock
+    biology: StockBiology
+    stock: StockState
     recruitment: Vector
     """The advice year's multiplier on the stock-recruit curve."""
     points: ReferencePoints
@@ -38,10 +38,10 @@ class AgedOutlook:
         return self.points[name]
 
     def ssb_at(self, catch: Vector) -> Vector:
-        return advance(self.biology, self.stock, self.recruitment, catch=catch)[0].ssb
+        return project_year(self.biology, self.stock, self.recruitment, catch=catch)[0].ssb
 
     def catch_at(self, f: Vector) -> Vector:
-        return advance(self.biology, self.stock, self.recruitment, level=level_for_f(self.biology, self.stock, f))[
+        return project_year(self.biology, self.stock, self.recruitment, level=level_for_f(self.biology, self.stock, f))[
             0
         ].catch
 

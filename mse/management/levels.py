@@ -13,7 +13,7 @@ from mse.population.reference import is_reference_point
 from mse.settings import Positive, Settings, Span, require_inside, rows
 
 
-class Level(Settings):
+class AbundanceLevel(Settings):
     """`times` a reference point (`of`), times the mean over some `years`, or on its own as an amount."""
 
     times: Positive = 1.0

@@ -10,20 +10,20 @@ from mse.data.fishery import FisheryData
 from mse.errors import SettingError
 from mse.management import rules
 from mse.management.estimators import Estimator
-from mse.management.estimators.base import FindFit, Indices
-from mse.management.levels import Level
+from mse.management.estimators.base import FindFit, IndexEstimator
+from mse.management.levels import AbundanceLevel
 from mse.management.python_rule import PythonRule
-from mse.management.situation import Situation, Truth
+from mse.management.situation import Situation, TrueState
 from mse.settings import Count, NonNegative, Positive, Proportion, Settings
 
 FAILURES = ("", "not converged", "no advice", "absurd advice")
-"""Why a fallback was taken. `Advice.failure` holds places in this list."""
+"""Why a fallback was taken. `TacDecision.failure` holds places in this list."""
 
 
-class Limits(Settings):
+class TacLimits(Settings):
     max_increase: NonNegative | None = None
     max_decrease: Proportion | None = None
-    lifted_below: Level | None = None
+    lifted_below: AbundanceLevel | None = None
     """Below this level the limits on change and the floor do not apply."""
     floor: NonNegative = 0.0
     ceiling: NonNegative | None = None
@@ -50,7 +50,7 @@ class Limits(Settings):
         return tac if self.ceiling is None else np.minimum(tac, self.ceiling)
 
 
-class Advice(NamedTuple):
+class TacDecision(NamedTuple):
     tac: Vector
     failure: Integers
 
@@ -59,7 +59,7 @@ class Procedure(Settings):
     description: str = ""
     interval: Count = 1
     """The years that each TAC holds for."""
-    estimator: Estimator = Indices()
+    estimator: Estimator = IndexEstimator()
     rule: Annotated[
         rules.ConstantCatch
         | rules.Slope
@@ -73,7 +73,7 @@ class Procedure(Settings):
         | PythonRule,
         Field(discriminator="kind"),
     ]
-    limits: Limits = Limits()
+    limits: TacLimits = TacLimits()
     fallback: NonNegative = 1.0
     """After a failure, the TAC in force is multiplied by this."""
     absurd: Positive | None = None
@@ -101,7 +101,7 @@ class Procedure(Settings):
         if self.rule.needs_abundance and not (self.estimator.has_outlook or running_surveys):
             raise SettingError("rule", "it needs a survey, and none is running. Set future.series.NAME.running = true.")
 
-    def advise(self, now: Situation, truth: Truth | None = None) -> Advice:
+    def advise(self, now: Situation, truth: TrueState | None = None) -> TacDecision:
         """The one path from data to a TAC, in simulation and on real data alike."""
         in_force = now.tac.copy()
         # What a failed fit or a collapsed stock does to the arithmetic is caught and counted below.
@@ -115,7 +115,7 @@ class Procedure(Settings):
         failure[now.abstained] = FAILURES.index("no advice")
         if now.estimate.converged is not None:
             failure[~now.estimate.converged] = FAILURES.index("not converged")
-        return Advice(np.where(failure, self.fallback * now.tac, limited), failure)
+        return TacDecision(np.where(failure, self.fallback * now.tac, limited), failure)
 
     def _most_credible(self, now: Situation) -> Vector:
         if "largest catch" not in now.memory:

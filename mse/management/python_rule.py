@@ -20,7 +20,7 @@ from mse.errors import InputError, ProcedureError, SettingError, choices
 from mse.management.pickling import function_hash
 from mse.management.rules import BaseRule
 from mse.management.situation import Situation
-from mse.management.user_code import Program
+from mse.management.user_code import UserProgram
 
 Function = Callable[..., Any]
 
@@ -34,14 +34,14 @@ class PythonRule(BaseRule):
     function: str | Function = "advise"
     parameters: dict[str, Any] = {}
 
-    _program: Program | None = PrivateAttr(None)
+    _program: UserProgram | None = PrivateAttr(None)
 
     def model_post_init(self, _: Any) -> None:
         if self.file is not None:
             text = read_text(self.file)
-            _load(Program.gather(self.file, text))
+            _load(UserProgram.gather(self.file, text))
             # Loading may have added folders of modules to the path.
-            self._program = Program.gather(self.file, text)
+            self._program = UserProgram.gather(self.file, text)
         function = self._function()
         try:
             inspect.signature(function).bind(None, **self.parameters)
@@ -62,7 +62,7 @@ class PythonRule(BaseRule):
             return function
         reads, modules = {}, []
         with suppress(OSError, TypeError, ImportError):
-            program = Program.gather(Path(inspect.getfile(function)), textwrap.dedent(inspect.getsource(function)))
+            program = UserProgram.gather(Path(inspect.getfile(function)), textwrap.dedent(inspect.getsource(function)))
             reads = _reads(program)
             # What its body imports may have been loaded before an edit, so the text alone does not say what will run.
             modules = [importlib.import_module(each.name) for each in program.sources[1:] if "." not in each.name]
@@ -105,12 +105,12 @@ def name_of(function: Function) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
-def _reads(program: Program) -> dict[str, Any]:
+def _reads(program: UserProgram) -> dict[str, Any]:
     files = {name: {"name": name, "sha256": content} for name, content in program.hashes().items()}
     return {"reads": files} if files else {}
 
 
-def _load(program: Program) -> ModuleType:
+def _load(program: UserProgram) -> ModuleType:
     try:
         return program.load()
     except Exception as error:

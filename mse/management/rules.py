@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from mse.arrays import Matrix, Vector, ratio
 from mse.management import trends
 from mse.management.estimates import Outlook
-from mse.management.levels import Level, period_mean
+from mse.management.levels import AbundanceLevel, period_mean
 from mse.management.situation import Situation
 from mse.population.reference import TARGET
 from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, rows
@@ -85,7 +85,7 @@ class TargetSlope(Slope):
 
 class _Safeguarded(BaseRule):
     multiplier: NonNegative = 1.0
-    trigger: Level | None = None
+    trigger: AbundanceLevel | None = None
 
     def safeguard(self, now: Situation) -> Vector:
         """b m, where b = min(1, last index / trigger)."""
@@ -157,8 +157,8 @@ class HockeyStick(ConstantF):
     """F falls in a straight line from the trigger to nothing at the limit. With no limit it is ICES's advice rule."""
 
     kind: Literal["hockey-stick", "ices"]  # type: ignore[assignment]
-    trigger: Level
-    limit: Level | None = None
+    trigger: AbundanceLevel
+    limit: AbundanceLevel | None = None
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
         status = now.note("SSB / trigger", self.trigger.status(now, "rule.trigger"))

@@ -44,7 +44,7 @@ class Situation:
 
 
 @dataclass(frozen=True)
-class Truth:
+class TrueState:
     """The separate door. Only estimators that reports label as knowing the truth are given one."""
 
     outlook: AgedOutlook

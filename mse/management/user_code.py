@@ -25,7 +25,7 @@ PREFIX = "mse_rule_"
 _LOADING = threading.RLock()
 
 
-class Source(NamedTuple):
+class ModuleSource(NamedTuple):
     name: str
     """The dotted name under which it is imported. The user's own file has none."""
     path: Path
@@ -33,19 +33,19 @@ class Source(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Program(MetaPathFinder, Loader):
+class UserProgram(MetaPathFinder, Loader):
     """A file and the local modules that it imports, as they were when they were read.
 
     They are loaded as a package of their own, so that two programs, or two versions of one, never share a module.
     """
 
-    sources: tuple[Source, ...]
+    sources: tuple[ModuleSource, ...]
     data: tuple[tuple[str, str], ...]
     """The name and hash of each data file that the code names in a string."""
 
     @classmethod
-    def gather(cls, file: Path, text: str) -> "Program":
-        sources, seen = [Source("", file, text)], {"mse", *sys.stdlib_module_names}
+    def gather(cls, file: Path, text: str) -> "UserProgram":
+        sources, seen = [ModuleSource("", file, text)], {"mse", *sys.stdlib_module_names}
         for source in sources:
             for name in sorted(set(_imported(source.text)) - seen):
                 seen.add(name)
@@ -82,7 +82,7 @@ class Program(MetaPathFinder, Loader):
         linecache.cache[file] = (len(source.text), None, source.text.splitlines(keepends=True), file)
         exec(compile(source.text, file, "exec"), vars(module))
 
-    def _source(self, fullname: str) -> Source | None:
+    def _source(self, fullname: str) -> ModuleSource | None:
         package, _, name = fullname.partition(".")
         return next((each for each in self.sources if each.name == name), None) if package == self._package else None
 
@@ -102,21 +102,21 @@ def is_installed(folder: Path) -> bool:
     return any(folder.glob("numpy-*.dist-info")) or (folder != folder.parent and is_installed(folder.parent))
 
 
-def _local_sources(name: str, beside: Path) -> list[Source]:
+def _local_sources(name: str, beside: Path) -> list[ModuleSource]:
     """A module or a whole package, from beside the file or else from a folder of the user's on the path."""
     entries = [Path(entry).resolve() for entry in sys.path]
     installed = PathFinder.find_spec(name, [str(entry) for entry in entries if is_installed(entry)])
     for folder in [beside, *(entry for entry in entries if not installed and not is_installed(entry))]:
         module, package = folder / f"{name}.py", folder / name
         if module.is_file() and not (package / "__init__.py").is_file():
-            return [Source(name, module, read_text(module))]
+            return [ModuleSource(name, module, read_text(module))]
         if (package / "__init__.py").is_file() or (not installed and any(package.rglob("*.py"))):
             files = set(package.rglob("*.py"))
             files |= {
                 above / "__init__.py" for file in files for above in file.parents if above.is_relative_to(package)
             }
             return [
-                Source(_dotted(file.relative_to(folder)), file, read_text(file) if file.is_file() else "")
+                ModuleSource(_dotted(file.relative_to(folder)), file, read_text(file) if file.is_file() else "")
                 for file in sorted(files)
             ]
     return []
@@ -134,7 +134,7 @@ def _imported(text: str) -> Iterator[str]:
             yield node.module.partition(".")[0]
 
 
-def _data_hashes(source: Source) -> Iterator[tuple[str, str]]:
+def _data_hashes(source: ModuleSource) -> Iterator[tuple[str, str]]:
     """A name may be meant from the code's folder or from the current one, so both are covered."""
     strings = {str(node.value) for node in _nodes(source.text) if isinstance(node, ast.Constant)}
     for name in sorted(each for each in strings if each.lower().endswith(_DATA_SUFFIXES)):

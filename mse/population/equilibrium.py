@@ -11,9 +11,9 @@ import numpy as np
 from mse.arrays import Flags, Matrix, Vector
 from mse.compiled import kernel
 from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, surviving
-from mse.population.projection import Pattern, fishing_pattern
+from mse.population.projection import FishingPattern, fishing_pattern
 from mse.population.recruitment import equilibrium_recruits
-from mse.population.stock import Biology, Stock, reported_f
+from mse.population.stock import StockBiology, StockState, reported_f
 
 
 class Equilibrium(NamedTuple):
@@ -35,17 +35,20 @@ class Equilibrium(NamedTuple):
         return self.recruits * self.yield_per_recruit
 
 
-def equilibrium(biology: Biology, stock: Stock, level: Vector | float) -> Equilibrium:
+def equilibrium(biology: StockBiology, stock: StockState, level: Vector | float) -> Equilibrium:
     replicates, ages = stock.numbers.shape
     levels = np.full(replicates, level, dtype=np.float64)
     result = Equilibrium._make([levels, *np.empty((2, ages, replicates)), *np.empty((3, replicates))])
-    _settle(
-        biology, stock.transposed(), Pattern(result.fishing, np.empty((ages, replicates)), np.empty(replicates)), result
+    _solve_equilibrium(
+        biology,
+        stock.transposed(),
+        FishingPattern(result.fishing, np.empty((ages, replicates)), np.empty(replicates)),
+        result,
     )
     return result._replace(fishing=result.fishing.T, numbers_per_recruit=result.numbers_per_recruit.T)
 
 
-def at_spr(biology: Biology, stock: Stock, fraction: float) -> Equilibrium:
+def at_spr(biology: StockBiology, stock: StockState, fraction: float) -> Equilibrium:
     """Fishing that leaves this fraction of unfished SSB per recruit. NaN where even the cap leaves more."""
     target = fraction * equilibrium(biology, stock, 0.0).ssb_per_recruit
 
@@ -56,22 +59,22 @@ def at_spr(biology: Biology, stock: Stock, fraction: float) -> Equilibrium:
     return equilibrium(biology, stock, np.where(too_light(biology.most_fishing), np.nan, level))
 
 
-def at_msy(biology: Biology, stock: Stock) -> Equilibrium:
+def at_msy(biology: StockBiology, stock: StockState) -> Equilibrium:
     """The greatest sustainable yield within the cap on fishing."""
     return _where_slope_falls(biology, stock, lambda point: point.catch, 0.0)
 
 
-def at_fmax(biology: Biology, stock: Stock) -> Equilibrium:
+def at_fmax(biology: StockBiology, stock: StockState) -> Equilibrium:
     """The greatest yield per recruit within the cap on fishing."""
     return _where_slope_falls(biology, stock, lambda point: point.yield_per_recruit, 0.0)
 
 
-def at_f01(biology: Biology, stock: Stock) -> Equilibrium:
+def at_f01(biology: StockBiology, stock: StockState) -> Equilibrium:
     """Where yield per recruit rises with instantaneous F at a tenth of its rate at the origin."""
     return _where_slope_falls(biology, stock, lambda point: point.yield_per_recruit, 0.1)
 
 
-def level_for_f(biology: Biology, stock: Stock, f: Vector | float) -> Vector:
+def level_for_f(biology: StockBiology, stock: StockState, f: Vector | float) -> Vector:
     """The level of fishing that gives a reported F, up to the cap. An F that is weighted by numbers is taken in
     equilibrium, as a reference point's is."""
     pattern = equilibrium(biology, stock, biology.most_fishing).fishing / biology.most_fishing
@@ -95,7 +98,7 @@ def bisect(too_low: Callable[[Vector], Flags], size: int, highest: float, steps:
 
 
 def _where_slope_falls(
-    biology: Biology, stock: Stock, measure: Callable[[Equilibrium], Vector], share: float
+    biology: StockBiology, stock: StockState, measure: Callable[[Equilibrium], Vector], share: float
 ) -> Equilibrium:
     def slope(level: Vector | float) -> Vector:
         rise = measure(equilibrium(biology, stock, level + 1e-5)) - measure(equilibrium(biology, stock, level - 1e-5))
@@ -107,7 +110,7 @@ def _where_slope_falls(
 
 
 @kernel
-def _settle(biology: Biology, stock: Stock, pattern: Pattern, result: Equilibrium) -> None:
+def _solve_equilibrium(biology: StockBiology, stock: StockState, pattern: FishingPattern, result: Equilibrium) -> None:
     """The replicate is the last axis of every array."""
     baranov, spawning_time, numbers = biology.baranov, biology.times[SPAWNING], result.numbers_per_recruit
     fishing_pattern(biology, stock.selectivity, pattern)

@@ -44,7 +44,7 @@ def survive(baranov: bool, times: Vector, mortality: Vector, decay: Matrix, fish
 
 
 @inline
-def mix(number: float, arrivals: float, leaving: float, visiting: bool) -> tuple[float, float]:
+def move_fish(number: float, arrivals: float, leaving: float, visiting: bool) -> tuple[float, float]:
     """The stock's own fish of one age after movement, and those present. Migrants join it, and visitors do not."""
     present = number * (1.0 - leaving) + arrivals
     return (number if visiting else present), present
@@ -118,7 +118,7 @@ def steady_state_reverse(survival: Vector, first: int, numbers: Vector, d_number
 
 
 @inline
-def weigh(numbers: Vector, survival: Vector, weights: Vector) -> float:
+def biomass_at(numbers: Vector, survival: Vector, weights: Vector) -> float:
     """Biomass at some moment: Σ N s w."""
     total = 0.0
     for age in range(len(numbers)):

@@ -14,12 +14,12 @@ import numpy as np
 
 from mse.arrays import Cube, Matrix, Vector
 from mse.compiled import kernel, piece
-from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, mix, surviving
+from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, move_fish, surviving
 from mse.population.recruitment import relative_recruits
-from mse.population.stock import Biology, Stock
+from mse.population.stock import StockBiology, StockState
 
 
-class Pattern(NamedTuple):
+class FishingPattern(NamedTuple):
     """Fishing, and the weight landed for each fish, at an effort of 1, by (age, replicate)."""
 
     killed: Matrix
@@ -28,10 +28,10 @@ class Pattern(NamedTuple):
     """The largest of `killed`, so that level = effort × peak."""
 
 
-class _Work(NamedTuple):
+class _YearArrays(NamedTuple):
     numbers: Matrix
     present: Matrix
-    pattern: Pattern
+    pattern: FishingPattern
     """At the end, `killed` is the year's fishing."""
     level: Vector
     ssb: Vector
@@ -47,7 +47,7 @@ class _Work(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Year:
+class ProjectedYear:
     """What happened in a year. The first axis of every array is the replicate."""
 
     numbers: Matrix
@@ -61,15 +61,15 @@ class Year:
     catch: Vector
     visitor_catch: Vector
     """The part of the catch that came from visitors."""
-    _biology: Biology
-    _stock: Stock
-    _work: _Work
+    _biology: StockBiology
+    _stock: StockState
+    _work: _YearArrays
 
-    def tally(self, moment: int, selectivity: Matrix, weights: Vector) -> Vector:
+    def vulnerable_total(self, moment: int, selectivity: Matrix, weights: Vector) -> Vector:
         """What a gear would find at a moment of the year: Σ N survival S w."""
         totals, work, stock = np.zeros(len(selectivity)), self._work, self._stock
         gear, time = np.ascontiguousarray(selectivity.T), self._biology.times[moment]
-        _tally(
+        _vulnerable_total(
             self._biology.baranov,
             moment,
             time,
@@ -83,27 +83,29 @@ class Year:
         )
         return totals
 
-    def met(self, moment: int) -> Matrix:
+    def available_numbers(self, moment: int) -> Matrix:
         """The fish that are there to be met at a moment of the year, by age."""
         everything = np.ones_like(self.present)
-        return np.column_stack([self.tally(moment, everything, one_age) for one_age in np.eye(everything.shape[1])])
+        return np.column_stack(
+            [self.vulnerable_total(moment, everything, one_age) for one_age in np.eye(everything.shape[1])]
+        )
 
     def biomass(self, weights: Vector) -> Vector:
         """Of the stock's own fish at the start of the year."""
         totals = np.zeros(len(self.numbers))
-        _weigh(self._work.numbers, weights, totals)
+        _add_biomass(self._work.numbers, weights, totals)
         return totals
 
 
-def advance(
-    biology: Biology,
-    stock: Stock,
+def project_year(
+    biology: StockBiology,
+    stock: StockState,
     recruitment: Vector,
     *,
     catch: Vector | None = None,
     level: Vector | None = None,
-    reuse: Year | None = None,
-) -> tuple[Year, Stock]:
+    reuse: ProjectedYear | None = None,
+) -> tuple[ProjectedYear, StockState]:
     """Run one year at a given catch or level of fishing, and return it with the stock that it leaves.
 
     `recruitment` multiplies the curve's recruits. Fishing stops at the cap, so the year's catch may fall short.
@@ -117,19 +119,21 @@ def advance(
         numbers, killed, landed = np.empty((3, ages, replicates))
         present, pattern = (
             np.empty_like(numbers) if biology.visiting else numbers,
-            Pattern(killed, landed, np.empty(replicates)),
+            FishingPattern(killed, landed, np.empty(replicates)),
         )
-    work = _Work._make([numbers, present, pattern, *np.empty((11, replicates))])
+    work = _YearArrays._make([numbers, present, pattern, *np.empty((11, replicates))])
     work.multiplier[:], work.target[:] = recruitment, level if catch is None else catch
     survivors, spawners = np.empty_like(numbers), np.empty_like(before.spawners)
-    _advance(biology, before, catch is not None, work, survivors, spawners)
+    _project_year(biology, before, catch is not None, work, survivors, spawners)
     totals = work.level, work.ssb, work.recruits, work.catch, work.visitor_catch
-    year = Year(numbers.T, present.T, pattern.killed.T, *totals, biology, before, work)
+    year = ProjectedYear(numbers.T, present.T, pattern.killed.T, *totals, biology, before, work)
     return year, stock._replace(numbers=survivors.T, spawners=spawners.T)
 
 
 @kernel
-def _advance(biology: Biology, stock: Stock, by_catch: bool, work: _Work, survivors: Matrix, spawners: Matrix) -> None:
+def _project_year(
+    biology: StockBiology, stock: StockState, by_catch: bool, work: _YearArrays, survivors: Matrix, spawners: Matrix
+) -> None:
     lag, count = spawners.shape
     fishing_pattern(biology, stock.selectivity, work.pattern)
     work.effort[:] = 0.0
@@ -139,7 +143,7 @@ def _advance(biology: Biology, stock: Stock, by_catch: bool, work: _Work, surviv
         work.parents[i] = stock.spawners[0, i] if lag else work.ssb[i]
     # Recruits of age 0 come from this year's SSB, which depends on the fishing, which may depend on them.
     for _ in range(50):
-        _gather(biology, stock, work)
+        _recruit_and_move(biology, stock, work)
         _set_effort(biology, stock, by_catch, work)
         _spawn(biology, stock.decay, work.numbers, work)
         unsettled = False
@@ -155,7 +159,7 @@ def _advance(biology: Biology, stock: Stock, by_catch: bool, work: _Work, surviv
 
 
 @piece
-def fishing_pattern(biology: Biology, selectivity: Cube, pattern: Pattern) -> None:
+def fishing_pattern(biology: StockBiology, selectivity: Cube, pattern: FishingPattern) -> None:
     """Sum the fleets. `selectivity` is by (age, fleet, replicate)."""
     peak = pattern.peak
     peak[:] = 0.0
@@ -171,7 +175,7 @@ def fishing_pattern(biology: Biology, selectivity: Cube, pattern: Pattern) -> No
 
 
 @piece
-def _gather(biology: Biology, stock: Stock, work: _Work) -> None:
+def _recruit_and_move(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
     """Add the recruits, and then the fish that move."""
     for i in range(len(work.recruits)):
         relative = relative_recruits(biology.curve, work.parents[i] / stock.ssb0[i], stock.steepness[i], stock.shape[i])
@@ -181,7 +185,7 @@ def _gather(biology: Biology, stock: Stock, work: _Work) -> None:
         neighbours, mobile = biology.neighbours[age], biology.mobile[age]
         if mobile:
             for i in range(len(before)):
-                numbers[i], present[i] = mix(
+                numbers[i], present[i] = move_fish(
                     before[i], stock.immigration[i] * neighbours, stock.emigration[i], biology.visiting
                 )
             continue
@@ -192,7 +196,7 @@ def _gather(biology: Biology, stock: Stock, work: _Work) -> None:
 
 
 @piece
-def _spawn(biology: Biology, decay: Cube, numbers: Matrix, work: _Work) -> None:
+def _spawn(biology: StockBiology, decay: Cube, numbers: Matrix, work: _YearArrays) -> None:
     baranov, time, ssb, effort = biology.baranov, biology.times[SPAWNING], work.ssb, work.effort
     ssb[:] = 0.0
     for age in range(len(numbers)):
@@ -207,7 +211,7 @@ def _spawn(biology: Biology, decay: Cube, numbers: Matrix, work: _Work) -> None:
 
 
 @piece
-def _set_effort(biology: Biology, stock: Stock, by_catch: bool, work: _Work) -> None:
+def _set_effort(biology: StockBiology, stock: StockState, by_catch: bool, work: _YearArrays) -> None:
     if by_catch and biology.baranov:
         _solve_baranov(biology, stock, work)
     elif by_catch:
@@ -225,7 +229,7 @@ def _set_effort(biology: Biology, stock: Stock, by_catch: bool, work: _Work) -> 
 
 
 @piece
-def _solve_baranov(biology: Biology, stock: Stock, work: _Work) -> None:
+def _solve_baranov(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
     """Catch is concave in effort, so Newton's method climbs to it from zero. A replicate that is done has no step."""
     effort, landed, slope, step = work.effort, work.catch, work.slope, work.step
     for i in range(len(effort)):
@@ -255,7 +259,7 @@ def _solve_baranov(biology: Biology, stock: Stock, work: _Work) -> None:
 
 
 @piece
-def _catch_and_grow_older(biology: Biology, stock: Stock, work: _Work, survivors: Matrix) -> None:
+def _catch_and_grow_older(biology: StockBiology, stock: StockState, work: _YearArrays, survivors: Matrix) -> None:
     baranov, effort, catch, oldest = biology.baranov, work.effort, work.catch, len(survivors) - 1
     catch[:] = 0.0
     work.visitor_catch[:] = 0.0
@@ -277,7 +281,7 @@ def _catch_and_grow_older(biology: Biology, stock: Stock, work: _Work, survivors
 
 
 @kernel
-def _tally(
+def _vulnerable_total(
     baranov: bool,
     moment: int,
     time: float,
@@ -309,7 +313,7 @@ def _tally(
 
 
 @kernel
-def _weigh(numbers: Matrix, weights: Vector, totals: Vector) -> None:
+def _add_biomass(numbers: Matrix, weights: Vector, totals: Vector) -> None:
     for age in range(len(weights)):
         weight, alive = weights[age], numbers[age]
         for i in range(len(totals) if weight else 0):

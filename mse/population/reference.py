@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from mse.arrays import Vector
 from mse.population.equilibrium import Equilibrium, at_f01, at_fmax, at_msy, at_spr
-from mse.population.stock import Biology, Stock, reported_f
+from mse.population.stock import StockBiology, StockState, reported_f
 
 TARGET = r"f_msy|f01|f_max|f[1-9]\d"
 """The names of target rates. f40 leaves 40% of unfished SSB per recruit, and f01 is F0.1."""
@@ -25,8 +25,8 @@ def is_reference_point(name: str) -> bool:
 class ReferencePoints:
     """Each is solved when first asked for, as in `points["f40"]`, `points["ssb_msy"]` or `points["yield_f01"]`."""
 
-    biology: Biology
-    stock: Stock
+    biology: StockBiology
+    stock: StockState
     mean_recruits: Vector | None = None
     """If given, it replaces the curve's recruitment at the per-recruit targets: all but MSY."""
     ssb0: Vector | None = None

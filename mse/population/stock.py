@@ -10,7 +10,7 @@ MOST_FISHING = {False: 0.95, True: 3.0}
 """The default cap on fishing at any age, by whether it is Baranov's rate or Pope's proportion."""
 
 
-class Biology(NamedTuple):
+class StockBiology(NamedTuple):
     """What is the same for every replicate in a year."""
 
     baranov: bool
@@ -37,7 +37,7 @@ class Biology(NamedTuple):
     """Whether `f_weights` are multiplied by the numbers at age."""
 
 
-class Stock(NamedTuple):
+class StockState(NamedTuple):
     """What differs between replicates. The first axis of every array is the replicate."""
 
     numbers: Matrix
@@ -56,15 +56,15 @@ class Stock(NamedTuple):
     immigration: Vector
     emigration: Vector
 
-    def in_columns(self) -> "Stock":
+    def in_columns(self) -> "StockState":
         """The same values, with neighbouring replicates side by side in memory, as the kernels want them."""
-        return Stock._make(map(np.asfortranarray, self))
+        return StockState._make(map(np.asfortranarray, self))
 
-    def transposed(self) -> "Stock":
+    def transposed(self) -> "StockState":
         """For a kernel: the replicate is the last axis. Nothing is copied if the stock is `in_columns`."""
-        return Stock._make([np.ascontiguousarray(values.T) for values in self])
+        return StockState._make([np.ascontiguousarray(values.T) for values in self])
 
-    def with_mortality(self, mortality: Matrix, biology: Biology) -> "Stock":
+    def with_mortality(self, mortality: Matrix, biology: StockBiology) -> "StockState":
         return self._replace(mortality=mortality, decay=decay(mortality, biology.times)).in_columns()
 
 
@@ -73,7 +73,7 @@ def decay(mortality: Array, times: Vector) -> Array:
     return np.exp(-mortality[..., None, :] * times[:, None])
 
 
-def reported_f(biology: Biology, fishing: Array, numbers: Array | None = None) -> Array:
+def reported_f(biology: StockBiology, fishing: Array, numbers: Array | None = None) -> Array:
     """Instantaneous F, apical or averaged over ages, from fishing and numbers with age as the last axis."""
     if not biology.f_weights.any():
         return _instantaneous(biology, fishing.max(axis=-1) if fishing.shape[-1] > 1 else fishing[..., 0])
@@ -87,5 +87,5 @@ def reported_f(biology: Biology, fishing: Array, numbers: Array | None = None) -
     return total
 
 
-def _instantaneous(biology: Biology, fishing: Array) -> Array:
+def _instantaneous(biology: StockBiology, fishing: Array) -> Array:
     return fishing if biology.baranov else -np.log1p(-fishing)

@@ -34,7 +34,7 @@ class FutureRecruitment(Settings):
         return self
 
 
-class Implementation(Settings):
+class ImplementationSettings(Settings):
     """The reported catch is the TAC times `multiplier` and an error. `unreported` is a share on top of that."""
 
     multiplier: NonNegative = 1.0
@@ -61,7 +61,7 @@ class Monitoring(Settings):
     ageing_cv: NonNegative = 0.0
 
 
-class Change(Settings):
+class FutureChange(Settings):
     """Multipliers that hold over some years."""
 
     years: Span
@@ -70,18 +70,19 @@ class Change(Settings):
     weight: Positive = 1.0
 
 
-class Future(Settings):
-    parameters: Literal["hessian", "best-fit", "mcmc"] = "hessian"
+class FutureSettings(Settings):
+    parameters: str | None = None
+    """How each replicate's history is drawn. Each kind of model has its own choices, and "best-fit"."""
     max_f: Positive | None = None
     """The cap on instantaneous fishing mortality at any age."""
     deviations: bool = True
     """Whether selectivity, M and movement go on varying as they did in the fit."""
     recruitment: FutureRecruitment = FutureRecruitment()
-    catch: Implementation = Implementation()
+    catch: ImplementationSettings = ImplementationSettings()
     monitoring: Monitoring = Monitoring()
     series: dict[str, Monitoring] = {}
     """What differs from `monitoring`, for a fleet or a survey by name."""
-    changes: list[Change] = []
+    changes: list[FutureChange] = []
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -11,19 +11,19 @@ from mse.arrays import Flags, Matrix, Vector, ratio, read_only
 from mse.errors import ProcedureError, SettingError
 from mse.management.estimates import AgedOutlook
 from mse.management.procedure import Procedure
-from mse.management.situation import Situation, Truth
-from mse.population.projection import Year
+from mse.management.situation import Situation, TrueState
+from mse.population.projection import ProjectedYear
 from mse.population.stock import reported_f
 from mse.settings import NonNegative, Settings
 from mse.simulation.observation import Observer
 from mse.simulation.operating_model import OperatingModel
-from mse.simulation.world import Population, World
+from mse.simulation.world import SimulatedWorld, TruePopulation
 
 OUTCOMES = ("ssb", "f", "recruits", "catch", "tac", "tac_change", "shortfall", "visitor_catch")
 ESTIMATES = ("estimated_ssb", "estimated_status", "assessed_year", "assessed_ssb", "assessed_f")
 
 
-class Schedule(Settings):
+class ManagementSchedule(Settings):
     first_year: int
     """The first year whose TAC a procedure sets."""
     last_year: int
@@ -61,16 +61,18 @@ class Schedule(Settings):
 
 
 def simulate(
-    world: World, procedure: Procedure, schedule: Schedule, age_groups: Mapping[str, Flags]
+    world: SimulatedWorld, procedure: Procedure, schedule: ManagementSchedule, age_groups: Mapping[str, Flags]
 ) -> dict[str, Matrix]:
     """Test a procedure in a block of worlds, and return each series by (replicate, future year)."""
-    return _Loop(world, procedure, schedule, age_groups).run()
+    return _ClosedLoop(world, procedure, schedule, age_groups).run()
 
 
-class _Loop:
-    def __init__(self, world: World, procedure: Procedure, schedule: Schedule, age_groups: Mapping[str, Flags]) -> None:
+class _ClosedLoop:
+    def __init__(
+        self, world: SimulatedWorld, procedure: Procedure, schedule: ManagementSchedule, age_groups: Mapping[str, Flags]
+    ) -> None:
         self.world, self.procedure, self.schedule, self.age_groups = world, procedure, schedule, age_groups
-        self.population, self.observer, self.past = Population(world), Observer(world), len(world.history.years)
+        self.population, self.observer, self.past = TruePopulation(world), Observer(world), len(world.history.years)
         shape = (len(world.years), world.size)
         self.series = {name: np.zeros(shape) for name in (*OUTCOMES, "failure", *age_groups)}
         self.series |= {name: np.full(shape, np.nan) for name in ESTIMATES}
@@ -129,9 +131,9 @@ class _Loop:
             series["estimated_status"][step] = ratio(series["estimated_ssb"][step], estimate.outlook.point("ssb_f40"))
         return advice.tac
 
-    def _truth(self, step: int, year: int) -> Truth:
+    def _truth(self, step: int, year: int) -> TrueState:
         world = self.world
-        return Truth(
+        return TrueState(
             outlook=AgedOutlook(*self.population.coming_year(), world.points),
             years=self.observer.records.years[: self.past + step],
             ssb=np.hstack([world.history.ssb, self.series["ssb"][:step].T]),
@@ -139,7 +141,7 @@ class _Loop:
             normal=partial(world.normal, year=year),
         )
 
-    def _record(self, step: int, year: Year, wanted: Vector) -> Vector:
+    def _record(self, step: int, year: ProjectedYear, wanted: Vector) -> Vector:
         """File the year, and return its catch. Short of the cap that is the wanted catch, less only rounding."""
         series, biology = self.series, self.world.conditions[step].biology
         catch = np.where(year.level < biology.most_fishing, wanted, np.minimum(year.catch, wanted))

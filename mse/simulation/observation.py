@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from mse.arrays import Cube, Matrix, Vector, ratio
+from mse.assessment.age_samples import AgeSampler, with_ageing_error
 from mse.assessment.reconstruction import Gear
 from mse.data.fishery import FisheryData
-from mse.population.projection import Year
-from mse.simulation.age_samples import AgeSampler, misread
-from mse.simulation.records import Records
-from mse.simulation.world import Conditions, Population, World
+from mse.population.projection import ProjectedYear
+from mse.simulation.records import DataOnFile
+from mse.simulation.world import SimulatedWorld, TruePopulation, YearConditions
 
 
 class Observer:
     """Files each year's data. A value that was really observed takes the place of the simulated one."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: SimulatedWorld) -> None:
         self._world, history = world, world.history
-        self.records = Records(world.model, world.size, world.years)
+        self.records = DataOnFile(world.model, world.size, world.years)
         self._gears = {**history.fleets, **history.surveys, **history.discards}
         self._monitoring = {name: world.model.future.monitoring_of(name) for name in self._gears}
         self._in_numbers = {
@@ -31,7 +31,7 @@ class Observer:
         self._levels: list[Vector] = []
         self._ages: dict[str, Cube] = {}
 
-    def observe(self, year: Year, reported_catch: Vector) -> None:
+    def observe(self, year: ProjectedYear, reported_catch: Vector) -> None:
         world, step = self._world, len(self._levels)
         conditions, column = world.conditions[step], len(world.history.years) + step
         self._levels.append(year.level)
@@ -49,14 +49,14 @@ class Observer:
     def as_seen(self, advice_year: int) -> FisheryData:
         return self.records.as_seen(advice_year, self._ages_of)
 
-    def _split(self, conditions: Conditions, year: Year, catch: Vector) -> dict[str, Vector]:
+    def _split(self, conditions: YearConditions, year: ProjectedYear, catch: Vector) -> dict[str, Vector]:
         fleets = self._world.history.fleets
         if len(fleets) == 1:
             return dict.fromkeys(fleets, catch)
         parts = {name: self._taken(name, conditions, year) for name in fleets}
         return {name: catch * ratio(part, sum(parts.values()), 0.0) for name, part in parts.items()}
 
-    def _discards(self, conditions: Conditions, year: Year) -> dict[str, Vector]:
+    def _discards(self, conditions: YearConditions, year: ProjectedYear) -> dict[str, Vector]:
         """Dead discards go with the true landings, whatever was reported."""
         history = self._world.history
         if not history.discards:
@@ -64,12 +64,12 @@ class Observer:
         scale = ratio(year.catch, sum(self._taken(name, conditions, year) for name in history.fleets), 0.0)
         return {name: scale * self._taken(name, conditions, year) for name in history.discards}
 
-    def _taken(self, name: str, conditions: Conditions, year: Year) -> Vector:
+    def _taken(self, name: str, conditions: YearConditions, year: ProjectedYear) -> Vector:
         """A fleet's landings or discards, but for a factor that all of them share."""
         gear = self._gears[name]
-        return year.tally(gear.moment, self._selectivity(name, conditions), gear.weights * gear.counted)
+        return year.vulnerable_total(gear.moment, self._selectivity(name, conditions), gear.weights * gear.counted)
 
-    def _selectivity(self, name: str, conditions: Conditions) -> Matrix:
+    def _selectivity(self, name: str, conditions: YearConditions) -> Matrix:
         discards = self._world.history.discards.get(name)
         return conditions.selectivity[(discards and discards.linked_fleet) or name]
 
@@ -82,10 +82,10 @@ class Observer:
             return catch
         return catch * np.exp(self._sigma(name) * self._world.normal(f"catch {name}", year))
 
-    def _survey(self, name: str, conditions: Conditions, year: Year, real: float) -> Vector | float:
+    def _survey(self, name: str, conditions: YearConditions, year: ProjectedYear, real: float) -> Vector | float:
         """q × abundance × exp(residual), with first-order residuals that carry on from the fit's last."""
         world, gear, monitoring = self._world, self._gears[name], self._monitoring[name]
-        expected = year.tally(gear.moment, conditions.selectivity[name], self._weights(name, conditions))
+        expected = year.vulnerable_total(gear.moment, conditions.selectivity[name], self._weights(name, conditions))
         elapsed = conditions.year - int(world.history.years[-1])
         if monitoring.hyperstability != 1:
             first = self._first_abundance.setdefault(name, expected)
@@ -120,7 +120,7 @@ class Observer:
             self._processes[name, gap] = kept * (sigma > 0), sigma * np.sqrt(1.0 - kept**2)
         return self._processes[name, gap]
 
-    def _weights(self, name: str, conditions: Conditions) -> Vector:
+    def _weights(self, name: str, conditions: YearConditions) -> Vector:
         return self._gears[name].weights * (1.0 if name in self._in_numbers else conditions.growth)
 
     def _ages_of(self, name: str) -> Cube:
@@ -133,7 +133,7 @@ class Observer:
                 for each, gear in self._gears.items()
                 if gear.sampling
             }
-            self._replay = Population(world)
+            self._replay = TruePopulation(world)
         for step in range(self._replay.years_run, len(self._levels)):
             year = self._replay.run_year(level=self._levels[step])
             for each, values in self._ages.items():
@@ -143,15 +143,19 @@ class Observer:
                 )
         return self._ages[name]
 
-    def _sample(self, name: str, step: int, year: Year) -> Matrix | float:
+    def _sample(self, name: str, step: int, year: ProjectedYear) -> Matrix | float:
         """Numbers at age that add up to the total on file, so that they show no more of the truth than it does."""
         world, monitoring = self._world, self._monitoring[name]
         gear: Gear = self._gears[name]
         conditions, column = world.conditions[step], len(world.history.years) + step
         if (step + 1) % monitoring.age_every:
             return np.nan
-        met = year.met(gear.moment) * np.ascontiguousarray(self._selectivity(name, conditions)) * gear.counted
-        met = misread(met, world.history.ages, monitoring.ageing_cv)
+        met = (
+            year.available_numbers(gear.moment)
+            * np.ascontiguousarray(self._selectivity(name, conditions))
+            * gear.counted
+        )
+        met = with_ageing_error(met, world.history.ages, monitoring.ageing_cv)
         units = 1.0 if gear.sampled_weights is None else gear.sampled_weights
         if name in self._samplers:
             met = self._samplers[name].sample(conditions.year, met * units, self.records.sample_size[name][column])

@@ -9,15 +9,15 @@ import numpy as np
 
 from mse.arrays import Flags, Matrix, Vector
 from mse.population.equilibrium import bisect, level_for_f
-from mse.population.projection import advance
+from mse.population.projection import project_year
 from mse.population.stock import reported_f
-from mse.simulation.world import Population, World
+from mse.simulation.world import SimulatedWorld, TruePopulation
 
 F_STEP = 1e-4
 """The precision of a rebuilding F."""
 
 
-class Paths(NamedTuple):
+class ProjectedSeries(NamedTuple):
     """Series by (replicate, year)."""
 
     ssb: Matrix
@@ -29,9 +29,11 @@ class Paths(NamedTuple):
     """Where the cap on fishing kept the catch or the F below what was asked."""
 
 
-def project(world: World, catches: Sequence[float], f: Vector | float | None, years: int | None = None) -> Paths:
+def project(
+    world: SimulatedWorld, catches: Sequence[float], f: Vector | float | None, years: int | None = None
+) -> ProjectedSeries:
     """Take `catches` in the first years, and then fish at `f`. With no `f`, the last catch goes on."""
-    population, found = Population(world), []
+    population, found = TruePopulation(world), []
     for place in range(years or len(world.years)):
         if f is None or place < len(catches):
             year = population.run_year(catch=np.full(world.size, catches[min(place, len(catches) - 1)]))
@@ -40,10 +42,10 @@ def project(world: World, catches: Sequence[float], f: Vector | float | None, ye
         reported = reported_f(world.conditions[place].biology, year.fishing, year.numbers)
         capped = year.level >= world.biology.most_fishing * (1 - 1e-9)
         found.append((year.ssb, reported, year.recruits, year.catch, year.visitor_catch, capped))
-    return Paths._make(np.column_stack(series) for series in zip(*found, strict=True))
+    return ProjectedSeries._make(np.column_stack(series) for series in zip(*found, strict=True))
 
 
-def _level(population: Population, f: Vector | float) -> Vector:
+def _level(population: TruePopulation, f: Vector | float) -> Vector:
     """The level of fishing that gives a reported F in the coming year."""
     biology, stock, recruitment = population.coming_year()
     if not biology.f_by_numbers:
@@ -51,7 +53,7 @@ def _level(population: Population, f: Vector | float) -> Vector:
 
     # A weighted F depends on that year's own numbers, which are not those of an equilibrium.
     def too_low(level: Vector) -> Flags:
-        year = advance(biology, stock, recruitment, level=level)[0]
+        year = project_year(biology, stock, recruitment, level=level)[0]
         return reported_f(biology, year.fishing, year.numbers) < f
 
     return np.where(np.greater(f, 0), bisect(too_low, len(recruitment), biology.most_fishing), 0.0)
@@ -67,7 +69,9 @@ class Rebuilding(NamedTuple):
     """True if even fishing at the cap would do."""
 
 
-def rebuild(world: World, catches: Sequence[float], level: Vector, year: int, probability: float) -> Rebuilding:
+def rebuild(
+    world: SimulatedWorld, catches: Sequence[float], level: Vector, year: int, probability: float
+) -> Rebuilding:
     """The highest constant F, after `catches`, at which P(SSB in `year` ≥ `level`) is at least `probability`.
 
     Every F meets the same futures, so the chance falls in steps as F rises, and bisection finds the last step.

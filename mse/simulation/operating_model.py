@@ -6,13 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from mse.arrays import Integers, Matrix, Vector
-from mse.assessment.draws import Uncertainty
-from mse.assessment.kinds import Fitted
+from mse.assessment.interface import FittedModel, Uncertainty
 from mse.assessment.reconstruction import Reconstruction
 from mse.errors import InputError, SettingError, choices
 from mse.settings import require_period
-from mse.simulation.future import Future
-from mse.simulation.streams import Streams
+from mse.simulation.future import FutureSettings
+from mse.streams import RandomStreams
 
 _MOST_DRAWS = 100
 
@@ -20,8 +19,8 @@ _MOST_DRAWS = 100
 @dataclass(frozen=True)
 class OperatingModel:
     name: str
-    fit: Fitted
-    future: Future
+    fit: FittedModel
+    future: FutureSettings
     uncertainty: Uncertainty | None
     """With none, every replicate starts from the best fit."""
     _real_data: dict[tuple[int, int], tuple[dict[str, Vector], dict[str, Matrix]]] = field(
@@ -62,14 +61,14 @@ class OperatingModel:
             self._real_data[span] = self.fit.settings.read_later(years, weights)
         return self._real_data[span]
 
-    def draw(self, streams: Streams) -> tuple[Reconstruction, Integers]:
+    def draw(self, streams: RandomStreams) -> tuple[Reconstruction, Integers]:
         """Each replicate's history, and how many draws were passed over as ruled out by the data."""
         redraws = np.zeros(len(streams.replicates), dtype=np.int64)
         if self.uncertainty is None:
-            return self.fit.reconstruct(np.tile(self.fit.values, (len(redraws), 1))), redraws
-        points, wanting = np.empty((len(redraws), self.fit.dimension)), np.arange(len(redraws))
+            return self.fit.reconstruct(np.tile(self.fit.point, (len(redraws), 1))), redraws
+        points, wanting = np.empty((len(redraws), len(self.fit.point))), np.arange(len(redraws))
         for attempt in range(_MOST_DRAWS):
-            normals = Streams(streams.seed, streams.replicates[wanting]).normal(
+            normals = RandomStreams(streams.seed, streams.replicates[wanting]).normal(
                 "parameters", attempt, self.uncertainty.dimension
             )
             points[wanting], valid = self.uncertainty.draw(normals)

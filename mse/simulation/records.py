@@ -10,7 +10,7 @@ from mse.data.fishery import FisheryData
 from mse.simulation.operating_model import OperatingModel
 
 
-class Records:
+class DataOnFile:
     """Totals are filed as they are observed, and copied to the arrays that procedures see once their lag is over."""
 
     def __init__(self, model: OperatingModel, replicates: int, future_years: Integers) -> None:

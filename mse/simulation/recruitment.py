@@ -11,10 +11,10 @@ from mse.assessment.reconstruction import Reconstruction
 from mse.errors import SettingError
 from mse.settings import resolve, rows, within
 from mse.simulation.future import FutureRecruitment
-from mse.simulation.streams import Streams
+from mse.streams import RandomStreams
 
 
-class Recruits(NamedTuple):
+class RecruitmentDraw(NamedTuple):
     """A year's multipliers on the curve, or its recruits themselves where there is no curve."""
 
     poor: Vector
@@ -22,7 +22,7 @@ class Recruits(NamedTuple):
     usual: Vector
 
 
-def spread(settings: FutureRecruitment, best: Reconstruction) -> tuple[float, float]:
+def recruitment_variability(settings: FutureRecruitment, best: Reconstruction) -> tuple[float, float]:
     """σ and the autocorrelation of the log multipliers: as set, or else those of the best fit's residuals.
 
     Residuals are shrunk by their penalty, so σ is never taken to be less than the fit assumed.
@@ -40,15 +40,15 @@ def spread(settings: FutureRecruitment, best: Reconstruction) -> tuple[float, fl
 
 
 def recruitments(
-    settings: FutureRecruitment, best: Reconstruction, history: Reconstruction, streams: Streams, years: Integers
-) -> Iterator[Recruits]:
+    settings: FutureRecruitment, best: Reconstruction, history: Reconstruction, streams: RandomStreams, years: Integers
+) -> Iterator[RecruitmentDraw]:
     if settings.source == "empirical":
         stages = [np.sort(history.recruits.take(chosen, axis=1), axis=1) for chosen in _stages(settings, best)]
         for year in years.tolist():
             chance = streams.uniform("recruitment", year)[:, 0]
-            yield Recruits(*(_quantile(stage, chance) for stage in stages))
+            yield RecruitmentDraw(*(_quantile(stage, chance) for stage in stages))
         return
-    sigma, rho = spread(settings, best)
+    sigma, rho = recruitment_variability(settings, best)
     last = _multipliers(settings, history)[:, -1]
     # The multiplier is exp(ζ - σ²/2), so that it averages 1. ζ carries on from its last fitted value.
     deviation = (
@@ -60,13 +60,13 @@ def recruitments(
     for year in years.tolist():
         deviation = rho * deviation + sigma * math.sqrt(1.0 - rho**2) * streams.normal("recruitment", year)[:, 0]
         multiplier = level * np.exp(deviation - 0.5 * sigma**2)
-        yield Recruits(multiplier, multiplier)
+        yield RecruitmentDraw(multiplier, multiplier)
 
 
 def _fitted_sigma(settings: FutureRecruitment, best: Reconstruction) -> float:
     if settings.source == "curve" and best.bias_corrected:
         return best.recruitment_sigma
-    return spread(settings.model_copy(update={"sigma": None}), best)[0]
+    return recruitment_variability(settings.model_copy(update={"sigma": None}), best)[0]
 
 
 def _mean(settings: FutureRecruitment, history: Reconstruction) -> Vector:

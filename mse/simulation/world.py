@@ -9,36 +9,36 @@ from itertools import repeat
 import numpy as np
 
 from mse.arrays import Integers, Matrix, Vector
-from mse.assessment.reconstruction import Variation
+from mse.assessment.reconstruction import DeviationProcess
 from mse.population.equilibrium import equilibrium
-from mse.population.projection import Year, advance
+from mse.population.projection import ProjectedYear, project_year
 from mse.population.recruitment import MEAN
 from mse.population.reference import ReferencePoints
-from mse.population.stock import Biology, Stock
+from mse.population.stock import StockBiology, StockState
 from mse.simulation.operating_model import OperatingModel
-from mse.simulation.recruitment import Recruits, recruitments
-from mse.simulation.streams import Streams
+from mse.simulation.recruitment import RecruitmentDraw, recruitments
+from mse.streams import RandomStreams
 
 
 @dataclass(frozen=True)
-class Conditions:
+class YearConditions:
     """One future year. `stock` has that year's rates, and its numbers are not used."""
 
     year: int
-    biology: Biology
-    stock: Stock
-    recruits: Recruits
+    biology: StockBiology
+    stock: StockState
+    recruits: RecruitmentDraw
     selectivity: Mapping[str, Matrix]
     """Each fleet's and survey's, by (replicate, age)."""
     growth: float
     """The multiplier on every weight."""
 
 
-class World:
+class SimulatedWorld:
     """Every procedure that is tested in a world meets the same futures."""
 
     def __init__(self, model: OperatingModel, seed: int, replicates: Integers, last_year: int) -> None:
-        self.model, self.streams = model, Streams(seed, replicates)
+        self.model, self.streams = model, RandomStreams(seed, replicates)
         self.years = np.arange(model.first_year, last_year + 1, dtype=np.int64)
         history, self.redraws = model.draw(self.streams)
         self.history = replace(history, stock=history.stock.in_columns())
@@ -57,7 +57,7 @@ class World:
         return self._normals[source, year]
 
     @cached_property
-    def conditions(self) -> list[Conditions]:
+    def conditions(self) -> list[YearConditions]:
         history, future, gears = self.history, self.model.future, {**self.history.fleets, **self.history.surveys}
         biology, stock = self.biology, history.stock
         if future.recruitment.source != "curve":
@@ -85,7 +85,9 @@ class World:
                 **{key: growth * getattr(biology, key) for key in ("stock_weights", "fecundity", "landed")},
             )
             poor, usual = next(recruits)
-            found.append(Conditions(year, grown, rates, Recruits(boost * poor, boost * usual), selectivity, growth))
+            found.append(
+                YearConditions(year, grown, rates, RecruitmentDraw(boost * poor, boost * usual), selectivity, growth)
+            )
         return found
 
     @cached_property
@@ -98,12 +100,12 @@ class World:
             biology = self.biology._replace(fecundity=history.fecundity[row], neighbours=neighbours)
             stock = stock._replace(immigration=history.immigration[:, row].copy())
             stock = stock.with_mortality(history.mortality[:, row].copy(), biology) if varying else stock
-            year, stock = advance(biology, stock, history.recruitment_multipliers[:, row], level=nothing)
+            year, stock = project_year(biology, stock, history.recruitment_multipliers[:, row], level=nothing)
             ssb.append(year.ssb)
-        population = Population(self, stock)
+        population = TruePopulation(self, stock)
         return np.column_stack([*ssb, *(population.run_year(level=nothing).ssb for _ in self.years)])
 
-    def _unfished_stock(self) -> Stock:
+    def _unfished_stock(self) -> StockState:
         """The equilibrium with no fishing, at the first year's biology."""
         biology = self.biology._replace(fecundity=self.history.fecundity[0])
         stock = self.history.stock.with_mortality(self.history.mortality[:, 0].copy(), biology)
@@ -113,7 +115,7 @@ class World:
             numbers=numbers, spawners=np.repeat(settled.ssb[:, None], stock.spawners.shape[1], axis=1)
         )
 
-    def _varying(self, values: Matrix, source: str, variation: Variation | None) -> Iterator[Matrix]:
+    def _varying(self, values: Matrix, source: str, variation: DeviationProcess | None) -> Iterator[Matrix]:
         """Values by (replicate, age) with each year's deviations. A period that began in the fit keeps its own."""
         values = np.asfortranarray(values)
         if variation is None or not self.model.future.deviations:
@@ -133,14 +135,14 @@ class World:
         return rate * np.exp(sigma * self.normal("movement", year) - 0.5 * sigma**2) if sigma else rate
 
 
-class Population:
+class TruePopulation:
     """The true stocks of a world, stepping through its future years."""
 
-    def __init__(self, world: World, stock: Stock | None = None) -> None:
+    def __init__(self, world: SimulatedWorld, stock: StockState | None = None) -> None:
         self._world, self._stock, self.years_run = world, stock or world.history.stock, 0
         self._last_ssb = world.history.ssb[:, -1]
 
-    def coming_year(self) -> tuple[Biology, Stock, Vector]:
+    def coming_year(self) -> tuple[StockBiology, StockState, Vector]:
         """The arguments with which the next year will be run."""
         conditions = self._world.conditions[self.years_run]
         threshold = self._world.model.future.recruitment.ssb_threshold
@@ -151,7 +153,9 @@ class Population:
         parents = stock.spawners[:, 0] if stock.spawners.size else self._last_ssb
         return conditions.biology, stock, np.where(parents < threshold, *conditions.recruits)
 
-    def run_year(self, *, catch: Vector | None = None, level: Vector | None = None, reuse: Year | None = None) -> Year:
-        year, self._stock = advance(*self.coming_year(), catch=catch, level=level, reuse=reuse)
+    def run_year(
+        self, *, catch: Vector | None = None, level: Vector | None = None, reuse: ProjectedYear | None = None
+    ) -> ProjectedYear:
+        year, self._stock = project_year(*self.coming_year(), catch=catch, level=level, reuse=reuse)
         self.years_run, self._last_ssb = self.years_run + 1, year.ssb
         return year

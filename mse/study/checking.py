@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Integers, Matrix, Vector
-from mse.assessment.kinds import Fitted
+from mse.assessment.interface import FittedModel
 from mse.data.labels import listing
 from mse.data.mistakes import products_over_catch
 from mse.simulation.operating_model import OperatingModel
-from mse.study.definitions.models import Model
-from mse.study.runs.evaluation import Plan
+from mse.study.definitions.models import ModelDefinition
+from mse.study.runs.evaluation import RunPlan
 
 
 @dataclass(frozen=True)
@@ -27,19 +27,19 @@ class Checked:
     """Each doubt about the data once, led by the first model that raises it."""
 
 
-def check_plan(plan: Plan) -> Checked:
+def check_plan(plan: RunPlan) -> Checked:
     """A scenario's models, and whether its years, statistics and procedures suit each of them."""
     models = {name: _unfitted(model) for name, model in plan.models.items()}
     for model in models.values():
         plan.check_against(model)
         for candidate in plan.candidates.values():
-            with candidate.document.blame():
+            with candidate.document.naming_the_file():
                 procedure = candidate.procedure.prepare(lambda name: _unfitted(plan.assessed[name]).fit)
                 procedure.check(model.fit.data, model.running_surveys)
     return check_models(list(plan.models.values()), list(plan.candidates))
 
 
-def check_models(models: list[Model], procedures: list[str]) -> Checked:
+def check_models(models: list[ModelDefinition], procedures: list[str]) -> Checked:
     warnings: dict[str, str] = {}
     for model in models:
         _unfitted(model)
@@ -56,12 +56,12 @@ class _Unfitted(OperatingModel):
         return self.fit.settings.read_later_unfitted(years, self.fit.data)
 
 
-def _unfitted(model: Model) -> OperatingModel:
-    with model.document.blame():
-        return _Unfitted(model.name, cast(Fitted, model.problem), model.settings.future, None)
+def _unfitted(model: ModelDefinition) -> OperatingModel:
+    with model.document.naming_the_file():
+        return _Unfitted(model.name, cast(FittedModel, model.problem), model.future, None)
 
 
-def _describe(model: Model, name: str) -> dict[str, Any]:
+def _describe(model: ModelDefinition, name: str) -> dict[str, Any]:
     data = model.problem.data
     kind = "fleet" if name in data.catches else "survey" if name in data.indices else "discards"
     totals = data.totals[name][0]

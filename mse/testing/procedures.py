@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 from pydantic import PrivateAttr
 
 from mse.arrays import Matrix, read_only
-from mse.management.procedure import FAILURES, Advice, Procedure
-from mse.management.situation import Situation, Truth
+from mse.management.procedure import FAILURES, Procedure, TacDecision
+from mse.management.situation import Situation, TrueState
 from mse.simulation.loop import simulate
-from mse.simulation.world import World
+from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.scenario import ProcedureChoice, Scenario
-from mse.study.runs.evaluation import Plan
+from mse.study.runs.evaluation import RunPlan
 
 _REPLICATES = 3
 _DECISIONS = 3
@@ -51,14 +51,14 @@ def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, example
     with nothing to go on may `abstain`. The examples are seeded, so a failure comes back on every run.
     """
     loaded = Scenario.load(scenario)
-    evaluation = Plan.of(loaded, list(loaded.models()[1])[:1], [procedure]).condition()
+    evaluation = RunPlan.of(loaded, list(loaded.models()[1])[:1], [procedure]).condition()
     model, schedule = next(iter(evaluation.models.values())), loaded.settings.management
 
     @cache
-    def decisions(replicates: tuple[int, ...]) -> list[tuple[Situation, Truth | None]]:
+    def decisions(replicates: tuple[int, ...]) -> list[tuple[Situation, TrueState | None]]:
         recorder = _Recorder.model_validate({"estimator": {"kind": "perfect"}, "rule": {"kind": "constant-catch"}})
         last = schedule.first_year + _DECISIONS - 1
-        world = World(model, loaded.settings.seed, np.array(replicates), last)
+        world = SimulatedWorld(model, loaded.settings.seed, np.array(replicates), last)
         simulate(world, recorder, schedule.model_copy(update={"last_year": last}), {})
         return recorder._seen
 
@@ -88,7 +88,7 @@ def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, example
     def behaves(example: Example) -> None:
         for name, candidate in evaluation.procedures.items():
 
-            def advice(replicates: tuple[int, ...], candidate: Procedure = candidate) -> list[Advice]:
+            def advice(replicates: tuple[int, ...], candidate: Procedure = candidate) -> list[TacDecision]:
                 return _advise(candidate, decisions(replicates)[: example.decisions], example, replicates)
 
             together = advice(tuple(range(_REPLICATES)))
@@ -117,9 +117,9 @@ def _plain_examples(surveys: list[str]) -> list[Example]:
 class _Recorder(Procedure):
     """Holds the TAC, and keeps what it was shown."""
 
-    _seen: list[tuple[Situation, Truth | None]] = PrivateAttr(default_factory=list)
+    _seen: list[tuple[Situation, TrueState | None]] = PrivateAttr(default_factory=list)
 
-    def advise(self, now: Situation, truth: Truth | None = None) -> Advice:
+    def advise(self, now: Situation, truth: TrueState | None = None) -> TacDecision:
         everything = np.arange(len(now.tac))
         self._seen.append((Situation(now.year, now.data.select(everything), now.tac.copy(), now.tacs.copy()), truth))
         return super().advise(now, truth)
@@ -127,10 +127,10 @@ class _Recorder(Procedure):
 
 def _advise(
     procedure: Procedure,
-    decisions: Sequence[tuple[Situation, Truth | None]],
+    decisions: Sequence[tuple[Situation, TrueState | None]],
     example: Example,
     replicates: tuple[int, ...],
-) -> list[Advice]:
+) -> list[TacDecision]:
     memory: dict[str, object] = {}
     changed, advice = np.array(replicates) == 1, []
     for seen, truth in decisions:
@@ -147,7 +147,7 @@ def _advise(
     return advice
 
 
-def _tacs(advice: list[Advice]) -> Matrix:
+def _tacs(advice: list[TacDecision]) -> Matrix:
     return np.array([each.tac for each in advice])
 
 

@@ -13,10 +13,10 @@ from mse.data.fishery import FisheryData
 from mse.errors import InputError
 from mse.population.equilibrium import equilibrium, level_for_f
 from mse.population.mortality import moments
-from mse.population.projection import advance
+from mse.population.projection import project_year
 from mse.population.recruitment import CURVES
 from mse.population.reference import ReferencePoints, is_reference_point
-from mse.population.stock import MOST_FISHING, Biology, Stock, decay, reported_f
+from mse.population.stock import MOST_FISHING, StockBiology, StockState, decay, reported_f
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class ExampleStock:
         levels = {rate: level_for_f(biology, stock, rate) for rate in set(f or ())}
         for target in targets:
             fishing = {"level": levels[target]} if catch is None else {"catch": np.array([target])}
-            year, stock = advance(biology, stock, np.ones(1), reuse=None, **fishing)
+            year, stock = project_year(biology, stock, np.ones(1), reuse=None, **fishing)
             rows.append(
                 (
                     year.ssb[0],
@@ -64,14 +64,14 @@ class ExampleStock:
             raise InputError(f"there is no reference point '{name}'. Try ssb0, f_msy, ssb_msy, msy, f40 or ssb_f40.")
         return float(ReferencePoints(*self._arrays())[name][0])
 
-    def _arrays(self) -> tuple[Biology, Stock]:
+    def _arrays(self) -> tuple[StockBiology, StockState]:
         weights, mortality, baranov = (
             np.array(self.weights),
             np.array([self.natural_mortality]),
             self.dynamics == "baranov",
         )
         times, nothing = np.array(moments(self.spawning_time, [])[0]), np.zeros(len(weights))
-        biology = Biology(
+        biology = StockBiology(
             baranov=baranov,
             curve=CURVES[self.curve],
             times=times,
@@ -87,7 +87,7 @@ class ExampleStock:
         )
         r0, steepness, shape, still = np.array([[self.r0], [self.steepness], [self.shape], [0.0]])
         spawners, selectivity = np.zeros((1, self.first_age)), np.array([[self.selectivity]], dtype=np.float64)
-        stock = Stock(
+        stock = StockState(
             nothing[None],
             spawners,
             mortality,

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from mse.study.definitions.grids import nest
-from mse.study.definitions.library import MODELS, Library
-from mse.study.definitions.models import Model
+from mse.study.definitions.library import MODELS, StudyLibrary
+from mse.study.definitions.models import ModelDefinition
 from mse.study.importing.drafts import draft_from_path, write_draft
 from tests.asap3.files import made_up, write
 
@@ -16,8 +16,8 @@ from tests.asap3.files import made_up, write
 def load(path, changes=None):
     """The file's model, by way of a model file on disk, with some settings changed: {"recruitment.cv": 0.7}."""
     with tempfile.TemporaryDirectory() as folder:
-        document = Library.around().document(MODELS, write_draft(draft_from_path(path), Path(folder)))
-        return Model.load("asap", document.overlaid("test", nest(changes or {})))
+        document = StudyLibrary.around().document(MODELS, write_draft(draft_from_path(path), Path(folder)))
+        return ModelDefinition.load("asap", document.overlaid("test", nest(changes or {})))
 
 
 def model_of(file, changes=None):

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from mse.assessment.diagnostics.retrospective import mohns_rho
-from mse.assessment.summary import Summary
+from mse.assessment.summary import FitSummary
 from tests.asap3.models import load
+from tests.support import mohns_rho
 
 WITH_RESULTS = (
     *("american_plaice_mgwg", "atlantic_herring", "gb_yellowtail_2019", "gom_cod"),
@@ -42,7 +42,7 @@ def largest_errors(folder):
 def standard_error_ratios(folder):
     """Ours over ASAP's, by year, for each series."""
     theirs = pd.read_csv(_beside(folder, ".std"), sep=r"\s+", skiprows=1, names=["place", "name", "value", "se"])
-    ours = Summary(fit_of(folder)).timeseries().iloc[: len(fit_of(folder).data.years)]
+    ours = FitSummary(fit_of(folder)).timeseries().iloc[: len(fit_of(folder).data.years)]
     return {
         name: (ours[name] * ours[f"{name}_cv"]).to_numpy() / theirs.se[theirs.name == column].to_numpy()
         for name, column in SERIES.items()

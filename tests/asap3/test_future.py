@@ -3,18 +3,18 @@
 import numpy as np
 import pytest
 
-from mse.assessment.idle import hold_idle, idle_warnings
+from mse.assessment.scaa.undetermined import hold_undetermined, undetermined_warnings
 from mse.population.recruitment import relative_recruits
 from mse.population.reference import ReferencePoints
 from mse.simulation.observation import Observer
-from mse.simulation.world import Population
+from mse.simulation.world import TruePopulation
 from tests.asap3.files import YEARS, made_up
 from tests.asap3.models import made_up_fit, model_of
 from tests.support import QUIET, run_loop, world_of
 
 
 def observed(world, catch, years):
-    population, observer, lived = Population(world), Observer(world), []
+    population, observer, lived = TruePopulation(world), Observer(world), []
     for _ in range(years):
         lived.append(population.run_year(catch=np.full(world.size, catch)))
         observer.observe(lived[-1], lived[-1].catch)
@@ -44,7 +44,7 @@ def test_an_index_sampled_by_weight_has_compositions_of_biomass():
     fit = model_of(file).fit()
     (year,), data = observed(world_of(fit, 1, **QUIET), 2000.0, 1)
     gear = fit.best.surveys["autumn"]
-    biomass = (year.met(gear.moment) * gear.selectivity * file.weights[2, -1])[0, 1:4]
+    biomass = (year.available_numbers(gear.moment) * gear.selectivity * file.weights[2, -1])[0, 1:4]
     sample = data.at_age["autumn"][0, -1, 1:4]
     np.testing.assert_allclose(sample, biomass, rtol=0.02)
 
@@ -103,12 +103,12 @@ def test_only_first_numbers_and_selectivity_are_held_where_the_objective_is_flat
     names = ["log_r0", "initial[age 9]", "selectivity.a[midpoint]", "selectivity.a[width]", "steepness"]
     hessian = np.diag([50.0, 1e-7, 4.0, 4.0, 1e-7])
     hessian[2, 3] = hessian[3, 2] = 4.0
-    held = hold_idle(names, hessian)
+    held = hold_undetermined(names, hessian)
     np.testing.assert_allclose(np.sort(np.linalg.eigvalsh(held))[:3], [1e-7, 4.0, 50.0])
-    assert "initial[age 9], selectivity.a[" in idle_warnings(names, held)[0]
-    assert not idle_warnings(names[:4], hessian[:4, :4])
+    assert "initial[age 9], selectivity.a[" in undetermined_warnings(names, held)[0]
+    assert not undetermined_warnings(names[:4], hessian[:4, :4])
 
 
 def test_a_steepness_whose_draws_would_wrap_round_its_range_is_reported():
-    assert "loosely determined" in idle_warnings(["log_r0", "steepness"], np.diag([50.0, 0.1]))[0]
-    assert not idle_warnings(["log_r0", "steepness"], np.diag([50.0, 8.0]))
+    assert "loosely determined" in undetermined_warnings(["log_r0", "steepness"], np.diag([50.0, 0.1]))[0]
+    assert not undetermined_warnings(["log_r0", "steepness"], np.diag([50.0, 8.0]))

@@ -9,7 +9,7 @@ from mse.assessment.scaa.reconstruct import reconstruct
 from tests.asap3.files import AGES, YEARS, made_up
 from tests.asap3.models import model_of, scattered
 from tests.asap3.reference import Reference
-from tests.assessment.test_gradients import assert_gradient_is_exact
+from tests.assessment.scaa.test_gradients import assert_gradient_is_exact
 from tests.support import bundled_model
 
 FLEETS, INDICES = ("trawl", "rod_line"), ("spring", "cpue", "autumn")

@@ -21,7 +21,7 @@ def test_the_fit_is_asaps_in_every_year(real_files, stock):
     assert ReferencePoints(fit.best.biology, fit.best.stock)["f40"][0] == pytest.approx(
         reported(folder, "F40"), rel=1e-3
     )
-    assert fit.spread is not None
+    assert fit.covariance_root is not None
 
 
 def test_every_other_sample_loads_and_converges(real_files):

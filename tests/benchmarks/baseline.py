@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from mse.study.definitions.documents import Document
-from mse.study.definitions.models import Model
+from mse.study.definitions.documents import SettingsDocument
+from mse.study.definitions.models import ModelDefinition
 
 PROBLEM = {
     key: np.array(value)
@@ -52,7 +52,7 @@ def baseline_model(folder):
             for number, (common, index) in enumerate(surveys)
         },
     }
-    return Model.load("baseline", Document((("baseline", content),)))
+    return ModelDefinition.load("baseline", SettingsDocument((("baseline", content),)))
 
 
 def as_in_tmb(objective):

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.assessment.fit import fit_problem
-from mse.assessment.scaa.problem import Problem
+from mse.assessment.scaa.fit import fit_problem
+from mse.assessment.scaa.problem import ScaaProblem
 from mse.cache import cache_folder
-from mse.management.estimators.assessed import Assessment
+from mse.management.estimators.assessed import AssessmentEstimator
 from mse.simulation.loop import simulate
-from mse.study.definitions.library import Library
+from mse.study.definitions.library import StudyLibrary
 from mse.study.definitions.scenario import Scenario
-from mse.study.runs.evaluation import Plan
+from mse.study.runs.evaluation import RunPlan
 from tests.benchmarks.bare import run_bare
 from tests.benchmarks.baseline import PROBLEM, as_in_tmb, baseline_model
 from tests.support import bundled_model, run_loop, world_of
@@ -74,11 +74,11 @@ def largest_gap_from_cold(fit):
     gaps = []
 
     def compare(now):
-        cold = Assessment(kind="scaa").prepare(lambda name: fit)
+        cold = AssessmentEstimator(kind="scaa").prepare(lambda name: fit)
         for replicate in range(len(now.tac)):
             # A fit to these very data, from the default start, leaves the estimator's own refit nothing to do.
             alone = type(now)(now.year, now.data.select([replicate]), now.tac[[replicate]], now.tacs[[replicate]])
-            refit = fit_problem(Problem(fit.settings, alone.data))
+            refit = fit_problem(ScaaProblem(fit.settings, alone.data))
             outlook = cold.prepare(lambda name, refit=refit: refit).estimate(alone, None).outlook
             warm = now.estimate.outlook.catch_at(now.estimate.outlook.point("f40"))[replicate]
             gaps.append(abs(warm / outlook.catch_at(outlook.point("f40"))[0] - 1))
@@ -89,11 +89,11 @@ def largest_gap_from_cold(fit):
 
 
 def bundled_fits():
-    library = Library.around()
+    library = StudyLibrary.around()
     models = {
         f"{stock}/{name}": bundled_model(stock, name) for stock in library.stocks() for name in library.models(stock)
     }
-    problems = {name: model.problem for name, model in models.items() if isinstance(model.problem, Problem)}
+    problems = {name: model.problem for name, model in models.items() if isinstance(model.problem, ScaaProblem)}
     seconds = {name: cpu_seconds(lambda problem=problem: fit_problem(problem), 1) for name, problem in problems.items()}
     slowest = max(seconds, key=seconds.get)
     yield (
@@ -104,7 +104,9 @@ def bundled_fits():
 
 
 def closed_loop():
-    evaluation = Plan.of(Scenario.load("greenland-halibut", replicates=100_000), ["reference"], ["slope"]).condition()
+    evaluation = RunPlan.of(
+        Scenario.load("greenland-halibut", replicates=100_000), ["reference"], ["slope"]
+    ).condition()
     block = evaluation.blocks()[0]
     years, ages = len(block.world().years), block.model.fit.data.ages
     work = len(block.replicates) * years

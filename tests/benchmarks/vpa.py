@@ -2,9 +2,8 @@
 
 from functools import partial
 
-from mse.assessment.kinds import start_refits
 from mse.simulation.observation import Observer
-from mse.simulation.world import Population
+from mse.simulation.world import TruePopulation
 from tests.benchmarks.engine import cpu_seconds
 from tests.support import bundled_fit, world_of
 
@@ -14,7 +13,7 @@ REPLICATES = 25
 def simulated_data():
     """Gulf of Maine cod from 1982, with 20 years that follow the fit of an SCAA."""
     world = world_of(bundled_fit("gom-cod", "flat"), REPLICATES, years=20)
-    population, observer = Population(world), Observer(world)
+    population, observer = TruePopulation(world), Observer(world)
     for _ in world.years:
         year = population.run_year(level=world.points.at("f40").level)
         observer.observe(year, year.catch)
@@ -28,7 +27,7 @@ def refit(refits, data):
 def vpa_refits():
     data = simulated_data()
     for name in ("adapt", "alt-vpa", "alt-vpa-dome", "xsa"):
-        refits = start_refits(bundled_fit("gom-cod", name), REPLICATES)
+        refits = bundled_fit("gom-cod", name).refits(REPLICATES)
         milliseconds = 1e3 * cpu_seconds(partial(refit, refits, data)) / REPLICATES
         converged = refits.refit(data).converged.mean()
         yield f"Refit of gom-cod/{name}", f"{milliseconds:.1f} ms, {converged:.0%} converged", "5 ms"

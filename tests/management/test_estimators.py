@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from mse.assessment import production
-from mse.assessment.fit import fit_problem
-from mse.assessment.refit import Refits
-from mse.assessment.scaa.problem import Problem
+from mse.assessment import surplus_production as production
+from mse.assessment.scaa.fit import fit_problem
+from mse.assessment.scaa.problem import ScaaProblem
+from mse.assessment.scaa.refit import ScaaRefits
 from mse.errors import SettingError
 from mse.management.estimators.production import BiomassOutlook
 from mse.population.reference import ReferencePoints
@@ -15,16 +15,16 @@ from mse.study.runs.calibration import summarise
 from tests.simulation.test_loop import F40, SCAA, spy_on
 from tests.support import QUIET, bundled_fit, run_loop, world_of
 
-WEAK_PRIORS = production.Assumptions(shape=1.0, growth=0.3, growth_sigma=5.0, depletion=0.5, depletion_sigma=5.0)
+WEAK_PRIORS = production.ProductionPriors(shape=1.0, growth=0.3, growth_sigma=5.0, depletion=0.5, depletion_sigma=5.0)
 
 
 @pytest.mark.parametrize(("stock", "model"), [("greenland-halibut", "reference"), ("gom-haddock", "BC2")])
 def test_a_warm_refit_gives_the_advice_of_a_cold_fit(stock, model):
     fit = bundled_fit(stock, model)
-    refits = Refits.starting_from(fit, 2)
+    refits = ScaaRefits.starting_from(fit, 2)
     for _, data in spy_on(world_of(fit, 2, years=9), interval=4)[1:]:
         refits = refits.refit(data)
-    cold = fit_problem(Problem(fit.settings, data.select([1]))).best
+    cold = fit_problem(ScaaProblem(fit.settings, data.select([1]))).best
     warm = refits.reconstruct()
     assert warm.ssb[1, -1] == pytest.approx(cold.ssb[0, -1], rel=1e-3)
     assert ReferencePoints(warm.biology, warm.stock)["f40"][1] == pytest.approx(
@@ -49,7 +49,7 @@ def test_the_assessment_carries_its_estimate_forward_with_the_tacs_already_set(h
 def test_a_retrospective_adjustment_divides_by_one_plus_rho():
     fit = bundled_fit("egb-cod", "run1_o3.1")
     peels = [
-        fit_problem(Problem(fit.settings, fit.data.between(1978, 2011 - peel))).best.ssb[0, -1]
+        fit_problem(ScaaProblem(fit.settings, fit.data.between(1978, 2011 - peel))).best.ssb[0, -1]
         / fit.best.ssb[0, -1 - peel]
         - 1
         for peel in (1, 2, 3)
@@ -90,7 +90,9 @@ def test_the_production_model_recovers_a_schaefer_stock(halibut):
 def test_the_production_models_gradient_is_exact(halibut, capacity):
     data = schaefer_data(halibut.data)[0]
     logs = np.log(data.indices["survey"]) + np.where(np.arange(33) % 4, 0.1, np.nan)
-    model = production.Model(WEAK_PRIORS._replace(shape=0.5), data.catch[0], logs, np.empty(34), np.empty(34))
+    model = production.ProductionArrays(
+        WEAK_PRIORS._replace(shape=0.5), data.catch[0], logs, np.empty(34), np.empty(34)
+    )
     values, exact = np.log([0.3, capacity, 0.7]), np.empty(3)
     production.objective(model, values, exact)
     assert exact == pytest.approx(

@@ -9,7 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from mse.population.mortality import CATCH, YEAR_END
-from mse.population.projection import advance
+from mse.population.projection import project_year
 from mse.testing import stocks
 from tests.population import plain
 
@@ -18,14 +18,14 @@ ONE = np.ones(1)
 
 
 def one_year(stock, **fishing):
-    return advance(*stock._arrays(), ONE, **{key: np.array([value]) for key, value in fishing.items()})
+    return project_year(*stock._arrays(), ONE, **{key: np.array([value]) for key, value in fishing.items()})
 
 
 @given(stocks(), st.floats(0, 0.95))
 def test_fish_are_conserved(stock, level):
     year, following = one_year(stock, level=level)
     numbers, fishing, mortality = year.numbers[0], year.fishing[0], np.array(stock.natural_mortality)
-    caught = fishing * year.met(CATCH)[0]
+    caught = fishing * year.available_numbers(CATCH)[0]
     if stock.dynamics == "baranov":
         died = numbers * mortality / (mortality + fishing) * (1 - np.exp(-mortality - fishing))
     else:
@@ -46,7 +46,7 @@ def test_nothing_goes_negative_and_no_more_is_caught_than_was_asked(stock, catch
 @given(stocks(), st.floats(0, 0.95), st.floats(0, 0.95))
 def test_more_fishing_never_leaves_more_survivors(stock, first, second):
     (light, lightly), (heavy, heavily) = (one_year(stock, level=level) for level in sorted([first, second]))
-    assert (heavy.met(YEAR_END)[0, 1:] <= light.met(YEAR_END)[0, 1:]).all()
+    assert (heavy.available_numbers(YEAR_END)[0, 1:] <= light.available_numbers(YEAR_END)[0, 1:]).all()
     # Under Ricker, fewer spawners can mean more recruits of age 0. They alone may break the order.
     fished = slice(2 if stock.first_age == 0 else 1, -1 if stock.first_age == 0 and len(stock.weights) == 2 else None)
     assert (heavily.numbers[0, fished] <= lightly.numbers[0, fished]).all()

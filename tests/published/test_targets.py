@@ -6,17 +6,17 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from mse.assessment.summary import Summary
-from mse.study.definitions.library import Library
+from mse.assessment.summary import FitSummary
+from mse.study.definitions.library import StudyLibrary
 from tests.support import bundled_fit
 
 TARGETS = pd.read_csv(Path(__file__).with_name("targets.csv"), dtype={"year": "Int64"})
-BUNDLED = [(stock, name) for stock in TARGETS.stock.unique() for name in Library.around().models(stock)]
+BUNDLED = [(stock, name) for stock in TARGETS.stock.unique() for name in StudyLibrary.around().models(stock)]
 
 
 @cache
 def estimates(stock, model):
-    summary = Summary(bundled_fit(stock, model))
+    summary = FitSummary(bundled_fit(stock, model))
     return summary.quantities().set_index("quantity").estimate, summary.timeseries().set_index("year")
 
 
@@ -36,4 +36,4 @@ def test_every_bundled_model_converges_from_default_starts_and_an_scaa_has_a_pos
     assert fit.best.valid[0]
     if fit.settings.kind == "scaa":
         assert fit.max_gradient < 1e-3
-        assert fit.spread is not None
+        assert fit.covariance_root is not None

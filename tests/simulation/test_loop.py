@@ -8,9 +8,9 @@ import pytest
 
 from mse.management.estimates import AgedOutlook
 from mse.management.procedure import FAILURES
-from mse.population.stock import Stock
-from mse.simulation.world import Population, World
-from tests.assessment.test_gradients import CASES, two_fleets
+from mse.population.stock import StockState
+from mse.simulation.world import SimulatedWorld, TruePopulation
+from tests.assessment.scaa.test_gradients import CASES, two_fleets
 from tests.support import QUIET, bundled_fit, bundled_model, run_loop, world_of
 
 HOLD, SLOPE, F40 = {"kind": "constant-catch"}, {"kind": "slope"}, {"kind": "constant-f"}
@@ -87,7 +87,7 @@ def test_a_spy_finds_nothing_of_the_truth_and_cannot_alter_the_record(halibut):
         waiting, visited = [now], set()
         while waiting:
             thing = waiting.pop()
-            assert not isinstance(thing, World | Stock | AgedOutlook)
+            assert not isinstance(thing, SimulatedWorld | StockState | AgedOutlook)
             if id(thing) not in visited and not isinstance(thing, type | types.FunctionType | types.ModuleType):
                 visited.add(id(thing))
                 waiting += gc.get_referents(thing)
@@ -178,7 +178,7 @@ def test_with_perfect_knowledge_the_stock_is_fished_at_exactly_f40(halibut):
 @pytest.mark.parametrize("dynamics", ["pope", "baranov"])
 def test_two_fleets_share_one_z_and_the_tac_is_landings(dynamics):
     world = world_of(two_fleets(dynamics).fit(), 1, **QUIET)
-    year = Population(world).run_year(catch=np.array([800.0]))
+    year = TruePopulation(world).run_year(catch=np.array([800.0]))
     met = world.history.stock.selectivity[0]
     released = np.interp(np.arange(1, 11), [1, 5], [0.8, 0])
     killed, landed = (
@@ -218,7 +218,7 @@ def test_advice_that_is_no_tac_takes_the_fallback(halibut, advice):
 
 def test_a_fit_that_does_not_converge_takes_the_fallback(halibut, monkeypatch):
     world = world_of(halibut, 2, years=4)
-    monkeypatch.setattr("mse.assessment.scaa.problem.descend", lambda *arguments: (0.0, 5.0, 1))
+    monkeypatch.setattr("mse.assessment.scaa.problem.find_minimum", lambda *arguments: (0.0, 5.0, 1))
     run = run_loop(world, F40, tac=10_000, estimator=SCAA, interval=2)
     assert run["failure"][0].tolist() == [FAILURES.index("not converged"), 0] * 2
     assert (run["tac"] == 10_000).all()

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from mse.assessment.draws import HessianDraws
-from mse.assessment.summary import Summary
+from mse.assessment.scaa.draws import HessianDraws
+from mse.assessment.summary import FitSummary
 from mse.errors import SettingError
-from mse.population.projection import advance
+from mse.population.projection import project_year
 from mse.population.stock import decay
-from mse.simulation.future import Future
-from mse.simulation.recruitment import spread
-from mse.simulation.world import Population
+from mse.simulation.future import FutureSettings
+from mse.simulation.recruitment import recruitment_variability
+from mse.simulation.world import TruePopulation
 from mse.testing import ExampleStock
 from tests.population import plain
 from tests.support import QUIET, bundled_fit, bundled_model, run_loop, world_of
@@ -101,14 +101,14 @@ def test_replaying_a_fit_through_the_projection_gives_its_ssb(stock, model):
             selectivity=history.selectivity[:, problem.series.curve[:1, row]].copy(),
             immigration=best.immigration[:, row].copy(),
         )
-        year, state = advance(biology, state, best.recruitment_multipliers[:, row], catch=best.catch[:, row])
+        year, state = project_year(biology, state, best.recruitment_multipliers[:, row], catch=best.catch[:, row])
         assert year.ssb[0] == pytest.approx(best.ssb[0, row], rel=1e-7)
 
 
 @pytest.mark.parametrize("model", ["reference", "flat-estimated"])
 def test_parameter_draws_have_the_fits_median_and_cv_of_ssb(model):
     fit = bundled_fit("greenland-halibut", model)
-    world, reported = world_of(fit, 600, years=1), Summary(fit).timeseries().set_index("year")
+    world, reported = world_of(fit, 600, years=1), FitSummary(fit).timeseries().set_index("year")
     logs = np.log(world.history.ssb[:, -1] / fit.best.ssb[0, -1])
     assert world.history.valid.all()
     assert np.median(logs) == pytest.approx(0, abs=4 * logs.std() / np.sqrt(600))
@@ -178,7 +178,7 @@ def test_the_neighbouring_stock_continues_as_the_model_file_says(afterwards, exp
 
 def test_visitors_are_caught_and_then_go_home():
     fit = bundled_fit("gom-haddock", "BC3")
-    population = Population(world_of(fit, 1, **QUIET))
+    population = TruePopulation(world_of(fit, 1, **QUIET))
     year = population.run_year(catch=np.array([1000.0]))
     assert 0 < year.visitor_catch[0] < 1000
     assert (year.present - year.numbers)[0, 1] == pytest.approx(fit.best.stock.immigration[0] * 305_513)
@@ -189,12 +189,12 @@ def test_visitors_are_caught_and_then_go_home():
 
 def test_the_future_has_the_latest_sigma_of_recruitment_not_the_first():
     fit = bundled_model("greenland-halibut", "reference", {"recruitment.sigma": {"1975": 0.8, "1977": 0.25}}).fit()
-    assert spread(Future().recruitment, fit.best)[0] == 0.25
+    assert recruitment_variability(FutureSettings().recruitment, fit.best)[0] == 0.25
 
 
 def test_ages_cannot_be_known_before_their_total():
     with pytest.raises(SettingError, match=r"future\.series\.eu\.age_lag"):
-        Future(monitoring={"age_lag": 1}, series={"eu": {"lag": 2}})
+        FutureSettings(monitoring={"age_lag": 1}, series={"eu": {"lag": 2}})
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Checks on a fitted SCAA, one to a module. docs/diagnostics.md says how to read each."""
+"""The diagnostics that several kinds of model share. docs/diagnostics.md says how to read each."""

@@ -4,28 +4,30 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import ratio
-from mse.assessment.diagnostics.retrospective import Retrospective
+from mse.assessment.reconstruction import Reconstruction
 from mse.data.fishery import FisheryData
-from mse.population.projection import advance
+from mse.population.projection import project_year
 
 
-def hindcast(retrospective: Retrospective, data: FisheryData) -> pd.DataFrame:
+def hindcast(peels: list[Reconstruction], data: FisheryData) -> pd.DataFrame:
     """Each index beside its forecast, and beside the naive forecast that it will be as it last was.
 
     A peel's stock goes forward one year as in a projection: with the real catch, the curve's recruitment, and the
     biology and selectivity of the peel's own reference years.
     """
     rows = []
-    for history in reversed(retrospective.histories[1:]):
+    for history in reversed(peels):
         row = len(history.years)
         biology = history.biology._replace(neighbours=history.neighbours_in(data.years[row : row + 1])[0])
-        year = advance(biology, history.stock, np.ones(1), catch=data.catch[:1, row])[0]
+        year = project_year(biology, history.stock, np.ones(1), catch=data.catch[:1, row])[0]
         for name, gear in history.surveys.items():
             index = data.indices[name][0]
             earlier = index[:row][index[:row] > 0]
             if index[row] > 0 and len(earlier) > 1:
                 carried = gear.last_residual * gear.autocorrelation ** (data.years[row] - gear.last_year)
-                forecast = year.tally(gear.moment, gear.selectivity, data.weights[name][row]) * np.exp(carried)
+                forecast = year.vulnerable_total(gear.moment, gear.selectivity, data.weights[name][row]) * np.exp(
+                    carried
+                )
                 rows.append((name, data.years[row], index[row], forecast[0], earlier[-1]))
     return pd.DataFrame(rows, columns=["series", "year", "observed", "forecast", "naive"])
 

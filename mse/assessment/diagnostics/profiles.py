@@ -1,8 +1,8 @@
 """Likelihood profiles: the best fit with one parameter held at each of a range of values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,15 @@ from scipy.interpolate import CubicSpline
 from scipy.special import chdtri
 
 from mse.arrays import Vector
-from mse.assessment.fit import Fit
-from mse.assessment.scaa.problem import Minimum, Problem
+from mse.assessment.diagnostics.jitter import warn_if_better
+from mse.assessment.diagnostics.options import Diagnostic, DiagnosticOptions, Findings, require_known
+from mse.assessment.likelihood import LikelihoodFit, LikelihoodProblem, Minimum
 
 _HIGHEST_RISE = 4.0
 _MOST_STEPS = 20
 
 
-class Point(NamedTuple):
+class ProfilePoint(NamedTuple):
     value: float
     nll: float
     converged: bool
@@ -27,8 +28,8 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Profile:
-    problem: Problem
-    points: list[Point]
+    problem: LikelihoodProblem
+    points: list[ProfilePoint]
     """In order of value."""
     bounds: tuple[float, float]
     """The values beyond which the parameter may not go."""
@@ -65,29 +66,32 @@ def rise_at_limits(confidence: float) -> float:
     return float(chdtri(1, 1 - confidence)) / 2
 
 
-def can_profile(problem: Problem) -> list[str]:
+def can_profile(problem: LikelihoodProblem) -> list[str]:
     """Every parameter, and also M and steepness where the model file fixes each at one number."""
     return [*problem.names, *_fixed_settings(problem)]
 
 
-def profile(fit: Fit, name: str) -> Profile:
+def profile(fit: LikelihoodFit[Any], name: str) -> Profile:
     """The profile of one of `can_profile`. Each fit starts from its neighbour's, working outwards from the best."""
     problem = fit.problem
     if name in problem.names:
         place = problem.names.index(name)
-        middle, sides = fit.values[place], [_walk(fit, place, side) for side in (-1, 1)]
+        middle, sides = fit.values[place], [_step_outwards(fit, place, side) for side in (-1, 1)]
         centre, reach = problem.bounds.middle[place], problem.bounds.half_width[place]
         bounds = centre - reach, centre + reach
     else:
         middle, values = _fixed_settings(problem)[name]
         apart = values[~np.isclose(values, middle)]
-        sides = [_sweep(fit, name, apart[apart < middle][::-1]), _sweep(fit, name, apart[apart > middle])]
+        sides = [
+            _refit_at_each(fit, name, apart[apart < middle][::-1]),
+            _refit_at_each(fit, name, apart[apart > middle]),
+        ]
         bounds = 0.0, 1.0 if name == "steepness" and problem.settings.recruitment.curve != "ricker" else np.inf
     best = _point(problem, middle, Minimum(fit.angles, fit.hessian, fit.objective, fit.max_gradient, 0))
     return Profile(problem, [*reversed(list(sides[0])), best, *sides[1]], bounds)
 
 
-def _walk(fit: Fit, place: int, side: int) -> Iterator[Point]:
+def _step_outwards(fit: LikelihoodFit[Any], place: int, side: int) -> Iterator[ProfilePoint]:
     """Steps of half a standard error, which lengthen where the profile is flat, until it is high or at a bound."""
     bounds, name = fit.problem.bounds, fit.problem.names[place]
     end = bounds.angles(np.full(fit.dimension, side * np.inf))[place]
@@ -107,29 +111,29 @@ def _walk(fit: Fit, place: int, side: int) -> Iterator[Point]:
             angles[place] = angle
 
 
-def _sweep(fit: Fit, name: str, values: Vector) -> Iterator[Point]:
+def _refit_at_each(fit: LikelihoodFit[Any], name: str, values: Vector) -> Iterator[ProfilePoint]:
     settings, angles = fit.settings, fit.angles
     for value in values.tolist():
         recruitment = settings.recruitment.model_copy(update={name: value}) if name == "steepness" else None
         changed = settings.model_copy(update={"recruitment": recruitment} if recruitment else {name: value})
-        point, found = _refit(Problem(changed, fit.data), value, angles)
+        point, found = _refit(type(fit.problem)(changed, fit.data), value, angles)
         yield point
         angles = found if point.converged else angles
 
 
-def _refit(problem: Problem, value: float, near: Vector) -> tuple[Point, Vector]:
+def _refit(problem: LikelihoodProblem, value: float, near: Vector) -> tuple[ProfilePoint, Vector]:
     minimum = problem.minimise(problem.bounds.angles(problem.bounds.values(near), margin=0.01))
     if not minimum.converged:
         minimum = problem.minimise()
     return _point(problem, value, minimum), minimum.angles
 
 
-def _point(problem: Problem, value: float, minimum: Minimum) -> Point:
-    history = problem.histories(problem.bounds.values(minimum.angles)[None])[2]
-    return Point(value, minimum.objective, minimum.converged, history.components[0], history.ssb[0])
+def _point(problem: LikelihoodProblem, value: float, minimum: Minimum) -> ProfilePoint:
+    components, ssb = problem.components_and_ssb(problem.bounds.values(minimum.angles))
+    return ProfilePoint(value, minimum.objective, minimum.converged, components, ssb)
 
 
-def _fixed_settings(problem: Problem) -> dict[str, tuple[float, Vector]]:
+def _fixed_settings(problem: LikelihoodProblem) -> dict[str, tuple[float, Vector]]:
     """Each one's value, and the values to try."""
     mortality, recruitment, found = problem.settings.natural_mortality, problem.settings.recruitment, {}
     half_to_double = np.geomspace(0.5, 2.0, 13)
@@ -139,3 +143,28 @@ def _fixed_settings(problem: Problem) -> dict[str, tuple[float, Vector]]:
         ricker = 0.2 + (steepness - 0.2) * half_to_double
         found["steepness"] = steepness, ricker if recruitment.curve == "ricker" else np.linspace(0.3, 1.0, 15)
     return found
+
+
+def _run(fit: LikelihoodFit[Any], options: DiagnosticOptions, findings: Findings) -> None:
+    for name in options.profile:
+        if name not in can_profile(fit.problem):
+            findings.warnings.append(f"There is no profile of {name}, which is not a parameter of the model.")
+            continue
+        found = profile(fit, name)
+        table, trajectories, (lower, upper) = found.table(), found.trajectories(), found.interval()
+        for each in (table, trajectories):
+            each.insert(0, "parameter", name)
+        findings.add_tables(profile=table, profile_ssb=trajectories)
+        findings.add_quantities({f"profile_lower.{name}": lower, f"profile_upper.{name}": upper})
+        if name in fit.problem.names:
+            warn_if_better(fit, f"The profile of {name}", table.nll.min(), findings)
+        if failed := int((~table.converged).sum()):
+            findings.warnings.append(f"{failed} of {len(table)} fits in the profile of {name} did not converge.")
+
+
+def _require_parameters(problems: Mapping[str, LikelihoodProblem], options: DiagnosticOptions) -> None:
+    known = [name for problem in problems.values() for name in can_profile(problem)]
+    require_known("--profile", "parameter", options.profile, known)
+
+
+PROFILE = Diagnostic(_run, _require_parameters)

@@ -1,15 +1,12 @@
 """How far a fit is from its data, and whether what is left looks like noise."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from mse.arrays import Array, Integers, Matrix, Vector, ratio
-from mse.assessment.scaa import layout
-from mse.assessment.scaa.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -23,6 +20,7 @@ class TotalsFit:
     predicted: Vector
     sigma: Vector
     autocorrelation: float
+    offset: float = 0.0
 
     @property
     def log_residuals(self) -> Vector:
@@ -97,46 +95,6 @@ class AgesFit:
         }
 
 
-def totals_fits(problem: Problem, values: Vector) -> Iterator[TotalsFit]:
-    """Each series whose totals are observed with error."""
-    _, inputs, history = problem.histories(values[None])
-    for s, name in enumerate(problem.settings.series):
-        exact = problem.series.total_kind[s] == layout.EXACT
-        sigma = np.sqrt(problem.series.variance[s]) if exact else history.sigma[0, s]
-        observed = np.exp(problem.observed.log_totals[0, s])
-        if (seen := (observed > 0) & (sigma > 0)).any():
-            yield TotalsFit(
-                name,
-                "index" if name in problem.settings.surveys else "catch",
-                problem.data.years[seen],
-                observed[seen],
-                (history.totals[0, s, seen] + problem.series.offset[s]) * np.exp(history.log_q[0, s]),
-                sigma[seen],
-                float(inputs.errors[0, s, layout.AUTOCORRELATION]),
-            )
-
-
-def ages_fits(problem: Problem, values: Vector) -> Iterator[AgesFit]:
-    """Each series whose proportions at age are fitted."""
-    _, inputs, history = problem.histories(values[None])
-    proportions, series = problem.proportions(values), problem.series
-    for s, (name, settings) in enumerate(problem.settings.series.items()):
-        if settings.composition is None or not (seen := problem.observed.sample_size[0, s] > 0).any():
-            continue
-        bins, sizes = series.bins[s], None
-        observed, predicted = problem.observed.proportions[0, s, seen, :bins], proportions[s, seen, :bins]
-        if series.composition_kind[s] == layout.MULTINOMIAL:
-            sizes = problem.observed.sample_size[0, s, seen] * series.composition_weight[s]
-            residuals = ratio(observed - predicted, np.sqrt(predicted * (1 - predicted) / sizes[:, None]))
-        else:
-            # With correlations, the fitted σ is that of each cell's new error alone.
-            kept = 1 - inputs.errors[0, s, [layout.AGE_CORRELATION, layout.YEAR_CORRELATION]] ** 2
-            sigma = history.composition_sigma[0, s, :bins] / np.sqrt(kept.prod())
-            residuals = ratio(_misfits(series.composition_kind[s], observed, predicted), sigma)
-        ages = (settings.composition.ages or problem.settings.ages)[0] + np.arange(bins)
-        yield AgesFit(name, problem.data.years[seen], ages, observed, predicted, residuals, sizes)
-
-
 def runs_test(residuals: Vector) -> float:
     """The exact chance of so few runs of one sign, or fewer, if their order were random (Wald and Wolfowitz)."""
     signs = np.sign(residuals[np.abs(residuals) > 0])
@@ -149,12 +107,6 @@ def runs_test(residuals: Vector) -> float:
         for first, second in ((above, below), (below, above))
     )
     return orders / math.comb(above + below, above)
-
-
-def _misfits(kind: int, observed: Matrix, predicted: Matrix) -> Matrix:
-    if kind == layout.SQUARE_ROOT:
-        return np.sqrt(observed) - np.sqrt(predicted)
-    return np.sqrt(observed) * np.log(np.where(observed > 0, observed, np.nan) / predicted)
 
 
 def _goodness(series: str, kind: str, residuals: Array, in_order: Vector) -> dict[str, object]:

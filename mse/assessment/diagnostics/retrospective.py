@@ -1,15 +1,20 @@
 """Retrospective peels: the same model fitted without its last years."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from mse.arrays import Flags, Vector, ratio
-from mse.assessment.kinds import Fitted, Refitted, start_refits
+from mse.assessment.diagnostics.hindcast import hindcast, mase
+from mse.assessment.diagnostics.options import Diagnostic, DiagnosticOptions, Findings
+from mse.assessment.interface import FittedModel, PosedModel, Refits
 from mse.assessment.reconstruction import Reconstruction
+from mse.errors import InputError
 
 SERIES = ("ssb", "f", "recruits")
+_FEWEST_YEARS = 5
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,7 @@ class Retrospective:
     converged: list[Flags]
 
     @classmethod
-    def peeling(cls, refits: Refitted, peels: int) -> "Retrospective":
+    def peeling(cls, refits: Refits, peels: int) -> "Retrospective":
         data, histories, converged = refits.problem.data, [refits.reconstruct()], [refits.converged]
         for peel in range(1, peels + 1):
             refits = refits.refit(data.between(int(data.years[0]), int(data.years[-1]) - peel))
@@ -29,8 +34,8 @@ class Retrospective:
         return cls(histories, converged)
 
     @classmethod
-    def of(cls, fit: Fitted, peels: int) -> "Retrospective":
-        return cls.peeling(start_refits(fit, 1), peels)
+    def of(cls, fit: FittedModel, peels: int) -> "Retrospective":
+        return cls.peeling(fit.refits(1), peels)
 
     @property
     def all_converged(self) -> Flags:
@@ -53,7 +58,23 @@ class Retrospective:
         )
 
 
-def mohns_rho(fit: Fitted, peels: int) -> dict[str, float]:
-    """Mohn's rho for SSB, F and recruits."""
-    retrospective = Retrospective.of(fit, peels)
-    return {series: float(retrospective.rho(series)[0]) for series in SERIES}
+def _run(fit: FittedModel, options: DiagnosticOptions, findings: Findings) -> None:
+    peels = Retrospective.of(fit, options.retro)
+    forecasts, rho = hindcast(peels.histories[1:], fit.data), {series: peels.rho(series)[0] for series in SERIES}
+    findings.add_tables(retrospective=peels.table(), hindcast=forecasts)
+    findings.add_quantities({f"rho_{series}": rho[series] for series in SERIES})
+    findings.add_quantities({f"adjusted_{each}": getattr(fit.best, each)[0, -1] / (1 + rho[each]) for each in SERIES})
+    findings.add_quantities({f"mase.{name}": value for name, value in mase(forecasts).items()})
+    if failed := sum(not converged[0] for converged in peels.converged[1:]):
+        findings.warnings.append(
+            f"{failed} of {options.retro} peels did not converge, so rho and the hindcast are unreliable."
+        )
+
+
+def _require_enough_years(problems: Mapping[str, PosedModel], options: DiagnosticOptions) -> None:
+    for name, problem in problems.items():
+        if options.retro > (most := max(len(problem.data.years) - _FEWEST_YEARS, 0)):
+            raise InputError(f"--retro: {name} must keep {_FEWEST_YEARS} years. Give at most {most} peels.")
+
+
+RETROSPECTIVE = Diagnostic(_run, _require_enough_years)

@@ -10,9 +10,9 @@ from mse.assessment.scaa.layout import (
     MULTINOMIAL,
     UNSAMPLED,
     YEAR_CORRELATION,
-    Observed,
-    Series,
-    Work,
+    ObservedArrays,
+    ScaaWorkspace,
+    SeriesArrays,
 )
 from mse.compiled import inline, piece
 
@@ -20,7 +20,7 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @piece
-def composition_likelihood(series: Series, observed: Observed, work: Work, s: int) -> float:
+def composition_likelihood(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace, s: int) -> float:
     """Series s's weighted negative log-likelihood. Its derivative in each predicted proportion is filled too."""
     if series.composition_kind[s] == UNSAMPLED:
         return 0.0
@@ -37,7 +37,7 @@ def composition_likelihood(series: Series, observed: Observed, work: Work, s: in
 
 
 @inline
-def _multinomial(series: Series, observed: Observed, work: Work, s: int) -> float:
+def _multinomial(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace, s: int) -> float:
     """-Σ n p ln p̂, over all years and bins as one flat loop. Cells with no sample have a count of zero."""
     cells = work.scratch.misfit.size
     counts, predicted = observed.counts[s].reshape(cells), work.scratch.proportions[s].reshape(cells)
@@ -66,7 +66,7 @@ def plain_log(x: float) -> float:
 
 
 @inline
-def _misfits(series: Series, observed: Observed, work: Work, s: int) -> None:
+def _misfits(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace, s: int) -> None:
     """Adjusted lognormal: √p (ln p - ln p̂), skipping zeros. Square root: √p - √p̂.
 
     `filtered` has the terms that count, and NaN elsewhere. If they are correlated, each is what is left of a misfit
@@ -103,7 +103,7 @@ def _misfits(series: Series, observed: Observed, work: Work, s: int) -> None:
 
 
 @inline
-def _normal(series: Series, work: Work, s: int) -> float:
+def _normal(series: SeriesArrays, work: ScaaWorkspace, s: int) -> float:
     """Σ ln σ + η² / (2 σ²) over the filtered misfits η, with σ at its maximum likelihood value."""
     filtered, sigma, cells = work.scratch.filtered, work.history.composition_sigma[s], work.scratch.cells
     sigma[:] = 0.0
@@ -124,7 +124,7 @@ def _normal(series: Series, work: Work, s: int) -> float:
 
 
 @inline
-def _misfits_reverse(series: Series, work: Work, s: int) -> None:
+def _misfits_reverse(series: SeriesArrays, work: ScaaWorkspace, s: int) -> None:
     scratch, d_misfit, d_errors = work.scratch, work.reverse.misfit, work.d_inputs.errors[s]
     misfit, precision = scratch.misfit, scratch.cells
     by_age, by_year = work.inputs.errors[s, AGE_CORRELATION], work.inputs.errors[s, YEAR_CORRELATION]
@@ -150,7 +150,7 @@ def _misfits_reverse(series: Series, work: Work, s: int) -> None:
 
 
 @inline
-def _mean_proportions(series: Series, observed: Observed, work: Work, s: int) -> float:
+def _mean_proportions(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace, s: int) -> float:
     """Σ over ages of (Σ p - Σ p̂)². Filtering drops the youngest age, and this term keeps its mean in the fit."""
     total, predicted = 0.0, work.scratch.proportions[s]
     for group in range(series.bins[s]):

@@ -11,14 +11,14 @@ from scipy.special import gammaln
 
 from mse.arrays import Array, Cube, Matrix, Vector
 from mse.assessment.scaa import layout
-from mse.assessment.scaa.design import Designer
-from mse.assessment.scaa.layout import Series
-from mse.assessment.scaa.settings import Scaa
+from mse.assessment.scaa.design import ScaaParameters
+from mse.assessment.scaa.layout import SeriesArrays
+from mse.assessment.scaa.settings import ScaaSettings
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 
 
-def constants(designer: Designer, series: Series, sizes: Array, proportions: Array) -> Matrix:
+def constants(designer: ScaaParameters, series: SeriesArrays, sizes: Array, proportions: Array) -> Matrix:
     """The constant in each component of the objective, by (replicate, component)."""
     settings, components, count = designer.settings, designer.components, len(series.moment)
     full, found = settings.constants == "asap-full", np.zeros((len(sizes), len(components)))
@@ -32,7 +32,7 @@ def constants(designer: Designer, series: Series, sizes: Array, proportions: Arr
     return found
 
 
-def median_terms(settings: Scaa) -> tuple[float, float]:
+def median_terms(settings: ScaaSettings) -> tuple[float, float]:
     """The multiples of Σ ln median that ASAP adds for the first year's numbers, and for the recruits."""
     prior, recruitment = settings.initial.prior, settings.recruitment
     for_recruits = settings.constants == "asap-full" and recruitment.residuals and recruitment.penalised
@@ -48,7 +48,7 @@ def _totals(observed: Matrix, last_only: bool) -> Vector:
     return total
 
 
-def _composition(series: Series, s: int, sizes: Matrix, proportions: Cube) -> Vector:
+def _composition(series: SeriesArrays, s: int, sizes: Matrix, proportions: Cube) -> Vector:
     """The multinomial coefficient, with counts rounded as ASAP rounds them, or the adjusted lognormal's -Σ ln √p."""
     if series.composition_kind[s] == layout.MULTINOMIAL:
         counts = np.floor(sizes[..., None] * proportions + 0.5)

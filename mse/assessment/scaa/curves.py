@@ -3,12 +3,12 @@
 import math
 
 from mse.arrays import Integers, Matrix, Vector
-from mse.assessment.scaa.layout import BY_AGE, DOUBLE_LOGISTIC, Inputs
+from mse.assessment.scaa.layout import BY_AGE, DOUBLE_LOGISTIC, ScaaInputs
 from mse.compiled import inline, piece
 
 
 @piece
-def select(forms: Integers, youngest: int, inputs: Inputs, limbs: Matrix, selectivity: Matrix) -> None:
+def selectivity_at_age(forms: Integers, youngest: int, inputs: ScaaInputs, limbs: Matrix, selectivity: Matrix) -> None:
     """S = exp(log selectivity), times a logistic curve scaled to a peak of 1 where the form has one."""
     for curve in range(len(forms)):
         for age in range(selectivity.shape[1]):
@@ -20,14 +20,14 @@ def select(forms: Integers, youngest: int, inputs: Inputs, limbs: Matrix, select
 
 
 @piece
-def select_reverse(
+def selectivity_at_age_reverse(
     forms: Integers,
     youngest: int,
-    inputs: Inputs,
+    inputs: ScaaInputs,
     limbs: Matrix,
     selectivity: Matrix,
     d_selectivity: Matrix,
-    d_inputs: Inputs,
+    d_inputs: ScaaInputs,
 ) -> None:
     for curve in range(len(forms)):
         d_log, total = d_inputs.log_selectivity[curve], 0.0

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mse.assessment.parameters import Density, Linear, Parameters
+from mse.assessment.parameters import DensityConstant, LinearFunction, ParameterSet
 from mse.assessment.scaa import layout
 from mse.assessment.scaa.effort import log_efforts
-from mse.assessment.scaa.layout import Design, Sizes
-from mse.assessment.scaa.selectivity import Curves, Linked
-from mse.assessment.scaa.settings import Scaa, Survey
+from mse.assessment.scaa.layout import ArraySizes, DesignMatrix
+from mse.assessment.scaa.selectivity import FleetSelectivity, SelectivityCurves
+from mse.assessment.scaa.settings import ScaaSettings, ScaaSurvey
 from mse.data.fishery import FisheryData
 from mse.settings import within
 
@@ -23,17 +23,17 @@ _CENTRING_WEIGHT = 10_000.0
 
 
 @dataclass
-class Designer:
+class ScaaParameters:
     """Declares the parameters. `inputs` maps a field of `layout.Inputs` and a place in it to its linear function."""
 
-    settings: Scaa
+    settings: ScaaSettings
     data: FisheryData
     spr0: float
 
     def __post_init__(self) -> None:
-        self.parameters = Parameters()
-        self.curves = Curves(self.settings.years[1])
-        self.inputs: dict[str, dict[Any, Linear]] = {name: {} for name in layout.Inputs._fields}
+        self.parameters = ParameterSet()
+        self.curves = SelectivityCurves(self.settings.years[1])
+        self.inputs: dict[str, dict[Any, LinearFunction]] = {name: {} for name in layout.ScaaInputs._fields}
         self._years: list[int] = self.data.years.tolist()
         self._curve()
         self._residuals()
@@ -57,10 +57,10 @@ class Designer:
         penalties |= {} if settings.f_penalty_above is None else {"high_f": None}
         return [*totals, *(f"composition.{name}" for name in settings.series), "uncaught_catch", *penalties]
 
-    def design(self, sizes: Sizes) -> Design:
+    def design(self, sizes: ArraySizes) -> DesignMatrix:
         shapes = sizes.inputs()
         offsets = np.zeros(layout.size(shapes))
-        places = layout.carve(np.arange(len(offsets), dtype=np.float64), shapes)
+        places = layout.named_views(np.arange(len(offsets), dtype=np.float64), shapes)
         self.inputs["penalised"] = {row: term for row, (_, term) in enumerate(self.parameters.penalties)}
         weights: dict[tuple[int, int], float] = {}
         logs: list[tuple[int, int, float]] = []
@@ -77,7 +77,7 @@ class Designer:
         order = {name: place for place, name in enumerate(self.components)}
         component = np.array([order[name] for name, _ in self.parameters.penalties], dtype=np.int64)
         forms = np.array([curve.form for curve in self.curves.distinct], dtype=np.int64)
-        return Design(offsets, rows, columns, factors, len(weights), component, forms)
+        return DesignMatrix(offsets, rows, columns, factors, len(weights), component, forms)
 
     def _curve(self) -> None:
         settings, stock, parameters = self.settings.recruitment, self.inputs["stock"], self.parameters
@@ -100,13 +100,13 @@ class Designer:
         settings, years, parameters = self.settings.recruitment, self.data.years, self.parameters
         sigma, varying = settings.sigmas(years), self.settings.residual_years(years)
         centred = within(years, settings.centred_span) & bool(settings.centred_years or not settings.penalised)
-        last, total = None, Linear()
+        last, total = None, LinearFunction()
         for row in np.flatnonzero(varying).tolist():
             residual = parameters.add(f"recruitment[{self._years[row]}]")
             bias = -0.5 * sigma[row] ** 2 if settings.curve != "mean" and settings.bias_correction else 0.0
             self.inputs["log_recruitment"][row] = residual + bias
             if settings.penalised:
-                parameters.densities.append(Density("recruitment", settings.emphasis, sigma[row]))
+                parameters.densities.append(DensityConstant("recruitment", settings.emphasis, sigma[row]))
                 z, rho = residual * (math.sqrt(settings.emphasis) / sigma[row]), settings.autocorrelation
                 parameters.penalise(
                     "recruitment", (z - last * rho) * (1.0 / math.sqrt(1 - rho**2)) if last and rho else z
@@ -140,18 +140,20 @@ class Designer:
     def _initial_numbers(self, numbers: list[float]) -> None:
         settings, parameters = self.settings.initial, self.parameters
         for place, number in enumerate([0.0, *numbers[1:]]):
-            log_number = Linear(number).log()
+            log_number = LinearFunction(number).log()
             if number and not settings.fixed:
                 start, label = log_number.constant, f"initial[age {self.settings.ages[0] + place}]"
                 log_number = parameters.add(label, start, start - _LOG_DEVIATION, start + _LOG_DEVIATION)
             self.inputs["log_initial"][place] = log_number
         if settings.prior:
-            parameters.densities.append(Density("initial_numbers", settings.prior.emphasis, settings.prior.sigma))
+            parameters.densities.append(
+                DensityConstant("initial_numbers", settings.prior.emphasis, settings.prior.sigma)
+            )
 
     def _selectivity(self) -> None:
         settings, years, ages = self.settings, self.data.years, self.data.ages
         for name in settings.series:
-            if isinstance(form := settings.selectivity_of(name), Linked):
+            if isinstance(form := settings.selectivity_of(name), FleetSelectivity):
                 self.curves.link(name, form.fleet)
                 continue
             # Pope's harvest rate is needed before this year's spawning, and so before fish of age 0 exist.
@@ -191,7 +193,7 @@ class Designer:
             value = getattr(table, setting) or 0.0
             errors[place, column] = self.parameters.setting(f"{prefix}.{setting}", value, valid, f"{setting}.{name}")
 
-        if isinstance(series, Survey):
+        if isinstance(series, ScaaSurvey):
             declare(layout.EXTRA_VARIANCE, series, key, "extra_variance", (0.0, 2.0))
             declare(layout.AUTOCORRELATION, series, key, "autocorrelation", _CORRELATION)
             if (self.data.indices[name][0] > 0).any():
@@ -200,7 +202,7 @@ class Designer:
             declare(layout.AGE_CORRELATION, series.composition, f"{key}.composition", "age_correlation", _CORRELATION)
             declare(layout.YEAR_CORRELATION, series.composition, f"{key}.composition", "year_correlation", _CORRELATION)
 
-    def _catchability(self, place: int, name: str, survey: Survey) -> None:
+    def _catchability(self, place: int, name: str, survey: ScaaSurvey) -> None:
         index, errors, parameters = self.data.indices[name][0], self.inputs["errors"], self.parameters
         if survey.catchability == "estimated":
             size = math.exp(self._log_r0) * self.data.weights[name].max(axis=1).mean()
@@ -210,7 +212,7 @@ class Designer:
             errors[place, layout.LOG_Q] = parameters.log_setting(key, survey.catchability, label, LOG_CATCHABILITY)
         if survey.catchability_walk:
             # Simulated years all take a step, so that no replicate's missed survey changes the model of another.
-            steps, levels = (index > 0) | (self.data.years > self.settings.years[1]), [Linear()]
+            steps, levels = (index > 0) | (self.data.years > self.settings.years[1]), [LinearFunction()]
             for row in range(int(steps.argmax()) + 1, len(steps)):
                 if steps[row]:
                     levels.append(parameters.add(f"q_drift.{name}[{self._years[row]}]"))

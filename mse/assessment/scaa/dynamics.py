@@ -7,19 +7,28 @@ do the first year's recruits where they come from that year's SSB.
 import math
 
 from mse.arrays import Matrix
-from mse.assessment.scaa.layout import EMIGRATION, IMMIGRATION, LOG_R0, SHAPE, STEEPNESS, Population, Series, Work
+from mse.assessment.scaa.layout import (
+    EMIGRATION,
+    IMMIGRATION,
+    LOG_R0,
+    SHAPE,
+    STEEPNESS,
+    PopulationArrays,
+    ScaaWorkspace,
+    SeriesArrays,
+)
 from mse.compiled import inline, piece
 from mse.population.mortality import (
     CATCH,
     SPAWNING,
     YEAR_END,
     baranov_reverse,
+    biomass_at,
     grow_older,
     grow_older_reverse,
-    mix,
+    move_fish,
     pope_reverse,
     survive,
-    weigh,
 )
 from mse.population.recruitment import log_recruits_slopes, relative_recruits
 from mse.population.stock import MOST_FISHING
@@ -31,7 +40,7 @@ _PENALTY = 1000.0
 
 
 @piece
-def live(population: Population, series: Series, catch: Matrix, work: Work) -> float:
+def project_numbers(population: PopulationArrays, series: SeriesArrays, catch: Matrix, work: ScaaWorkspace) -> float:
     """Fill the history from its first year's numbers, and return the penalty for catches that cannot be taken."""
     history, scratch = work.history, work.scratch
     penalty = 0.0
@@ -51,7 +60,7 @@ def live(population: Population, series: Series, catch: Matrix, work: Work) -> f
             history.fishing[year],
             survival,
         )
-        history.ssb[year] = weigh(numbers, survival[SPAWNING], population.fecundity[year])
+        history.ssb[year] = biomass_at(numbers, survival[SPAWNING], population.fecundity[year])
         if _recruits_late(population, year):
             numbers[0] = scratch.present[year, 0] = _recruit(population, work, year)
             history.ssb[year] += numbers[0] * survival[SPAWNING, 0] * population.fecundity[year, 0]
@@ -60,7 +69,7 @@ def live(population: Population, series: Series, catch: Matrix, work: Work) -> f
 
 
 @piece
-def live_reverse(population: Population, series: Series, work: Work) -> None:
+def project_numbers_reverse(population: PopulationArrays, series: SeriesArrays, work: ScaaWorkspace) -> None:
     """Carry the derivatives back through the years. Those in the first numbers end in `reverse.following`."""
     history, scratch, reverse = work.history, work.scratch, work.reverse
     d_numbers, d_fishing = reverse.numbers, reverse.fishing
@@ -95,7 +104,7 @@ def live_reverse(population: Population, series: Series, work: Work) -> None:
 
 
 @inline
-def _vary_mortality(population: Population, work: Work, year: int) -> None:
+def _vary_mortality(population: PopulationArrays, work: ScaaWorkspace, year: int) -> None:
     for age in range(population.mortality.shape[1]):
         mortality = population.mortality[year, age] * math.exp(work.inputs.log_mortality[year, age])
         work.scratch.mortality[year, age] = mortality
@@ -104,7 +113,7 @@ def _vary_mortality(population: Population, work: Work, year: int) -> None:
 
 
 @inline
-def _vary_mortality_reverse(population: Population, work: Work, year: int) -> None:
+def _vary_mortality_reverse(population: PopulationArrays, work: ScaaWorkspace, year: int) -> None:
     survival, d_survival = work.scratch.survival[year], work.reverse.survival[year]
     for age in range(survival.shape[1]):
         d_mortality = work.reverse.fishing[age] if population.baranov else 0.0
@@ -114,12 +123,12 @@ def _vary_mortality_reverse(population: Population, work: Work, year: int) -> No
 
 
 @inline
-def _recruits_late(population: Population, year: int) -> bool:
+def _recruits_late(population: PopulationArrays, year: int) -> bool:
     return population.lag == 0 if year else population.spawns_first_recruits
 
 
 @inline
-def _recruit(population: Population, work: Work, year: int) -> float:
+def _recruit(population: PopulationArrays, work: ScaaWorkspace, year: int) -> float:
     """The first year's SSB stands in for earlier ones."""
     stock, r0 = work.inputs.stock, math.exp(work.inputs.stock[LOG_R0])
     depletion = work.history.ssb[max(year - population.lag, 0)] / (r0 * population.spr0)
@@ -130,7 +139,9 @@ def _recruit(population: Population, work: Work, year: int) -> float:
 
 
 @inline
-def _recruit_reverse(population: Population, work: Work, year: int, spawners: float, d_recruits: float) -> float:
+def _recruit_reverse(
+    population: PopulationArrays, work: ScaaWorkspace, year: int, spawners: float, d_recruits: float
+) -> float:
     """Return the derivative in the spawners."""
     stock, d_stock = work.inputs.stock, work.d_inputs.stock
     d_log: float = d_recruits * work.history.recruits[year]
@@ -144,7 +155,7 @@ def _recruit_reverse(population: Population, work: Work, year: int, spawners: fl
 
 
 @inline
-def _move(population: Population, work: Work, year: int) -> None:
+def _move(population: PopulationArrays, work: ScaaWorkspace, year: int) -> None:
     numbers, present, stock = work.history.numbers[year], work.scratch.present[year], work.inputs.stock
     if not population.moving:
         for age in range(len(numbers)):
@@ -153,11 +164,11 @@ def _move(population: Population, work: Work, year: int) -> None:
     rate = stock[IMMIGRATION] * math.exp(work.inputs.log_movement[year])
     for age in range(len(numbers)):
         arrivals, leaving = rate * population.neighbours[year, age], stock[EMIGRATION] * population.mobile[age]
-        numbers[age], present[age] = mix(numbers[age], arrivals, leaving, population.visiting)
+        numbers[age], present[age] = move_fish(numbers[age], arrivals, leaving, population.visiting)
 
 
 @inline
-def _move_reverse(population: Population, work: Work, year: int) -> None:
+def _move_reverse(population: PopulationArrays, work: ScaaWorkspace, year: int) -> None:
     d_numbers, d_present, d_before = work.reverse.numbers, work.reverse.present[year], work.reverse.following
     for age in range(len(d_numbers)):
         d_before[age] = d_numbers[age] + d_present[age]
@@ -176,7 +187,7 @@ def _move_reverse(population: Population, work: Work, year: int) -> None:
 
 
 @inline
-def _fish(population: Population, series: Series, catch: Matrix, work: Work, year: int) -> float:
+def _fish(population: PopulationArrays, series: SeriesArrays, catch: Matrix, work: ScaaWorkspace, year: int) -> float:
     """Each fleet's effort is a parameter under Baranov. Under Pope it is catch over exploitable biomass."""
     history, scratch = work.history, work.scratch
     fishing, present, midyear = history.fishing[year], scratch.present[year], scratch.decay[year, CATCH]
@@ -204,7 +215,7 @@ def _fish(population: Population, series: Series, catch: Matrix, work: Work, yea
 
 
 @inline
-def _fish_reverse(population: Population, series: Series, work: Work, year: int) -> None:
+def _fish_reverse(population: PopulationArrays, series: SeriesArrays, work: ScaaWorkspace, year: int) -> None:
     history, scratch, reverse = work.history, work.scratch, work.reverse
     d_fishing, present, midyear = reverse.fishing, scratch.present[year], scratch.decay[year, CATCH]
     for age in range(0 if population.baranov else len(d_fishing)):

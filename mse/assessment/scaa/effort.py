@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mse.assessment.parameters import Linear, Parameters
-from mse.assessment.scaa.settings import Scaa
+from mse.assessment.parameters import LinearFunction, ParameterSet
+from mse.assessment.scaa.settings import ScaaSettings
 from mse.data.fishery import FisheryData, log_sd
 
 LOG_FIRST_F = (-15.0, 2.0)
@@ -16,7 +16,9 @@ def effort_name(fleet: str, year: int) -> str:
     return f"log_f.{fleet}[{year}]"
 
 
-def log_efforts(parameters: Parameters, settings: Scaa, data: FisheryData, name: str) -> dict[int, Linear]:
+def log_efforts(
+    parameters: ParameterSet, settings: ScaaSettings, data: FisheryData, name: str
+) -> dict[int, LinearFunction]:
     """By the year's row: ln F under Baranov, and ln(true catch / reported catch) under Pope."""
     if settings.dynamics == "baranov":
         return _log_f(parameters, settings, data, name)
@@ -26,13 +28,13 @@ def log_efforts(parameters: Parameters, settings: Scaa, data: FisheryData, name:
     return {row: parameters.deviation(f"catch_deviation.{name}", str(data.years[row]), sigma[row]) for row in caught}
 
 
-def _log_f(parameters: Parameters, settings: Scaa, data: FisheryData, name: str) -> dict[int, Linear]:
+def _log_f(parameters: ParameterSet, settings: ScaaSettings, data: FisheryData, name: str) -> dict[int, LinearFunction]:
     fleet, catch, years = settings.fleets[name], data.catches[name], data.years.tolist()
     discards = [data.discards[series] for series, owner in settings.discarders.items() if owner == name]
     free = np.any([(taken > 0).any(axis=0) for taken in (catch, *discards)], axis=0)
     free |= fleet.f.constant or bool(fleet.f.walk and fleet.f.walk.emphasis)
     free[0] |= fleet.offset > 0
-    log_f, largest = dict[int, Linear](), data.catch[0].max()
+    log_f, largest = dict[int, LinearFunction](), data.catch[0].max()
     for row in np.flatnonzero(free).tolist():
         label = effort_name(name, years[row])
         if row == 0 and fleet.f.first is not None:
@@ -50,5 +52,5 @@ def _log_f(parameters: Parameters, settings: Scaa, data: FisheryData, name: str)
         # A zero that is fitted drives F as low as it can go. In ASAP that is one longest step below its neighbour.
         neighbours = [each for each in (row - 1, row + 1) if each < own_years and free[each]]
         highest = max(neighbours, key=lambda each: catch[0, each], default=None)
-        log_f[row] = Linear(-math.inf) if highest is None else log_f[highest] + -_LONGEST_LOG_STEP
+        log_f[row] = LinearFunction(-math.inf) if highest is None else log_f[highest] + -_LONGEST_LOG_STEP
     return log_f

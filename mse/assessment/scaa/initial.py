@@ -6,13 +6,13 @@ parameters, the whole age structure is scaled so that SSB is the fraction θ of 
 
 import math
 
-from mse.assessment.scaa.layout import DEPLETION, INITIAL_RATE, LOG_R0, Population, Work
+from mse.assessment.scaa.layout import DEPLETION, INITIAL_RATE, LOG_R0, PopulationArrays, ScaaWorkspace
 from mse.compiled import piece
-from mse.population.mortality import SPAWNING, YEAR_END, steady_state, steady_state_reverse, survive, weigh
+from mse.population.mortality import SPAWNING, YEAR_END, biomass_at, steady_state, steady_state_reverse, survive
 
 
 @piece
-def start(population: Population, work: Work) -> bool:
+def initial_numbers(population: PopulationArrays, work: ScaaWorkspace) -> bool:
     """Fill the first year's numbers. False if φ takes more than all the fish of some age."""
     stock, scratch = work.inputs.stock, work.scratch
     fishing, survival, numbers = scratch.initial_fishing, scratch.initial_survival, scratch.initial_numbers
@@ -26,7 +26,7 @@ def start(population: Population, work: Work) -> bool:
     scale = 1.0
     if not population.free_ages:
         ssb = stock[DEPLETION] * math.exp(stock[LOG_R0]) * population.spr0
-        scale = ssb / weigh(numbers, survival[SPAWNING], population.fecundity[0])
+        scale = ssb / biomass_at(numbers, survival[SPAWNING], population.fecundity[0])
     for age in range(len(numbers)):
         work.history.numbers[0, age] = scale * numbers[age]
     work.history.recruits[0] = scale * numbers[0]
@@ -34,7 +34,7 @@ def start(population: Population, work: Work) -> bool:
 
 
 @piece
-def start_reverse(population: Population, work: Work) -> None:
+def initial_numbers_reverse(population: PopulationArrays, work: ScaaWorkspace) -> None:
     """Carry back `reverse.following`, which holds the derivative in the first year's numbers."""
     stock, d_stock, reverse = work.inputs.stock, work.d_inputs.stock, work.reverse
     survival, numbers = work.scratch.initial_survival, work.scratch.initial_numbers
@@ -46,7 +46,7 @@ def start_reverse(population: Population, work: Work) -> None:
             d_log_scale += d_numbers[age] * numbers[age] * scale
         d_stock[LOG_R0] += d_log_scale
         d_stock[DEPLETION] += d_log_scale / stock[DEPLETION]
-        d_ssb = -d_log_scale / weigh(numbers, survival[SPAWNING], fecundity)
+        d_ssb = -d_log_scale / biomass_at(numbers, survival[SPAWNING], fecundity)
     for age in range(len(numbers)):
         d_numbers[age] = d_numbers[age] * scale + d_ssb * survival[SPAWNING, age] * fecundity[age]
         d_survival[age] = 0.0

@@ -12,9 +12,9 @@ import numpy as np
 from mse.arrays import Array, Cube, Flags, Integers, Matrix, Vector
 
 LOG_R0, STEEPNESS, SHAPE, DEPLETION, INITIAL_RATE, IMMIGRATION, EMIGRATION = range(7)
-"""Places in `Inputs.stock`."""
+"""Places in `ScaaInputs.stock`."""
 LOG_Q, EXTRA_VARIANCE, AUTOCORRELATION, AGE_CORRELATION, YEAR_CORRELATION = range(5)
-"""Columns of `Inputs.errors`."""
+"""Columns of `ScaaInputs.errors`."""
 EXACT, STATED_SIGMA, FITTED_SIGMA = range(3)
 """How a series' totals enter the likelihood."""
 UNSAMPLED, MULTINOMIAL, ADJUSTED_LOGNORMAL, SQUARE_ROOT = range(4)
@@ -23,7 +23,7 @@ BY_AGE, LOGISTIC, DOUBLE_LOGISTIC = range(3)
 """The forms of a selectivity curve."""
 
 
-class Population(NamedTuple):
+class PopulationArrays(NamedTuple):
     baranov: bool
     curve: int
     lag: int
@@ -48,7 +48,7 @@ class Population(NamedTuple):
     mobile: Vector
 
 
-class Series(NamedTuple):
+class SeriesArrays(NamedTuple):
     """The first axis is the series."""
 
     curve: Integers
@@ -76,7 +76,7 @@ class Series(NamedTuple):
     composition_weight: Vector
 
 
-class Observed(NamedTuple):
+class ObservedArrays(NamedTuple):
     """One replicate's data. The first axis is the series."""
 
     catch: Matrix
@@ -94,7 +94,7 @@ class Observed(NamedTuple):
     """The part of each component of the objective that no parameter moves."""
 
 
-class Penalties(NamedTuple):
+class PenaltyArrays(NamedTuple):
     """The terms that depend on the stock's history, and so are not linear in the parameters."""
 
     f_limit: float
@@ -109,7 +109,7 @@ class Penalties(NamedTuple):
     """Where the terms on F, on the first year and on recruits are added."""
 
 
-class Design(NamedTuple):
+class DesignMatrix(NamedTuple):
     """Inputs and penalised terms as sparse linear functions of the parameters and of their logarithms."""
 
     offsets: Vector
@@ -124,7 +124,7 @@ class Design(NamedTuple):
     """Each selectivity curve's form."""
 
 
-class Inputs(NamedTuple):
+class ScaaInputs(NamedTuple):
     stock: Vector
     log_initial: Vector
     log_recruitment: Vector
@@ -144,7 +144,7 @@ class Inputs(NamedTuple):
     penalised: Vector
 
 
-class History(NamedTuple):
+class ScaaHistory(NamedTuple):
     components: Vector
     """The objective's parts: each series' totals, each series' composition, the cap on fishing, the penalties."""
     selectivity: Matrix
@@ -164,7 +164,7 @@ class History(NamedTuple):
     """By (series, bin)."""
 
 
-class Scratch(NamedTuple):
+class ScratchArrays(NamedTuple):
     mortality: Matrix
     decay: Cube
     survival: Cube
@@ -187,7 +187,7 @@ class Scratch(NamedTuple):
     cells: Vector
 
 
-class Reverse(NamedTuple):
+class DerivativeArrays(NamedTuple):
     """Derivatives of the objective in the arrays of the same names."""
 
     selectivity: Matrix
@@ -204,25 +204,25 @@ class Reverse(NamedTuple):
     at_age: Vector
 
 
-class Work(NamedTuple):
+class ScaaWorkspace(NamedTuple):
     state: Vector
     """The memory of `inputs` and then `history`."""
     derivatives: Vector
     """The memory of `d_inputs` and then `reverse`."""
-    inputs: Inputs
-    history: History
-    scratch: Scratch
-    d_inputs: Inputs
-    reverse: Reverse
+    inputs: ScaaInputs
+    history: ScaaHistory
+    scratch: ScratchArrays
+    d_inputs: ScaaInputs
+    reverse: DerivativeArrays
 
 
-class Model(NamedTuple):
-    population: Population
-    series: Series
-    design: Design
-    penalties: Penalties
-    observed: Observed
-    work: Work
+class ScaaArrays(NamedTuple):
+    population: PopulationArrays
+    series: SeriesArrays
+    design: DesignMatrix
+    penalties: PenaltyArrays
+    observed: ObservedArrays
+    work: ScaaWorkspace
 
 
 Shapes = dict[str, tuple[int, ...]]
@@ -232,7 +232,7 @@ def size(shapes: Shapes) -> int:
     return sum(math.prod(shape) for shape in shapes.values())
 
 
-def carve(memory: Array, shapes: Shapes) -> dict[str, Array]:
+def named_views(memory: Array, shapes: Shapes) -> dict[str, Array]:
     """Named views, one after another along the last axis. Any axes before it are kept."""
     views, start = {}, 0
     for name, shape in shapes.items():
@@ -242,7 +242,7 @@ def carve(memory: Array, shapes: Shapes) -> dict[str, Array]:
     return views
 
 
-class Sizes(NamedTuple):
+class ArraySizes(NamedTuple):
     years: int
     ages: int
     fleets: int
@@ -283,22 +283,22 @@ class Sizes(NamedTuple):
             "composition_sigma": (self.series, self.bins),
         }
 
-    def views(self, state: Array) -> tuple[Inputs, History]:
+    def views(self, state: Array) -> tuple[ScaaInputs, ScaaHistory]:
         """The inputs and the history in one state, or in a stack of them."""
         history = state[..., size(self.inputs()) :]
-        return Inputs(**carve(state, self.inputs())), History(**carve(history, self.history()))
+        return ScaaInputs(**named_views(state, self.inputs())), ScaaHistory(**named_views(history, self.history()))
 
-    def allocate(self) -> Work:
+    def allocate(self) -> ScaaWorkspace:
         scratch, reverse = self._scratch(), self._reverse()
         inputs = size(self.inputs())
         state, derivatives = np.zeros(inputs + size(self.history())), np.zeros(inputs + size(reverse))
-        return Work(
+        return ScaaWorkspace(
             state,
             derivatives,
             *self.views(state),
-            Scratch(**carve(np.zeros(size(scratch)), scratch)),
-            Inputs(**carve(derivatives, self.inputs())),
-            Reverse(**carve(derivatives[inputs:], reverse)),
+            ScratchArrays(**named_views(np.zeros(size(scratch)), scratch)),
+            ScaaInputs(**named_views(derivatives, self.inputs())),
+            DerivativeArrays(**named_views(derivatives[inputs:], reverse)),
         )
 
     def _scratch(self) -> Shapes:

@@ -3,12 +3,12 @@
 import math
 
 from mse.arrays import Integers, Matrix, Vector
-from mse.assessment.optimiser import Bounds, Search, quasi_newton
+from mse.assessment.optimiser import Bounds, SearchState, quasi_newton
 from mse.assessment.scaa.compositions import composition_likelihood
-from mse.assessment.scaa.curves import select, select_reverse
-from mse.assessment.scaa.dynamics import live, live_reverse
-from mse.assessment.scaa.initial import start, start_reverse
-from mse.assessment.scaa.layout import Model
+from mse.assessment.scaa.curves import selectivity_at_age, selectivity_at_age_reverse
+from mse.assessment.scaa.dynamics import project_numbers, project_numbers_reverse
+from mse.assessment.scaa.initial import initial_numbers, initial_numbers_reverse
+from mse.assessment.scaa.layout import ScaaArrays
 from mse.assessment.scaa.penalties import penalise
 from mse.assessment.scaa.predictions import predict, predict_reverse
 from mse.assessment.scaa.totals import totals_likelihood
@@ -16,7 +16,7 @@ from mse.compiled import by_reference, kernel, piece
 
 
 @piece
-def objective(model: Model, values: Vector, gradient: Vector) -> float:
+def objective(model: ScaaArrays, values: Vector, gradient: Vector) -> float:
     """The objective at some parameter values. The gradient is filled too, unless it has no length."""
     population, series, design, observed, work = (
         model.population,
@@ -39,10 +39,10 @@ def objective(model: Model, values: Vector, gradient: Vector) -> float:
         history.components[design.component[term]] += 0.5 * work.inputs.penalised[term] ** 2
         work.d_inputs.penalised[term] = work.inputs.penalised[term]
 
-    select(design.forms, population.lag, work.inputs, work.scratch.logistic, history.selectivity)
-    if not start(population, work):
+    selectivity_at_age(design.forms, population.lag, work.inputs, work.scratch.logistic, history.selectivity)
+    if not initial_numbers(population, work):
         return math.inf
-    history.components[2 * count] = live(population, series, observed.catch, work)
+    history.components[2 * count] = project_numbers(population, series, observed.catch, work)
     penalise(model.penalties, series, work)
     for s in range(count):
         predict(series, work, s)
@@ -52,9 +52,9 @@ def objective(model: Model, values: Vector, gradient: Vector) -> float:
             predict_reverse(series, observed, work, s)
 
     if len(gradient):
-        live_reverse(population, series, work)
-        start_reverse(population, work)
-        select_reverse(
+        project_numbers_reverse(population, series, work)
+        initial_numbers_reverse(population, work)
+        selectivity_at_age_reverse(
             design.forms,
             population.lag,
             work.inputs,
@@ -79,14 +79,16 @@ _minimise = quasi_newton(objective)
 
 
 @kernel
-def descend(model: Model, bounds: Bounds, search: Search, tolerance: float, limit: int) -> tuple[float, float, int]:
+def find_minimum(
+    model: ScaaArrays, bounds: Bounds, search: SearchState, tolerance: float, limit: int
+) -> tuple[float, float, int]:
     """Search for the minimum: see `optimiser.quasi_newton`."""
     return _minimise(by_reference(model), bounds, by_reference(search), tolerance, limit)
 
 
 @kernel
-def sweep(
-    model: Model, points: Matrix, objectives: Vector, gradients: Matrix, places: Integers, states: Matrix
+def evaluate_points(
+    model: ScaaArrays, points: Matrix, objectives: Vector, gradients: Matrix, places: Integers, states: Matrix
 ) -> None:
     """Evaluate each row of `points`. `states` gets some places of the work's state, and `gradients` may be empty."""
     shared, state = by_reference(model), model.work.state

@@ -3,12 +3,13 @@
 import numpy as np
 
 from mse.arrays import Array, Cube, Integers, ratio
+from mse.assessment.age_samples import pool
 from mse.assessment.scaa import layout
 from mse.assessment.scaa.constants import constants
-from mse.assessment.scaa.design import Designer
-from mse.assessment.scaa.layout import Observed, Series
-from mse.assessment.scaa.selectivity import Curves
-from mse.assessment.scaa.settings import Composition, Discards, Fleet, Scaa, Survey
+from mse.assessment.scaa.design import ScaaParameters
+from mse.assessment.scaa.layout import ObservedArrays, SeriesArrays
+from mse.assessment.scaa.selectivity import SelectivityCurves
+from mse.assessment.scaa.settings import AgeComposition, ScaaDiscards, ScaaFleet, ScaaSettings, ScaaSurvey
 from mse.data.fishery import FisheryData, log_sd
 from mse.errors import SettingError
 from mse.population.mortality import CATCH
@@ -21,8 +22,8 @@ _LIKELIHOODS = {
 
 
 def describe_series(
-    settings: Scaa, data: FisheryData, curves: Curves, shares: Cube, survey_moments: dict[str, int]
-) -> Series:
+    settings: ScaaSettings, data: FisheryData, curves: SelectivityCurves, shares: Cube, survey_moments: dict[str, int]
+) -> SeriesArrays:
     """How each series is predicted and weighted, which is the same for every replicate.
 
     `shares` has the share of the fish that meet the gear which each series records, by (series, year, age).
@@ -34,7 +35,7 @@ def describe_series(
     owners = [settings.discarders.get(name, name) for name in every]
     bins = np.array([_bin_of_age(series.composition, data.ages) for series in every.values()])
     compositions = [series.composition for series in every.values()]
-    return Series(
+    return SeriesArrays(
         curve=np.array([curves.by_year[name] for name in every], dtype=np.int64),
         fleet=np.array([fleets.index(owner) if owner in fleets else -1 for owner in owners], dtype=np.int64),
         moment=np.array([survey_moments.get(name, CATCH) for name in every], dtype=np.int64),
@@ -44,7 +45,7 @@ def describe_series(
         emphasis=np.array([series.emphasis for series in every.values()]),
         offset=np.array([series.offset for series in every.values()]),
         closed_form_q=np.array(
-            [isinstance(series, Survey) and series.catchability == "closed-form" for series in every.values()]
+            [isinstance(series, ScaaSurvey) and series.catchability == "closed-form" for series in every.values()]
         ),
         variance=np.array(
             [np.zeros(len(data.years)) if every[name].cv is None else log_sd(data.cv[name]) ** 2 for name in every]
@@ -60,7 +61,7 @@ def describe_series(
     )
 
 
-def observe(designer: Designer, series: Series) -> Observed:
+def observe(designer: ScaaParameters, series: SeriesArrays) -> ObservedArrays:
     """Every replicate's observations: each array has the replicate as an extra first axis."""
     settings, data = designer.settings, designer.data
     names, fleets = list(settings.series), len(settings.fleets)
@@ -87,7 +88,7 @@ def observe(designer: Designer, series: Series) -> Observed:
         if series.bins[place]:
             # Discards of an age that the model never releases could not be fitted by any parameters.
             proportions[:, place, :, : series.bins[place]] *= pool(series.counted[place], series.bin_of_age[place]) > 0
-    return Observed(
+    return ObservedArrays(
         catch=catch,
         log_totals=np.log(np.where(totals > 0, totals, np.nan)),
         sample_size=sizes,
@@ -99,15 +100,7 @@ def observe(designer: Designer, series: Series) -> Observed:
     )
 
 
-def pool(at_age: Array, bin_of_age: Integers) -> Array:
-    """Sum the last axis, which is age, into a composition's bins."""
-    used = np.flatnonzero(bin_of_age >= 0)
-    starts = np.searchsorted(bin_of_age[used], np.arange(bin_of_age.max() + 1))
-    pooled: Array = np.add.reduceat(at_age[..., used], starts, axis=-1)
-    return pooled
-
-
-def _bin_of_age(composition: Composition | None, ages: Integers) -> Integers:
+def _bin_of_age(composition: AgeComposition | None, ages: Integers) -> Integers:
     if composition is None:
         return np.full(len(ages), -1, dtype=np.int64)
     first, last = composition.ages or (ages[0], ages[-1])
@@ -115,13 +108,13 @@ def _bin_of_age(composition: Composition | None, ages: Integers) -> Integers:
     return np.where(dropped, -1, np.clip(ages, first, last) - first).astype(np.int64)
 
 
-def _total_kind(settings: Scaa, series: Fleet | Survey | Discards) -> int:
-    if isinstance(series, Fleet) and settings.dynamics == "pope":
+def _total_kind(settings: ScaaSettings, series: ScaaFleet | ScaaSurvey | ScaaDiscards) -> int:
+    if isinstance(series, ScaaFleet) and settings.dynamics == "pope":
         return layout.EXACT
     return layout.FITTED_SIGMA if series.cv is None else layout.STATED_SIGMA
 
 
-def _require_stated(settings: Scaa, name: str, key: str, years: Integers, lacking: Array) -> None:
+def _require_stated(settings: ScaaSettings, name: str, key: str, years: Integers, lacking: Array) -> None:
     if getattr(settings.series[name], key) is not None and lacking.any():
         year = years[lacking.any(axis=0)][0]
         raise SettingError(

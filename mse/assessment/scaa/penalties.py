@@ -2,7 +2,7 @@
 
 import math
 
-from mse.assessment.scaa.layout import Penalties, Series, Work
+from mse.assessment.scaa.layout import PenaltyArrays, ScaaWorkspace, SeriesArrays
 from mse.compiled import inline, piece
 from mse.population.mortality import YEAR_END
 
@@ -10,7 +10,7 @@ _HIGH_F = 1000.0
 
 
 @piece
-def penalise(penalties: Penalties, series: Series, work: Work) -> None:
+def penalise(penalties: PenaltyArrays, series: SeriesArrays, work: ScaaWorkspace) -> None:
     """Add the terms to their components. Those on numbers are used only without movement, where all are present."""
     components = work.history.components
     if penalties.f_limit < math.inf:
@@ -24,7 +24,7 @@ def penalise(penalties: Penalties, series: Series, work: Work) -> None:
 
 
 @inline
-def _high_f(limit: float, series: Series, work: Work) -> float:
+def _high_f(limit: float, series: SeriesArrays, work: ScaaWorkspace) -> float:
     """1000 Σ (F - limit)² over the fleets and years whose F at the most selected age is above the limit."""
     efforts, selectivity, total = work.history.effort, work.history.selectivity, 0.0
     for fleet in range(efforts.shape[0]):
@@ -42,7 +42,7 @@ def _high_f(limit: float, series: Series, work: Work) -> float:
 
 
 @inline
-def _initial_numbers(penalties: Penalties, work: Work) -> float:
+def _initial_numbers(penalties: PenaltyArrays, work: ScaaWorkspace) -> float:
     """A lognormal prior on the first year's numbers. In equilibrium, its expected recruits meet that year's Z."""
     numbers, survival, reverse = work.history.numbers[0], work.scratch.survival[0, YEAR_END], work.reverse
     oldest, settled, d_centre = len(numbers) - 1, len(penalties.log_initial_centre) == 0, reverse.at_age
@@ -66,7 +66,7 @@ def _initial_numbers(penalties: Penalties, work: Work) -> float:
 
 
 @inline
-def _add_to_expected_recruits(work: Work, year: int, d_log: float) -> None:
+def _add_to_expected_recruits(work: ScaaWorkspace, year: int, d_log: float) -> None:
     """The log of the expected recruits is that of the recruits, less their residual."""
     work.reverse.present[year, 0] += d_log / work.history.recruits[year]
     work.d_inputs.log_recruitment[year] -= d_log

@@ -2,14 +2,14 @@
 
 import math
 
-from mse.assessment.scaa.layout import Observed, Series, Work
+from mse.assessment.scaa.layout import ObservedArrays, ScaaWorkspace, SeriesArrays
 from mse.compiled import inline, piece
 
 _LEAST_PROPORTION = 1e-15
 
 
 @piece
-def predict(series: Series, work: Work, s: int) -> None:
+def predict(series: SeriesArrays, work: ScaaWorkspace, s: int) -> None:
     """Fill series s's totals, Σ w S N survival (times effort for a fleet), and its proportions by age bin."""
     curves, selectivity, present, survival = (
         series.curve[s],
@@ -38,7 +38,7 @@ def predict(series: Series, work: Work, s: int) -> None:
 
 
 @piece
-def predict_reverse(series: Series, observed: Observed, work: Work, s: int) -> None:
+def predict_reverse(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace, s: int) -> None:
     selectivity, present, survival = work.history.selectivity, work.scratch.present, work.scratch.survival
     d_selectivity, d_present, d_survival = work.reverse.selectivity, work.reverse.present, work.reverse.survival
     weights, counted, proportions = series.weights[s], series.counted[s], work.scratch.proportions[s]
@@ -70,7 +70,7 @@ def predict_reverse(series: Series, observed: Observed, work: Work, s: int) -> N
 
 
 @inline
-def _total_reverse(series: Series, work: Work, s: int, year: int) -> float:
+def _total_reverse(series: SeriesArrays, work: ScaaWorkspace, s: int, year: int) -> float:
     """Pass the derivative in a log total on to the effort or the drift, and return that in the sum over ages."""
     d_log_total, total = work.reverse.log_totals[year], work.history.totals[s, year]
     if not d_log_total:
@@ -85,7 +85,7 @@ def _total_reverse(series: Series, work: Work, s: int, year: int) -> float:
 
 
 @inline
-def _intensity(series: Series, work: Work, s: int, year: int) -> float:
+def _intensity(series: SeriesArrays, work: ScaaWorkspace, s: int, year: int) -> float:
     """A fleet's effort, or a survey's catchability over its first."""
     if series.fleet[s] >= 0:
         effort: float = work.history.effort[series.fleet[s], year]

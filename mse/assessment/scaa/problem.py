@@ -1,19 +1,28 @@
 """A model's settings and some data, joined into a function that can be evaluated and minimised."""
 
-from copy import copy
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mse.arrays import Array, Flags, Integers, Matrix, Vector
-from mse.assessment.optimiser import Search
+from mse.assessment.likelihood import CONVERGED, LikelihoodProblem, Minimum
+from mse.assessment.optimiser import SearchState
 from mse.assessment.scaa.constants import median_terms
-from mse.assessment.scaa.design import Designer
-from mse.assessment.scaa.layout import History, Inputs, Model, Observed, Penalties, Population, Sizes, Work
-from mse.assessment.scaa.objective import descend, sweep
+from mse.assessment.scaa.design import ScaaParameters
+from mse.assessment.scaa.layout import (
+    ArraySizes,
+    ObservedArrays,
+    PenaltyArrays,
+    PopulationArrays,
+    ScaaArrays,
+    ScaaHistory,
+    ScaaInputs,
+    ScaaWorkspace,
+)
+from mse.assessment.scaa.objective import evaluate_points, find_minimum
 from mse.assessment.scaa.observations import describe_series, observe
-from mse.assessment.scaa.settings import Scaa
+from mse.assessment.scaa.settings import ScaaSettings
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
 from mse.population.mortality import SPAWNING, YEAR_END, moments, steady_state
@@ -21,28 +30,16 @@ from mse.population.recruitment import CURVES
 from mse.population.stock import decay
 from mse.settings import rows
 
-CONVERGED = 1e-3
-"""A fit has converged when no element of its gradient is larger than this."""
 _SAME = 0.01
 
 
-class Minimum(NamedTuple):
-    angles: Vector
-    inverse_hessian: Matrix
-    objective: float
-    max_gradient: float
-    evaluations: int
-
-    @property
-    def converged(self) -> bool:
-        return self.max_gradient <= CONVERGED
-
-
-class Problem:
+class ScaaProblem(LikelihoodProblem):
     """The data may be a block of replicates. They share the parameters' layout, and are fitted one at a time."""
 
-    def __init__(self, settings: Scaa, data: FisheryData) -> None:
-        self.settings, self.data = settings, data
+    settings: ScaaSettings
+
+    def __init__(self, settings: ScaaSettings, data: FisheryData) -> None:
+        super().__init__(settings, data)
         if not data.catch[0].any():
             raise SettingError(
                 "fleets", "every catch is zero, so nothing sets the stock's scale. Check the catch file."
@@ -54,7 +51,7 @@ class Problem:
         killed, shares = self._fates()
 
         spr0 = self._unfished_ssb_per_recruit()
-        designer = Designer(settings, data, spr0)
+        designer = ScaaParameters(settings, data, spr0)
         self.names = list(designer.parameters.places)
         self.start = np.array(designer.parameters.starts)
         self.bounds = designer.parameters.bounds
@@ -67,7 +64,7 @@ class Problem:
             settings, data, designer.curves, shares, dict(zip(timed, survey_moments, strict=True))
         )
         self.observed = observe(designer, self.series)
-        self.sizes = Sizes(
+        self.sizes = ArraySizes(
             years=len(data.years),
             ages=len(data.ages),
             fleets=len(settings.fleets),
@@ -86,19 +83,14 @@ class Problem:
         # The work arrays are views of one another, which a copy would not keep.
         return {key: value for key, value in self.__dict__.items() if key != "_work"}
 
-    def model(self, replicate: int = 0) -> Model:
-        observed = Observed(*(values[replicate] for values in self.observed))
-        return Model(self.population, self.series, self.design, self.penalties, observed, self._work)
-
-    def evaluate(self, values: Vector, replicate: int = 0) -> tuple[float, Vector]:
-        """The objective and its gradient."""
-        objectives, gradients = self.gradients(values[None], replicate)
-        return float(objectives[0]), gradients[0]
+    def model(self, replicate: int = 0) -> ScaaArrays:
+        observed = ObservedArrays(*(values[replicate] for values in self.observed))
+        return ScaaArrays(self.population, self.series, self.design, self.penalties, observed, self._work)
 
     def gradients(self, points: Matrix, replicate: int = 0) -> tuple[Vector, Matrix]:
         """The objective and its gradient at each row of parameter values."""
         objectives, gradients = np.empty(len(points)), np.full(points.shape, np.nan)
-        sweep(
+        evaluate_points(
             self.model(replicate),
             np.array(points, order="C"),
             objectives,
@@ -108,7 +100,7 @@ class Problem:
         )
         return objectives, gradients
 
-    def histories(self, points: Matrix, replicates: Integers | None = None) -> tuple[Vector, Inputs, History]:
+    def histories(self, points: Matrix, replicates: Integers | None = None) -> tuple[Vector, ScaaInputs, ScaaHistory]:
         """The objective, inputs and history at each row of parameter values, stacked along a first axis.
 
         Every row meets the first replicate's data, unless `replicates` names one for each row.
@@ -130,7 +122,7 @@ class Problem:
 
     def proportions(self, values: Vector, replicate: int = 0) -> Array:
         """Predicted proportions by (series, year, bin)."""
-        self.evaluate(values, replicate)
+        self.gradients(values[None], replicate)
         return self._work.scratch.proportions.copy()
 
     def minimise(
@@ -152,18 +144,16 @@ class Problem:
         limit = limit or 3000 + 60 * len(angles)
         # A search stalls when its estimate of the curvature has gone bad, and a fresh estimate gets it moving.
         for _ in range(3):
-            search = Search.starting(angles, inverse_hessian)
-            objective, gradient, count = descend(model, self.bounds, search, tolerance, limit - evaluations)
+            search = SearchState.starting(angles, inverse_hessian)
+            objective, gradient, count = find_minimum(model, self.bounds, search, tolerance, limit - evaluations)
             evaluations, inverse_hessian = evaluations + count, None
             if gradient <= max(tolerance, CONVERGED) or evaluations >= limit:
                 break
         return Minimum(angles, search.inverse_hessian, objective, gradient, evaluations)
 
-    def holding(self, name: str, value: float) -> "Problem":
-        """The same problem with one parameter fixed."""
-        held = copy(self)
-        held.bounds = self.bounds.holding(np.array(self.names) == name, np.full(len(self.names), value))
-        return held
+    def components_and_ssb(self, values: Vector) -> tuple[Vector, Vector]:
+        history = self.histories(values[None])[2]
+        return history.components[0], history.ssb[0]
 
     def _states(self, points: Matrix, places: Integers, replicates: Integers | None) -> tuple[Vector, Matrix]:
         points, count = np.array(points, order="C"), len(points)
@@ -172,7 +162,9 @@ class Problem:
             [(0, slice(None))] if replicates is None else [(int(r), slice(i, i + 1)) for i, r in enumerate(replicates)]
         )
         for replicate, part in parts:
-            sweep(self.model(replicate), points[part], objectives[part], no_gradients[part], places, states[part])
+            evaluate_points(
+                self.model(replicate), points[part], objectives[part], no_gradients[part], places, states[part]
+            )
         return objectives, states
 
     def _best_of_starts(self, replicate: int, tolerance: float, limit: int | None) -> Minimum:
@@ -182,7 +174,7 @@ class Problem:
         if self.settings.starts == 1:
             return best
         # A parameter that no data bear on keeps the start that it was given.
-        scattered = self._settled_late & (self.evaluate(self.bounds.values(start), replicate)[1] != 0)
+        scattered = self._settled_late & (self.gradients(self.bounds.values(start)[None], replicate)[1][0] != 0)
         for shift in np.random.default_rng(0).normal(0.0, 0.3, (self.settings.starts - 1, len(start))):
             found = self.minimise(
                 self._rough_fit(model, start + shift * scattered), replicate=replicate, tolerance=tolerance, limit=limit
@@ -192,12 +184,12 @@ class Problem:
                 best = found
         return best
 
-    def _rough_fit(self, model: Model, start: Vector) -> Vector:
+    def _rough_fit(self, model: ScaaArrays, start: Vector) -> Vector:
         """Find the stock's scale first. Steepness, movement and the like would be thrown far by a bad scale."""
         values = self.bounds.values(self.bounds.angles(self.bounds.values(start), margin=0.05))
         bounds = self.bounds.holding(self._settled_late, values)
-        search = Search.starting(bounds.angles(values), None)
-        descend(model, bounds, search, 1.0, 200)
+        search = SearchState.starting(bounds.angles(values), None)
+        find_minimum(model, bounds, search, 1.0, 200)
         return self.bounds.angles(bounds.values(search.angles), margin=0.05)
 
     def fecundity(
@@ -210,7 +202,7 @@ class Problem:
         return fecundity
 
     @cached_property
-    def _work(self) -> Work:
+    def _work(self) -> ScaaWorkspace:
         work = self.sizes.allocate()
         work.scratch.mortality[:] = self.mortality
         work.scratch.decay[:] = decay(self.mortality, self.times)
@@ -230,11 +222,11 @@ class Problem:
         shares = [*landed.values(), *surveyed, *(discarded[fleet] for fleet in settings.discarders.values())]
         return np.array([landed[name] + discarded[name] for name in landed]), np.array(shares)
 
-    def _penalties(self) -> Penalties:
+    def _penalties(self) -> PenaltyArrays:
         initial, limit = self.settings.initial, self.settings.f_penalty_above
         about_numbers = initial.prior and initial.prior.centre == "numbers"
         named = ("high_f", "initial_numbers", "recruitment")
-        return Penalties(
+        return PenaltyArrays(
             np.inf if limit is None else limit,
             initial.prior.root_precision**2 if initial.prior else 0.0,
             np.log(initial.numbers if initial.numbers and about_numbers else []),
@@ -253,10 +245,10 @@ class Problem:
             raise SettingError("maturity", "no age is both mature and of any weight. Check maturity and stock_weights.")
         return spr0
 
-    def _population(self, spr0: float, killed: Array) -> Population:
+    def _population(self, spr0: float, killed: Array) -> PopulationArrays:
         settings, data, movement = self.settings, self.data, self.settings.movement
         oldest_free = settings.ages[1] if settings.initial.numbers else settings.initial.oldest_estimated_age
-        return Population(
+        return PopulationArrays(
             baranov=settings.dynamics == "baranov",
             curve=CURVES[settings.recruitment.curve],
             lag=settings.ages[0],

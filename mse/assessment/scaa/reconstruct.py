@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.arrays import Array, Integers, Matrix, Vector, ratio
-from mse.assessment.reconstruction import Gear, Reconstruction, Sampling, Variation
+from mse.assessment.reconstruction import AgeSampling, DeviationProcess, Gear, Reconstruction
 from mse.assessment.scaa import layout
-from mse.assessment.scaa.layout import History, Inputs
-from mse.assessment.scaa.problem import Problem
-from mse.assessment.scaa.selectivity import Deviations, Linked
+from mse.assessment.scaa.layout import ScaaHistory, ScaaInputs
+from mse.assessment.scaa.problem import ScaaProblem
+from mse.assessment.scaa.selectivity import Deviations, FleetSelectivity
 from mse.population.equilibrium import equilibrium
 from mse.population.recruitment import MEAN, RICKER
-from mse.population.stock import MOST_FISHING, Biology, Stock, decay
+from mse.population.stock import MOST_FISHING, StockBiology, StockState, decay
 from mse.settings import resolve, rows, within
 
 
-def reconstruct(problem: Problem, points: Matrix, replicates: Integers | None = None) -> Reconstruction:
-    """One history for each row of parameter values: see `Problem.histories`."""
+def reconstruct(problem: ScaaProblem, points: Matrix, replicates: Integers | None = None) -> Reconstruction:
+    """One history for each row of parameter values: see `ScaaProblem.histories`."""
     objectives, inputs, history = problem.histories(points, replicates)
-    settings, data, reader = problem.settings, problem.data, _Reader(problem, inputs, history)
+    settings, data, reader = problem.settings, problem.data, _HistoryReader(problem, inputs, history)
     # An invalid draw may hold any numbers at all. It is marked, and its numbers are never used.
     with np.errstate(all="ignore"):
         biology = reader.biology()
@@ -67,7 +67,7 @@ def reconstruct(problem: Problem, points: Matrix, replicates: Integers | None = 
     )
 
 
-def _raised(stock: Stock, curve: int, factor: Vector) -> Stock:
+def _with_recruits_scaled(stock: StockState, curve: int, factor: Vector) -> StockState:
     """The stock whose curve gives `factor` times the recruits at every SSB, so that a median becomes a mean."""
     steepness = stock.steepness
     if curve == RICKER:
@@ -81,10 +81,10 @@ def _raised(stock: Stock, curve: int, factor: Vector) -> Stock:
 
 
 @dataclass
-class _Reader:
-    problem: Problem
-    inputs: Inputs
-    history: History
+class _HistoryReader:
+    problem: ScaaProblem
+    inputs: ScaaInputs
+    history: ScaaHistory
 
     def recent(self, values: Array) -> Array:
         """The mean over the reference years of values whose last two axes are year and age."""
@@ -92,10 +92,10 @@ class _Reader:
         mean: Array = values[..., chosen, :].mean(axis=-2)
         return mean
 
-    def biology(self) -> Biology:
+    def biology(self) -> StockBiology:
         problem, settings, population = self.problem, self.problem.settings, self.problem.population
         stock_weights = self.recent(problem.january_weights)
-        return Biology(
+        return StockBiology(
             baranov=population.baranov,
             curve=population.curve,
             times=population.times,
@@ -125,11 +125,11 @@ class _Reader:
         mean: Vector = self.history.recruits[:, chosen].mean(axis=1)
         return mean
 
-    def stock(self, biology: Biology, selectivity: Array) -> Stock:
+    def stock(self, biology: StockBiology, selectivity: Array) -> StockState:
         problem, history, given = self.problem, self.history, self.inputs.stock.T.copy()
         mortality = np.tile(self.recent(problem.mortality), (len(history.ssb), 1))
         r0 = np.exp(given[layout.LOG_R0])
-        stock = Stock(
+        stock = StockState(
             numbers=history.numbers[:, -1].copy(),
             spawners=history.ssb[:, np.arange(-problem.population.lag, 0).clip(min=-problem.sizes.years)].copy(),
             mortality=mortality,
@@ -144,7 +144,7 @@ class _Reader:
         )
         if biology.curve != MEAN:
             corrected = problem.settings.recruitment.bias_correction
-            return stock if corrected else _raised(stock, biology.curve, self.mean_over_curve())
+            return stock if corrected else _with_recruits_scaled(stock, biology.curve, self.mean_over_curve())
         # The fit's R0 is a geometric mean. Futures multiply the arithmetic mean by factors that average 1.
         mean = self.mean_recruits()
         return stock._replace(r0=mean, ssb0=mean * equilibrium(biology, stock, 0.0).ssb_per_recruit)
@@ -164,8 +164,8 @@ class _Reader:
             selectivity=history.selectivity[:, plain] * np.exp(log_q[:, None])
             if survey
             else self._fleet_selectivity(fleet, plain),
-            variation=None if isinstance(form, Linked) else self.variation(form.deviations, deviation),
-            linked_fleet=form.fleet if isinstance(form, Linked) else None,
+            variation=None if isinstance(form, FleetSelectivity) else self.variation(form.deviations, deviation),
+            linked_fleet=form.fleet if isinstance(form, FleetSelectivity) else None,
             counted=np.ones(len(counted)) if by_weight else counted,
             weights=self.recent(problem.data.weights[name]),
             sigma=np.sqrt(self._stated_variance(s) + self._extra_variance(s, last)),
@@ -176,13 +176,13 @@ class _Reader:
             sampled_weights=counted if by_weight else None,
         )
 
-    def variation(self, deviations: Deviations | None, current: Matrix) -> Variation | None:
+    def variation(self, deviations: Deviations | None, current: Matrix) -> DeviationProcess | None:
         """Deviations carry on into the future if they reach the last year."""
         years = self.problem.data.years
         if deviations is None or not within(years, deviations.years)[-1]:
             return None
         ages = within(self.problem.data.ages, deviations.ages)
-        return Variation(deviations.sigma, ages, deviations.every, resolve(deviations.years, years)[0], current)
+        return DeviationProcess(deviations.sigma, ages, deviations.every, resolve(deviations.years, years)[0], current)
 
     def _fleet_selectivity(self, fleet: int, plain: int) -> Matrix:
         problem, history, reference = self.problem, self.history, self.problem.settings.reference
@@ -203,12 +203,12 @@ class _Reader:
             return self.history.sigma[:, s, last] ** 2
         return self.inputs.errors[:, s, layout.EXTRA_VARIANCE]
 
-    def _sampling(self, s: int) -> Sampling:
+    def _sampling(self, s: int) -> AgeSampling:
         series, errors = self.problem.series, self.inputs.errors[:, s]
         sigma = self.history.composition_sigma[:, s, : series.bins[s]]
         # To first order, √p (ln p - ln p̂) is twice √p - √p̂.
         by_kind = {layout.MULTINOMIAL: None, layout.ADJUSTED_LOGNORMAL: sigma / 2, layout.SQUARE_ROOT: sigma}
-        return Sampling(
+        return AgeSampling(
             series.bin_of_age[s],
             by_kind[series.composition_kind[s]],
             errors[:, layout.AGE_CORRELATION],

@@ -8,23 +8,23 @@ import numpy as np
 from pydantic import Field, Tag
 
 from mse.arrays import Integers
-from mse.assessment.parameters import Estimable, Estimated, Linear, Parameters, Prior
+from mse.assessment.parameters import Estimable, Estimated, LinearFunction, ParameterSet, Prior
 from mse.assessment.scaa.layout import BY_AGE, DOUBLE_LOGISTIC, LOGISTIC
 from mse.data.sources import AtAge, at_age
 from mse.errors import SettingError
 from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, ongoing, require_inside, within
 
-_NEVER = Linear(-math.inf)
+_NEVER = LinearFunction(-math.inf)
 _LOG_RANGE = 15.0
 LEAST_SELECTED = 1e-9
 NARROWEST = 0.02
 
 
 @dataclass(frozen=True)
-class Curve:
+class SelectivityCurve:
     form: int
-    logs: list[Linear]
-    shape: tuple[Linear, ...] = (Linear(),) * 4
+    logs: list[LinearFunction]
+    shape: tuple[LinearFunction, ...] = (LinearFunction(),) * 4
 
 
 class Deviations(Settings):
@@ -36,55 +36,55 @@ class Deviations(Settings):
     every: Count = 1
 
     def draw_up(
-        self, parameters: Parameters, component: str, years: Integers, ages: Integers, last_fitted: int
-    ) -> dict[int, list[Linear]]:
+        self, parameters: ParameterSet, component: str, years: Integers, ages: Integers, last_fitted: int
+    ) -> dict[int, list[LinearFunction]]:
         """The deviation at each age, for each year that has them. Years of one period share one list."""
-        periods: dict[int, list[Linear]] = {}
+        periods: dict[int, list[LinearFunction]] = {}
         varying = within(ages, self.ages)
         for position, year in enumerate(years[within(years, ongoing(self.years, last_fitted))].tolist()):
             if position % self.every:
                 periods[year] = periods[year - 1]
             else:
                 periods[year] = [
-                    parameters.deviation(component, f"{year}, age {age}", self.sigma) if varies else Linear()
+                    parameters.deviation(component, f"{year}, age {age}", self.sigma) if varies else LinearFunction()
                     for age, varies in zip(ages.tolist(), varying, strict=True)
                 ]
         return periods
 
 
-class Form(Settings):
+class SelectivityForm(Settings):
     blocks: list[int] = []
     """The years in which a new curve starts."""
     deviations: Deviations | None = None
     name: str | None = None
     """Curves that give the same name share their parameters."""
 
-    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+    def curve(self, parameters: ParameterSet, key: str, name: str, ages: Integers) -> SelectivityCurve:
         raise NotImplementedError
 
     @property
     def changes(self) -> list[int]:
         return self.blocks
 
-    def in_force(self, key: str, year: int) -> tuple[str, "Form"]:
+    def in_force(self, key: str, year: int) -> tuple[str, "SelectivityForm"]:
         """The form that a year has, and its dotted key."""
         return key, self
 
 
-class Fixed(Form):
+class FixedSelectivity(SelectivityForm):
     kind: Literal["fixed"] = "fixed"
     values: AtAge = 1.0
 
-    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+    def curve(self, parameters: ParameterSet, key: str, name: str, ages: Integers) -> SelectivityCurve:
         if isinstance(self.values, list) and len(self.values) != len(ages):
             raise SettingError(f"{key}.values", f"give one value for each of the {len(ages)} ages.")
         values = at_age(self.values, np.zeros(1, dtype=np.int64), ages)[0]
         if not values.any():
             raise SettingError(f"{key}.values", "all are zero. Select at least one age.")
-        return Curve(BY_AGE, [Linear(math.log(value)) if value else _NEVER for value in values])
+        return SelectivityCurve(BY_AGE, [LinearFunction(math.log(value)) if value else _NEVER for value in values])
 
 
-class ByAge(Form):
+class SelectivityByAge(SelectivityForm):
     """A parameter for each age in `ages`, relative to `reference_age`, and a tail at each end."""
 
     kind: Literal["by-age"]
@@ -100,14 +100,14 @@ class ByAge(Form):
     maximum: Positive | None = None
     falls_after_reference: bool = False
 
-    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+    def curve(self, parameters: ParameterSet, key: str, name: str, ages: Integers) -> SelectivityCurve:
         first, last = self.ages
         self._check(key, (int(ages[0]), int(ages[-1])))
-        logs: dict[int, Linear] = {}
+        logs: dict[int, LinearFunction] = {}
         for age in range(first, last + 1):
             label = f"{name}[age {age}]"
             if age == self.reference_age or age in self.fixed:
-                logs[age] = Linear(math.log(self.fixed.get(age, 1.0)))
+                logs[age] = LinearFunction(math.log(self.fixed.get(age, 1.0)))
             elif age == last and self.shared_slope:
                 logs[age] = logs[age - 1] - parameters.add(f"slope.{self.shared_slope}", 0.1, -_LOG_RANGE, _LOG_RANGE)
             elif age > self.reference_age and self.falls_after_reference:
@@ -120,7 +120,7 @@ class ByAge(Form):
             logs[age] = _tail(self.below, logs[first], logs.get(first + 1), first - age)
         for age in range(last + 1, int(ages[-1]) + 1):
             logs[age] = _tail(self.above, logs[last], logs.get(last - 1), (age - last) * self.tail_slope)
-        return Curve(BY_AGE, [logs[age] for age in ages.tolist()])
+        return SelectivityCurve(BY_AGE, [logs[age] for age in ages.tolist()])
 
     def _check(self, key: str, model_ages: tuple[int, int]) -> None:
         require_inside(f"{key}.ages", self.ages, model_ages, "the model's ages")
@@ -133,13 +133,13 @@ class ByAge(Form):
             raise SettingError(f"{key}.shared_slope", "the last age is fixed, so no slope is estimated. Free it.")
 
 
-def _tail(kind: str, end: Linear, neighbour: Linear | None, steps: float) -> Linear:
+def _tail(kind: str, end: LinearFunction, neighbour: LinearFunction | None, steps: float) -> LinearFunction:
     if kind == "exponential" and neighbour is not None:
         return end + (end - neighbour) * steps
     return _NEVER if kind == "zero" else end
 
 
-class Free(Form):
+class FreeSelectivity(SelectivityForm):
     """Selectivity at each age as it stands, with no rescaling. Each age in `estimated` is free between 0 and 1."""
 
     kind: Literal["free"]
@@ -153,7 +153,7 @@ class Free(Form):
         | None
     ) = None
 
-    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+    def curve(self, parameters: ParameterSet, key: str, name: str, ages: Integers) -> SelectivityCurve:
         if len(self.values) != len(ages) or not (any(self.values) or self.estimated):
             raise SettingError(f"{key}.values", f"give one value for each of the {len(ages)} ages, not all zero.")
         priors = self.prior if isinstance(self.prior, dict) else dict.fromkeys(self.estimated, self.prior)
@@ -163,17 +163,17 @@ class Free(Form):
             raise SettingError(f"{key}.prior", f"age {age} is not estimated. Remove its prior.")
         logs = []
         for age, value in zip(ages.tolist(), self.values, strict=True):
-            level = Linear(value)
+            level = LinearFunction(value)
             if age in self.estimated:
                 if value > 1:
                     raise SettingError(f"{key}.values", f"age {age} is estimated, so start it between 0 and 1.")
                 setting = Estimated(start=max(value, LEAST_SELECTED), prior=priors.get(age))
                 level = parameters.setting(key, setting, (LEAST_SELECTED, 1.0), f"{name}[age {age}]")
             logs.append(level.log())
-        return Curve(BY_AGE, logs)
+        return SelectivityCurve(BY_AGE, logs)
 
 
-class Logistic(Form):
+class LogisticSelectivity(SelectivityForm):
     """1 / (1 + exp(-(age - midpoint) / width)), scaled to a peak of 1. A double logistic also falls."""
 
     kind: Literal["logistic", "double-logistic"]
@@ -182,7 +182,7 @@ class Logistic(Form):
     fall_midpoint: Estimable | None = None
     fall_width: Estimable | None = None
 
-    def curve(self, parameters: Parameters, key: str, name: str, ages: Integers) -> Curve:
+    def curve(self, parameters: ParameterSet, key: str, name: str, ages: Integers) -> SelectivityCurve:
         youngest, oldest, double = float(ages[0]), float(ages[-1]), self.kind == "double-logistic"
         middles, widths = (youngest - 1, oldest + 1), (NARROWEST, float(len(ages)))
         parts = {"midpoint": ((3 * youngest + oldest) / 4, middles), "width": (0.7, widths)}
@@ -195,20 +195,29 @@ class Logistic(Form):
             given = getattr(self, part)
             value = Estimated(start=start) if given is None else given
             shape.append(parameters.setting(f"{key}.{part}", value, valid, f"{name}[{part}]"))
-        return Curve(DOUBLE_LOGISTIC if double else LOGISTIC, [Linear()] * len(ages), (*shape, Linear(), Linear())[:4])
+        return SelectivityCurve(
+            DOUBLE_LOGISTIC if double else LOGISTIC,
+            [LinearFunction()] * len(ages),
+            (*shape, LinearFunction(), LinearFunction())[:4],
+        )
 
 
-class Blocks(Form):
+class SelectivityBlocks(SelectivityForm):
     """Curves of any forms, by the year in which each starts. The first also serves earlier years."""
 
     kind: Literal["blocks"]
-    curves: dict[int, Annotated[Fixed | ByAge | Free | Logistic, Field(discriminator="kind")]] = Field(min_length=1)
+    curves: dict[
+        int,
+        Annotated[
+            FixedSelectivity | SelectivityByAge | FreeSelectivity | LogisticSelectivity, Field(discriminator="kind")
+        ],
+    ] = Field(min_length=1)
 
     @property
     def changes(self) -> list[int]:
         return sorted(self.curves)[1:]
 
-    def in_force(self, key: str, year: int) -> tuple[str, Form]:
+    def in_force(self, key: str, year: int) -> tuple[str, SelectivityForm]:
         start = max((each for each in self.curves if each <= year), default=min(self.curves))
         form, inner = self.curves[start], f"{key}.curves.{start}"
         if self.blocks or self.name:
@@ -218,32 +227,38 @@ class Blocks(Form):
         return inner, form
 
 
-class Linked(Settings):
+class FleetSelectivity(Settings):
     """An index that has a fleet's selectivity, year by year."""
 
     kind: Literal["fleet"]
     fleet: str
 
 
-Selectivity: TypeAlias = Annotated[Fixed | ByAge | Free | Logistic | Blocks, Field(discriminator="kind")]
-SurveySelectivity: TypeAlias = Annotated[Fixed | ByAge | Free | Logistic | Blocks | Linked, Field(discriminator="kind")]
+Selectivity: TypeAlias = Annotated[
+    FixedSelectivity | SelectivityByAge | FreeSelectivity | LogisticSelectivity | SelectivityBlocks,
+    Field(discriminator="kind"),
+]
+SurveySelectivity: TypeAlias = Annotated[
+    FixedSelectivity | SelectivityByAge | FreeSelectivity | LogisticSelectivity | SelectivityBlocks | FleetSelectivity,
+    Field(discriminator="kind"),
+]
 
 
 @dataclass
-class Curves:
+class SelectivityCurves:
     """Every distinct curve of a model, and the one that each series has in each year."""
 
     last_fitted: int
-    distinct: list[Curve] = field(default_factory=list)
+    distinct: list[SelectivityCurve] = field(default_factory=list)
     by_year: dict[str, list[int]] = field(default_factory=dict)
     before_deviations: dict[str, list[int]] = field(default_factory=dict)
 
     def add(
         self,
-        parameters: Parameters,
+        parameters: ParameterSet,
         series: str,
         key: str,
-        form: Form,
+        form: SelectivityForm,
         years: Integers,
         ages: Integers,
         *,
@@ -270,7 +285,7 @@ class Curves:
     def link(self, series: str, fleet: str) -> None:
         self.before_deviations[series], self.by_year[series] = self.before_deviations[fleet], self.by_year[fleet]
 
-    def _deviate(self, series: str, years: Integers, periods: dict[int, list[Linear]]) -> None:
+    def _deviate(self, series: str, years: Integers, periods: dict[int, list[LinearFunction]]) -> None:
         bases, used = self.before_deviations[series], self.by_year[series]
         for year, deviations in periods.items():
             row = year - int(years[0])

@@ -8,8 +8,14 @@ from pydantic import Field, Tag, model_validator
 from mse.arrays import Flags, Integers, Vector
 from mse.assessment.neighbours import Neighbours
 from mse.assessment.parameters import Estimable, Estimated, Penalty
-from mse.assessment.scaa.selectivity import Deviations, Fixed, Linked, Selectivity, SurveySelectivity
-from mse.assessment.settings import Curve, StockModel
+from mse.assessment.scaa.selectivity import (
+    Deviations,
+    FixedSelectivity,
+    FleetSelectivity,
+    Selectivity,
+    SurveySelectivity,
+)
+from mse.assessment.settings import ModelSettings, StockRecruitSettings
 from mse.data.files import DiscardFiles, FleetFiles, SurveyFiles
 from mse.data.fishery import log_sd
 from mse.data.sources import AtAge, ByYear, by_year
@@ -29,7 +35,7 @@ from mse.settings import (
 )
 
 
-class Composition(Settings):
+class AgeComposition(Settings):
     likelihood: Literal["multinomial", "adjusted-lognormal", "square-root"]
     ages: Span | None = None
     younger: Literal["pool", "drop"] = "pool"
@@ -44,21 +50,21 @@ class Composition(Settings):
         return self.age_correlation is not None or self.year_correlation is not None
 
 
-class Fitted(Settings):
+class SeriesLikelihood(Settings):
     """How a series enters the likelihood."""
 
-    composition: Composition | None = None
+    composition: AgeComposition | None = None
     emphasis: NonNegative = 1.0
     """The multiplier on the likelihood of the totals."""
     offset: NonNegative = 0.0
     """Added to the observed and the predicted totals before logs are taken, so that a zero is fitted too."""
 
 
-class Discards(DiscardFiles, Fitted):
+class ScaaDiscards(DiscardFiles, SeriesLikelihood):
     cv: ByYear
 
 
-class Effort(Settings):
+class FleetEffort(Settings):
     """A fleet's F under Baranov dynamics, which is otherwise a free parameter in each year."""
 
     first: Estimable | None = None
@@ -66,16 +72,16 @@ class Effort(Settings):
     constant: bool = False
 
 
-class Fleet(FleetFiles, Fitted):
+class ScaaFleet(FleetFiles, SeriesLikelihood):
     selectivity: Selectivity
-    f: Effort = Effort()
-    discards: Discards | None = None
+    f: FleetEffort = FleetEffort()
+    discards: ScaaDiscards | None = None
     released: AtAge = 0.0
     release_mortality: Proportion = 1.0
 
 
-class Survey(SurveyFiles, Fitted):
-    selectivity: SurveySelectivity = Fixed()
+class ScaaSurvey(SurveyFiles, SeriesLikelihood):
+    selectivity: SurveySelectivity = FixedSelectivity()
     catchability: Annotated[
         Annotated[Literal["closed-form", "estimated"], Tag("word")] | Annotated[Estimable, Tag("value")],
         by_shape(lambda value: "word" if isinstance(value, str) else "value"),
@@ -85,7 +91,7 @@ class Survey(SurveyFiles, Fitted):
     autocorrelation: Estimable = 0.0
 
 
-class Recruitment(Curve):
+class ScaaRecruitment(StockRecruitSettings):
     ssb0: Estimable | None = None
     sigma: ByYear | None = None
     """With neither this nor `cv`, the residuals are not penalised."""
@@ -120,7 +126,7 @@ class InitialPrior(Penalty):
     centre: Literal["equilibrium", "numbers"]
 
 
-class Initial(Settings):
+class InitialStock(Settings):
     numbers: list[NonNegative] | None = None
     """A start for each age. The youngest comes from the curve, like any year's recruits."""
     fixed: bool = False
@@ -138,7 +144,7 @@ class Movement(Neighbours):
     """The standard deviation of annual lognormal deviations in the rate."""
 
 
-class Scaa(StockModel):
+class ScaaSettings(ModelSettings):
     kind: Literal["scaa"] = "scaa"
     dynamics: Literal["pope", "baranov"]
     mortality_deviations: Deviations | None = None
@@ -146,18 +152,18 @@ class Scaa(StockModel):
     constants: Literal["asap", "asap-full"] | None = None
     starts: Annotated[int, Field(ge=1, le=1000)] = 1
     """How many searches are made for the best fit. All but the first start from scattered values."""
-    recruitment: Recruitment
-    initial: Initial = Initial()
+    recruitment: ScaaRecruitment
+    initial: InitialStock = InitialStock()
     movement: Movement | None = None
-    fleets: Mapping[str, Fleet] = Field(min_length=1)
-    surveys: Mapping[str, Survey] = Field(min_length=1)
+    fleets: Mapping[str, ScaaFleet] = Field(min_length=1)
+    surveys: Mapping[str, ScaaSurvey] = Field(min_length=1)
 
     @property
-    def discards(self) -> Mapping[str, Discards]:
+    def discards(self) -> Mapping[str, ScaaDiscards]:
         return {name: each for name, fleet in self.discarders.items() if (each := self.fleets[fleet].discards)}
 
     @property
-    def series(self) -> dict[str, Fleet | Survey | Discards]:
+    def series(self) -> dict[str, ScaaFleet | ScaaSurvey | ScaaDiscards]:
         return {**self.fleets, **self.surveys, **self.discards}
 
     @property
@@ -166,7 +172,11 @@ class Scaa(StockModel):
 
     def selectivity_of(self, name: str) -> SurveySelectivity:
         series = self.series[name]
-        return Linked(kind="fleet", fleet=self.discarders[name]) if isinstance(series, Discards) else series.selectivity
+        return (
+            FleetSelectivity(kind="fleet", fleet=self.discarders[name])
+            if isinstance(series, ScaaDiscards)
+            else series.selectivity
+        )
 
     def residual_years(self, years: Integers) -> Flags:
         """The years whose recruits have a residual. The first year's have one only if they have an expected value."""
@@ -206,7 +216,7 @@ class Scaa(StockModel):
             if fleet.f.constant and fleet.f.walk:
                 raise SettingError(f"fleets.{name}.f.walk", "a constant F does not walk. Remove one of the two.")
             baranov_only |= {
-                f"fleets.{name}.f": fleet.f != Effort(),
+                f"fleets.{name}.f": fleet.f != FleetEffort(),
                 f"fleets.{name}.offset": fleet.offset != 0,
                 f"fleets.{name}.emphasis": fleet.emphasis != 1,
             }
@@ -255,7 +265,7 @@ class Scaa(StockModel):
             raise SettingError("movement.emigration", "only permanent movement has emigration. Remove it.")
 
     def _check_selectivity(self, key: str, form: SurveySelectivity) -> None:
-        if isinstance(form, Linked):
+        if isinstance(form, FleetSelectivity):
             if form.fleet not in self.fleets:
                 problem = f"there is no fleet '{form.fleet}'. {choices(form.fleet, self.fleets)}"
                 raise SettingError(f"{key}.selectivity.fleet", problem)
@@ -265,7 +275,9 @@ class Scaa(StockModel):
         if form.deviations:
             require_inside(f"{key}.selectivity.deviations.ages", form.deviations.ages, self.ages, "the model's ages")
 
-    def _check_composition(self, key: str, series: Fleet | Survey | Discards, composition: Composition) -> None:
+    def _check_composition(
+        self, key: str, series: ScaaFleet | ScaaSurvey | ScaaDiscards, composition: AgeComposition
+    ) -> None:
         if series.at_age is None:
             raise SettingError(f"{key}.at_age", "a composition needs numbers at age. Name their file.")
         youngest, oldest = series.at_age.age_span

@@ -9,15 +9,15 @@ from mse.assessment.scaa.layout import (
     EXTRA_VARIANCE,
     FITTED_SIGMA,
     LOG_Q,
-    Observed,
-    Series,
-    Work,
+    ObservedArrays,
+    ScaaWorkspace,
+    SeriesArrays,
 )
 from mse.compiled import inline, piece
 
 
 @piece
-def totals_likelihood(series: Series, observed: Observed, work: Work, s: int) -> float:
+def totals_likelihood(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace, s: int) -> float:
     """Σ ln σ + ½ ln(1 - c²) + (z - c z')² / (2 (1 - c²)), and its derivative in each log prediction.
 
     z is a log residual over its σ, z' the one before it, and c = ρ^gap their correlation: 0 for the first.
@@ -64,7 +64,7 @@ def totals_likelihood(series: Series, observed: Observed, work: Work, s: int) ->
 
 
 @inline
-def _residuals(series: Series, observed: Observed, work: Work, s: int) -> int:
+def _residuals(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace, s: int) -> int:
     """Fill ln(observed / (q predicted)), and count them. In closed form, ln q makes their mean zero."""
     residuals, count, total = work.history.residuals[s], 0, 0.0
     for year in range(len(residuals)):

@@ -25,7 +25,7 @@ class Cohorts(NamedTuple):
     fishing: Matrix
 
 
-class Closure(NamedTuple):
+class TerminalAssumptions(NamedTuple):
     """What starts each cohort. Its vectors are by age, but for `alpha`.
 
     The values are the log survivors of the `estimated` ages. Under CONSISTENT there follow those of the plus group,
@@ -44,7 +44,7 @@ class Closure(NamedTuple):
 
 
 @piece
-def solve(cohorts: Cohorts, closure: Closure, values: Vector) -> None:
+def solve(cohorts: Cohorts, closure: TerminalAssumptions, values: Vector) -> None:
     """Fill in the numbers and F."""
     numbers, fishing = cohorts.numbers, cohorts.fishing
     last, oldest = len(fishing) - 1, fishing.shape[1] - 2
@@ -77,7 +77,9 @@ def solve(cohorts: Cohorts, closure: Closure, values: Vector) -> None:
 
 
 @piece
-def solve_reverse(cohorts: Cohorts, closure: Closure, d_logs: Matrix, d_f: Matrix, gradient: Vector) -> None:
+def solve_reverse(
+    cohorts: Cohorts, closure: TerminalAssumptions, d_logs: Matrix, d_f: Matrix, gradient: Vector
+) -> None:
     """Fill the gradient in the values from those in ln N and F, which are used up. EXTENDED has no gradient."""
     last, oldest = len(d_f) - 1, d_f.shape[1] - 2
     plus, count = oldest + 1, len(gradient) - (last + 3 if closure.method == CONSISTENT else 0)
@@ -116,7 +118,7 @@ def solve_reverse(cohorts: Cohorts, closure: Closure, d_logs: Matrix, d_f: Matri
 
 
 @piece
-def oldest_f(cohorts: Cohorts, closure: Closure, year: int) -> float:
+def oldest_f(cohorts: Cohorts, closure: TerminalAssumptions, year: int) -> float:
     total = 0.0
     for age in range(len(closure.oldest) - 2):
         total += closure.oldest[age] * cohorts.fishing[year, age]

@@ -1,25 +1,28 @@
 """A fitted VPA, its refits to other data, and its bootstrap."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from mse.arrays import Flags, Matrix, Vector
+from mse.assessment.at_age.fit import AtAgeFit
+from mse.assessment.at_age.reconstruct import EstimatesAtAge, check_at_age_settings
+from mse.assessment.diagnostics.residuals import TotalsFit
+from mse.assessment.interface import ErrorSample, Uncertainty
 from mse.assessment.reconstruction import Reconstruction
-from mse.assessment.tabulated.reconstruct import Tables, check_tabulated
 from mse.assessment.vpa.cohorts import CONSISTENT, FORWARD, MOST_F
 from mse.assessment.vpa.problem import VpaProblem
-from mse.assessment.vpa.settings import AltVpa, Vpa
+from mse.assessment.vpa.settings import AltVpaSettings, VpaSettings
 from mse.data.fishery import FisheryData
 from mse.data.labels import listing
 from mse.errors import SettingError
 
 
-def checked_problem(settings: Vpa, data: FisheryData) -> VpaProblem:
+def checked_problem(settings: VpaSettings, data: FisheryData) -> VpaProblem:
     """The problem for real data, which must be able to give a VPA."""
-    check_tabulated(settings, data)
+    check_at_age_settings(settings, data)
     if all((span := settings.tuning_ages(name)) and span[0] > span[1] for name in settings.surveys):
         raise SettingError("surveys", "none has an age that can be tuned to. Check their ages.")
     problem = VpaProblem(settings, data)
@@ -38,59 +41,62 @@ def checked_problem(settings: Vpa, data: FisheryData) -> VpaProblem:
 
 
 @dataclass(frozen=True)
-class VpaFit:
+class VpaFit(AtAgeFit):
     problem: VpaProblem
     values: Vector
     settled: bool
 
     @classmethod
     def of(cls, problem: VpaProblem) -> "VpaFit":
-        return cls(problem, *problem.solve()[:2])
+        return cls(problem, *problem.solve()[:2])._if_finite()
 
     @property
-    def settings(self) -> Vpa:
+    def settings(self) -> VpaSettings:
         return self.problem.settings
 
     @property
-    def data(self) -> FisheryData:
-        return self.problem.data
-
-    @property
-    def dimension(self) -> int:
-        return len(self.values)
-
-    @cached_property
-    def tables(self) -> Tables:
-        return self.problem.tables(self.values[None])
-
-    @cached_property
-    def best(self) -> Reconstruction:
-        return self.tables.reconstruct()
+    def point(self) -> Vector:
+        return self.values
 
     @property
     def converged(self) -> bool:
         return self.settled and bool(self.best.valid[0])
 
-    def reconstruct(self, points: Matrix) -> Reconstruction:
-        return self.problem.tables(points).reconstruct()
+    def estimates_at(self, points: Matrix) -> EstimatesAtAge:
+        return self.problem.estimates_at(points)
+
+    def refits(self, replicates: int) -> "VpaRefits":
+        estimates = self.estimates_at(np.tile(self.values, (replicates, 1)))
+        return VpaRefits(self.problem, estimates, np.full(replicates, self.converged))
+
+    def uncertainty(self, method: str | None = None) -> Uncertainty | None:
+        return VpaBootstrap(self) if self.converged else None
+
+    def totals_fits(self) -> list[TotalsFit]:
+        """Each index that the VPA was tuned to."""
+        names, indices = self.problem.tuning.names, self.problem.evaluate(self.values)[1]
+        return [self._index_fit(*each) for each in zip(names, np.exp(indices.logs), indices.residuals, strict=True)]
+
+    def parameters(self, sample: ErrorSample) -> pd.DataFrame:
+        estimates = {"parameter": self.problem.names, "estimate": self.values}
+        return pd.DataFrame(estimates | {"se": sample.standard_error(sample.points), "bound": ""})
 
     def statistics(self) -> dict[str, float]:
         _, indices, squares = self.problem.evaluate(self.values)
         found = {"converged": float(self.converged), "sum_of_squares": squares}
         found["residuals"] = float((~np.isnan(indices.residuals)).sum())
-        if isinstance(self.settings, AltVpa):
+        if isinstance(self.settings, AltVpaSettings):
             departures = self.values[-1 - len(self.data.years) : -1]
             found["alpha_penalty"] = self.settings.alpha_emphasis * float(departures @ departures)
         return found
 
-    def estimates(self, points: Matrix) -> dict[str, Vector]:
-        """What a VPA alone has to report, at each row of values."""
+    def own_quantities(self, points: Matrix) -> dict[str, Vector]:
         return {"alpha": np.exp(points[:, -1])} if self.problem.closure.method == CONSISTENT else {}
 
     def warnings(self) -> list[str]:
         if not self.settled:
             return ["The VPA did not converge, or the indices set no limit to the stock."]
-        problem, found = self.problem, self.tables.warnings() + self.best.warnings()
+        problem, found = self.problem, super().warnings()
         capped = (self.best.fishing[0, :, -1] >= MOST_F) & (problem.closure.method == FORWARD)
         doubts = {
             "The catch of {} has no ages, and takes the proportions of the year before.": problem.unaged[0],
@@ -121,26 +127,23 @@ class VpaRefits:
     """Each replicate's latest fit."""
 
     problem: VpaProblem
-    tables: Tables
+    estimates: EstimatesAtAge
     converged: Flags
-
-    @classmethod
-    def starting_from(cls, fit: VpaFit, replicates: int) -> "VpaRefits":
-        tables = fit.problem.tables(np.tile(fit.values, (replicates, 1)))
-        return cls(fit.problem, tables, np.full(replicates, fit.converged))
 
     def refit(self, data: FisheryData) -> "VpaRefits":
         problem = VpaProblem(self.problem.settings, data)
         solutions = [problem.solve(replicate) for replicate in range(data.replicates)]
-        tables = problem.tables(np.array([solution.values for solution in solutions]))
+        estimates = problem.estimates_at(np.array([solution.values for solution in solutions]))
         with np.errstate(all="ignore"):
-            return VpaRefits(problem, tables, np.array([each.converged for each in solutions]) & tables.curve.converged)
+            return VpaRefits(
+                problem, estimates, np.array([each.converged for each in solutions]) & estimates.curve.converged
+            )
 
     def reconstruct(self) -> Reconstruction:
-        return self.tables.reconstruct()
+        return self.estimates.reconstruct()
 
 
-class Bootstrap:
+class VpaBootstrap(Uncertainty):
     """Refits to indices whose residuals are drawn, with replacement, from those of the same index.
 
     The catch at age stays as it is. A residual is drawn in proportion to its emphasis, and widened by
@@ -163,5 +166,5 @@ class Bootstrap:
             solutions.append(self._problem.solve(0, self._expected + np.take_along_axis(self._residuals, years, 1)))
         points = np.array([solution.values for solution in solutions])
         with np.errstate(all="ignore"):
-            curves = self._problem.tables(points).curve
+            curves = self._problem.estimates_at(points).curve
         return points, np.array([solution.converged for solution in solutions]) & curves.converged

@@ -11,7 +11,7 @@ MEAN_OVER_YEAR = 2.0
 """The time of an index that follows the year's mean numbers."""
 
 
-class Indices(NamedTuple):
+class IndexArrays(NamedTuple):
     """The first axis of each array is the index, and the second the year."""
 
     logs: Matrix
@@ -31,7 +31,7 @@ class Indices(NamedTuple):
 
 
 @piece
-def compare(cohorts: Cohorts, indices: Indices) -> float:
+def index_residuals(cohorts: Cohorts, indices: IndexArrays) -> float:
     """Fill in the catchabilities and the residuals, and return their weighted sum of squares."""
     squares = 0.0
     for k in range(len(indices.logs)):
@@ -54,7 +54,7 @@ def compare(cohorts: Cohorts, indices: Indices) -> float:
 
 
 @piece
-def compare_reverse(cohorts: Cohorts, indices: Indices, d_logs: Matrix, d_f: Matrix) -> None:
+def index_residuals_reverse(cohorts: Cohorts, indices: IndexArrays, d_logs: Matrix, d_f: Matrix) -> None:
     """Add the derivatives of half the sum of squares in ln N and F. Each q is at its own least squares."""
     for k in range(len(indices.logs)):
         first, last, time = indices.first_age[k], indices.last_age[k], indices.time[k]
@@ -70,7 +70,7 @@ def compare_reverse(cohorts: Cohorts, indices: Indices, d_logs: Matrix, d_f: Mat
 
 
 @inline
-def _part(cohorts: Cohorts, indices: Indices, k: int, year: int, age: int) -> float:
+def _part(cohorts: Cohorts, indices: IndexArrays, k: int, year: int, age: int) -> float:
     z, time = cohorts.mortality[year, age] + cohorts.fishing[year, age], indices.time[k]
     survival = -math.expm1(-z) / z if time == MEAN_OVER_YEAR else math.exp(-time * z)
     part: float = indices.weights[k, year, age] * cohorts.numbers[year, age] * survival

@@ -5,21 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Cube, Flags, Integers, Matrix, Vector
-from mse.assessment.vpa.indices import MEAN_OVER_YEAR, Indices
-from mse.assessment.vpa.settings import Vpa, Xsa
+from mse.assessment.vpa.indices import MEAN_OVER_YEAR, IndexArrays
+from mse.assessment.vpa.settings import VpaSettings, XsaSettings
 from mse.data.fishery import FisheryData
 from mse.data.regrouping import raised
 from mse.settings import expand, within
 
 
-class Catches(NamedTuple):
+class CatchAtAge(NamedTuple):
     counts: Cube
     """By (replicate, year, age)."""
     unaged: Flags
     """By (replicate, year): whether a fleet's catch had no ages, and took the proportions of an earlier year."""
 
 
-def catches(settings: Vpa, data: FisheryData) -> Catches:
+def catches(settings: VpaSettings, data: FisheryData) -> CatchAtAge:
     counts, unaged = np.zeros((data.replicates, *data.maturity.shape)), np.full(data.catch.shape, False)
     for name in settings.fleets:
         aged, total = (data.at_age[name] > 0).any(axis=2), data.catches[name]
@@ -27,7 +27,7 @@ def catches(settings: Vpa, data: FisheryData) -> Catches:
         filled = raised(np.take_along_axis(data.at_age[name], latest[..., None], axis=1), data.weights[name], total)
         counts += np.where(total[..., None] == 0, 0.0, filled)
         unaged |= ~aged & (total != 0)
-    return Catches(counts, unaged)
+    return CatchAtAge(counts, unaged)
 
 
 def without_zeros(counts: Cube, starts: Flags) -> Cube:
@@ -36,7 +36,7 @@ def without_zeros(counts: Cube, starts: Flags) -> Cube:
     return np.where(starts & (counts == 0) & np.isfinite(least), least / 2, counts)
 
 
-class _Index(NamedTuple):
+class _TuningIndex(NamedTuple):
     name: str
     values: Matrix
     emphasis: Vector
@@ -48,21 +48,21 @@ class _Index(NamedTuple):
     """Indices of one group share the catchability of its first."""
 
 
-class Tuning(NamedTuple):
+class TuningData(NamedTuple):
     names: list[str]
     logs: Cube
     """By (replicate, index, year)."""
-    indices: Indices
+    indices: IndexArrays
     """With the first replicate's logs."""
 
 
-def tuning(settings: Vpa, data: FisheryData) -> Tuning:
+def tuning(settings: VpaSettings, data: FisheryData) -> TuningData:
     found = [index for name in settings.surveys for index in _indices(settings, data, name)]
     emphasis = np.array([index.emphasis for index in found]).reshape(len(found), len(data.years))
     values = np.array([index.values for index in found]).reshape(len(found), data.replicates, -1).swapaxes(0, 1)
     logs = np.ascontiguousarray(np.log(np.where((values > 0) & (emphasis > 0), values, np.nan)))
     groups = [index.group for index in found]
-    indices = Indices(
+    indices = IndexArrays(
         logs[0],
         emphasis,
         np.array([index.weights for index in found]),
@@ -73,31 +73,31 @@ def tuning(settings: Vpa, data: FisheryData) -> Tuning:
         np.empty(len(found)),
         *np.empty((2, *emphasis.shape)),
     )
-    return Tuning([index.name for index in found], logs, indices)
+    return TuningData([index.name for index in found], logs, indices)
 
 
-def _indices(settings: Vpa, data: FisheryData, name: str) -> list[_Index]:
+def _indices(settings: VpaSettings, data: FisheryData, name: str) -> list[_TuningIndex]:
     survey, span, ones = settings.surveys[name], settings.tuning_ages(name), np.ones(data.maturity.shape)
     time = MEAN_OVER_YEAR if survey.time == "mean" else survey.time
     emphasis = survey.emphasis_in(data.years)
-    if isinstance(settings, Xsa) and settings.taper_years:
+    if isinstance(settings, XsaSettings) and settings.taper_years:
         emphasis *= np.maximum(1.0 - ((data.years[-1] - data.years) / settings.taper_years) ** 3, 0.0) ** 3
     if span is None:
         key, given = f"surveys.{name}.selectivity.values", survey.selectivity
         weights = data.weights[name] * (settings.values_at_age(key, given.values)[-1] if given else 1.0)
         return [
-            _Index(
+            _TuningIndex(
                 name, data.indices[name], emphasis, weights, np.flatnonzero(within(data.ages, survey.ages)), time, name
             )
         ]
     counts = raised(data.at_age[name], data.weights[name], data.indices[name])
     counts[:, ~survey.runs_in(data.years)] = np.nan
-    plateau = settings.q_plateau_age if isinstance(settings, Xsa) else settings.ages[1]
+    plateau = settings.q_plateau_age if isinstance(settings, XsaSettings) else settings.ages[1]
     single = survey.ages is not None and survey.ages[0] == survey.ages[1]
     # The surveys that `separate_ages` makes are still one survey's ages.
     family = name.removesuffix(f"_{span[0]}") if single else name
     return [
-        _Index(
+        _TuningIndex(
             name if single else f"{name}_{age}",
             counts[..., age - data.ages[0]],
             emphasis,

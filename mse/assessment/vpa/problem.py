@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Flags, Integers, Matrix, Vector
-from mse.assessment.optimiser import Bounds, Search
-from mse.assessment.parameters import Estimated, Parameters
-from mse.assessment.tabulated.reconstruct import Tables
+from mse.assessment.at_age.reconstruct import EstimatesAtAge
+from mse.assessment.optimiser import Bounds, SearchState
+from mse.assessment.parameters import Estimated, ParameterSet
 from mse.assessment.vpa import inputs, least_squares, xsa
-from mse.assessment.vpa.cohorts import CLASSIC, CONSISTENT, EXTENDED, FORWARD, Closure, Cohorts, solve
-from mse.assessment.vpa.indices import Indices, compare
-from mse.assessment.vpa.settings import Adapt, AltVpa, Tuned, Vpa, Xsa
+from mse.assessment.vpa.cohorts import CLASSIC, CONSISTENT, EXTENDED, FORWARD, Cohorts, TerminalAssumptions, solve
+from mse.assessment.vpa.indices import IndexArrays, index_residuals
+from mse.assessment.vpa.settings import AdaptSettings, AltVpaSettings, LeastSquaresVpa, VpaSettings, XsaSettings
 from mse.compiled import by_reference, kernel
 from mse.data.fishery import FisheryData
 from mse.data.sources import by_year
@@ -28,14 +28,14 @@ _MOST_UNAGED = 3
 _ALPHA_RANGE = (np.log(0.02), np.log(10.0))
 
 
-class Solution(NamedTuple):
+class VpaSolution(NamedTuple):
     values: Vector
     converged: bool
     evaluations: int
 
 
 class VpaProblem:
-    def __init__(self, settings: Vpa, data: FisheryData) -> None:
+    def __init__(self, settings: VpaSettings, data: FisheryData) -> None:
         self.settings, self.data = settings, data
         self.closure, self.mortality = _closure(settings, data), settings.mortality_in(data.years)
         self.reported, self.unaged = inputs.catches(settings, data)
@@ -53,48 +53,48 @@ class VpaProblem:
             return [*names, f"log_survivors[{ages[-1]}]", *(f"alpha_deviation[{year}]" for year in years), "log_alpha"]
         return names + [f"log_oldest_survivors[{year}]" for year in years] * (method == EXTENDED)
 
-    def solve(self, replicate: int = 0, logs: Matrix | None = None) -> Solution:
+    def solve(self, replicate: int = 0, logs: Matrix | None = None) -> VpaSolution:
         """From the replicate's own catches, with no memory of other fits. `logs` take the place of its indices."""
         cohorts, indices = self._cohorts(replicate), self._indices(replicate, logs)
         with np.errstate(all="ignore"):
             start = self._start(cohorts, indices)
         if not np.isfinite(start).all() or self.unaged[replicate, -_MOST_UNAGED - 1 :].all():
-            return Solution(start, False, 0)
-        if isinstance(self.settings, Xsa):
+            return VpaSolution(start, False, 0)
+        if isinstance(self.settings, XsaSettings):
             values, steps = start.copy(), np.zeros((2, len(start)))
             model = _extended(self.settings, cohorts, self.closure, indices, len(start))
             remaining, count = xsa.iterate(model, values, steps, _TOLERANCE, _MOST_EVALUATIONS)
         else:
             bounds = self._bounds(start)
-            search = Search.starting(bounds.angles(start, margin=0.05), 0.3 * np.eye(len(start)))
+            search = SearchState.starting(bounds.angles(start, margin=0.05), 0.3 * np.eye(len(start)))
             model_ = self.least_squares(cohorts, indices)
-            _, remaining, count = least_squares.descend(model_, bounds, search, _TOLERANCE, _MOST_EVALUATIONS)
+            _, remaining, count = least_squares.find_minimum(model_, bounds, search, _TOLERANCE, _MOST_EVALUATIONS)
             values = bounds.values(search.angles)
         credible = (values < start + 0.99 * _REACH).all() and cohorts.fishing[-_RECENT_YEARS:].max() > _LEAST_F
-        return Solution(values, bool(remaining <= _TOLERANCE and credible), count)
+        return VpaSolution(values, bool(remaining <= _TOLERANCE and credible), count)
 
-    def least_squares(self, cohorts: Cohorts, indices: Indices) -> least_squares.Model:
-        emphasis = self.settings.alpha_emphasis if isinstance(self.settings, AltVpa) else 0.0
+    def least_squares(self, cohorts: Cohorts, indices: IndexArrays) -> least_squares.AdaptArrays:
+        emphasis = self.settings.alpha_emphasis if isinstance(self.settings, AltVpaSettings) else 0.0
         room = np.empty(cohorts.numbers.shape), np.empty(cohorts.fishing.shape)
-        return least_squares.Model(cohorts, self.closure, indices, emphasis, *room)
+        return least_squares.AdaptArrays(cohorts, self.closure, indices, emphasis, *room)
 
-    def evaluate(self, values: Vector, replicate: int = 0) -> tuple[Cohorts, Indices, float]:
+    def evaluate(self, values: Vector, replicate: int = 0) -> tuple[Cohorts, IndexArrays, float]:
         """The stock at some values, the indices with their residuals, and the sum of their squares."""
         cohorts, indices = self._cohorts(replicate), self._indices(replicate, None)
         return cohorts, indices, _evaluate(cohorts, self.closure, indices, np.ascontiguousarray(values))
 
-    def tables(self, points: Matrix) -> Tables:
+    def estimates_at(self, points: Matrix) -> EstimatesAtAge:
         """A stock for each row of values. The data are of one replicate, or of each."""
         own = self.data.replicates > 1
         stocks = [self.evaluate(values, replicate * own)[0] for replicate, values in enumerate(points)]
         numbers, fishing = (np.array([getattr(stock, name) for stock in stocks]) for name in ("numbers", "fishing"))
-        return Tables(self.settings, self.data, numbers, fishing)
+        return EstimatesAtAge(self.settings, self.data, numbers, fishing)
 
     def _cohorts(self, replicate: int) -> Cohorts:
         years, ages = self.mortality.shape
         return Cohorts(self.catch[replicate], self.mortality, np.zeros((years + 1, ages)), np.zeros((years, ages)))
 
-    def _indices(self, replicate: int, logs: Matrix | None) -> Indices:
+    def _indices(self, replicate: int, logs: Matrix | None) -> IndexArrays:
         shared = self.tuning.indices
         return shared._replace(
             logs=self.tuning.logs[replicate] if logs is None else logs,
@@ -103,7 +103,7 @@ class VpaProblem:
             residuals=np.empty(shared.logs.shape),
         )
 
-    def _start(self, cohorts: Cohorts, indices: Indices) -> Vector:
+    def _start(self, cohorts: Cohorts, indices: IndexArrays) -> Vector:
         """The survivors that each age's recent F would leave. A cohort that no index has seen keeps them."""
         # A catch that happens to be near zero would start its cohort with no fish.
         catch = np.maximum(cohorts.catch, 0.05 * cohorts.catch.mean(axis=0))
@@ -132,46 +132,48 @@ class VpaProblem:
         return Bounds.between(lower, upper)
 
 
-def _closure(settings: Vpa, data: FisheryData) -> Closure:
+def _closure(settings: VpaSettings, data: FisheryData) -> TerminalAssumptions:
     ages: Integers = data.ages
     estimated: Flags = ages < settings.oldest_true_age
     partial, alpha, oldest, method = np.ones(len(ages)), np.ones(len(data.years)), np.zeros(len(ages)), CONSISTENT
-    if isinstance(settings, Tuned):
+    if isinstance(settings, LeastSquaresVpa):
         estimated = within(ages + 1, settings.survivor_ages)
         if settings.partial_recruitment is not None:
             partial = settings.values_at_age("partial_recruitment", settings.partial_recruitment)[-1]
         if not (partial[:-2][~estimated[:-2]].all() and partial[estimated].any()):
             raise SettingError("partial_recruitment", "it must be above zero at the ages that need it. Raise it.")
-    if isinstance(settings, Adapt | Xsa):
+    if isinstance(settings, AdaptSettings | XsaSettings):
         chosen = within(ages, settings.oldest_f_ages)
         oldest, method = chosen / chosen.sum(), EXTENDED
-    if isinstance(settings, Adapt):
+    if isinstance(settings, AdaptSettings):
         method = FORWARD if settings.plus_group == "forward" else CLASSIC
         alpha = settings.carried_to(data.years, by_year(settings.alpha, np.arange(*np.add(settings.years, [0, 1]))))
         if not (alpha > 0).all():
             raise SettingError("alpha", "some year has none. Give every year a value above zero.")
     peak = partial[estimated].max()
     full = estimated & (partial == peak)
-    return Closure(method, estimated, partial.copy(), full / (full.sum() * peak), oldest, alpha)
+    return TerminalAssumptions(method, estimated, partial.copy(), full / (full.sum() * peak), oldest, alpha)
 
 
-def _log_alpha(settings: Vpa) -> tuple[float, float, float]:
+def _log_alpha(settings: VpaSettings) -> tuple[float, float, float]:
     """Alt-VPA's start, and its lower and upper bound."""
-    if not isinstance(settings, AltVpa):
+    if not isinstance(settings, AltVpaSettings):
         return 0.0, 0.0, 0.0
-    parameters = Parameters()
+    parameters = ParameterSet()
     fixed = parameters.log_setting("alpha", settings.alpha, "alpha", _ALPHA_RANGE).constant
     return (parameters.starts[0], *parameters.ranges[0]) if isinstance(settings.alpha, Estimated) else (fixed,) * 3
 
 
-def _extended(settings: Xsa, cohorts: Cohorts, closure: Closure, indices: Indices, size: int) -> xsa.Model:
+def _extended(
+    settings: XsaSettings, cohorts: Cohorts, closure: TerminalAssumptions, indices: IndexArrays, size: int
+) -> xsa.XsaArrays:
     shrinkage = settings.shrinkage
     weight, years = (shrinkage.sigma**-2, shrinkage.years) if shrinkage else (0.0, _RECENT_YEARS)
     room = np.empty(cohorts.fishing.shape), np.empty(size)
-    return xsa.Model(cohorts, closure, indices, settings.least_sigma**2, weight, years, *room)
+    return xsa.XsaArrays(cohorts, closure, indices, settings.least_sigma**2, weight, years, *room)
 
 
 @kernel
-def _evaluate(cohorts: Cohorts, closure: Closure, indices: Indices, values: Vector) -> float:
+def _evaluate(cohorts: Cohorts, closure: TerminalAssumptions, indices: IndexArrays, values: Vector) -> float:
     solve(by_reference(cohorts), by_reference(closure), values)
-    return compare(by_reference(cohorts), by_reference(indices))
+    return index_residuals(by_reference(cohorts), by_reference(indices))

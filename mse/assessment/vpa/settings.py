@@ -5,19 +5,19 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from mse.assessment.at_age.settings import AtAgeSettings, AtAgeSurvey
 from mse.assessment.parameters import Estimable, Estimated
-from mse.assessment.tabulated.settings import Survey, Tabulated
 from mse.data.sources import AtAge, ByYear
 from mse.errors import SettingError
 from mse.settings import Count, Positive, Settings, Span, require_inside
 
 
-class TuningSurvey(Survey):
+class TuningSurvey(AtAgeSurvey):
     tuning_ages: Span | None = None
     """The ages of `at_age` that are each an index, if not all of `ages`."""
 
 
-class Vpa(Tabulated):
+class VpaSettings(AtAgeSettings):
     surveys: Mapping[str, TuningSurvey] = Field(min_length=1)
 
     @property
@@ -51,7 +51,7 @@ class Vpa(Tabulated):
         require_inside(key, span, (self.ages[0], self.oldest_true_age - 1), "the ages below the oldest true age")
 
 
-class Tuned(Vpa):
+class LeastSquaresVpa(VpaSettings):
     """The survivors are estimated by least squares."""
 
     estimated_ages: Span | None = None
@@ -71,7 +71,7 @@ class Tuned(Vpa):
         return self
 
 
-class Adapt(Tuned):
+class AdaptSettings(LeastSquaresVpa):
     kind: Literal["adapt"]
     oldest_f_ages: Span
     """F at the oldest true age is the mean over these."""
@@ -85,7 +85,7 @@ class Adapt(Tuned):
         return self
 
 
-class AltVpa(Tuned):
+class AltVpaSettings(LeastSquaresVpa):
     kind: Literal["alt-vpa"]
     alpha: Estimable = 1.0
     alpha_emphasis: Positive = 1.0
@@ -103,7 +103,7 @@ class Shrinkage(Settings):
     years: Count = 5
 
 
-class Xsa(Vpa):
+class XsaSettings(VpaSettings):
     kind: Literal["xsa"]
     oldest_f_ages: Span
     """F at the oldest true age is shrunk to the mean over these."""

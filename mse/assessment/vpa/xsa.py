@@ -9,15 +9,15 @@ import math
 from typing import NamedTuple
 
 from mse.arrays import Matrix, Vector
-from mse.assessment.vpa.cohorts import Closure, Cohorts, oldest_f, solve, survivors_at
-from mse.assessment.vpa.indices import Indices, compare
+from mse.assessment.vpa.cohorts import Cohorts, TerminalAssumptions, oldest_f, solve, survivors_at
+from mse.assessment.vpa.indices import IndexArrays, index_residuals
 from mse.compiled import by_reference, kernel, piece
 
 
-class Model(NamedTuple):
+class XsaArrays(NamedTuple):
     cohorts: Cohorts
-    closure: Closure
-    indices: Indices
+    closure: TerminalAssumptions
+    indices: IndexArrays
     least_variance: float
     shrinkage_weight: float
     shrinkage_years: int
@@ -27,14 +27,14 @@ class Model(NamedTuple):
 
 
 @piece
-def misfit(model: Model, values: Vector, steps: Vector) -> None:
+def misfit(model: XsaArrays, values: Vector, steps: Vector) -> None:
     """Fill in the change in each cohort's log survivors that would balance its residuals, at these q and σ.
 
     Shepherd's step is the weighted mean residual. Dividing by how much the residuals respond has the same end.
     """
     cohorts, indices, response = model.cohorts, model.indices, model.response
     solve(cohorts, model.closure, values)
-    compare(cohorts, indices)
+    index_residuals(cohorts, indices)
     last, oldest = len(cohorts.fishing) - 1, cohorts.fishing.shape[1] - 2
     for year in range(last, -1, -1):
         for age in range(oldest + 1):
@@ -63,7 +63,7 @@ def misfit(model: Model, values: Vector, steps: Vector) -> None:
 
 
 @piece
-def _variance(indices: Indices, k: int) -> float:
+def _variance(indices: IndexArrays, k: int) -> float:
     squares, weight = 0.0, 0.0
     for year in range(indices.logs.shape[1]):
         if not math.isnan(indices.logs[k, year]):
@@ -73,7 +73,7 @@ def _variance(indices: Indices, k: int) -> float:
 
 
 @piece
-def _mean_f(model: Model, year: int, age: int) -> float:
+def _mean_f(model: XsaArrays, year: int, age: int) -> float:
     """Over some younger ages for the oldest true age, and otherwise over the years before."""
     if age == model.cohorts.fishing.shape[1] - 2:
         return oldest_f(model.cohorts, model.closure, year)
@@ -84,7 +84,7 @@ def _mean_f(model: Model, year: int, age: int) -> float:
 
 
 @kernel
-def iterate(model: Model, values: Vector, steps: Matrix, tolerance: float, limit: int) -> tuple[float, int]:
+def iterate(model: XsaArrays, values: Vector, steps: Matrix, tolerance: float, limit: int) -> tuple[float, int]:
     """Step until no log survivors would change by more than `tolerance`. Give the last step, and the count.
 
     The stock's scale settles slowly, by a steady ratio from step to step, so every few steps it is carried to the

@@ -4,10 +4,10 @@ from typing import Annotated, TypeAlias
 
 from pydantic import BeforeValidator, Field
 
-from mse.management.estimators.assessed import Assessment
-from mse.management.estimators.base import Indices
-from mse.management.estimators.production import Production
-from mse.management.estimators.truthful import Perfect, Shortcut
+from mse.management.estimators.assessed import AssessmentEstimator
+from mse.management.estimators.base import IndexEstimator
+from mse.management.estimators.production import ProductionEstimator
+from mse.management.estimators.truthful import PerfectEstimator, ShortcutEstimator
 
 
 def _indices_by_default(value: object) -> object:
@@ -15,7 +15,7 @@ def _indices_by_default(value: object) -> object:
 
 
 Estimator: TypeAlias = Annotated[
-    Indices | Assessment | Production | Perfect | Shortcut,
+    IndexEstimator | AssessmentEstimator | ProductionEstimator | PerfectEstimator | ShortcutEstimator,
     Field(discriminator="kind"),
     BeforeValidator(_indices_by_default),
 ]

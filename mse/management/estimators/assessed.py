@@ -7,30 +7,30 @@ from pydantic import Field, PrivateAttr
 
 from mse.arrays import Vector
 from mse.assessment.diagnostics.retrospective import Retrospective
-from mse.assessment.kinds import Fitted, start_refits
+from mse.assessment.interface import FittedModel
+from mse.assessment.kinds import ESTIMATORS, KINDS
 from mse.assessment.reconstruction import Reconstruction
-from mse.assessment.vpa.settings import Vpa
 from mse.data.fishery import FisheryData
 from mse.data.regrouping import lacking, regroup
 from mse.errors import SettingError
 from mse.management.estimates import AgedOutlook, Estimate
 from mse.management.estimators.base import BaseEstimator, FindFit, with_catches_filled
-from mse.management.situation import Situation, Truth
-from mse.population.projection import advance
+from mse.management.situation import Situation, TrueState
+from mse.population.projection import project_year
 from mse.population.reference import ReferencePoints
 
 
-class Assessment(BaseEstimator):
-    """An SCAA or a VPA, refitted to the data, with the assumptions of one model whatever the truth may be."""
+class AssessmentEstimator(BaseEstimator):
+    """An assessment that is refitted to the data. It keeps one model's assumptions, whatever the truth may be."""
 
     refits: ClassVar[bool] = True
     uses_model: ClassVar[bool] = True
-    kind: Literal["scaa", "vpa"]
+    kind: Literal[ESTIMATORS]  # type: ignore[valid-type]
     model: str | None = None
     retrospective_peels: Annotated[int, Field(ge=0)] = 0
     """If not 0, numbers are divided by 1 + Mohn's rho for SSB over this many peels."""
 
-    _fit: Fitted = PrivateAttr()
+    _fit: FittedModel = PrivateAttr()
 
     def prepare(self, find_fit: FindFit) -> Self:
         prepared = self.model_copy()
@@ -39,18 +39,18 @@ class Assessment(BaseEstimator):
 
     def check(self, data: FisheryData, running: list[str]) -> None:
         settings = self._fit.settings
-        if (kind := "vpa" if isinstance(settings, Vpa) else settings.kind) != self.kind:
+        if (kind := KINDS[settings.kind].estimator) != self.kind:
             which = f"model '{self.model}'" if self.model else "the scenario's first model"
-            cure = f"Name one of the kind {self.kind}" + ("." if kind == "imported" else f', or set kind = "{kind}".')
+            cure = f"Name one of the kind {self.kind}" + (f', or set kind = "{kind}".' if kind else ".")
             raise SettingError("estimator.model", f"{which} is of the kind {settings.kind}. {cure}")
         if problem := lacking(data, settings, settings.fitted_ages):
             raise SettingError(
                 "estimator.model", f"the assessment needs {problem}, which the operating model lacks. Name another."
             )
 
-    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+    def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         data = regroup(with_catches_filled(now), self._fit.settings, self._fit.data)
-        previous = now.memory.get("assessment") or start_refits(self._fit, data.replicates)
+        previous = now.memory.get("assessment") or self._fit.refits(data.replicates)
         refits = now.memory["assessment"] = previous.refit(data)
         history = refits.reconstruct()
         converged, factor = refits.converged, np.ones(data.replicates)
@@ -71,5 +71,5 @@ def _carry_forward(history: Reconstruction, factor: Vector, now: Situation) -> A
     for year, neighbours in zip(years, history.neighbours_in(years), strict=True):
         biology = history.biology._replace(neighbours=neighbours)
         if year < now.year:
-            stock = advance(biology, stock, average, catch=now.tacs[:, year - now.data.years[0]])[1]
+            stock = project_year(biology, stock, average, catch=now.tacs[:, year - now.data.years[0]])[1]
     return AgedOutlook(biology, stock, average, ReferencePoints(history.biology, history.stock, history.mean_recruits))

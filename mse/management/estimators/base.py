@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from mse.arrays import ratio
-from mse.assessment.kinds import Fitted
+from mse.assessment.interface import FittedModel
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError, choices
 from mse.management.estimates import Estimate
-from mse.management.situation import Situation, Truth
+from mse.management.situation import Situation, TrueState
 from mse.settings import Positive, Settings
 
-FindFit: TypeAlias = Callable[[str | None], Fitted]
+FindFit: TypeAlias = Callable[[str | None], FittedModel]
 """The fit of a named model of the stock, or of its reference case."""
 
 
@@ -32,11 +32,11 @@ class BaseEstimator(Settings):
     def check(self, data: FisheryData, running: list[str]) -> None:
         """Refuse an operating model whose data, or whose surveys that still run, cannot serve this estimator."""
 
-    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+    def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         raise NotImplementedError
 
 
-class Indices(BaseEstimator):
+class IndexEstimator(BaseEstimator):
     """The survey indices as they are."""
 
     has_outlook: ClassVar[bool] = False
@@ -54,7 +54,7 @@ class Indices(BaseEstimator):
             if self.sigma and name not in self.sigma:
                 raise SettingError("estimator.sigma", f"survey '{name}' has none. Give every survey one.")
 
-    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+    def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         names = list(self.surveys or self.sigma or now.data.indices)
         weights = {name: self.sigma[name] ** -2 if self.sigma else 1.0 for name in names}
         # Each ends at its own last due year, so that no other source's lag moves a rule's window.

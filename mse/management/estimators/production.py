@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from mse.arrays import Vector
-from mse.assessment.production import Assumptions, fit_production, surplus
+from mse.assessment.surplus_production import ProductionPriors, fit_production, surplus
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError, choices
 from mse.management.estimates import Estimate
 from mse.management.estimators.base import BaseEstimator, with_catches_filled
-from mse.management.situation import Situation, Truth
+from mse.management.situation import Situation, TrueState
 from mse.settings import Positive
 
 
@@ -44,7 +44,7 @@ class BiomassOutlook:
         return self.biomass * -np.expm1(-f)
 
 
-class Production(BaseEstimator):
+class ProductionEstimator(BaseEstimator):
     kind: Literal["production"]
     surveys: list[str] | None = Field(None, min_length=1)
     shape: Positive = 1.0
@@ -60,9 +60,9 @@ class Production(BaseEstimator):
             if name not in data.indices:
                 raise SettingError("estimator.surveys", f"there is no survey '{name}'. {choices(name, data.indices)}")
 
-    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+    def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         data = with_catches_filled(now)
-        assumptions = Assumptions(self.shape, self.growth, self.growth_sigma, self.depletion, self.depletion_sigma)
+        assumptions = ProductionPriors(self.shape, self.growth, self.growth_sigma, self.depletion, self.depletion_sigma)
         fit = fit_production(data, self.surveys or list(data.indices), assumptions)
         past, biomass = fit.biomass[:, :-1], fit.biomass[:, -1]
         for tac in now.tacs[:, len(data.years) :].T:

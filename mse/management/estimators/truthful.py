@@ -8,13 +8,13 @@ from pydantic import model_validator
 
 from mse.management.estimates import AgedOutlook, Estimate
 from mse.management.estimators.base import BaseEstimator
-from mse.management.situation import Situation, Truth
+from mse.management.situation import Situation, TrueState
 from mse.population.equilibrium import equilibrium
 from mse.population.reference import ReferencePoints
 from mse.settings import Correlation, NonNegative, Positive, Settings
 
 
-class Perfect(BaseEstimator):
+class PerfectEstimator(BaseEstimator):
     """The true stock in the advice year: a yardstick that no real procedure could match."""
 
     truth_label: ClassVar[str] = "perfect knowledge"
@@ -22,7 +22,7 @@ class Perfect(BaseEstimator):
     biology: Literal["conditioned", "current"] = "conditioned"
     """Whose M and weights the reference points use, where the future changes them."""
 
-    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+    def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         assert truth is not None
         outlook, points = truth.outlook, truth.outlook.points
         if self.biology == "current":
@@ -43,7 +43,7 @@ class Calibration(Settings):
     procedure: str
 
 
-class Shortcut(Perfect):
+class ShortcutEstimator(PerfectEstimator):
     """The true stock times a lognormal, autocorrelated error, in place of an assessment."""
 
     truth_label: ClassVar[str] = "shortcut"
@@ -64,7 +64,7 @@ class Shortcut(Perfect):
             raise ValueError("should have either `sigma`, with any `bias` and `autocorrelation`, or else `calibrate`")
         return self
 
-    def estimate(self, now: Situation, truth: Truth | None) -> Estimate:
+    def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         assert truth is not None
         exact = super().estimate(now, truth)
         assert isinstance(exact.outlook, AgedOutlook)

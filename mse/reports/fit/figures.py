@@ -52,7 +52,7 @@ def history(sheet: FitSheet) -> Panel:
         axes.set(title=label, ylim=(0, min(axes.get_ylim()[1], 1.4 * highest)))
         by_year(axes)
     key(figure, looks)
-    words = f"The band is the 90% interval of {first}, from its {sheet.source_of_cvs(first)}."
+    words = f"The band is the 90% interval of {first}, from its {sheet.kind(first).source_of_cvs}."
     caption = words if sheet.cv(first, "ssb") > 0 else f"There is no interval for {first}."
     return Panel("history", "The stock's history", caption, figure)
 

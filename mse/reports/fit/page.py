@@ -8,13 +8,13 @@ from mse.reports.fit import check_figures, figures, tables
 from mse.reports.fit.sheet import FitSheet, split
 from mse.reports.pages import write_page
 from mse.reports.style import Panel
-from mse.study.fits.fitting import Fits
+from mse.study.fitting import Fits
 
 
 class Section(NamedTuple):
     """Panels are drawn one at a time, so that each can be let go once it is on the page."""
 
-    table: tables.Table
+    table: tables.ReportTable
     panels: Iterator[Panel]
 
 

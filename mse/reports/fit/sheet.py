@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from mse.assessment.fit import ON_BOUND
+from mse.assessment.interface import ON_BOUND, ModelKind
+from mse.assessment.kinds import DEFAULT_KIND, KINDS
 from mse.reports import words
 from mse.settings import expand, resolve
-from mse.study.fits.fitting import Fits
+from mse.study.fitting import Fits
 
 NAMES = {"ssb": "SSB", "f": "F", "recruits": "Recruits"}
 USUAL_RHO = (-0.15, 0.2)
@@ -58,11 +59,8 @@ class FitSheet:
     def last_year(self, model: str) -> int:
         return int(self.models[model]["years"][1])
 
-    def kind(self, model: str) -> str:
-        return str(self.models[model].get("kind", "scaa"))
-
-    def source_of_cvs(self, model: str) -> str:
-        return {"scaa": "Hessian", "imported": "imported draws"}.get(self.kind(model), "bootstrap")
+    def kind(self, model: str) -> ModelKind:
+        return KINDS[self.models[model].get("kind", DEFAULT_KIND)]
 
     def unit(self, quantity: str) -> str:
         if quantity == "f":
@@ -78,7 +76,7 @@ class FitSheet:
         failed = [model for model in self.models if not self.estimate(model, "converged")]
         if failed:
             said = [f"{words.listing(failed)} did not converge: do not use {'it' if len(failed) == 1 else 'them'}."]
-        elif all(self.kind(model) == "imported" for model in self.models):
+        elif all(self.kind(model).objective is None for model in self.models):
             said = ["These are another program's estimates, which were not fitted again."]
         else:
             said = [
@@ -142,7 +140,7 @@ class FitSheet:
             return words.span(resolve(value, years))
 
         weights, chosen = reference["weight_years"], reference["selectivity_years"]
-        fitted = None if self.kind(name) == "scaa" else recruitment["years"]
+        fitted = recruitment["years"] if self.kind(name).curve_fitted_afterwards else None
         mean = f"the mean recruitment of {period(reference['recruitment_years'] or fitted)}"
         curve = f"the {recruitment['curve'].title()} curve"
         if recruitment["curve"] == "mean":

@@ -4,60 +4,64 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mse.assessment.diagnostics.jitter import SAME
+from mse.assessment.diagnostics.jitter import SAME_OBJECTIVE
 from mse.reports import words
 from mse.reports.fit.sheet import NAMES, USUAL_RHO, FitSheet, has_pattern, split
 
 _RUNS_LEVEL = 0.05
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     text: str
     small: str = ""
     doubtful: bool = False
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """The first `names` columns hold names, and the rest numbers."""
 
     title: str
-    headers: list[Cell]
-    rows: list[list[Cell]]
+    headers: list[TableCell]
+    rows: list[list[TableCell]]
     notes: list[str]
     names: int = 1
 
 
-def estimates(sheet: FitSheet) -> Table:
+def estimates(sheet: FitSheet) -> ReportTable:
     years = {sheet.last_year(model) for model in sheet.models}
     when = f"in {min(years)}" if len(years) == 1 else "in the last year"
-    columns = {series: Cell(f"{name} {when}", sheet.unit(series)) for series, name in NAMES.items()}
-    columns |= {"ssb0": Cell("SSB0", sheet.unit("ssb")), "depletion": Cell("SSB / SSB0")}
-    columns |= {name: Cell(name.title()) for name in ("steepness", "movement") if sheet.any_has(name)}
+    columns = {series: TableCell(f"{name} {when}", sheet.unit(series)) for series, name in NAMES.items()}
+    columns |= {"ssb0": TableCell("SSB0", sheet.unit("ssb")), "depletion": TableCell("SSB / SSB0")}
+    columns |= {name: TableCell(name.title()) for name in ("steepness", "movement") if sheet.any_has(name)}
     rows = [
-        [Cell(name, model["description"], not sheet.estimate(name, "converged")), *_with_cvs(sheet, name, columns)]
+        [TableCell(name, model["description"], not sheet.estimate(name, "converged")), *_with_cvs(sheet, name, columns)]
         for name, model in sheet.models.items()
     ]
-    sources = " or the ".join(dict.fromkeys(map(sheet.source_of_cvs, sheet.models)))
+    sources = " or the ".join(dict.fromkeys(sheet.kind(model).source_of_cvs for model in sheet.models))
     note = f"CVs, in brackets, come from the {sources}. A value with none is fixed, on a bound, or of unknown error."
-    return Table("Estimates", [Cell("Model"), *columns.values()], rows, [note])
+    return ReportTable("Estimates", [TableCell("Model"), *columns.values()], rows, [note])
 
 
-def reference_points(sheet: FitSheet) -> Table:
+def reference_points(sheet: FitSheet) -> ReportTable:
     unit = sheet.unit("ssb")
-    columns = {"f_msy": Cell("F at MSY"), "ssb_msy": Cell("SSB at MSY", unit), "msy": Cell("MSY", unit)}
-    columns |= {"f40": Cell("F40%"), "ssb_f40": Cell("SSB at F40%", unit), "yield_f40": Cell("Yield at F40%", unit)}
-    columns |= {"f01": Cell("F0.1"), "f_max": Cell("Fmax")}
-    rows = [[Cell(model), *_with_cvs(sheet, model, columns)] for model in sheet.models]
+    columns = {"f_msy": TableCell("F at MSY"), "ssb_msy": TableCell("SSB at MSY", unit), "msy": TableCell("MSY", unit)}
+    columns |= {
+        "f40": TableCell("F40%"),
+        "ssb_f40": TableCell("SSB at F40%", unit),
+        "yield_f40": TableCell("Yield at F40%", unit),
+    }
+    columns |= {"f01": TableCell("F0.1"), "f_max": TableCell("Fmax")}
+    rows = [[TableCell(model), *_with_cvs(sheet, model, columns)] for model in sheet.models]
     basis = sheet.shared((model, sentence) for model in sheet.models for sentence in sheet.basis(model))
-    return Table("Reference points", [Cell("Model"), *columns.values()], rows, basis)
+    return ReportTable("Reference points", [TableCell("Model"), *columns.values()], rows, basis)
 
 
-def aic(sheet: FitSheet) -> Table:
+def aic(sheet: FitSheet) -> ReportTable:
     table = sheet.table("aic").sort_values(["group", "aic"], kind="stable")
     compared, alone = table[table.delta_aic.notna()], table.model[table.delta_aic.isna()].tolist()
     sets = {group: place for place, group in enumerate(dict.fromkeys(compared.group), start=1)}
     rows = [
-        [Cell(str(sets[row["group"]])), Cell(row["model"]), _fixed(row["nll"]), _fixed(row["parameters"], 0)]
+        [TableCell(str(sets[row["group"]])), TableCell(row["model"]), _fixed(row["nll"]), _fixed(row["parameters"], 0)]
         + [_fixed(row[column], 1) for column in ("aic", "delta_aic")]
         for row in compared.to_dict("records")
     ]
@@ -68,12 +72,12 @@ def aic(sheet: FitSheet) -> Table:
     ]
     if alone:
         notes.append(f"No other model shares all of those with {words.listing(alone)}.")
-    return Table(
+    return ReportTable(
         "Which models fit best", _cells("Set", "Model", "Objective", "Parameters", "AIC", "ΔAIC"), rows, notes, 2
     )
 
 
-def goodness(sheet: FitSheet) -> Iterator[Table]:
+def goodness(sheet: FitSheet) -> Iterator[ReportTable]:
     """One table for each model."""
     for model, table in sheet.by_model("goodness").items():
         parts = {"catch": "catch", "index": "index", "ages": "composition"}
@@ -90,58 +94,60 @@ def goodness(sheet: FitSheet) -> Iterator[Table]:
         ]
         headers = [
             *_cells("Series", "Data", "Years", "Objective"),
-            Cell("RMSE", "of logs"),
-            Cell("RMSE", "standardised"),
+            TableCell("RMSE", "of logs"),
+            TableCell("RMSE", "standardised"),
         ]
-        headers += [Cell("Runs test", "p"), Cell("Sample size", "mean")]
-        headers += [Cell("Francis", "multiplier"), Cell("McAllister-Ianelli", "multiplier")]
+        headers += [TableCell("Runs test", "p"), TableCell("Sample size", "mean")]
+        headers += [TableCell("Francis", "multiplier"), TableCell("McAllister-Ianelli", "multiplier")]
         width = None if table.sample_size.notna().any() else -3
         failed = int((table.runs_p < _RUNS_LEVEL).sum())
         title = f"{model}: the runs test fails for {failed} of {table.runs_p.count()} sets of residuals"
-        yield Table(title, headers[:width], [row[:width] for row in rows], [], 2)
+        yield ReportTable(title, headers[:width], [row[:width] for row in rows], [], 2)
 
 
-def retrospective(sheet: FitSheet) -> Table:
+def retrospective(sheet: FitSheet) -> ReportTable:
     rows = []
     for model in sheet.models:
         rho = [_fixed(sheet.estimate(model, f"rho_{series}"), 3) for series in NAMES]
         rho[0] = rho[0]._replace(doubtful=has_pattern(sheet.estimate(model, "rho_ssb")))
         adjusted = [
-            Cell(_number(sheet.estimate(model, f"adjusted_{series}")), f"from {_number(sheet.estimate(model, series))}")
+            TableCell(
+                _number(sheet.estimate(model, f"adjusted_{series}")), f"from {_number(sheet.estimate(model, series))}"
+            )
             for series in NAMES
         ]
-        rows.append([Cell(model), *rho, *adjusted])
-    headers = [Cell("Model"), *(Cell(name, kind) for kind in ("rho", "adjusted") for name in NAMES.values())]
+        rows.append([TableCell(model), *rho, *adjusted])
+    headers = [TableCell("Model"), *(TableCell(name, kind) for kind in ("rho", "adjusted") for name in NAMES.values())]
     note = (
         f"Mohn's rho is the mean relative error of the last year's estimate over {sheet.checks['retro']} peels. "
         "An adjusted value is the last year's estimate over 1 + rho. Rho for SSB is marked if it is outside "
         f"{USUAL_RHO[0]} to {USUAL_RHO[1]}, a common rule of thumb."
     )
-    return Table("Retrospective peels", headers, rows, [note])
+    return ReportTable("Retrospective peels", headers, rows, [note])
 
 
-def hindcast(sheet: FitSheet) -> Table:
+def hindcast(sheet: FitSheet) -> ReportTable:
     surveys = list(split(sheet.table("hindcast"), "series"))
     skill = {model: [sheet.estimate(model, f"mase.{name}") for name in surveys] for model in sheet.models}
-    rows = [[Cell(model), *(_fixed(each)._replace(doubtful=each > 1) for each in skill[model])] for model in skill]
+    rows = [[TableCell(model), *(_fixed(each)._replace(doubtful=each > 1) for each in skill[model])] for model in skill]
     note = (
         "Each peel forecasts the next year's indices, given that year's catch. The mean absolute scaled error (MASE) "
         "is marked if it is over 1: the last index would have been a better forecast. It is noisy with few peels."
     )
-    return Table("Hindcast skill", _cells("Model", *surveys), rows, [note])
+    return ReportTable("Hindcast skill", _cells("Model", *surveys), rows, [note])
 
 
-def jitter(sheet: FitSheet) -> Table:
+def jitter(sheet: FitSheet) -> ReportTable:
     rows = []
     for model, table in sheet.by_model("jitter").items():
-        better, settled = int((table.nll_change < -SAME).sum()), table.nll_change[table.converged]
-        counts = [(settled.abs() <= SAME).sum(), (settled > SAME).sum(), (~table.converged).sum()]
-        rows.append([*_cells(model, *map(str, counts)), Cell(str(better), doubtful=better > 0)])
+        better, settled = int((table.nll_change < -SAME_OBJECTIVE).sum()), table.nll_change[table.converged]
+        counts = [(settled.abs() <= SAME_OBJECTIVE).sum(), (settled > SAME_OBJECTIVE).sum(), (~table.converged).sum()]
+        rows.append([*_cells(model, *map(str, counts)), TableCell(str(better), doubtful=better > 0)])
     headers = _cells("Model", "Same optimum", "A worse one", "Did not converge", "A better one")
-    return Table("Jitter", headers, rows, [f"Where {sheet.checks['jitter']} fits from scattered starts ended."])
+    return ReportTable("Jitter", headers, rows, [f"Where {sheet.checks['jitter']} fits from scattered starts ended."])
 
 
-def profiles(sheet: FitSheet) -> Table:
+def profiles(sheet: FitSheet) -> ReportTable:
     rows = []
     for name, table in split(sheet.table("profile"), "parameter").items():
         for model, points in split(table, "model").items():
@@ -149,15 +155,15 @@ def profiles(sheet: FitSheet) -> Table:
             best = points.value.to_numpy()[points.nll.argmin()]
             rows.append(_cells(name, model, _number(best), *(_number(limit) or "not reached" for limit in limits)))
     headers = _cells("Parameter", "Model", "Best value tried", "Lower 90% limit", "Upper 90% limit")
-    return Table("Likelihood profiles", headers, rows, ["At a limit, the objective is 1.35 above its least."], 2)
+    return ReportTable("Likelihood profiles", headers, rows, ["At a limit, the objective is 1.35 above its least."], 2)
 
 
-def reweighting(sheet: FitSheet) -> Table:
+def reweighting(sheet: FitSheet) -> ReportTable:
     rows = [
         [
             *_cells(row["model"], row["series"], _number(row["sample_size"] / row["multiplier"])),
-            Cell(_number(row["multiplier"]), "" if row["settled"] else "not settled", not row["settled"]),
-            Cell(_number(row["sample_size"])),
+            TableCell(_number(row["multiplier"]), "" if row["settled"] else "not settled", not row["settled"]),
+            TableCell(_number(row["sample_size"])),
         ]
         for row in sheet.table("reweighting").to_dict("records")
     ]
@@ -166,10 +172,10 @@ def reweighting(sheet: FitSheet) -> Table:
         "page uses the sizes in the model file. To adopt the new ones, write them there."
     )
     headers = _cells("Model", "Series", "Mean sample size", "Multiplier", "New mean sample size")
-    return Table(f"{sheet.checks['reweight'].title()} reweighting", headers, rows, [note], 2)
+    return ReportTable(f"{sheet.checks['reweight'].title()} reweighting", headers, rows, [note], 2)
 
 
-def envelope(sheet: FitSheet) -> Table:
+def envelope(sheet: FitSheet) -> ReportTable:
     rows = []
     for model, table in sheet.by_model("envelope").items():
         for survey, years in split(table, "series").items():
@@ -184,16 +190,17 @@ def envelope(sheet: FitSheet) -> Table:
         f"{low_f:g} to {high_f:g}. The survey must be a swept-area estimate in the model's units."
     )
     headers = _cells("Model", "Survey", "Years inside", "Below", "Above", "No biomass fits both ranges")
-    return Table("Envelope analysis", headers, rows, [note], 2)
+    return ReportTable("Envelope analysis", headers, rows, [note], 2)
 
 
-def self_test(sheet: FitSheet) -> Table:
+def self_test(sheet: FitSheet) -> ReportTable:
     rows = []
     for model, table in sheet.by_model("self_test").items():
         last = table[(table.year == sheet.last_year(model)) & table.converged]
         errors = [last[f"{series}_error"].quantile([0.5, 0.05, 0.95]).tolist() for series in NAMES]
         cells = [
-            Cell(f"{mid:+.0%}", f"({low:+.0%} to {high:+.0%})") if len(last) else Cell("") for mid, low, high in errors
+            TableCell(f"{mid:+.0%}", f"({low:+.0%} to {high:+.0%})") if len(last) else TableCell("")
+            for mid, low, high in errors
         ]
         rows.append([*_cells(model, str(len(last))), *cells])
     note = (
@@ -201,41 +208,41 @@ def self_test(sheet: FitSheet) -> Table:
         "the medians and 90% ranges of the errors in the last year. A median far from zero is a bias, "
         "as when a penalty shrinks an unusual year class."
     )
-    headers = [*_cells("Model", "Fits that converged"), *(Cell(name, "error") for name in NAMES.values())]
-    return Table("Self-test", headers, rows, [note])
+    headers = [*_cells("Model", "Fits that converged"), *(TableCell(name, "error") for name in NAMES.values())]
+    return ReportTable("Self-test", headers, rows, [note])
 
 
-def posterior(sheet: FitSheet) -> Table:
+def posterior(sheet: FitSheet) -> ReportTable:
     rows = []
     for model, table in sheet.by_model("posterior").items():
         last = table[table.year == sheet.last_year(model)].set_index("quantity").to_dict("index")
         cells = [
-            Cell(_number(each["median"]), f"({_number(each['lower'])} to {_number(each['upper'])})")
+            TableCell(_number(each["median"]), f"({_number(each['lower'])} to {_number(each['upper'])})")
             for each in map(last.__getitem__, NAMES)
         ]
         health = {"max_r_hat": 3, "min_effective_size": 0, "divergences": 0}
-        rows.append([Cell(model), *cells, *(_fixed(sheet.estimate(model, name), health[name]) for name in health)])
-    headers = [Cell("Model"), *(Cell(name, sheet.unit(series)) for series, name in NAMES.items())]
-    headers += [Cell("R-hat", "largest"), Cell("Effective size", "smallest"), Cell("Divergences")]
+        rows.append([TableCell(model), *cells, *(_fixed(sheet.estimate(model, name), health[name]) for name in health)])
+    headers = [TableCell("Model"), *(TableCell(name, sheet.unit(series)) for series, name in NAMES.items())]
+    headers += [TableCell("R-hat", "largest"), TableCell("Effective size", "smallest"), TableCell("Divergences")]
     note = (
         f"Medians and 90% intervals in the last year, from {sheet.checks['mcmc']:,} draws by NUTS. The penalties on "
         "deviations are their priors. Other priors are uniform on the scale of estimation, within any bounds."
     )
-    return Table("Posterior", headers, rows, [note])
+    return ReportTable("Posterior", headers, rows, [note])
 
 
-def _with_cvs(sheet: FitSheet, model: str, quantities: dict[str, Cell]) -> list[Cell]:
+def _with_cvs(sheet: FitSheet, model: str, quantities: dict[str, TableCell]) -> list[TableCell]:
     pairs = [(sheet.estimate(model, name), sheet.cv(model, name)) for name in quantities]
-    return [Cell(_number(value), f"({cv:.2f})" if cv > 1e-4 else "") for value, cv in pairs]
+    return [TableCell(_number(value), f"({cv:.2f})" if cv > 1e-4 else "") for value, cv in pairs]
 
 
-def _cells(*texts: str) -> list[Cell]:
-    return [Cell(text) for text in texts]
+def _cells(*texts: str) -> list[TableCell]:
+    return [TableCell(text) for text in texts]
 
 
 def _number(value: float) -> str:
     return "" if math.isnan(value) else words.number(value)
 
 
-def _fixed(value: float, decimals: int = 2) -> Cell:
-    return Cell("" if math.isnan(value) else f"{value:,.{decimals}f}")
+def _fixed(value: float, decimals: int = 2) -> TableCell:
+    return TableCell("" if math.isnan(value) else f"{value:,.{decimals}f}")

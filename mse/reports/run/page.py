@@ -11,12 +11,12 @@ from mse.reports.run.explorer import Detail, explorer_content
 from mse.reports.run.figures import estimates, fans, robustness, trade_off
 from mse.reports.run.scorecard import Scorecard
 from mse.reports.style import Panel, colours
-from mse.study.runs.results import SAMPLE, Run
+from mse.study.runs.results import SAMPLE, StoredRun
 
 _MOST_ESTIMATE_FIGURES = 4
 
 
-def run_figures(run: Run) -> Iterator[Panel]:
+def run_figures(run: StoredRun) -> Iterator[Panel]:
     """One at a time, so that each can be let go once it is drawn."""
     card = Scorecard(run)
     judged = [run.statistics[objective.statistic] for objective in run.objectives.values()]
@@ -28,7 +28,7 @@ def run_figures(run: Run) -> Iterator[Panel]:
         yield estimates(card, procedure)
 
 
-def write_run_page(run: Run, panels: Iterable[Panel] | None = None) -> None:
+def write_run_page(run: StoredRun, panels: Iterable[Panel] | None = None) -> None:
     card, models = Scorecard(run), run.scenario["models"]
     redraws = {
         name: sum(

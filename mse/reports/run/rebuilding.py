@@ -7,8 +7,8 @@ from pathlib import Path
 from mse.errors import InputError
 from mse.reports.exports import exported
 from mse.reports.run.page import run_figures, write_run_page
-from mse.study.runs.reappraisal import Reappraised
-from mse.study.runs.results import TABLES, Run
+from mse.study.runs.reappraisal import ReappraisedRun
+from mse.study.runs.results import TABLES, StoredRun
 from mse.study.storage.folders import FORMAT_VERSION
 from mse.study.storage.staging import kind_in, staging
 from mse.study.storage.tables import write_csv
@@ -16,7 +16,7 @@ from mse.study.storage.tables import write_csv
 _RECORD = "report.json"
 
 
-def rebuild_page(run: Run) -> None:
+def rebuild_page(run: StoredRun) -> None:
     """The page, and any table that has gone missing."""
     if missing := [name for name in TABLES if not (run.folder / f"{name}.csv").exists()]:
         tables = run.tabulate()
@@ -25,13 +25,15 @@ def rebuild_page(run: Run) -> None:
     write_run_page(run)
 
 
-def write_report(runs: Sequence[Run], scenario: str | Path | None, out: Path | None, formats: Sequence[str]) -> Path:
+def write_report(
+    runs: Sequence[StoredRun], scenario: str | Path | None, out: Path | None, formats: Sequence[str]
+) -> Path:
     """A folder with a page, its tables and its figures. By default it is beside the first run's."""
     first = runs[0].folder if runs[0].folder.name not in ("", "..") else runs[0].folder.resolve()
     folder = out or first.with_name(f"{first.name}-{'report' if len(runs) == 1 else 'comparison'}")
     _require_free(folder)
     with staging(folder) as stage:
-        run = Reappraised(stage, runs, scenario)
+        run = ReappraisedRun(stage, runs, scenario)
         run.write_tables()
         write_run_page(run, exported(run_figures(run), stage / "figures", formats))
         record = {

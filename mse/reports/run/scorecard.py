@@ -12,7 +12,7 @@ import pandas as pd
 from mse.arrays import Array
 from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED, overall
 from mse.reports import words
-from mse.study.runs.results import Run
+from mse.study.runs.results import StoredRun
 
 _MOST_NAMED = 4
 _CAUSES = {
@@ -22,7 +22,7 @@ _CAUSES = {
 }
 
 
-class Cell(NamedTuple):
+class ScoreCell(NamedTuple):
     text: str
     error: str
     verdict: str = ""
@@ -37,7 +37,7 @@ class Failures(NamedTuple):
 
 @dataclass
 class Scorecard:
-    run: Run
+    run: StoredRun
 
     @cached_property
     def statistics(self) -> dict[tuple[str, str, str], tuple[float, float]]:
@@ -132,12 +132,12 @@ class Scorecard:
     def measured(self, model: str, procedure: str, statistic: str) -> tuple[float, float]:
         return self.statistics[model, procedure, statistic]
 
-    def cell(self, model: str, procedure: str, statistic: str) -> Cell:
+    def cell(self, model: str, procedure: str, statistic: str) -> ScoreCell:
         value, error = self.measured(model, procedure, statistic)
         definition = self.run.statistics[statistic]
-        return Cell(words.value_of(definition, value), words.value_of(definition, error) if error > 0 else "")
+        return ScoreCell(words.value_of(definition, value), words.value_of(definition, error) if error > 0 else "")
 
-    def judged(self, model: str, procedure: str, objective: str) -> Cell:
+    def judged(self, model: str, procedure: str, objective: str) -> ScoreCell:
         return self.cell(model, procedure, self.run.objectives[objective].statistic)._replace(
             verdict=self.verdicts[model, procedure, objective]
         )

@@ -14,19 +14,19 @@ from mse.errors import InputError, ProcedureError, SettingError
 from mse.management.procedure import FAILURES
 from mse.management.situation import Situation
 from mse.performance.exceptional import Triggers
-from mse.simulation.loop import Schedule
+from mse.simulation.loop import ManagementSchedule
 from mse.simulation.operating_model import OperatingModel
-from mse.simulation.records import Records
+from mse.simulation.records import DataOnFile
 from mse.study.advice.monitoring import Monitor
 from mse.study.progress import Progress
-from mse.study.runs.evaluation import Plan
-from mse.study.runs.results import Run
-from mse.study.storage.folders import Stored, choose_folder, fingerprint, read_record, write_record
+from mse.study.runs.evaluation import RunPlan
+from mse.study.runs.results import StoredRun
+from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, read_record, write_record
 from mse.study.storage.staging import staging
 from mse.study.storage.tables import read_csv, write_csv
 
 
-class Advice(Stored):
+class Advice(ResultFolder):
     """What `mse.advise` returns."""
 
     _kind = "advice"
@@ -51,7 +51,7 @@ class Advice(Stored):
 
 
 def advise_plan(
-    plan: Plan,
+    plan: RunPlan,
     year: int | None,
     tac: float | None,
     run: Path | None,
@@ -66,18 +66,18 @@ def advise_plan(
         raise InputError(
             f"--procedure: '{name}' is shown the truth ({label}), and real data have none. Choose another."
         )
-    monitor = None if run is None else Monitor(Run(run, read_record(run, "run")), name, triggers)
+    monitor = None if run is None else Monitor(StoredRun(run, read_record(run, "run")), name, triggers)
     record: dict[str, Any] = {"scenario": plan.resolved(), "triggers": monitor and triggers.model_dump()}
     identity = fingerprint([record, year, tac, monitor and monitor.run.record["fingerprint"]])
     folder = choose_folder(out, f"{plan.scenario.name}-advice", identity, overwrite=overwrite)
     with staging(folder) as stage:
         evaluation = plan.condition(progress)
         model, procedure = next(iter(evaluation.models.values())), evaluation.procedures[name]
-        with plan.scenario.document.blame():
+        with plan.scenario.document.naming_the_file():
             now = real_situation(model, schedule, year, tac)
         in_force = float(now.tac[0])
         try:
-            with candidate.document.blame():
+            with candidate.document.naming_the_file():
                 advice = procedure.advise(now)
         except ProcedureError as error:
             raise ProcedureError(
@@ -109,7 +109,9 @@ def advise_plan(
     return folder
 
 
-def real_situation(model: OperatingModel, schedule: Schedule, year: int | None, tac: float | None) -> Situation:
+def real_situation(
+    model: OperatingModel, schedule: ManagementSchedule, year: int | None, tac: float | None
+) -> Situation:
     """What the loop would show a procedure, if all its data were real. By default, for the year that the lags imply."""
     year = year or _year_due(model)
     if not model.first_year <= year < model.first_year + MOST_LATER_YEARS:
@@ -119,7 +121,7 @@ def real_situation(model: OperatingModel, schedule: Schedule, year: int | None, 
     years = np.arange(model.first_year, year + 1, dtype=np.int64)
     # A future's changes in weight are only supposed, and have no place in real advice.
     model = replace(model, future=model.future.model_copy(update={"changes": []}))
-    records, (totals, ages), past = Records(model, 1, years), model.real_data(years), len(model.fit.data.years)
+    records, (totals, ages), past = DataOnFile(model, 1, years), model.real_data(years), len(model.fit.data.years)
     for name, values in totals.items():
         records.totals[name][0, past:] = values
 
@@ -169,7 +171,7 @@ def _assessed(now: Situation) -> dict[str, float]:
     }
 
 
-def _doubts(now: Situation, model: OperatingModel, schedule: Schedule) -> list[str]:
+def _doubts(now: Situation, model: OperatingModel, schedule: ManagementSchedule) -> list[str]:
     """The data that the procedure was tested with, and that the real files lack."""
     found = []
     for name in [*now.data.catches, *model.running_surveys]:
@@ -200,7 +202,7 @@ def _unused_rows(model: OperatingModel) -> list[str]:
     ]
 
 
-def _differences(plan: Plan, monitor: Monitor) -> list[str]:
+def _differences(plan: RunPlan, monitor: Monitor) -> list[str]:
     tested = monitor.run.scenario["procedures"][monitor.procedure]
     same = tested == plan.resolved()["procedures"][monitor.procedure]
     return [] if same else [f"{monitor.procedure} has been changed since it was tested in {monitor.run.folder}."]

@@ -12,7 +12,7 @@ from mse.errors import InputError, choices
 from mse.performance import exceptional
 from mse.performance.exceptional import Evidence, Triggers
 from mse.performance.pooling import pool
-from mse.study.runs.results import Run
+from mse.study.runs.results import StoredRun
 
 _COLUMNS = [
     "year",
@@ -33,7 +33,7 @@ _COLUMNS = [
 class Monitor:
     """The envelopes are those of the run's reference set, under the procedure that is being applied."""
 
-    run: Run
+    run: StoredRun
     procedure: str
     triggers: Triggers
 

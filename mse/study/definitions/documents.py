@@ -37,13 +37,13 @@ _SLIPS = {
 
 
 @dataclass(frozen=True)
-class Document:
+class SettingsDocument:
     """Layers of settings, each with where it came from. Later layers override earlier ones."""
 
     layers: tuple[tuple[str, Content], ...]
 
     @classmethod
-    def read(cls, path: Path, find: Callable[[str, Path], Path]) -> "Document":
+    def read(cls, path: Path, find: Callable[[str, Path], Path]) -> "SettingsDocument":
         """A file and those that it extends. `find` locates a name from the file that gives it."""
         chain, layers = [path], []
         while True:
@@ -63,14 +63,14 @@ class Document:
                 raise InputError(f"{path}: extends: the chain is over the limit of {DEEPEST} files. Shorten it.")
             chain.append(found)
 
-    def overlaid(self, origin: str, content: Content) -> "Document":
-        return Document((*self.layers, (origin, content))) if content else self
+    def overlaid(self, origin: str, content: Content) -> "SettingsDocument":
+        return SettingsDocument((*self.layers, (origin, content))) if content else self
 
-    def underlaid(self, origin: str, content: Content) -> "Document":
-        return Document(((origin, content), *self.layers)) if content else self
+    def underlaid(self, origin: str, content: Content) -> "SettingsDocument":
+        return SettingsDocument(((origin, content), *self.layers)) if content else self
 
-    def without(self, key: str) -> "Document":
-        return Document(
+    def without(self, key: str) -> "SettingsDocument":
+        return SettingsDocument(
             tuple(
                 (origin, {name: value for name, value in layer.items() if name != key}) for origin, layer in self.layers
             )
@@ -88,11 +88,11 @@ class Document:
         return merged
 
     def validate(self, schema: type[Schema]) -> Schema:
-        with self.blame():
+        with self.naming_the_file():
             return _validated(schema, self.content)
 
     @contextmanager
-    def blame(self) -> Iterator[None]:
+    def naming_the_file(self) -> Iterator[None]:
         """Add to a `SettingError` the name of the last file that set its key."""
         try:
             yield

@@ -13,7 +13,7 @@ from mse.study.definitions.documents import Content
 MOST_CELLS = 10_000
 
 
-class Factor(Settings):
+class GridFactor(Settings):
     values: list[Any] = Field(min_length=1)
     weights: list[Positive] | None = None
 
@@ -31,7 +31,7 @@ class Factor(Settings):
         return self
 
 
-class Cell(NamedTuple):
+class GridCell(NamedTuple):
     suffix: str
     changes: Content
     weight: float
@@ -71,7 +71,7 @@ def nest(values: dict[str, Any]) -> Content:
     return content
 
 
-def cells(grid: dict[str, Factor]) -> Iterator[Cell]:
+def cells(grid: dict[str, GridFactor]) -> Iterator[GridCell]:
     """A cell's weight is the product of its factors' shares. An empty grid has one cell that changes nothing."""
     short = [key.rpartition(".")[2] for key in grid]
     labels = short if len(set(short)) == len(short) else list(grid)
@@ -86,4 +86,4 @@ def cells(grid: dict[str, Factor]) -> Iterator[Cell]:
             place + 1 if isinstance(value, dict | list) else value for value, place in zip(values, places, strict=True)
         ]
         suffix = "".join(f"_{label}={value}" for label, value in zip(labels, shown, strict=True))
-        yield Cell(suffix, nest(dict(zip(grid, values, strict=True))), math.prod(shares))
+        yield GridCell(suffix, nest(dict(zip(grid, values, strict=True))), math.prod(shares))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mse.cache import PACKAGE
 from mse.errors import InputError, choices
-from mse.study.definitions.documents import Document, parse_toml
+from mse.study.definitions.documents import SettingsDocument, parse_toml
 
 MODELS, PROCEDURES, SCENARIOS = "operating_models", "procedures", "scenarios"
 BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
@@ -13,11 +13,11 @@ _NOUNS = {PROCEDURES: "procedure", SCENARIOS: "scenario"}
 
 
 @dataclass(frozen=True)
-class Library:
+class StudyLibrary:
     roots: tuple[Path, ...]
 
     @classmethod
-    def around(cls, path: Path | None = None) -> "Library":
+    def around(cls, path: Path | None = None) -> "StudyLibrary":
         """The study that holds a file, then the current folder, then the bundled files."""
         folders = [] if path is None else [path.parent, *path.resolve().parents[1:3]]
         own = [
@@ -79,7 +79,7 @@ class Library:
                 return {file.stem: file for file in files}
         raise InputError(f"there is no stock '{stock}'. {choices(stock, self.stocks())}")
 
-    def document(self, folder: str, path: Path) -> Document:
+    def document(self, folder: str, path: Path) -> SettingsDocument:
         """A file joined with those that it extends."""
 
         def parent_of(name: str, child: Path) -> Path:
@@ -94,4 +94,4 @@ class Library:
                     return candidate
             return self.find(place, name, child)
 
-        return Document.read(path, parent_of)
+        return SettingsDocument.read(path, parent_of)

@@ -13,13 +13,13 @@ from mse.management.procedure import Procedure
 from mse.management.python_rule import name_of
 from mse.performance.appraisal import Appraisal
 from mse.settings import Positive, Settings
-from mse.simulation.loop import Schedule
-from mse.study.definitions.documents import Content, Document
-from mse.study.definitions.grids import Factor, cells, flatten
-from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, Library
-from mse.study.definitions.models import Model
+from mse.simulation.loop import ManagementSchedule
+from mse.study.definitions.documents import Content, SettingsDocument
+from mse.study.definitions.grids import GridFactor, cells, flatten
+from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, StudyLibrary
+from mse.study.definitions.models import ModelDefinition
 
-Grid: TypeAlias = Annotated[dict[str, Factor], BeforeValidator(flatten)]
+Grid: TypeAlias = Annotated[dict[str, GridFactor], BeforeValidator(flatten)]
 ProcedureChoice: TypeAlias = str | Path | Callable[..., Any]
 
 POOLED = "reference-set"
@@ -45,7 +45,7 @@ class ScenarioFile(Appraisal):
     """Defaults for every model's `[future]` table."""
     replicates: Annotated[int, Field(ge=1)] = 200
     seed: Annotated[int, Field(ge=0)] = 1
-    management: Schedule
+    management: ManagementSchedule
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -60,8 +60,8 @@ class _GridOnly(Settings, extra="ignore"):
 
 
 @dataclass(frozen=True)
-class Candidate:
-    document: Document
+class CandidateProcedure:
+    document: SettingsDocument
     procedure: Procedure
 
 
@@ -69,20 +69,20 @@ class Candidate:
 class Scenario:
     name: str
     path: Path
-    document: Document
+    document: SettingsDocument
     settings: ScenarioFile
-    library: Library
+    library: StudyLibrary
 
     @classmethod
     def load(cls, name: str | Path, **options: Any) -> "Scenario":
         """`options` that are not None replace the file's keys of the same names."""
-        path = Library.around().scenario(str(name))
-        library = Library.around(path)
+        path = StudyLibrary.around().scenario(str(name))
+        library = StudyLibrary.around(path)
         document = library.document(SCENARIOS, path)
         document = document.overlaid("options", {key: value for key, value in options.items() if value is not None})
         return cls(path.stem, path, document, document.validate(ScenarioFile), library)
 
-    def models(self, chosen: Sequence[str] | None = None) -> tuple[dict[str, Model], dict[str, float]]:
+    def models(self, chosen: Sequence[str] | None = None) -> tuple[dict[str, ModelDefinition], dict[str, float]]:
         """The scenario's models or some chosen ones, and the weights of those that are in the reference set."""
         documents, weights = {}, {}
         for name, weight in self.settings.reference_set.items():
@@ -99,11 +99,11 @@ class Scenario:
             raise InputError(
                 f"{documents[POOLED].origin}: '{POOLED}' is the name of the pooled results. Rename the file."
             )
-        return {name: Model.load(name, document) for name, document in documents.items()}, {
+        return {name: ModelDefinition.load(name, document) for name, document in documents.items()}, {
             name: weight for name, weight in weights.items() if name in documents
         }
 
-    def model_document(self, name: str | None, key: str | None) -> Document:
+    def model_document(self, name: str | None, key: str | None) -> SettingsDocument:
         """With no name, the first model of the reference set. `key` is where the scenario gave the name."""
         name = name or next(iter(self.settings.reference_set))
         with self._naming("stock"):
@@ -117,7 +117,7 @@ class Scenario:
 
     def procedures(
         self, chosen: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None = None
-    ) -> dict[str, Candidate]:
+    ) -> dict[str, CandidateProcedure]:
         """The scenario's procedures or some chosen ones, with each grid expanded into named candidates."""
         listed = [_label(name) for name in self.settings.procedures]
         for name in self.settings.adjust:
@@ -128,14 +128,14 @@ class Scenario:
             if isinstance(chosen, Mapping)
             else [(_label(each), each) for each in chosen or self.settings.procedures]
         )
-        found: dict[str, Candidate] = {}
+        found: dict[str, CandidateProcedure] = {}
         for name, choice in pairs:
             for label, candidate in self._candidates(name, choice, None if chosen else "procedures").items():
                 if found.setdefault(label, candidate).document != candidate.document:
                     raise InputError(f"two different procedures are called '{label}'. Rename one of them.")
         return found
 
-    def _candidates(self, name: str, choice: ProcedureChoice, key: str | None) -> dict[str, Candidate]:
+    def _candidates(self, name: str, choice: ProcedureChoice, key: str | None) -> dict[str, CandidateProcedure]:
         if key is None and isinstance(choice, str) and "=" in choice and choice in (own := self.procedures()):
             return {name: own[choice]}
         document = self._procedure_document(choice, key).overlaid(
@@ -145,12 +145,12 @@ class Scenario:
             name + cell.suffix: document.without("grid").overlaid(f"{document.origin}: grid", cell.changes)
             for cell in cells(document.validate(_GridOnly).grid)
         }
-        return {label: Candidate(variant, variant.validate(Procedure)) for label, variant in variants.items()}
+        return {label: CandidateProcedure(variant, variant.validate(Procedure)) for label, variant in variants.items()}
 
-    def _procedure_document(self, choice: ProcedureChoice, key: str | None) -> Document:
+    def _procedure_document(self, choice: ProcedureChoice, key: str | None) -> SettingsDocument:
         if callable(choice):
             description = (choice.__doc__ or "").strip().partition("\n")[0]
-            return Document(
+            return SettingsDocument(
                 ((name_of(choice), {"description": description, "rule": {"kind": "python", "function": choice}}),)
             )
         file, function = _split_function(str(choice))
@@ -161,7 +161,7 @@ class Scenario:
             path = self.library.find(PROCEDURES, file, self.path if key else None)
         if path.suffix != ".py":
             return self.library.document(PROCEDURES, path)
-        return Document(
+        return SettingsDocument(
             (
                 (
                     str(path),
@@ -178,7 +178,7 @@ class Scenario:
         except InputError as error:
             if key is None:
                 raise InputError(f"{option}: {error}") from None
-            with self.document.blame():
+            with self.document.naming_the_file():
                 raise SettingError(key, str(error)) from None
 
 

@@ -12,10 +12,9 @@ from mse.data.mistakes import products_over_catch, thousandfold
 from mse.data.text import read_text
 from mse.data.workbooks import is_workbook
 from mse.errors import InputError
-from mse.study.definitions.documents import Content, Document
-from mse.study.definitions.library import MODELS, SCENARIOS, Library
-from mse.study.definitions.model_files import read_settings
-from mse.study.definitions.models import Model
+from mse.study.definitions.documents import Content, SettingsDocument
+from mse.study.definitions.library import MODELS, SCENARIOS, StudyLibrary
+from mse.study.definitions.models import ModelDefinition, read_settings
 from mse.study.importing.adapt import draft_from_adapt
 from mse.study.importing.asap3 import draft_from_asap3
 from mse.study.importing.draft import Draft
@@ -52,7 +51,7 @@ _HINTS = {
 }
 
 
-def model_from_path(path: str | Path) -> Model | None:
+def model_from_path(path: str | Path) -> ModelDefinition | None:
     """The model in another program's files or in a user's tables. None for anything else, such as a name.
 
     Its `note` has the assumptions that were made, one to a line.
@@ -63,7 +62,7 @@ def model_from_path(path: str | Path) -> Model | None:
         return None
     draft = draft_from_path(path)
     with _staged(draft, path) as document:
-        return Model.load(REFERENCE, document.overlaid(str(path), {"note": "\n".join(draft.assumptions)}))
+        return ModelDefinition.load(REFERENCE, document.overlaid(str(path), {"note": "\n".join(draft.assumptions)}))
 
 
 def is_our_own(path: Path) -> bool:
@@ -124,7 +123,7 @@ def _with_numbers_in_scale(draft: Draft, origin: Path) -> Draft:
     """The fit uses only the proportions at age, so numbers that are 1,000 times off the catch can safely be scaled."""
     with _staged(draft, origin) as document:
         model = read_settings(document)
-        with document.blame():
+        with document.naming_the_file():
             data = model.read()
     settings, said = deepcopy(draft.settings), list(draft.assumptions)
     for name, fleet in settings["fleets"].items():
@@ -162,13 +161,13 @@ def write_draft(draft: Draft, folder: Path) -> Path:
 
 
 @contextmanager
-def _staged(draft: Draft, origin: Path) -> Iterator[Document]:
+def _staged(draft: Draft, origin: Path) -> Iterator[SettingsDocument]:
     """The draft as a document whose tables exist for the while, and whose errors name the user's source."""
     with tempfile.TemporaryDirectory() as name:
         path = write_draft(draft, Path(name))
         try:
-            ((_, content),) = Library.around().document(MODELS, path).layers
-            yield Document(((str(origin), content),))
+            ((_, content),) = StudyLibrary.around().document(MODELS, path).layers
+            yield SettingsDocument(((str(origin), content),))
         except InputError as error:
             message = str(error).replace(str(path), str(origin))
             raise InputError(message.replace(str(path).removesuffix(path.name), f"{origin}, as the table ")) from None

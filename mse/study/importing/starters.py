@@ -1,6 +1,7 @@
 """The robustness tests, procedures and scenario that a new study starts with."""
 
-from mse.assessment.kinds import Fitted
+from mse.assessment.interface import FittedModel
+from mse.assessment.kinds import DEFAULT_KIND, KINDS
 from mse.data.fishery import FisheryData
 from mse.settings import LAST_YEAR
 from mse.study.definitions.documents import Content
@@ -29,7 +30,7 @@ SCENARIO_HINTS = {
 }
 
 
-def robustness_tests(reference: Content, fit: Fitted | None) -> dict[str, Content]:
+def robustness_tests(reference: Content, fit: FittedModel | None) -> dict[str, Content]:
     """`fit` is the reference model's, if it has one that can be trusted."""
     mortality, recruitment = reference["natural_mortality"], reference["recruitment"]
     low = fit is not None and fit.best.stock.steepness[0] < _LOW_STEEPNESS + 0.1
@@ -45,7 +46,7 @@ def robustness_tests(reference: Content, fit: Fitted | None) -> dict[str, Conten
         "high-m": ("Natural mortality a quarter higher", {"natural_mortality": scaled(mortality, 1.25)}),
         f"{'high' if low else 'low'}-steepness": (f"Steepness of {steepness}", {"recruitment": curve}),
     }
-    if reference.get("kind") == "imported":
+    if KINDS[reference.get("kind", DEFAULT_KIND)].objective is None:
         # Its past is given, so only the future can have another M.
         for name, factor in (("low-m", 0.75), ("high-m", 1.25)):
             change = {"years": [reference["years"][1] + 1, LAST_YEAR], "natural_mortality": factor}
@@ -60,7 +61,7 @@ def recent_catch(data: FisheryData) -> float:
     return int(rounded) if rounded.is_integer() else rounded
 
 
-def procedures(data: FisheryData, unit: str, kind: str, *, surveyed: bool) -> dict[str, Content]:
+def procedures(data: FisheryData, unit: str, estimator: str | None, *, surveyed: bool) -> dict[str, Content]:
     """Those that read a survey are offered only if one is still running."""
     catch, last = recent_catch(data), int(data.years[-1])
     recent = [max(last - 4, int(data.years[0])), last]
@@ -84,11 +85,11 @@ def procedures(data: FisheryData, unit: str, kind: str, *, surveyed: bool) -> di
             "description": "Refit the reference model every third year, and fish at F40%, or less if SSB is low",
             "interval": 3,
             "fallback": 1.0,
-            "estimator": {"kind": "scaa" if kind == "scaa" else "vpa"},
+            "estimator": {"kind": estimator},
             "rule": {"kind": "hockey-stick", "target": "f40", "trigger": {"of": "ssb_f40", "times": 0.5}},
         },
     }
-    if kind == "imported":
+    if estimator is None:
         del on_surveys["assessed-f40"]
     constant = {
         name: {

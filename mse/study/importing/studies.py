@@ -7,14 +7,13 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from mse.assessment.fit import Fit
-from mse.assessment.kinds import Fitted
-from mse.errors import InputError
+from mse.assessment.interface import FittedModel
+from mse.assessment.kinds import KINDS
+from mse.errors import InputError, SettingError
 from mse.study.checking import check_models
-from mse.study.definitions.documents import Content, Document
-from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, Library
-from mse.study.definitions.model_files import read_settings
-from mse.study.definitions.models import Model
+from mse.study.definitions.documents import Content, SettingsDocument
+from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, StudyLibrary
+from mse.study.definitions.models import ModelDefinition, read_settings
 from mse.study.importing import starters
 from mse.study.importing.draft import Draft
 from mse.study.importing.drafts import REFERENCE, write_draft
@@ -73,7 +72,7 @@ class _Writer:
         settings = read_settings(self._document(REFERENCE))
         data, unit = settings.read(), settings.units.biomass
         surveyed = any((index[0, -5:] > 0).any() for index in data.indices.values())
-        candidates = starters.procedures(data, unit, settings.kind, surveyed=surveyed)
+        candidates = starters.procedures(data, unit, KINDS[settings.kind].estimator, surveyed=surveyed)
         for name, content in candidates.items():
             _write(self.folder / PROCEDURES / f"{name}.toml", content, starters.PROCEDURE_HINTS)
         content = starters.scenario(
@@ -86,14 +85,12 @@ class _Writer:
         """A model with no covariance falls back on its best fit, and a test that does not fit is left out."""
         stage = "Trying the models (the first time, this compiles too)"
         progress(stage, 0, 1)
-        self.warnings += check_models([Model.load(REFERENCE, self._document(REFERENCE))], []).warnings
+        self.warnings += check_models([ModelDefinition.load(REFERENCE, self._document(REFERENCE))], []).warnings
         reference = self._fit(REFERENCE, "Look at it with `mse fit`, and mend it.")
-        if _is_singular(reference):
+        if _cannot_be_drawn_from(reference):
             write_draft(replace(self.draft, settings=_at_best_fit(self.draft.settings)), self.models)
         if reference:
-            # An SCAA's other warnings are about its search, and `mse fit` is the place for those.
-            doubts = reference.best.warnings() if isinstance(reference, Fit) else reference.warnings()
-            self.warnings += [f"{REFERENCE}: {doubt}" for doubt in doubts]
+            self.warnings += [f"{REFERENCE}: {doubt}" for doubt in reference.stock_warnings()]
         tests, failed = starters.robustness_tests(self.draft.settings, reference), []
         for name in starters.robustness_tests(self.draft.settings, None):
             (self.models / f"{name}.toml").unlink()
@@ -101,15 +98,15 @@ class _Writer:
         for name in tracked(list(tests), stage, len(tests), progress):
             if (fit := self._fit(name, "It is left out of the scenario.")) is None:
                 failed.append(name)
-            elif _is_singular(fit):
+            elif _cannot_be_drawn_from(fit):
                 tests[name] = _at_best_fit(tests[name])
         self.write_around_reference(tests, failed)
 
-    def _document(self, name: str) -> Document:
-        return Library((self.folder,)).document(MODELS, self.models / f"{name}.toml")
+    def _document(self, name: str) -> SettingsDocument:
+        return StudyLibrary((self.folder,)).document(MODELS, self.models / f"{name}.toml")
 
-    def _fit(self, name: str, otherwise: str) -> Fitted | None:
-        model = Model.load(name, self._document(name))
+    def _fit(self, name: str, otherwise: str) -> FittedModel | None:
+        model = ModelDefinition.load(name, self._document(name))
         try:
             fit = model.fit()
         except InputError:
@@ -118,14 +115,20 @@ class _Writer:
         if not (fit.converged and fit.best.valid[0]):
             self.warnings.append(f"{name}: {fit.warnings()[0]} {otherwise}")
             return None
-        if _is_singular(fit) and model.settings.future.parameters != "best-fit":
+        if _cannot_be_drawn_from(fit) and model.future.parameters != "best-fit":
             outcome = "Every replicate starts from the best fit, which understates the risks."
             self.warnings.append(f"{name}: {fit.warnings()[-1]} {outcome}")
         return fit
 
 
-def _is_singular(fit: Fitted | None) -> bool:
-    return isinstance(fit, Fit) and fit.spread is None
+def _cannot_be_drawn_from(fit: FittedModel | None) -> bool:
+    """Whether the fit's usual draws could not be trusted."""
+    try:
+        if fit:
+            fit.uncertainty()
+    except SettingError:
+        return True
+    return False
 
 
 def _at_best_fit(content: Content) -> Content:

@@ -12,14 +12,14 @@ from mse.arrays import Vector
 from mse.errors import InputError
 from mse.population.recruitment import MEAN
 from mse.settings import resolve
-from mse.simulation.open_loop import Paths, project, rebuild
-from mse.simulation.recruitment import spread
-from mse.simulation.world import World
-from mse.study.definitions.library import MODELS, Library
-from mse.study.definitions.models import Model
+from mse.simulation.open_loop import ProjectedSeries, project, rebuild
+from mse.simulation.recruitment import recruitment_variability
+from mse.simulation.world import SimulatedWorld
+from mse.study.definitions.library import MODELS, StudyLibrary
+from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
-from mse.study.projections.request import STATUS_QUO, Request, value_in
-from mse.study.storage.folders import Stored, choose_folder, fingerprint, write_record
+from mse.study.projections.request import STATUS_QUO, ProjectionRequest, value_in
+from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
 from mse.study.storage.staging import staging
 from mse.study.storage.tables import read_csv, write_csv
 
@@ -27,7 +27,7 @@ _QUANTILES = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
 _SHARES = ("capped", "rebuilt")
 
 
-class Projection(Stored):
+class Projection(ResultFolder):
     """What `mse.project` returns: the tables in a projection's folder, as pandas objects."""
 
     _kind = "projection"
@@ -59,21 +59,21 @@ class Projection(Stored):
 
 def base_models(stock: str) -> list[str]:
     """The names of a stock's models that extend no other."""
-    files = Library.around().models(stock)
-    return [name for name, path in files.items() if len(Library.around(path).document(MODELS, path).layers) == 1]
+    files = StudyLibrary.around().models(stock)
+    return [name for name, path in files.items() if len(StudyLibrary.around(path).document(MODELS, path).layers) == 1]
 
 
 def project_models(
     stock: str,
-    models: list[Model],
-    request: Request,
+    models: list[ModelDefinition],
+    request: ProjectionRequest,
     out: str | Path | None,
     report: Callable[[Projection], None],
     progress: Progress,
     *,
     overwrite: bool,
 ) -> Path:
-    resolved = {model.name: model.settings.model_dump(mode="json") for model in models}
+    resolved = {model.name: model.resolved() for model in models}
     content = {"stock": stock, "request": request.model_dump(mode="json"), "models": resolved}
     identity = fingerprint(content)
     folder = choose_folder(out, f"{stock}-projection", identity, overwrite=overwrite)
@@ -105,13 +105,13 @@ def _label(rate: float | str) -> str:
     return rate if isinstance(rate, str) else f"f={rate:.10g}"
 
 
-def _facts(world: World) -> dict[str, Any]:
+def _facts(world: SimulatedWorld) -> dict[str, Any]:
     """What the future was made of, once the options and the model's file were joined."""
     future, fit = world.model.future, world.model.fit
     recruitment, source, years = future.recruitment, future.recruitment.source, future.recruitment.years
     if source == "curve" and fit.best.biology.curve == MEAN:
         source, years = "mean", fit.settings.reference.recruitment_years
-    sigma, autocorrelation = (0.0, 0.0) if source == "empirical" else spread(recruitment, fit.best)
+    sigma, autocorrelation = (0.0, 0.0) if source == "empirical" else recruitment_variability(recruitment, fit.best)
     return {
         "replicates": world.size,
         "parameters": future.parameters if world.model.uncertainty else "best-fit",
@@ -125,14 +125,14 @@ def _facts(world: World) -> dict[str, Any]:
     }
 
 
-def _history(world: World) -> pd.DataFrame:
+def _history(world: SimulatedWorld) -> pd.DataFrame:
     best = world.model.fit.best
     return pd.DataFrame(
         {"year": best.years, **{name: getattr(best, name)[0] for name in ("ssb", "f", "recruits", "catch")}}
     )
 
 
-def _series(world: World, paths: Paths, level: Vector | None) -> dict[str, Any]:
+def _series(world: SimulatedWorld, paths: ProjectedSeries, level: Vector | None) -> dict[str, Any]:
     series = paths._asdict()
     visitors = series.pop("visitor_catch")
     if world.biology.visiting:
@@ -140,7 +140,7 @@ def _series(world: World, paths: Paths, level: Vector | None) -> dict[str, Any]:
     return series if level is None else series | {"rebuilt": paths.ssb >= level[:, None]}
 
 
-def _summarise(world: World, series: dict[str, Any]) -> pd.DataFrame:
+def _summarise(world: SimulatedWorld, series: dict[str, Any]) -> pd.DataFrame:
     columns: dict[str, Any] = {"year": world.years}
     for name, values in series.items():
         if name not in _SHARES:
@@ -150,7 +150,7 @@ def _summarise(world: World, series: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(columns | {name: series[name].mean(axis=0) for name in _SHARES if name in series})
 
 
-def _lengthen(world: World, series: dict[str, Any]) -> pd.DataFrame:
+def _lengthen(world: SimulatedWorld, series: dict[str, Any]) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([range(world.size), world.years.tolist()], names=["replicate", "year"])
     return pd.DataFrame({name: values.ravel() for name, values in series.items()}, index=index).reset_index()
 

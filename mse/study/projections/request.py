@@ -11,9 +11,9 @@ from mse.arrays import Vector
 from mse.errors import InputError, SettingError
 from mse.population.reference import TARGET, is_reference_point
 from mse.settings import Count, NonNegative, Period, Positive, Settings
-from mse.simulation.world import World
-from mse.study.definitions.documents import Document
-from mse.study.definitions.models import Model
+from mse.simulation.world import SimulatedWorld
+from mse.study.definitions.documents import SettingsDocument
+from mse.study.definitions.models import ModelDefinition
 
 STATUS_QUO = "status-quo"
 ORIGIN = "The projection's options"
@@ -44,7 +44,7 @@ def _level(value: Any) -> float | str:
     raise ValueError("should be an SSB above 0, or a name such as ssb_msy or ssb_f40")
 
 
-class Request(Settings):
+class ProjectionRequest(Settings):
     """docs/projections.md explains each option."""
 
     f: list[Annotated[float | str, BeforeValidator(_rate)]] = []
@@ -61,9 +61,9 @@ class Request(Settings):
     seed: Annotated[int, Field(ge=0)] = 1
 
     @classmethod
-    def of(cls, **options: Any) -> "Request":
+    def of(cls, **options: Any) -> "ProjectionRequest":
         given = {key: value for key, value in options.items() if value is not None}
-        return Document(((ORIGIN, given),)).validate(cls)
+        return SettingsDocument(((ORIGIN, given),)).validate(cls)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -83,7 +83,7 @@ class Request(Settings):
     def _fewest_years(self) -> int:
         return len(self.catch) + bool(self.f or self.rebuild_to)
 
-    def world(self, model: Model) -> World:
+    def world(self, model: ModelDefinition) -> SimulatedWorld:
         """The model's futures, with the recruitment and the noise that were asked for."""
         first = model.settings.years[1] + 1
         last = first - 1 + (self.years or max(_USUAL_YEARS, self._fewest_years))
@@ -92,15 +92,15 @@ class Request(Settings):
             if not earliest <= self.by <= latest:
                 raise InputError(f"--by: F is projected for {earliest}-{latest}. Choose a year within them.")
             last = max(last, self.by)
-        model = Model.load(model.name, self._overlay(model))
+        model = ModelDefinition.load(model.name, self._overlay(model))
         replicates = np.arange(1 if self.deterministic else self.replicates, dtype=np.int64)
-        world = World(model.operating_model(), self.seed, replicates, last)
-        with model.document.blame():
+        world = SimulatedWorld(model.operating_model(), self.seed, replicates, last)
+        with model.document.naming_the_file():
             # Working out the futures now lets a fault in their settings name the file that gave them.
             _ = world.conditions
         return world
 
-    def _overlay(self, model: Model) -> Document:
+    def _overlay(self, model: ModelDefinition) -> SettingsDocument:
         document = model.document
         if self.recruitment:
             # The model's other keys belong to its own source, so the whole table goes.
@@ -110,13 +110,13 @@ class Request(Settings):
             document = document.overlaid(ORIGIN, {"future": {"recruitment": chosen}})
         if not self.deterministic:
             return document
-        if (self.recruitment or model.settings.future.recruitment.source) == "empirical":
+        if (self.recruitment or model.future.recruitment.source) == "empirical":
             raise InputError("--deterministic: empirical recruitment is random. Use --recruitment mean, or curve.")
         quiet = {"parameters": "best-fit", "deviations": False, "recruitment": {"sigma": 0.0}}
         return document.overlaid(ORIGIN, {"future": quiet})
 
 
-def value_in(world: World, wanted: float | str) -> Vector:
+def value_in(world: SimulatedWorld, wanted: float | str) -> Vector:
     """Each replicate's value of a number, a reference point, or the status quo: the F of the fit's last year."""
     if not isinstance(wanted, str):
         return np.full(world.size, wanted)

@@ -14,9 +14,9 @@ from mse.errors import InputError, ProcedureError, SettingError
 from mse.management.procedure import Procedure
 from mse.performance.statistics import POINTS, Trajectories
 from mse.settings import within
-from mse.simulation.loop import Schedule, simulate
+from mse.simulation.loop import ManagementSchedule, simulate
 from mse.simulation.operating_model import OperatingModel
-from mse.simulation.world import World
+from mse.simulation.world import SimulatedWorld
 from mse.study.runs.workers import as_finished
 
 Outcome = TypeVar("Outcome")
@@ -26,20 +26,20 @@ _BLOCK = {False: 2000, True: 50}
 
 
 @dataclass(frozen=True)
-class Block:
+class ReplicateBlock:
     """One model's worlds for some replicates, and the procedures to test in them."""
 
     model: OperatingModel
     replicates: range
     seed: int
-    schedule: Schedule
+    schedule: ManagementSchedule
     procedures: Mapping[str, Procedure]
     age_groups: Mapping[str, tuple[int, int] | None]
 
-    def world(self) -> World:
-        return World(self.model, self.seed, np.array(self.replicates, dtype=np.int64), self.schedule.last_year)
+    def world(self) -> SimulatedWorld:
+        return SimulatedWorld(self.model, self.seed, np.array(self.replicates, dtype=np.int64), self.schedule.last_year)
 
-    def run(self, world: World | None = None) -> "BlockResult":
+    def run(self, world: SimulatedWorld | None = None) -> "BlockResult":
         world = world or self.world()
         history, past = world.history, len(world.history.years)
         groups = {name: within(history.ages, ages) for name, ages in self.age_groups.items()}
@@ -54,7 +54,7 @@ class Block:
         points = {name: world.points[name] for name in POINTS} | {"redraws": world.redraws.astype(np.float64)}
         return BlockResult(self.model.name, self.replicates, history.years, world.years, series, points, futures)
 
-    def _simulate(self, world: World, name: str, groups: Mapping[str, Flags]) -> dict[str, Matrix]:
+    def _simulate(self, world: SimulatedWorld, name: str, groups: Mapping[str, Flags]) -> dict[str, Matrix]:
         try:
             return simulate(world, self.procedures[name], self.schedule, groups)
         except ProcedureError as error:
@@ -74,7 +74,7 @@ class BlockResult:
     futures: dict[str, dict[str, Matrix]]
     """By procedure, and then by series."""
 
-    def trajectories(self, procedure: str, schedule: Schedule) -> Trajectories:
+    def trajectories(self, procedure: str, schedule: ManagementSchedule) -> Trajectories:
         future, blank = self.futures[procedure], np.full((len(self.replicates), len(self.past_years)), np.nan)
         series = OnDemand(list(future), lambda name: np.hstack([self.history.get(name, blank), future[name]]))
         return Trajectories(
@@ -85,14 +85,14 @@ class BlockResult:
         )
 
 
-def cut(replicates: range, procedures: Iterable[Procedure]) -> list[range]:
+def split_into_blocks(replicates: range, procedures: Iterable[Procedure]) -> list[range]:
     """Blocks of nearly equal size. No result depends on where the cuts fall."""
     largest = _BLOCK[any(procedure.estimator.refits for procedure in procedures)]
     size = math.ceil(len(replicates) / math.ceil(len(replicates) / largest))
     return [replicates[start : start + size] for start in range(0, len(replicates), size)]
 
 
-def worker_count(jobs: int | None, blocks: list[Block]) -> int:
+def worker_count(jobs: int | None, blocks: list[ReplicateBlock]) -> int:
     """Every core by default, unless the work would be over before the workers had started."""
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"--jobs: {jobs} is not a number of workers. Give 1 or more, or -1 for every core.")
@@ -104,7 +104,7 @@ def worker_count(jobs: int | None, blocks: list[Block]) -> int:
     return min(int(cpu_count()) if wanted == -1 else wanted, max(len(blocks), 1))
 
 
-def spread(work: Callable[[Block], Outcome], blocks: list[Block], workers: int) -> list[Outcome]:
+def run_blocks(work: Callable[[ReplicateBlock], Outcome], blocks: list[ReplicateBlock], workers: int) -> list[Outcome]:
     """Each block's outcome, in order."""
     outcomes = dict(as_finished([partial(work, block) for block in blocks], workers))
     return [outcomes[place] for place in range(len(blocks))]

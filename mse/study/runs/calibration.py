@@ -7,36 +7,36 @@ import numpy as np
 
 from mse.arrays import Array, Vector, ratio
 from mse.errors import InputError, SettingError, choices
-from mse.management.estimators.truthful import Shortcut
+from mse.management.estimators.truthful import ShortcutEstimator
 from mse.management.procedure import Procedure
-from mse.study.definitions.scenario import Candidate
-from mse.study.runs.results import Run
+from mse.study.definitions.scenario import CandidateProcedure
+from mse.study.runs.results import StoredRun
 from mse.study.storage.folders import read_record
 
 
-class Errors(NamedTuple):
+class AssessmentErrors(NamedTuple):
     bias: float
     sigma: float
     autocorrelation: float
 
 
-def calibrated(candidate: Candidate) -> Candidate:
+def calibrated(candidate: CandidateProcedure) -> CandidateProcedure:
     """The candidate, with a shortcut's `calibrate` table replaced by the values that it gives."""
     estimator, document = candidate.procedure.estimator, candidate.document
-    if not isinstance(estimator, Shortcut) or estimator.calibrate is None:
+    if not isinstance(estimator, ShortcutEstimator) or estimator.calibrate is None:
         return candidate
-    with document.blame():
+    with document.naming_the_file():
         try:
             errors = measure_errors(Path(estimator.calibrate.run), estimator.calibrate.procedure)
         except InputError as error:
             raise SettingError("estimator.calibrate", str(error)) from None
     document = document.overlaid(document.origin, {"estimator": {"calibrate": False, **errors._asdict()}})
-    return Candidate(document, document.validate(Procedure))
+    return CandidateProcedure(document, document.validate(Procedure))
 
 
-def measure_errors(folder: Path, procedure: str) -> Errors:
+def measure_errors(folder: Path, procedure: str) -> AssessmentErrors:
     """The errors in SSB for the advice year, over the run's reference set. Decisions that failed are left out."""
-    run = Run(folder, read_record(folder, "run"))
+    run = StoredRun(folder, read_record(folder, "run"))
     if procedure not in run.procedures:
         raise InputError(f"{folder} has no procedure '{procedure}'. {choices(procedure, run.procedures)}")
     estimated, true, failed = (
@@ -47,7 +47,7 @@ def measure_errors(folder: Path, procedure: str) -> Errors:
     return summarise(np.log(np.where(ratios > 0, ratios, np.nan)), run.weights(run.deciding), interval)
 
 
-def summarise(logs: Array, weights: Vector, interval: int) -> Errors:
+def summarise(logs: Array, weights: Vector, interval: int) -> AssessmentErrors:
     """From log errors by (model, replicate, year), which are NaN between assessments."""
 
     def mean(values: Array) -> float:
@@ -62,4 +62,4 @@ def summarise(logs: Array, weights: Vector, interval: int) -> Errors:
         mean((logs[..., interval:] - centre) * (logs[..., :-interval] - centre)) / variance if variance else 0.0
     )
     yearly = float(np.clip(correlation, 0.0, 0.999) ** (1 / interval))
-    return Errors(*(round(value, 4) for value in (float(np.exp(centre)), variance**0.5, yearly)))
+    return AssessmentErrors(*(round(value, 4) for value in (float(np.exp(centre)), variance**0.5, yearly)))

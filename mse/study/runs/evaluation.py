@@ -6,29 +6,29 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mse.assessment.kinds import Fitted
+from mse.assessment.interface import FittedModel
 from mse.errors import InputError, SettingError
 from mse.management.procedure import Procedure
 from mse.management.python_rule import PythonRule
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import OperatingModel
-from mse.study.definitions.models import Model
-from mse.study.definitions.scenario import Candidate, ProcedureChoice, Scenario
+from mse.study.definitions.models import ModelDefinition
+from mse.study.definitions.scenario import CandidateProcedure, ProcedureChoice, Scenario
 from mse.study.progress import Progress, silent, tracked
-from mse.study.runs.blocks import Block, cut
+from mse.study.runs.blocks import ReplicateBlock, split_into_blocks
 from mse.study.runs.calibration import calibrated
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """What is to be run. Every file has been read and checked, and nothing has been fitted yet."""
 
     scenario: Scenario
-    models: dict[str, Model]
+    models: dict[str, ModelDefinition]
     weights: dict[str, float]
     """Of the models in the reference set."""
-    candidates: dict[str, Candidate]
-    assessed: dict[str | None, Model]
+    candidates: dict[str, CandidateProcedure]
+    assessed: dict[str | None, ModelDefinition]
     """The models whose assumptions the procedures' assessments use."""
 
     @classmethod
@@ -37,22 +37,22 @@ class Plan:
         scenario: Scenario,
         models: Sequence[str] | None,
         procedures: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None,
-    ) -> "Plan":
+    ) -> "RunPlan":
         candidates = {name: calibrated(each) for name, each in scenario.procedures(procedures).items()}
-        assessed: dict[str | None, Model] = {}
+        assessed: dict[str | None, ModelDefinition] = {}
         for candidate in candidates.values():
             name = getattr(candidate.procedure.estimator, "model", None)
             if candidate.procedure.estimator.uses_model and name not in assessed:
                 try:
                     document = scenario.model_document(name, None)
                 except InputError as error:
-                    with candidate.document.blame():
+                    with candidate.document.naming_the_file():
                         raise SettingError("estimator.model", str(error).removeprefix("--model: ")) from None
-                assessed[name] = Model.load(name or "", document)
+                assessed[name] = ModelDefinition.load(name or "", document)
         return cls(scenario, *scenario.models(models), candidates, assessed)
 
     @classmethod
-    def of_one(cls, scenario: Scenario, models: Sequence[str] | None, procedure: ProcedureChoice) -> "Plan":
+    def of_one(cls, scenario: Scenario, models: Sequence[str] | None, procedure: ProcedureChoice) -> "RunPlan":
         """For one procedure, in some chosen models or else in the reference set alone."""
         plan = cls.of(scenario, models or list(scenario.models()[1]), [procedure])
         if len(plan.candidates) > 1:
@@ -65,17 +65,15 @@ class Plan:
         return settings | {
             "name": self.scenario.name,
             "reference_set": {name: weight / sum(self.weights.values()) for name, weight in self.weights.items()},
-            "models": {name: model.settings.model_dump(mode="json") for name, model in self.models.items()},
+            "models": {name: model.resolved() for name, model in self.models.items()},
             "procedures": {name: each.procedure.model_dump(mode="json") for name, each in self.candidates.items()},
-            "assessment_models": {
-                name or "": model.settings.model_dump(mode="json") for name, model in self.assessed.items()
-            },
+            "assessment_models": {name or "": model.resolved() for name, model in self.assessed.items()},
         }
 
     def check_against(self, model: OperatingModel) -> None:
         """Refuse a schedule or a statistic that does not suit a model's years and ages."""
         settings, years, ages = self.scenario.settings, model.fit.data.years, model.fit.data.ages
-        with self.scenario.document.blame():
+        with self.scenario.document.naming_the_file():
             settings.management.given_catches(model)
             for name, statistic in settings.statistics.items():
                 statistic.check_years(f"statistics.{name}", model.name, int(years[0]))
@@ -100,10 +98,10 @@ class Plan:
 
 @dataclass(frozen=True)
 class Evaluation:
-    plan: Plan
+    plan: RunPlan
     models: dict[str, OperatingModel]
     procedures: dict[str, Procedure]
-    fits: dict[str | None, Fitted]
+    fits: dict[str | None, FittedModel]
     """Of the models whose assumptions the procedures' assessments use."""
 
     @property
@@ -111,11 +109,11 @@ class Evaluation:
         statistics = self.plan.scenario.settings.statistics.values()
         return {statistic.column: statistic.ages for statistic in statistics if statistic.of == "biomass"}
 
-    def blocks(self, replicates: range | None = None) -> list[Block]:
+    def blocks(self, replicates: range | None = None) -> list[ReplicateBlock]:
         settings = self.plan.scenario.settings
-        parts = cut(replicates or range(settings.replicates), self.procedures.values())
+        parts = split_into_blocks(replicates or range(settings.replicates), self.procedures.values())
         return [
-            Block(model, part, settings.seed, settings.management, self.procedures, self.age_groups)
+            ReplicateBlock(model, part, settings.seed, settings.management, self.procedures, self.age_groups)
             for model in self.models.values()
             for part in parts
         ]
@@ -127,10 +125,10 @@ class Evaluation:
             self.plan.check_against(model)
             rehearsal = replace(block, schedule=short, procedures={})
             world = rehearsal.world()
-            with self.plan.models[model.name].document.blame():
+            with self.plan.models[model.name].document.naming_the_file():
                 rehearsal.run(world)
             for name, procedure in self.procedures.items():
-                with self.plan.candidates[name].document.blame():
+                with self.plan.candidates[name].document.naming_the_file():
                     procedure.check(model.fit.data, model.running_surveys)
                     if not isinstance(procedure.rule, PythonRule):
                         simulate(world, procedure, short, {})

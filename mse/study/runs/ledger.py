@@ -12,22 +12,19 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Flags
-from mse.assessment.draws import Uncertainty
-from mse.assessment.fit import Fit
-from mse.assessment.kinds import Fitted
-from mse.assessment.posterior import Posterior
+from mse.assessment.interface import FittedModel, Uncertainty
 from mse.cache import digest
 from mse.errors import InputError
 from mse.management.procedure import Procedure
-from mse.study.runs.blocks import Block, cut
-from mse.study.runs.evaluation import Evaluation, Plan
+from mse.study.runs.blocks import ReplicateBlock, split_into_blocks
+from mse.study.runs.evaluation import Evaluation, RunPlan
 from mse.study.runs.store import (
     HISTORY,
     REPLICATES,
     TRAJECTORIES,
-    Part,
-    Series,
-    Store,
+    StoredPart,
+    StoredSeries,
+    TrajectoryStore,
     encode_futures,
     encode_past,
     parts_in,
@@ -39,10 +36,10 @@ _TABLES = (TRAJECTORIES, HISTORY, REPLICATES)
 _MAY_GROW = ("models", "procedures", "assessment_models", "replicates")
 
 
-class Work:
+class RunContents:
     """A plan's series, each with a key: a hash of everything that its numbers and its columns depend on."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: RunPlan) -> None:
         self.plan, self.resolved = plan, plan.resolved()
         self.surveys = list(
             dict.fromkeys(name for model in plan.models.values() for name in model.problem.data.indices)
@@ -50,11 +47,14 @@ class Work:
         statistics = plan.scenario.settings.statistics.values()
         self.biomass_columns = list(dict.fromkeys(each.column for each in statistics if each.of == "biomass"))
         shared = [software(), self.resolved["seed"], self.resolved["management"], self.biomass_columns]
-        self.keys: dict[Series, str] = {}
+        self.keys: dict[StoredSeries, str] = {}
         for model, settings in self.resolved["models"].items():
             world = digest([shared, _without_words(settings)])
-            inputs: dict[Series, object] = {Series(HISTORY, model): None, Series(REPLICATES, model): None}
-            inputs |= {Series(TRAJECTORIES, model, name): self._inputs_of(name) for name in plan.candidates}
+            inputs: dict[StoredSeries, object] = {
+                StoredSeries(HISTORY, model): None,
+                StoredSeries(REPLICATES, model): None,
+            }
+            inputs |= {StoredSeries(TRAJECTORIES, model, name): self._inputs_of(name) for name in plan.candidates}
             self.keys |= {series: digest([series, world, own])[:16] for series, own in inputs.items()}
 
     def includes(self, folder: Path, replicates: int) -> bool:
@@ -85,14 +85,14 @@ class Work:
 
 
 @dataclass(frozen=True)
-class Task:
+class BlockTask:
     """A block, to be simulated and returned as the contents of files. Only the main process writes them."""
 
-    block: Block
-    past: tuple[Series, ...]
+    block: ReplicateBlock
+    past: tuple[StoredSeries, ...]
     surveys: list[str]
 
-    def __call__(self) -> dict[Series, bytes]:
+    def __call__(self) -> dict[StoredSeries, bytes]:
         world, files = self.block.world(), {}
         if self.past:
             encoded = encode_past(replace(self.block, procedures={}).run(world))
@@ -102,14 +102,14 @@ class Task:
         return files
 
 
-class Ledger:
+class RunLedger:
     """The intact parts of some work in a folder: those of its finished run, and those stored since."""
 
-    def __init__(self, work: Work, folder: Path) -> None:
+    def __init__(self, work: RunContents, folder: Path) -> None:
         self.work, self.folder = work, folder
-        self._parts: dict[Series, list[Part]] = {series: [] for series in work.keys}
+        self._parts: dict[StoredSeries, list[StoredPart]] = {series: [] for series in work.keys}
         self._added: set[Path] = set()
-        self._fits: dict[Series, str] = {}
+        self._fits: dict[StoredSeries, str] = {}
         series_of = {key: series for series, key in work.keys.items()}
         for place in (*_TABLES, PARTS):
             for part in parts_in(folder / place):
@@ -125,13 +125,13 @@ class Ledger:
             self._fits[series] = digest([models[series.model], own])[:8]
             parts[:] = [part for part in parts if part.fits == self._fits[series]]
 
-    def missing(self, series: Series, replicates: int) -> Flags:
+    def missing(self, series: StoredSeries, replicates: int) -> Flags:
         missing = np.full(replicates, True)
         for part in self._chosen(series, replicates):
             missing[part.replicates.start : part.replicates.stop] = False
         return missing
 
-    def tasks(self, evaluation: Evaluation, replicates: int) -> list[Task]:
+    def tasks(self, evaluation: Evaluation, replicates: int) -> list[BlockTask]:
         """Procedures that refit an assessment go in small blocks of their own, and the rest share large ones."""
         tasks = []
         for block in evaluation.blocks(range(1)):
@@ -140,18 +140,20 @@ class Ledger:
                 each for each in own if any(found.estimator.refits for found in _procedures(block, [each]).values())
             ]
             for group in filter(None, ([each for each in own if each not in slow], slow)):
-                for span, lacking in self._gaps(group, cut(range(replicates), _procedures(block, group).values())):
+                for span, lacking in self._gaps(
+                    group, split_into_blocks(range(replicates), _procedures(block, group).values())
+                ):
                     past = tuple(each for each in lacking if each.procedure is None)
                     part = replace(block, replicates=span, procedures=_procedures(block, lacking))
-                    tasks.append(Task(part, past, self.work.surveys))
+                    tasks.append(BlockTask(part, past, self.work.surveys))
         return tasks
 
-    def add(self, replicates: range, files: dict[Series, bytes]) -> None:
+    def add(self, replicates: range, files: dict[StoredSeries, bytes]) -> None:
         """A file gets its name only once it is whole. Its checksum catches what a power cut may leave."""
         folder, unnamed = self.folder / PARTS, self.folder / PARTS / "writing"
         folder.mkdir(exist_ok=True)
         for series, content in files.items():
-            part = Part.of(folder, replicates, self.work.keys[series], self._fits[series], content)
+            part = StoredPart.of(folder, replicates, self.work.keys[series], self._fits[series], content)
             try:
                 unnamed.write_bytes(content)
                 unnamed.replace(part.path)
@@ -160,7 +162,7 @@ class Ledger:
             self._parts[series].append(part)
             self._added.add(part.path)
 
-    def assemble(self, stage: Path, store: Store, replicates: int) -> None:
+    def assemble(self, stage: Path, store: TrajectoryStore, replicates: int) -> None:
         """Lay out a run of this size. Links cost no space, and leave the earlier results whole."""
         for table in _TABLES:
             shutil.rmtree(stage / table, ignore_errors=True)
@@ -177,7 +179,7 @@ class Ledger:
         reused = sum(len(part.replicates) for part in parts if part.path not in self._added)
         return reused / sum(len(part.replicates) for part in parts)
 
-    def _chosen(self, series: Series, replicates: int) -> list[Part]:
+    def _chosen(self, series: StoredSeries, replicates: int) -> list[StoredPart]:
         """Parts that lie within the run and do not overlap, as those of runs of different sizes may.
 
         The earliest found are preferred, so that no part displaces one that was counted on when it was computed.
@@ -190,7 +192,7 @@ class Ledger:
                 chosen.append(part)
         return chosen
 
-    def _gaps(self, group: list[Series], blocks: list[range]) -> Iterator[tuple[range, list[Series]]]:
+    def _gaps(self, group: list[StoredSeries], blocks: list[range]) -> Iterator[tuple[range, list[StoredSeries]]]:
         """The blocks, cut again wherever what is missing changes, each with the series that lack it."""
         missing = np.array([self.missing(series, blocks[-1].stop) for series in group])
         changes = np.flatnonzero(np.diff(missing).any(axis=0)) + 1
@@ -199,13 +201,12 @@ class Ledger:
                 yield range(start, stop), lacking
 
 
-def _fit_hash(fit: Fitted, uncertainty: Uncertainty | None = None) -> str:
-    arrays = [fit.angles, fit.hessian] if isinstance(fit, Fit) else [fit.values]
-    arrays += [uncertainty.values] if isinstance(uncertainty, Posterior) else []
+def _fit_hash(fit: FittedModel, uncertainty: Uncertainty | None = None) -> str:
+    arrays = fit.identity() + (uncertainty.identity() if uncertainty else [])
     return digest(b"".join(array.tobytes() for array in arrays))
 
 
-def _procedures(block: Block, group: list[Series]) -> dict[str, Procedure]:
+def _procedures(block: ReplicateBlock, group: list[StoredSeries]) -> dict[str, Procedure]:
     return {each.procedure: block.procedures[each.procedure] for each in group if each.procedure is not None}
 
 

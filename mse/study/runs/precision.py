@@ -9,8 +9,8 @@ import pandas as pd
 
 from mse.errors import InputError
 from mse.performance.statistics import ROUNDING
-from mse.study.runs.evaluation import Plan
-from mse.study.runs.results import Run
+from mse.study.runs.evaluation import RunPlan
+from mse.study.runs.results import StoredRun
 
 DEFAULT_MOST = 10_000
 
@@ -25,7 +25,7 @@ class Precision:
     most: int
 
     @classmethod
-    def of(cls, plan: Plan, target: float | None, most: int | None) -> "Precision | None":
+    def of(cls, plan: RunPlan, target: float | None, most: int | None) -> "Precision | None":
         if target is None:
             if most is not None:
                 raise InputError("--max-replicates: it limits --precision. Add that, or give --replicates instead.")
@@ -43,7 +43,7 @@ class Precision:
             )
         return cls(float(target), int(most))
 
-    def next_size(self, run: Run) -> int:
+    def next_size(self, run: StoredRun) -> int:
         """The run's own size if it is precise enough. Errors fall as 1/√n, so n (error / target)² should do."""
         error = max(_errors(run).error, default=0.0)
         if error < self.target:
@@ -51,7 +51,7 @@ class Precision:
         leap = min(_MARGIN * min(error / self.target, _LONGEST_LEAP) ** 2, _LONGEST_LEAP)
         return min(math.ceil(run.replicates * leap), self.most)
 
-    def outcome(self, run: Run) -> dict[str, Any]:
+    def outcome(self, run: StoredRun) -> dict[str, Any]:
         errors = _errors(run)
         reached = bool(len(errors) and errors.error.max() < self.target)
         verdict = "reached" if reached else "not reached"
@@ -68,7 +68,7 @@ class Precision:
         return {"target": self.target, "max_replicates": self.most, "reached": reached, "summary": summary}
 
 
-def _errors(run: Run) -> pd.DataFrame:
+def _errors(run: StoredRun) -> pd.DataFrame:
     """The objectives that have a value. A probability with no spread yet is given the error of one event, 1/n."""
     table = run.table("objectives").dropna(subset="value")
     probabilities = [name for name, each in run.statistics.items() if each.is_probability]

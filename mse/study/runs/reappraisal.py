@@ -8,25 +8,25 @@ from typing import Any, NamedTuple
 from mse.errors import InputError, SettingError
 from mse.performance.appraisal import Appraisal
 from mse.performance.statistics import Trajectories, first_replicates
-from mse.study.definitions.documents import Document
-from mse.study.definitions.library import SCENARIOS, Library
+from mse.study.definitions.documents import SettingsDocument
+from mse.study.definitions.library import SCENARIOS, StudyLibrary
 from mse.study.definitions.scenario import ScenarioFile
-from mse.study.runs.results import Run
+from mse.study.runs.results import StoredRun
 
 
 class _Source(NamedTuple):
-    run: Run
+    run: StoredRun
     procedure: str
 
 
-class Reappraised(Run):
+class ReappraisedRun(StoredRun):
     """Reads the trajectories of stored runs, and keeps its own tables in another folder.
 
     Runs that share models are compared on those models. Runs that share none add their models together, for the
     procedures that they share. What a reader must know of this is added to the assumptions.
     """
 
-    def __init__(self, folder: Path, runs: Sequence[Run], scenario: str | Path | None) -> None:
+    def __init__(self, folder: Path, runs: Sequence[StoredRun], scenario: str | Path | None) -> None:
         _check_alike(runs)
         shared = [name for name in runs[0].models if all(name in run.models for run in runs)]
         self._sources = _by_procedure(runs, shared) if shared else _by_model(runs)
@@ -34,7 +34,7 @@ class Reappraised(Run):
         schema = ScenarioFile if "stock" in document.content else Appraisal
         appraisal = document.validate(schema).model_dump(mode="json", include=set(Appraisal.model_fields))
         super().__init__(folder, self._record(runs, appraisal))
-        with document.blame():
+        with document.naming_the_file():
             self._check_statistics()
 
     def trajectories(self, model: str, procedure: str, columns: list[str] | None = None) -> Iterator[Trajectories]:
@@ -57,8 +57,8 @@ class Reappraised(Run):
             if name == procedure
         ]
 
-    def _record(self, runs: Sequence[Run], appraisal: dict[str, Any]) -> dict[str, Any]:
-        homes: dict[str, Run] = {}
+    def _record(self, runs: Sequence[StoredRun], appraisal: dict[str, Any]) -> dict[str, Any]:
+        homes: dict[str, StoredRun] = {}
         for (model, _), source in self._sources.items():
             homes.setdefault(model, source.run)
         procedures = {label: self._sources[next(iter(homes)), label] for label in self._procedures}
@@ -79,7 +79,7 @@ class Reappraised(Run):
             "cautions": list(self._cautions(runs)),
         }
 
-    def _cautions(self, runs: Sequence[Run]) -> Iterator[str]:
+    def _cautions(self, runs: Sequence[StoredRun]) -> Iterator[str]:
         used = {(id(run), name) for run, name in self._sources.values()}
         models = {model for model, _ in self._sources}
         unused = [name for run in runs for name in run.models if name not in models]
@@ -105,21 +105,23 @@ class Reappraised(Run):
                 statistic.check_years(f"statistics.{name}", model, int(stored.years[0]))
 
 
-def _appraisal_document(run: Run, scenario: str | Path | None) -> Document:
+def _appraisal_document(run: StoredRun, scenario: str | Path | None) -> SettingsDocument:
     """A whole scenario replaces the run's appraisal. A file with only an appraisal's keys changes it."""
-    stored = Document(((str(run.folder / "run.json"), run.appraisal.model_dump(mode="json", exclude_defaults=True)),))
+    stored = SettingsDocument(
+        ((str(run.folder / "run.json"), run.appraisal.model_dump(mode="json", exclude_defaults=True)),)
+    )
     if scenario is None:
         return stored
     try:
-        path = Library.around().scenario(str(scenario))
+        path = StudyLibrary.around().scenario(str(scenario))
     except InputError as error:
         raise InputError(f"--scenario: {error}") from None
-    document = Library.around(path).document(SCENARIOS, path)
-    return document if "stock" in document.content else Document(stored.layers + document.layers)
+    document = StudyLibrary.around(path).document(SCENARIOS, path)
+    return document if "stock" in document.content else SettingsDocument(stored.layers + document.layers)
 
 
-def _check_alike(runs: Sequence[Run]) -> None:
-    def frame(run: Run) -> dict[str, object]:
+def _check_alike(runs: Sequence[StoredRun]) -> None:
+    def frame(run: StoredRun) -> dict[str, object]:
         return {"managed years": run.managed, "units": run.scenario["models"][run.models[0]]["units"]}
 
     for run in runs[1:]:
@@ -128,7 +130,7 @@ def _check_alike(runs: Sequence[Run]) -> None:
                 raise InputError(f"{run.folder}: its {what} differ from those of {runs[0].folder}. Report on it alone.")
 
 
-def _named(runs: Sequence[Run]) -> dict[str, Run]:
+def _named(runs: Sequence[StoredRun]) -> dict[str, StoredRun]:
     """By their folders' names, which are numbered if any are the same."""
     names = [run.folder.resolve().name for run in runs]
     if len(set(names)) < len(names):
@@ -136,7 +138,7 @@ def _named(runs: Sequence[Run]) -> dict[str, Run]:
     return dict(zip(names, runs, strict=True))
 
 
-def _by_procedure(runs: Sequence[Run], models: list[str]) -> dict[tuple[str, str], _Source]:
+def _by_procedure(runs: Sequence[StoredRun], models: list[str]) -> dict[tuple[str, str], _Source]:
     counts = Counter(name for run in runs for name in run.procedures)
     return {
         (model, name if counts[name] == 1 else f"{name} ({label})"): _Source(run, name)
@@ -146,7 +148,7 @@ def _by_procedure(runs: Sequence[Run], models: list[str]) -> dict[tuple[str, str
     }
 
 
-def _by_model(runs: Sequence[Run]) -> dict[tuple[str, str], _Source]:
+def _by_model(runs: Sequence[StoredRun]) -> dict[tuple[str, str], _Source]:
     settings = [run.scenario["procedures"] for run in runs]
     shared = [name for name, own in settings[0].items() if all(each.get(name) == own for each in settings)]
     models = [name for run in runs for name in run.models]

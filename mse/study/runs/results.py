@@ -16,10 +16,10 @@ from mse.performance.appraisal import Appraisal
 from mse.performance.pooling import Measured, paired_difference, pool
 from mse.performance.statistics import Trajectories, first_replicates
 from mse.performance.viewpoints import Standing
-from mse.simulation.loop import Schedule
+from mse.simulation.loop import ManagementSchedule
 from mse.study.definitions.scenario import POOLED
-from mse.study.runs.store import HISTORY, REPLICATES, TRAJECTORIES, Store
-from mse.study.storage.folders import Stored
+from mse.study.runs.store import HISTORY, REPLICATES, TRAJECTORIES, TrajectoryStore
+from mse.study.storage.folders import ResultFolder
 from mse.study.storage.tables import read_csv, write_csv
 
 TABLES = ("statistics", "objectives", "failures", "viewpoints", "estimators")
@@ -34,19 +34,19 @@ _COLUMNS = {
 }
 
 
-class Run:
+class StoredRun:
     """A run's record and files, with the working parts that reports need."""
 
     def __init__(self, folder: Path, record: dict[str, Any]) -> None:
         self.folder, self.record, self.scenario = folder, record, record["scenario"]
         self.models, self.procedures = list(self.scenario["models"]), list(self.scenario["procedures"])
         self.replicates: int = self.scenario["replicates"]
-        self.schedule = Schedule.model_validate(self.scenario["management"])
+        self.schedule = ManagementSchedule.model_validate(self.scenario["management"])
         self.appraisal = Appraisal.model_validate(
             {key: value for key, value in self.scenario.items() if key in Appraisal.model_fields}
         )
         self.statistics, self.objectives = self.appraisal.statistics, self.appraisal.objectives
-        self.store = Store(folder, self.models, self.procedures)
+        self.store = TrajectoryStore(folder, self.models, self.procedures)
 
     @cached_property
     def groups(self) -> dict[str, dict[str, float]]:
@@ -202,14 +202,14 @@ class Run:
         }
 
 
-class Results(Stored):
+class Results(ResultFolder):
     """What `mse.run` returns: the tables in a run's folder, as pandas objects."""
 
     _kind = "run"
 
     def __init__(self, folder: str | Path) -> None:
         super().__init__(folder)
-        self._run = Run(self.folder, self._record)
+        self._run = StoredRun(self.folder, self._record)
 
     @property
     def statistics(self) -> pd.DataFrame:

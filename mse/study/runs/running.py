@@ -7,15 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mse.assessment.posterior import Posterior
-from mse.simulation.recruitment import spread as recruitment_spread
+from mse.simulation.recruitment import recruitment_variability as recruitment_spread
 from mse.study.progress import Progress, tracked
-from mse.study.runs.blocks import cut, worker_count
+from mse.study.runs.blocks import split_into_blocks, worker_count
 from mse.study.runs.cluster import connected
-from mse.study.runs.evaluation import Evaluation, Plan
-from mse.study.runs.ledger import Ledger, Work
+from mse.study.runs.evaluation import Evaluation, RunPlan
+from mse.study.runs.ledger import RunContents, RunLedger
 from mse.study.runs.precision import Precision
-from mse.study.runs.results import Run
+from mse.study.runs.results import StoredRun
 from mse.study.runs.sizes import require_room
 from mse.study.runs.workers import as_finished, release_workers
 from mse.study.storage.folders import choose_folder, fingerprint, require_free, write_record
@@ -23,10 +22,10 @@ from mse.study.storage.staging import staging
 
 
 def run_plan(
-    plan: Plan,
+    plan: RunPlan,
     out: str | Path | None,
     jobs: int | None,
-    report: Callable[[Run], None],
+    report: Callable[[StoredRun], None],
     progress: Progress,
     *,
     overwrite: bool,
@@ -34,7 +33,7 @@ def run_plan(
     scheduler: str | None = None,
 ) -> Path:
     """Condition, simulate what the folder lacks, and then write the tables and, through `report`, the page."""
-    work, asked = Work(plan), plan.scenario.settings.replicates
+    work, asked = RunContents(plan), plan.scenario.settings.replicates
     most, identity = precision.most if precision else asked, fingerprint(work.resolved)
     grows = partial(work.includes, replicates=most)
     folder = choose_folder(out, plan.scenario.name, identity, overwrite=overwrite, grows=grows)
@@ -42,7 +41,7 @@ def run_plan(
     with staging(folder) as stage, connected(scheduler, progress) as cluster:
         if not overwrite:  # Another command may have finished here since the folder was chosen.
             require_free(folder, identity, grows)
-        ledger = Ledger(work, folder)
+        ledger = RunLedger(work, folder)
         replicates = max(asked, work.finished_replicates(folder, most) or 0)
         require_room(ledger, most)
         with _timed(seconds, "condition"):
@@ -52,7 +51,7 @@ def run_plan(
         while True:
             with _timed(seconds, "simulate"):
                 _simulate(evaluation, ledger, replicates, jobs, cluster, progress)
-            run = Run(stage, _record(work, evaluation, replicates))
+            run = StoredRun(stage, _record(work, evaluation, replicates))
             with _timed(seconds, "report"):
                 progress("Writing the report", 0, 2)
                 ledger.assemble(stage, run.store, replicates)
@@ -69,7 +68,7 @@ def run_plan(
 
 
 def _simulate(
-    evaluation: Evaluation, ledger: Ledger, replicates: int, jobs: int | None, cluster: Any, progress: Progress
+    evaluation: Evaluation, ledger: RunLedger, replicates: int, jobs: int | None, cluster: Any, progress: Progress
 ) -> None:
     tasks = ledger.tasks(evaluation, replicates)
     workers = worker_count(jobs, [task.block for task in tasks])
@@ -81,13 +80,13 @@ def _simulate(
             release_workers()
 
 
-def _record(work: Work, evaluation: Evaluation, replicates: int) -> dict[str, Any]:
+def _record(work: RunContents, evaluation: Evaluation, replicates: int) -> dict[str, Any]:
     return {
         "seed": work.resolved["seed"],
         "scenario": work.resolved | {"replicates": replicates},
         "input_hashes": dict(sorted(input_hashes(work.resolved))),
         **_findings(evaluation),
-        "blocks": [(block.start, block.stop) for block in cut(range(replicates), [])],
+        "blocks": [(block.start, block.stop) for block in split_into_blocks(range(replicates), [])],
         "keys": sorted(work.keys.values()),
     }
 
@@ -106,7 +105,7 @@ def _findings(evaluation: Evaluation) -> dict[str, Any]:
     models = {}
     for name, model in evaluation.models.items():
         warnings = [*model.fit.warnings(), *evaluation.plan.models[name].data_warnings]
-        warnings += model.uncertainty.warnings() if isinstance(model.uncertainty, Posterior) else []
+        warnings += model.uncertainty.warnings() if model.uncertainty else []
         found: dict[str, Any] = {"warnings": warnings, "running_surveys": model.running_surveys}
         if model.future.recruitment.source != "empirical":
             found["recruitment_sigma"], found["recruitment_autocorrelation"] = recruitment_spread(

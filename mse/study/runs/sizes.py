@@ -3,8 +3,8 @@
 import shutil
 
 from mse.errors import InputError
-from mse.study.runs.ledger import Ledger, Work
-from mse.study.runs.store import HISTORY, REPLICATES, Series
+from mse.study.runs.ledger import RunContents, RunLedger
+from mse.study.runs.store import HISTORY, REPLICATES, StoredSeries
 
 MOST_REPLICATES = 1_000_000
 MOST_VALUES = 80_000_000
@@ -14,7 +14,7 @@ _BYTES_PER_NUMBER = 8
 _FILE_OVERHEAD, _REPORT = 10_000, 5_000_000
 
 
-def require_room(ledger: Ledger, replicates: int) -> None:
+def require_room(ledger: RunLedger, replicates: int) -> None:
     work = ledger.work
     whole = replicates * sum(bytes_per_replicate(work, series) for series in work.keys)
     run = f"a run of {replicates:,} replicates would take about {_in_words(whole)}"
@@ -32,7 +32,7 @@ def require_room(ledger: Ledger, replicates: int) -> None:
         )
 
 
-def bytes_per_replicate(work: Work, series: Series) -> int:
+def bytes_per_replicate(work: RunContents, series: StoredSeries) -> int:
     """Counts the columns that vary. Those that are constant or empty compress to almost nothing."""
     data, biomasses = work.plan.models[series.model].problem.data, len(work.biomass_columns)
     if series.table == REPLICATES:
@@ -44,7 +44,7 @@ def bytes_per_replicate(work: Work, series: Series) -> int:
     return years * (8 + biomasses + len(data.indices) + estimates) * _BYTES_PER_NUMBER
 
 
-def _values_per_replicate(work: Work) -> int:
+def _values_per_replicate(work: RunContents) -> int:
     """Prob3 keeps a value for each of its years, which are at most about the managed ones."""
     settings = work.plan.scenario.settings
     years = settings.management.last_year - settings.management.first_year + 1

@@ -22,7 +22,7 @@ _KEYS = ("model", "procedure", "replicate", "year")
 _NAME = re.compile(r"(?:.+_)?(\d{7})-(\d{7})_(\w{16})(\w{8})_(\w{8})\.parquet")
 
 
-class Series(NamedTuple):
+class StoredSeries(NamedTuple):
     """The rows of one table that belong to one model and, among trajectories, to one procedure."""
 
     table: str
@@ -30,7 +30,7 @@ class Series(NamedTuple):
     procedure: str | None = None
 
 
-class Part(NamedTuple):
+class StoredPart(NamedTuple):
     """A file. Its name gives its replicates, hashes of its inputs and of the fits behind it, and its checksum."""
 
     path: Path
@@ -40,7 +40,7 @@ class Part(NamedTuple):
     checksum: str
 
     @classmethod
-    def of(cls, folder: Path, replicates: range, key: str, fits: str, content: bytes) -> "Part":
+    def of(cls, folder: Path, replicates: range, key: str, fits: str, content: bytes) -> "StoredPart":
         checksum = _checksum(content)
         name = f"{replicates.start:07}-{replicates[-1]:07}_{key}{fits}_{checksum}.parquet"
         return cls(folder / name, replicates, key, fits, checksum)
@@ -52,22 +52,26 @@ class Part(NamedTuple):
             return False
 
 
-def parts_in(folder: Path) -> list[Part]:
+def parts_in(folder: Path) -> list[StoredPart]:
     matches = [(path, _NAME.fullmatch(path.name)) for path in sorted(folder.glob("*.parquet"))]
-    return [Part(path, range(int(name[1]), int(name[2]) + 1), *name.group(3, 4, 5)) for path, name in matches if name]
+    return [
+        StoredPart(path, range(int(name[1]), int(name[2]) + 1), *name.group(3, 4, 5)) for path, name in matches if name
+    ]
 
 
-def encode_past(block: BlockResult) -> dict[Series, bytes]:
+def encode_past(block: BlockResult) -> dict[StoredSeries, bytes]:
     replicates = np.array(block.replicates)
     return {
-        Series(HISTORY, block.model): _encode(
+        StoredSeries(HISTORY, block.model): _encode(
             {"model": block.model}, _long(replicates, block.past_years, block.history)
         ),
-        Series(REPLICATES, block.model): _encode({"model": block.model}, {"replicate": replicates, **block.points}),
+        StoredSeries(REPLICATES, block.model): _encode(
+            {"model": block.model}, {"replicate": replicates, **block.points}
+        ),
     }
 
 
-def encode_futures(block: BlockResult, surveys: list[str]) -> dict[Series, bytes]:
+def encode_futures(block: BlockResult, surveys: list[str]) -> dict[StoredSeries, bytes]:
     """`surveys` are those of every model, so that all files have the same columns."""
     files = {}
     for procedure, series in block.futures.items():
@@ -77,17 +81,17 @@ def encode_futures(block: BlockResult, surveys: list[str]) -> dict[Series, bytes
         columns = _long(np.array(block.replicates), block.future_years, common | indices)
         failure = pa.DictionaryArray.from_arrays(columns["failure"].astype(np.int8), FAILURES).cast(pa.string())
         labels = {"model": block.model, "procedure": procedure}
-        files[Series(TRAJECTORIES, block.model, procedure)] = _encode(labels, columns | {"failure": failure})
+        files[StoredSeries(TRAJECTORIES, block.model, procedure)] = _encode(labels, columns | {"failure": failure})
     return files
 
 
-class Store:
+class TrajectoryStore:
     """Files are named by the places of their model and procedure in the run, since users' names may be anything."""
 
     def __init__(self, folder: Path, models: list[str], procedures: list[str]) -> None:
         self._folder, self._models, self._procedures = folder, models, procedures
 
-    def path(self, series: Series, part: Part) -> Path:
+    def path(self, series: StoredSeries, part: StoredPart) -> Path:
         """Where a part belongs, such that files sort by model, procedure and replicate."""
         own_name = "_".join(part.path.name.split("_")[-3:])
         return self._folder / series.table / f"{self._prefix(series)}_{own_name}"
@@ -96,27 +100,29 @@ class Store:
         self, model: str, replicates: range, procedure: str | None, columns: list[str] | None = None
     ) -> BlockResult:
         """Some replicates under one procedure, or their history alone."""
-        past_years, history = _wide(self._rows(Series(HISTORY, model), replicates, columns), len(replicates))
-        table = self._rows(Series(REPLICATES, model), replicates, None)
+        past_years, history = _wide(self._rows(StoredSeries(HISTORY, model), replicates, columns), len(replicates))
+        table = self._rows(StoredSeries(REPLICATES, model), replicates, None)
         points: dict[str, Vector] = {name: table[name].to_numpy() for name in table.column_names if name not in _KEYS}
         if procedure is None:
             return BlockResult(model, replicates, past_years, past_years[:0], history, points, {})
-        years, future = _wide(self._rows(Series(TRAJECTORIES, model, procedure), replicates, columns), len(replicates))
+        years, future = _wide(
+            self._rows(StoredSeries(TRAJECTORIES, model, procedure), replicates, columns), len(replicates)
+        )
         return BlockResult(model, replicates, past_years, years, history, points, {procedure: future})
 
-    def _prefix(self, series: Series) -> str:
+    def _prefix(self, series: StoredSeries) -> str:
         model = f"model-{self._models.index(series.model):04}"
         return model if series.procedure is None else f"{model}_procedure-{self._procedures.index(series.procedure):04}"
 
     @cached_property
-    def _parts(self) -> dict[tuple[str, str], list[Part]]:
+    def _parts(self) -> dict[tuple[str, str], list[StoredPart]]:
         found = defaultdict(list)
         for table in (TRAJECTORIES, HISTORY, REPLICATES):
             for part in parts_in(self._folder / table):
                 found[table, part.path.name.rsplit("_", 3)[0]].append(part)
         return found
 
-    def _rows(self, series: Series, wanted: range, columns: list[str] | None) -> pa.Table:
+    def _rows(self, series: StoredSeries, wanted: range, columns: list[str] | None) -> pa.Table:
         """The files may have been cut at other replicates than these."""
         pieces, reached = [], wanted.start
         for part in self._parts[series.table, self._prefix(series)]:

@@ -18,7 +18,7 @@ _COMPUTING = ("data", "population", "assessment", "management", "simulation", "p
 _NUMERICAL = ("numba", "numpy", "scipy")
 
 
-class Stored:
+class ResultFolder:
     """A finished result folder of one kind. Its tables are read only when they are asked for."""
 
     _kind: ClassVar[str]

@@ -14,9 +14,9 @@ from mse.errors import InputError, SettingError, choices
 from mse.performance.search import Score, rounds, search
 from mse.study.progress import Progress
 from mse.study.runs.blocks import worker_count
-from mse.study.runs.evaluation import Evaluation, Plan
+from mse.study.runs.evaluation import Evaluation, RunPlan
 from mse.study.runs.workers import release_workers
-from mse.study.storage.folders import Stored, choose_folder, fingerprint, write_record
+from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
 from mse.study.storage.staging import staging
 from mse.study.storage.tables import read_csv, write_csv
 from mse.study.tuning.trials import Trial, Trials
@@ -25,7 +25,7 @@ from mse.study.tuning.tunable import Tunable
 FALLBACKS = "fallbacks taken"
 
 
-class Tuning(Stored):
+class Tuning(ResultFolder):
     """What `mse.tune` returns."""
 
     _kind = "tuning"
@@ -58,14 +58,14 @@ class Tuning(Stored):
 class Tuner:
     """Seeks the most of the scenario's `maximise` statistic within some of its objectives."""
 
-    def __init__(self, plan: Plan, tunable: Tunable, objectives: Sequence[str] | None, progress: Progress) -> None:
+    def __init__(self, plan: RunPlan, tunable: Tunable, objectives: Sequence[str] | None, progress: Progress) -> None:
         self._plan, self._tunable, self._progress = plan, tunable, progress
         self._settings = settings = plan.scenario.settings
         for name in objectives or ():
             if name not in settings.objectives:
                 raise InputError(f"--objective: there is no objective '{name}'. {choices(name, settings.objectives)}")
         if settings.maximise is None:
-            with plan.scenario.document.blame():
+            with plan.scenario.document.naming_the_file():
                 raise SettingError("maximise", "tuning needs a statistic to make as large as it can. Name one.")
         self._goal: str = settings.maximise
         self._objectives = {name: settings.objectives[name] for name in objectives or settings.objectives}

@@ -10,8 +10,8 @@ from mse.arrays import Array, Vector
 from mse.management.procedure import Procedure
 from mse.performance.pooling import Measured, pool
 from mse.performance.statistics import Statistic
-from mse.simulation.world import World
-from mse.study.runs.blocks import Block, spread
+from mse.simulation.world import SimulatedWorld
+from mse.study.runs.blocks import ReplicateBlock, run_blocks
 
 # Worlds are kept from one round to the next only while they fit in about a gigabyte.
 _MOST_KEPT = 20_000
@@ -29,12 +29,12 @@ class _Part(NamedTuple):
 
 @dataclass
 class Trials:
-    blocks: list[Block]
+    blocks: list[ReplicateBlock]
     """Model by model, in the order of `weights`."""
     weights: Vector
     statistics: dict[str, Statistic]
     workers: int
-    _worlds: dict[int, World] = field(default_factory=dict)
+    _worlds: dict[int, SimulatedWorld] = field(default_factory=dict)
 
     def with_seed(self, seed: int) -> "Trials":
         return Trials([replace(block, seed=seed) for block in self.blocks], self.weights, self.statistics, self.workers)
@@ -45,12 +45,12 @@ class Trials:
         blocks = [replace(block, procedures=procedures) for block in self.blocks]
         work = partial(_per_replicate, statistics=self.statistics)
         if self.workers > 1:
-            by_block = spread(work, blocks, self.workers)
+            by_block = run_blocks(work, blocks, self.workers)
         else:
             by_block = [work(block, self._world(place)) for place, block in enumerate(blocks)]
         return [self._pool(parts) for parts in zip(*by_block, strict=True)]
 
-    def _world(self, place: int) -> World:
+    def _world(self, place: int) -> SimulatedWorld:
         world = self._worlds.get(place) or self.blocks[place].world()
         if sum(len(block.replicates) for block in self.blocks) <= _MOST_KEPT:
             self._worlds[place] = world
@@ -65,7 +65,9 @@ class Trials:
         return Trial(measured, sum(part.fallbacks for part in parts))
 
 
-def _per_replicate(block: Block, world: World | None = None, *, statistics: dict[str, Statistic]) -> list[_Part]:
+def _per_replicate(
+    block: ReplicateBlock, world: SimulatedWorld | None = None, *, statistics: dict[str, Statistic]
+) -> list[_Part]:
     world, parts = world or block.world(), []
     for name, procedure in block.procedures.items():
         result = replace(block, procedures={name: procedure}).run(world)

@@ -12,19 +12,19 @@ from mse.arrays import Vector
 from mse.errors import InputError, choices
 from mse.management.procedure import Procedure
 from mse.management.python_rule import PythonRule
-from mse.study.definitions.documents import Document
+from mse.study.definitions.documents import SettingsDocument
 from mse.study.definitions.grids import flatten, nest
-from mse.study.definitions.scenario import Candidate
+from mse.study.definitions.scenario import CandidateProcedure
 
 
 @dataclass(frozen=True)
 class Tunable:
-    document: Document
+    document: SettingsDocument
     ranges: dict[str, tuple[float, float]]
     """By dotted key."""
 
     @classmethod
-    def of(cls, candidate: Candidate, given: Mapping[str, tuple[float, float] | None] | None) -> "Tunable":
+    def of(cls, candidate: CandidateProcedure, given: Mapping[str, tuple[float, float] | None] | None) -> "Tunable":
         """With the ranges given, or else those of the `[tune]` table. A bare name is a setting of the rule."""
         procedure, origin = candidate.procedure, candidate.document.origin
         declared, settings = flatten(procedure.tune), flatten(procedure.model_dump())
@@ -61,7 +61,7 @@ class Tunable:
             rule["file"] = _relative(Path(rule["file"]), folder)
         return f"# {' '.join(heading.split())}\n{tomlkit.dumps(content)}"
 
-    def _document(self, point: Vector) -> Document:
+    def _document(self, point: Vector) -> SettingsDocument:
         return self.document.overlaid(f"{self.document.origin}: tune", nest(self.values(point)))
 
 

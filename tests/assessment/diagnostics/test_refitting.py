@@ -5,17 +5,17 @@ import pandas as pd
 import pytest
 
 from mse.assessment.diagnostics.comparison import compare
-from mse.assessment.diagnostics.envelope import envelope
 from mse.assessment.diagnostics.hindcast import hindcast, mase
 from mse.assessment.diagnostics.jitter import jitter
 from mse.assessment.diagnostics.profiles import profile
-from mse.assessment.diagnostics.retrospective import Retrospective, mohns_rho
-from mse.assessment.fit import fit_problem
-from mse.assessment.refit import Refits
-from mse.assessment.scaa.problem import Problem
-from mse.simulation.self_test import simulate_data
-from mse.simulation.streams import Streams
-from tests.support import bundled_fit, bundled_model
+from mse.assessment.diagnostics.retrospective import Retrospective
+from mse.assessment.diagnostics.self_test import simulate_data
+from mse.assessment.scaa.envelope import envelope
+from mse.assessment.scaa.fit import fit_problem
+from mse.assessment.scaa.problem import ScaaProblem
+from mse.assessment.scaa.refit import ScaaRefits
+from mse.streams import RandomStreams
+from tests.support import bundled_fit, bundled_model, mohns_rho
 
 
 def test_rho_is_that_of_models_which_end_earlier_and_are_fitted_from_cold():
@@ -39,17 +39,17 @@ def test_rho_is_that_of_the_georges_bank_paper(model, published):
 
 def test_each_replicate_of_a_block_has_the_rho_that_it_would_have_alone():
     fit = bundled_fit("egb-cod", "run3f.1")
-    data = simulate_data(fit, Streams(1, np.arange(2)))
-    together = Retrospective.peeling(Refits.starting_from(fit, 2).refit(data), 2).rho("ssb")
-    alone = [mohns_rho(fit_problem(Problem(fit.settings, data.select([i]))), 2)["ssb"] for i in range(2)]
+    data = simulate_data(fit, RandomStreams(1, np.arange(2)))
+    together = Retrospective.peeling(ScaaRefits.starting_from(fit, 2).refit(data), 2).rho("ssb")
+    alone = [mohns_rho(fit_problem(ScaaProblem(fit.settings, data.select([i]))), 2)["ssb"] for i in range(2)]
     assert together == pytest.approx(alone, abs=1e-3)
 
 
 def test_a_forecast_has_not_seen_the_index_that_it_forecasts():
     fit = bundled_fit("egb-cod", "run3f.1")
     indices = {name: values * np.where(fit.data.years == 2011, 3.0, 1.0) for name, values in fit.data.indices.items()}
-    other = fit_problem(Problem(fit.settings, replace(fit.data, indices=indices)))
-    before, after = (hindcast(Retrospective.of(each, 1), each.data) for each in (fit, other))
+    other = fit_problem(ScaaProblem(fit.settings, replace(fit.data, indices=indices)))
+    before, after = (hindcast(Retrospective.of(each, 1).histories[1:], each.data) for each in (fit, other))
     assert after.observed.to_numpy() == pytest.approx(3 * before.observed)
     assert after.forecast.to_numpy() == pytest.approx(before.forecast, rel=2e-3)
 
@@ -62,7 +62,7 @@ def test_a_forecast_is_the_peel_s_survivors_as_the_survey_would_see_them():
     survivors = peel.numbers[0, -1] * np.exp(-0.2 - peel.fishing[0, -1])
     numbers = np.array([peel.recruits.mean(), *survivors[:-2], survivors[-2:].sum()])
     expected = numbers @ peel.surveys["dfo"].selectivity[0] * np.exp(-0.2 * 0.1667)
-    row = hindcast(peels, unfished).set_index("series").loc["dfo"]
+    row = hindcast(peels.histories[1:], unfished).set_index("series").loc["dfo"]
     assert row.tolist() == pytest.approx(
         [2011, fit.data.indices["dfo"][0, -1], expected, fit.data.indices["dfo"][0, -2]]
     )

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from mse.assessment.diagnostics import curves
-from mse.assessment.diagnostics.residuals import AgesFit, ages_fits, runs_test, totals_fits
-from mse.assessment.diagnostics.reweighting import reweight
-from mse.assessment.fit import fit_problem
-from mse.assessment.scaa.problem import Problem
+from mse.assessment.diagnostics.residuals import AgesFit, runs_test
+from mse.assessment.scaa.fit import fit_problem
+from mse.assessment.scaa.fit_tables import ages_fits, totals_fits
+from mse.assessment.scaa.problem import ScaaProblem
+from mse.assessment.scaa.reweighting import reweight
 from tests.support import bundled_fit, bundled_model
 
 
@@ -66,7 +67,7 @@ def test_reweighted_sample_sizes_written_into_the_model_need_no_more_change():
     keys = ["fleets.commercial", *(f"surveys.{name}" for name in sizes.series[1:])]
     changes = {f"{key}.sample_size": size for key, size in zip(keys, sizes.sample_size, strict=True)}
     model = bundled_model("egb-cod", "run1_o3.1", changes)
-    fit = fit_problem(Problem(model.settings, model.problem.data))
+    fit = fit_problem(ScaaProblem(model.settings, model.problem.data))
     assert [each.mcallister_ianelli() for each in ages_fits(fit.problem, fit.values)] == pytest.approx(
         [1] * 5, abs=0.011
     )
@@ -75,12 +76,12 @@ def test_reweighted_sample_sizes_written_into_the_model_need_no_more_change():
 
 def test_recruits_are_paired_with_the_ssb_that_spawned_them():
     fit = bundled_fit("gom-haddock", "BC1")
-    first = curves.stock_recruitment(fit).iloc[0]
+    first = curves.stock_recruitment(fit.best).iloc[0]
     assert first.tolist() == [1977, fit.best.ssb[0, 0], fit.best.recruits[0, 1]]
 
 
 def test_the_recruitment_curve_has_the_model_s_steepness():
     fit = bundled_fit("gom-cod", "A0")
-    curve, stock = curves.recruitment_curve(fit), fit.best.stock
+    curve, stock = curves.recruitment_curve(fit.best), fit.best.stock
     at_a_fifth = np.interp(0.2 * stock.ssb0[0], curve.ssb, curve.recruits)
     assert at_a_fifth / stock.r0[0] == pytest.approx(stock.steepness[0], rel=0.005)

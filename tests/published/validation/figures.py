@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mse.assessment.summary import Summary, _se
 from mse.population.reference import ReferencePoints
 
 _PARTS = {
@@ -31,9 +30,10 @@ def parameters(fit):
 
 def with_uncertainty(fit, derive):
     """The quantities that `derive(history, points)` gives, each with its CV by the delta method."""
-    history, found = Summary(fit)._history, {}
+    sample = fit.error_sample(1)
+    history, found = fit.reconstruct(sample.points), {}
     for name, values in derive(history, reference_points(history)).items():
-        value, error = values[0], float(_se(values))
+        value, error = values[0], float(sample.standard_error(values))
         found |= {name: value, f"CV of {name}": error / abs(value) if value else np.nan}
     return found
 

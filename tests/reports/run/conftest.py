@@ -6,7 +6,7 @@ import mse
 from mse.reports.run.page import write_run_page
 from mse.study.definitions.scenario import Scenario
 from mse.study.progress import silent
-from mse.study.runs.evaluation import Plan
+from mse.study.runs.evaluation import RunPlan
 from mse.study.runs.running import run_plan
 
 # The three models share one fit. Each kind of name and description is given as markup or as a formula.
@@ -59,7 +59,7 @@ def quick_run(scenario):
     """A run whose page lacks the seaborn figures, which take most of a small run's time."""
 
     def run(name, procedures, models=None, **options):
-        plan = Plan.of(Scenario.load(scenario, **options), models, procedures)
+        plan = RunPlan.of(Scenario.load(scenario, **options), models, procedures)
         folder = scenario.with_name(name)
         return mse.load(run_plan(plan, folder, 1, lambda run: write_run_page(run, []), silent, overwrite=True))
 

@@ -10,7 +10,7 @@ from mse.reports.pages import _source
 from mse.reports.run.page import write_run_page
 from mse.reports.run.scorecard import Scorecard
 from mse.reports.style import colours
-from mse.study.runs.reappraisal import Reappraised
+from mse.study.runs.reappraisal import ReappraisedRun
 
 SIDEWAYS = "document.documentElement.scrollWidth > innerWidth"
 
@@ -114,7 +114,7 @@ def test_without_scripts_the_answer_and_the_figures_still_show(visit, results):
 
 def test_runs_on_different_futures_are_not_paired(visit, quick_run, tmp_path):
     runs = [quick_run(f"seed{seed}", ["slope"], ["reference"], replicates=3, seed=seed)._run for seed in (1, 2)]
-    compared = Reappraised(tmp_path, runs, None)
+    compared = ReappraisedRun(tmp_path, runs, None)
     compared.write_tables()
     write_run_page(compared, [])
     page = visit(tmp_path)

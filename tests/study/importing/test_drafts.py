@@ -158,7 +158,7 @@ def test_a_stock_with_no_catch_at_age_still_gets_a_model_that_fits(tables):
 def test_a_real_lowestoft_folder_gets_a_model_that_converges_with_a_covariance(real_files, sample):
     fit = model_from_path(real_files / "lowestoft" / sample).fit()
     assert fit.converged
-    assert fit.spread is not None
+    assert fit.covariance_root is not None
 
 
 @pytest.mark.parametrize("sample", ["herring_6a_south", "wbss_herring/split"])

@@ -7,11 +7,11 @@ import pandas as pd
 
 from mse.population.mortality import moments
 from mse.population.stock import decay
-from mse.simulation.future import Future
+from mse.simulation.future import FutureSettings
 from mse.simulation.open_loop import project
 from mse.simulation.operating_model import OperatingModel
-from mse.simulation.recruitment import Recruits
-from mse.simulation.world import World
+from mse.simulation.recruitment import RecruitmentDraw
+from mse.simulation.world import SimulatedWorld
 from tests.published.validation.tables import Table
 from tests.support import bundled_fit
 
@@ -51,12 +51,12 @@ def world_from(inputs, numbers):
         fleets={"commercial": replace(history.fleets["commercial"], selectivity=np.tile(selectivity, (count, 1)))},
     )
     given = SimpleNamespace(
-        settings=fit.settings, data=fit.data, values=fit.values, best=history, reconstruct=lambda _: history
+        settings=fit.settings, data=fit.data, point=fit.values, best=history, reconstruct=lambda _: history
     )
-    future = Future(parameters="best-fit", recruitment={"source": "empirical"})
-    world = World(OperatingModel("agepro", given, future, None), 1, np.arange(count), YEARS[-1])
+    future = FutureSettings(parameters="best-fit", recruitment={"source": "empirical"})
+    world = SimulatedWorld(OperatingModel("agepro", given, future, None), 1, np.arange(count), YEARS[-1])
     # AGEPRO's starting numbers already hold the first year's recruits.
-    world.conditions[0] = replace(world.conditions[0], recruits=Recruits(numbers[:, 0], numbers[:, 0]))
+    world.conditions[0] = replace(world.conditions[0], recruits=RecruitmentDraw(numbers[:, 0], numbers[:, 0]))
     return world
 
 

@@ -1,11 +1,10 @@
 import numpy as np
 
-from mse.assessment.diagnostics.retrospective import mohns_rho
-from mse.assessment.posterior import sample_posterior
+from mse.assessment.scaa.posterior import sample_posterior
 from mse.simulation.open_loop import project
 from tests.published.validation.figures import likelihoods, parameters, reference_points
 from tests.published.validation.tables import Table, published
-from tests.support import bundled_fit, world_of
+from tests.support import bundled_fit, mohns_rho, world_of
 
 STOCK, PREFERRED, ORDER, TITLE = "egb-cod", "run3f.1", 4, "Eastern Georges Bank cod"
 VERDICT = (

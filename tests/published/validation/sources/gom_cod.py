@@ -4,7 +4,7 @@ from functools import partial
 import numpy as np
 
 from mse.population.equilibrium import level_for_f
-from mse.population.projection import advance
+from mse.population.projection import project_year
 from tests.published.validation.figures import (
     in_year,
     likelihoods,
@@ -49,7 +49,7 @@ def equilibria(points):
 
 def catch_2012(history, f):
     level = level_for_f(history.biology, history.stock, f)
-    return advance(history.biology, history.stock, np.ones(len(level)), level=level)[0].catch / 1000
+    return project_year(history.biology, history.stock, np.ones(len(level)), level=level)[0].catch / 1000
 
 
 def derived(history, points):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from mse.population.projection import advance
+from mse.population.projection import project_year
 from tests.published.validation.figures import likelihoods, productivity, sigma_out, with_uncertainty
 from tests.published.validation.tables import Table, published
 from tests.support import bundled_fit
@@ -20,7 +20,7 @@ NOTES = {
 
 def derived(history, points):
     count = len(history.ssb)
-    year = advance(history.biology, history.stock, np.ones(count), level=np.zeros(count))[0]
+    year = project_year(history.biology, history.stock, np.ones(count), level=np.zeros(count))[0]
     biomass = year.numbers * history.biology.stock_weights / 1000
     found = productivity(points) | {
         "SSB 2008": year.ssb / 1000,

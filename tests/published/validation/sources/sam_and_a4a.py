@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mse.assessment.scaa.problem import Problem
+from mse.assessment.scaa.problem import ScaaProblem
 from mse.study.importing.drafts import model_from_path
 from tests.published.validation.tables import Table
 
@@ -38,7 +38,7 @@ def comparison(real_files, stock):
     folder = real_files / "lowestoft" / stock
     programs, f_ages = results(folder)
     model = model_from_path(folder)
-    problem = Problem(model.settings.model_copy(update={"f_ages": tuple(f_ages)}), model.problem.data)
+    problem = ScaaProblem(model.settings.model_copy(update={"f_ages": tuple(f_ages)}), model.problem.data)
     history = replace(model.fit(), problem=problem).best
     ours = pd.DataFrame({"SSB": history.ssb[0], "F": history.f[0], "recruits": history.recruits[0]}, history.years)
     end = history.years[-1]

@@ -63,7 +63,7 @@ def estimates(curve, case):
         ssb0 = ssb_msy = msy = math.inf
     values = [best.stock.steepness[0], ssb0 / 1e3, ssb / 1e3, ssb_msy / 1e3, ssb / ssb_msy, msy / 1e3, f_msy]
     objective = statistics.get("nll") or statistics["sum_of_squares"] + statistics.get("alpha_penalty", 0)
-    alpha = fit.estimates(fit.values[None]).get("alpha", [None])[0] if model != "A0" else None
+    alpha = fit.own_quantities(fit.values[None]).get("alpha", [None])[0] if model != "A0" else None
     return dict(zip(ROWS, [*values, best.f[0, -1]], strict=True)) | {"objective": objective, "α": alpha}
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mse.data.lowestoft import read_quantity
-from mse.study.definitions.library import MODELS, Library
-from mse.study.definitions.models import Model
+from mse.study.definitions.library import MODELS, StudyLibrary
+from mse.study.definitions.models import ModelDefinition
 from mse.study.importing.drafts import draft_from_path, model_from_path, write_draft
 from tests.published.validation.tables import Table
 
@@ -47,7 +47,7 @@ def haddock(real_files):
     draft.settings.clear()
     draft.settings.update(settings)
     with tempfile.TemporaryDirectory() as name:
-        fit = Model.load("xsa", Library.around().document(MODELS, write_draft(draft, Path(name)))).fit()
+        fit = ModelDefinition.load("xsa", StudyLibrary.around().document(MODELS, write_draft(draft, Path(name)))).fit()
     return fit, *(read_quantity(folder / file).values for file in ("n.txt", "f.txt"))
 
 

@@ -1,0 +1,206 @@
+"""Stock histories from numbers and F at age, in the terms that every assessment shares."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mse.arrays import Cube, Flags, Matrix, Vector
+from mse.assessment.at_age.gears import FleetsAndSurveys
+from mse.assessment.at_age.settings import AtAgeSettings
+from mse.assessment.interface import ON_BOUND
+from mse.assessment.reconstruction import Reconstruction
+from mse.assessment.stock_recruit import FittedCurve, curve_parameters, expected_recruits, fit_curve
+from mse.data.fishery import FisheryData
+from mse.errors import SettingError
+from mse.population.mortality import CATCH, moments, steady_state
+from mse.population.recruitment import CURVES
+from mse.population.stock import MOST_FISHING, StockBiology, StockState, decay
+from mse.settings import ongoing, rows, within
+
+_FEWEST_PAIRS = 3
+
+
+def check_at_age_settings(settings: AtAgeSettings, data: FisheryData) -> None:
+    """Refuse, before any fit, the settings with which no history could be made."""
+    curve_parameters(settings.recruitment)
+    settings.mortality_in(data.years)
+    settings.january_weights_in(data)
+    if settings.recruitment.curve != "mean" and _paired(settings, data).sum() < _FEWEST_PAIRS:
+        problem = f"a curve needs {_FEWEST_PAIRS} year classes whose SSB is known."
+        raise SettingError("recruitment.years", f'{problem} Give more years, or set curve = "mean".')
+    for name, survey in settings.surveys.items():
+        key = f"surveys.{name}.selectivity.values"
+        if survey.selectivity and not settings.values_at_age(key, survey.selectivity.values).any():
+            raise SettingError(key, "all are zero. Select at least one age.")
+
+
+@dataclass(frozen=True)
+class EstimatesAtAge:
+    """A block of replicates' stocks under Baranov's equation. The data are of one replicate, or of each."""
+
+    settings: AtAgeSettings
+    data: FisheryData
+    numbers: Cube
+    """By (replicate, year, age). One more year holds the survivors, whose youngest age is not used."""
+    fishing: Cube
+
+    @cached_property
+    def mortality(self) -> Matrix:
+        return self.settings.mortality_in(self.data.years)
+
+    @cached_property
+    def gears(self) -> FleetsAndSurveys:
+        return FleetsAndSurveys(self.settings, self.data, self.numbers[:, :-1], self.fishing, self.mortality)
+
+    @cached_property
+    def ssb(self) -> Matrix:
+        fecundity = self.data.maturity * self._spawning_weights
+        ssb: Matrix = (self.gears.present(self.settings.spawning_time) * fecundity).sum(axis=2)
+        return ssb
+
+    @property
+    def recruits(self) -> Matrix:
+        return self.numbers[:, :-1, 0]
+
+    @cached_property
+    def curve(self) -> FittedCurve:
+        recruitment, count = self.settings.recruitment, len(self.numbers)
+        if recruitment.curve == "mean":
+            neither = np.full((count, 3), False)
+            return FittedCurve(self._mean_recruits(), np.ones(count), np.ones(count), np.full(count, True), neither)
+        paired = _paired(self.settings, self.data)
+        return fit_curve(recruitment, self._parents[:, paired], self.recruits[:, paired], self._spr0)
+
+    def reconstruct(self) -> Reconstruction:
+        # A failed fit may hold any numbers at all. It is marked, and its numbers are never used.
+        with np.errstate(all="ignore"):
+            return self._reconstruct()
+
+    def warnings(self) -> list[str]:
+        """About the first replicate's curve."""
+        curve = self.curve
+        if not curve.converged[0]:
+            return ["The stock-recruit curve did not converge. Fix its steepness, or use the mean."]
+        values = {"r0": curve.r0[0], "steepness": curve.steepness[0], "shape": curve.shape[0]}
+        return [
+            f"recruitment.{name} is on a{ON_BOUND}{value:.5g}."
+            for (name, value), reached in zip(values.items(), curve.on_bound[0], strict=True)
+            if reached
+        ]
+
+    def _reconstruct(self) -> Reconstruction:
+        settings, data, gears, reference = self.settings, self.data, self.gears, self.settings.reference
+        timed = {name: survey.time for name, survey in settings.surveys.items() if survey.time != "mean"}
+        times, places = moments(settings.spawning_time, list(timed.values()))
+        moment = dict(zip(timed, places, strict=True))
+        fleets = {name: gears.fleet(name) for name in settings.fleets}
+        january = settings.january_weights_in(data)
+        biology = self._biology(np.array(times), january, np.array([gear.weights for gear in fleets.values()]))
+        expected, mean_numbers = np.empty(self.ssb.shape), gears.present("mean")
+        expected_recruits(biology.curve, self.curve, self._spr0, self._parents, expected)
+        catches = [(gears.fishing_of(name) * mean_numbers * data.weights[name]).sum(axis=2) for name in fleets]
+        return Reconstruction(
+            years=data.years,
+            ages=data.ages,
+            valid=np.isfinite(self.numbers).all(axis=(1, 2)) & (self.recruits > 0).all(axis=1) & self.curve.converged,
+            numbers=self.numbers[:, :-1],
+            fishing=self.fishing,
+            mortality=np.broadcast_to(self.mortality, self.fishing.shape),
+            ssb=self.ssb,
+            recruits=self.recruits,
+            catch=np.sum(catches, axis=0),
+            immigration=np.zeros(self.ssb.shape),
+            recruitment_multipliers=self.recruits / expected,
+            recruitment_sigma=0.0,
+            bias_corrected=False,
+            mean_recruits=self._mean_recruits() if reference.recruitment_years else None,
+            stock_weights=january,
+            fecundity=data.maturity * self._spawning_weights,
+            maturity=self._mean(data.maturity, reference.maturity_years),
+            biology=biology,
+            stock=self._stock(biology, np.stack([gear.selectivity for gear in fleets.values()], axis=1)),
+            fleets=fleets,
+            surveys={name: gears.survey(name, moment.get(name, CATCH)) for name in settings.surveys},
+            mortality_variation=None,
+            neighbours=None,
+            movement_sigma=0.0,
+            spawning_weights=None if settings.january_weights is None else self._mean(data.stock_weights),
+            weighs_f_by_biomass=settings.f_weighting == "biomass",
+        )
+
+    def _biology(self, times: Vector, january: Matrix, landed: Matrix) -> StockBiology:
+        settings, nothing = self.settings, np.zeros(len(self.data.ages))
+        return StockBiology(
+            baranov=True,
+            curve=CURVES[settings.recruitment.curve],
+            times=times,
+            stock_weights=self._mean(january),
+            fecundity=self._fecundity(None),
+            landed=landed,
+            killed=np.ones(landed.shape),
+            f_weights=settings.f_weights(self._mean(january)),
+            most_fishing=MOST_FISHING[True],
+            visiting=False,
+            neighbours=nothing,
+            mobile=nothing,
+            f_by_numbers=settings.f_weighting != "equal",
+        )
+
+    def _stock(self, biology: StockBiology, selectivity: Cube) -> StockState:
+        count, curve, survivors = len(self.numbers), self.curve, self.numbers[:, -1].copy()
+        survivors[:, 0] = 0.0
+        mortality = np.tile(self._mean(self.mortality), (count, 1))
+        unborn = np.arange(-self.data.ages[0], 0).clip(min=-len(self.data.years))
+        return StockState(
+            numbers=survivors,
+            spawners=np.ascontiguousarray(self.ssb[:, unborn]),
+            mortality=mortality,
+            decay=decay(mortality, biology.times),
+            selectivity=selectivity,
+            r0=curve.r0,
+            ssb0=curve.r0 * self._spr0,
+            steepness=curve.steepness,
+            shape=curve.shape,
+            immigration=np.zeros(count),
+            emigration=np.zeros(count),
+        )
+
+    def _mean(self, values: Matrix, period: int | tuple[int, int] | None = None) -> Vector:
+        """The mean of values by (year, age) over a period, or else over the reference years."""
+        mean: Vector = values[rows(period or self.settings.reference.weight_years, self.data.years)].mean(axis=0)
+        return mean
+
+    def _mean_recruits(self) -> Vector:
+        period = self.settings.reference.recruitment_years or self.settings.recruitment.years
+        mean: Vector = self.recruits[:, rows(period, self.data.years)].mean(axis=1)
+        return mean
+
+    def _fecundity(self, period: int | tuple[int, int] | None) -> Vector:
+        maturity = self._mean(self.data.maturity, period or self.settings.reference.maturity_years)
+        return maturity * self._mean(self._spawning_weights, period)
+
+    @cached_property
+    def _spawning_weights(self) -> Matrix:
+        """They carry the share of M before spawning that is beyond the share of F."""
+        share, time = self.settings.m_before_spawning, self.settings.spawning_time
+        return self.data.stock_weights * np.exp(-self.mortality * (0.0 if share is None else share - time))
+
+    @cached_property
+    def _parents(self) -> Matrix:
+        """The SSB that spawned each year's recruits. The first year's stands in for earlier years."""
+        return np.ascontiguousarray(self.ssb[:, (np.arange(len(self.data.years)) - self.data.ages[0]).clip(min=0)])
+
+    @cached_property
+    def _spr0(self) -> float:
+        period = None if self.settings.recruitment.curve == "mean" else self.settings.recruitment.unfished_years
+        mortality, numbers = self._mean(self.mortality, period), np.ones(len(self.data.ages))
+        steady_state(np.exp(-mortality), 1, numbers)
+        return float((numbers * np.exp(-mortality * self.settings.spawning_time) * self._fecundity(period)).sum())
+
+
+def _paired(settings: AtAgeSettings, data: FisheryData) -> Flags:
+    """The years whose recruits the curve is fitted to."""
+    chosen = within(data.years, ongoing(settings.recruitment.years, settings.years[1]))
+    paired: Flags = chosen & (data.years >= data.years[0] + data.ages[0])
+    return paired

@@ -1,0 +1,57 @@
+"""What the model files of VPAs and of imported assessments have in common. docs/vpa.md explains each key."""
+
+from collections.abc import Mapping
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mse.arrays import Integers, Vector
+from mse.assessment.settings import ModelSettings, ReferenceYears
+from mse.data.files import FleetFiles, SurveyFiles
+from mse.data.sources import AtAge, ByYear, by_year
+from mse.errors import SettingError
+from mse.settings import Period, Proportion, Settings, require_inside
+
+
+class RecentReference(ReferenceYears):
+    selectivity_years: Period = 5
+
+
+class KnownSelectivity(Settings):
+    kind: Literal["fixed"] = "fixed"
+    values: AtAge
+
+
+class AtAgeSurvey(SurveyFiles):
+    at_age_measures: Literal["numbers"] = "numbers"
+    selectivity: KnownSelectivity | None = None
+    """With none, it comes from `at_age`, or else is 1 at every age."""
+    emphasis: ByYear = 1.0
+    """The weight of each year's squared residual."""
+
+    def emphasis_in(self, years: Integers) -> Vector:
+        """A year that a table lacks has a weight of 1, so that simulated years count too."""
+        return np.nan_to_num(by_year(self.emphasis, years), nan=1.0)
+
+
+class AtAgeSettings(ModelSettings):
+    m_before_spawning: Proportion | None = None
+    """The share of M that comes before spawning, if it is not `spawning_time`, which is that of F."""
+    reference: RecentReference = RecentReference()
+    fleets: Mapping[str, FleetFiles] = Field(min_length=1)
+    surveys: Mapping[str, AtAgeSurvey] = {}
+
+    @model_validator(mode="after")
+    def _check_tabulated(self) -> Self:
+        require_inside("recruitment.years", self.recruitment.years, self.years, "the model's years")
+        if self.recruitment.curve == "mean" and self.recruitment.r0 is not None:
+            raise SettingError("recruitment.r0", "the mean comes from the recruits themselves. Remove it.")
+        for name, fleet in self.fleets.items():
+            if fleet.discards:
+                raise SettingError(f"fleets.{name}.discards", "only an SCAA models them. Add them to the catch.")
+            if fleet.ages:
+                raise SettingError(f"fleets.{name}.ages", "the catch must count every age that is fished. Remove it.")
+            if fleet.at_age is None and len(self.fleets) > 1:
+                raise SettingError(f"fleets.{name}.at_age", "fleets share F by their catch at age. Name its file.")
+        return self

@@ -1,0 +1,1 @@
+"""Someone else's assessment, taken as it is. docs/imported.md explains each key."""

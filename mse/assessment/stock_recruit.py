@@ -1,0 +1,135 @@
+"""A stock-recruit curve, fitted afterwards to an assessment's SSB and recruits.
+
+Recruits are the curve times exp(ζ - σ²/2), so the curve gives their mean. With r = ln(recruits / curve), the
+maximum likelihood σ² is 2 (sqrt(1 + mean r²) - 1).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.arrays import Flags, Matrix, Vector
+from mse.assessment.optimiser import Bounds, SearchState, quasi_newton
+from mse.assessment.parameters import Estimated, ParameterSet
+from mse.assessment.settings import StockRecruitSettings
+from mse.compiled import kernel, piece
+from mse.errors import SettingError
+from mse.population.recruitment import CURVES, RICKER, log_recruits_slopes, relative_recruits
+
+_TOLERANCE = 1e-4
+_R0_RANGE = 20.0
+"""By default R0 is within this factor of the mean recruitment."""
+
+
+class StockRecruitPairs(NamedTuple):
+    curve: int
+    spr0: float
+    ssb: Vector
+    log_recruits: Vector
+    prior_centre: Vector
+    """The log of each parameter's prior median."""
+    prior_precision: Vector
+
+
+class FittedCurve(NamedTuple):
+    """By replicate."""
+
+    r0: Vector
+    steepness: Vector
+    shape: Vector
+    converged: Flags
+    on_bound: Flags
+    """By (replicate, parameter): R0, steepness and shape."""
+
+
+def fit_curve(settings: StockRecruitSettings, ssb: Matrix, recruits: Matrix, spr0: float) -> FittedCurve:
+    """Each replicate's own curve. `ssb` is that which spawned `recruits`, and both are by (replicate, year class)."""
+    count, curve = len(ssb), CURVES[settings.curve]
+    start, bounds, centre, precision = curve_parameters(settings)
+    values, converged, on_bound = np.ones((count, 3)), np.full(count, False), np.full((count, 3), False)
+    for replicate in range(count):
+        if settings.r0 is None or (isinstance(settings.r0, Estimated) and not np.isfinite(bounds.half_width[0])):
+            usual = np.log(recruits[replicate].mean())
+            own = Bounds(np.append(usual, bounds.middle[1:]), np.append(math.log(_R0_RANGE), bounds.half_width[1:]))
+        else:
+            usual, own = start[0], bounds
+        pairs = StockRecruitPairs(curve, spr0, ssb[replicate].copy(), np.log(recruits[replicate]), centre, precision)
+        search = SearchState.starting(own.angles(np.append(usual, start[1:]), margin=0.05), None)
+        converged[replicate] = _find_minimum(pairs, own, search, _TOLERANCE, 300)[1] <= _TOLERANCE
+        values[replicate] = own.values(search.angles)
+        on_bound[replicate] = np.abs(values[replicate] - own.middle) > own.half_width * (1 - 1e-6)
+    return FittedCurve(np.exp(values[:, 0]), values[:, 1].copy(), values[:, 2].copy(), converged, on_bound)
+
+
+def curve_parameters(settings: StockRecruitSettings) -> tuple[Vector, Bounds, Vector, Vector]:
+    """The starts and bounds of ln R0, steepness and shape, and the centre and precision of their priors."""
+    ricker, parameters = CURVES[settings.curve] == RICKER, ParameterSet()
+    given = [settings.r0 or Estimated(start=1.0), settings.steepness or 1.0, settings.shape]
+    if settings.r0 == 0 or settings.steepness == 0:
+        raise SettingError(f"recruitment.{'r0' if settings.r0 == 0 else 'steepness'}", "give a value above zero.")
+    declared = [
+        parameters.log_setting("recruitment.r0", given[0], "r0"),
+        parameters.setting("recruitment.steepness", given[1], (0.201, 20.0 if ricker else 1.0)),
+        parameters.setting("recruitment.shape", given[2], (0.001, 5.0)),
+    ]
+    start, lower, upper, centre, precision = np.zeros((5, 3))
+    for i, (value, linear) in enumerate(zip(given, declared, strict=True)):
+        start[i] = lower[i] = upper[i] = linear.constant
+        if isinstance(value, Estimated):
+            ((place, _),) = linear.terms
+            start[i], (lower[i], upper[i]) = parameters.starts[place], parameters.ranges[place]
+            if value.prior:
+                centre[i], precision[i] = math.log(value.prior.median or value.start), value.prior.root_precision**2
+    return start, Bounds.between(lower, upper), centre, precision
+
+
+@piece
+def objective(pairs: StockRecruitPairs, values: Vector, gradient: Vector) -> float:
+    """n ln σ + Σ (r + σ²/2)² / (2 σ²), and any priors. The values are ln R0, steepness and shape."""
+    count, ssb0 = len(pairs.ssb), math.exp(values[0]) * pairs.spr0
+    squares = 0.0
+    for i in range(count):
+        squares += _residual(pairs, i, ssb0, values) ** 2
+    # The small constant keeps the likelihood bounded on recruits with no noise.
+    variance = 2.0 * (math.sqrt(1.0 + squares / count + 1e-6) - 1.0)
+    total: float = 0.5 * count * (math.log(variance) + 1e-6 / variance)
+    gradient[:] = 0.0
+    for i in range(count):
+        error = _residual(pairs, i, ssb0, values) + 0.5 * variance
+        in_ssb, in_steepness, in_shape = log_recruits_slopes(pairs.curve, pairs.ssb[i] / ssb0, values[1], values[2])
+        total += 0.5 * error**2 / variance
+        gradient[0] -= error / variance * (1.0 - in_ssb)
+        gradient[1] -= error / variance * in_steepness
+        gradient[2] -= error / variance * in_shape
+    for i in range(3):
+        distance = (math.log(values[i]) if i else values[i]) - pairs.prior_centre[i]
+        total += 0.5 * pairs.prior_precision[i] * distance**2
+        gradient[i] += pairs.prior_precision[i] * distance / (values[i] if i else 1.0)
+    return total
+
+
+@piece
+def _residual(pairs: StockRecruitPairs, i: int, ssb0: float, values: Vector) -> float:
+    relative = relative_recruits(pairs.curve, pairs.ssb[i] / ssb0, values[1], values[2])
+    residual: float = pairs.log_recruits[i] - values[0] - np.log(relative)
+    return residual
+
+
+@kernel
+def expected_recruits(curve: int, fitted: FittedCurve, spr0: float, ssb: Matrix, recruits: Matrix) -> None:
+    """Fill in the recruits that each replicate's curve gives at each SSB."""
+    for i in range(len(ssb)):
+        for year in range(ssb.shape[1]):
+            depletion = ssb[i, year] / (fitted.r0[i] * spr0)
+            recruits[i, year] = fitted.r0[i] * relative_recruits(curve, depletion, fitted.steepness[i], fitted.shape[i])
+
+
+_minimise = quasi_newton(objective)
+
+
+@kernel
+def _find_minimum(
+    pairs: StockRecruitPairs, bounds: Bounds, search: SearchState, tolerance: float, limit: int
+) -> tuple[float, float, int]:
+    return _minimise(pairs, bounds, search, tolerance, limit)

@@ -1,0 +1,108 @@
+"""Random numbers that are a pure function of the seed, the source of noise, the replicate and the year.
+
+Nothing is ever drawn "next", so no number depends on what else was drawn, or on which block or worker asks.
+The key is hashed, and SplitMix64's mixer (Steele, Lea and Flood 2014) turns key and counters into bits.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mse.arrays import Integers, Matrix, Vector
+from mse.cache import digest
+from mse.compiled import inline, kernel
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+# Acklam's rational approximations to the normal quantile, which are good to 1.2e-9 of its value.
+_CENTRE = (
+    (
+        -3.969683028665376e01,
+        2.209460984245205e02,
+        -2.759285104469687e02,
+        1.383577518672690e02,
+        -3.066479806614716e01,
+        2.506628277459239e00,
+    ),
+    (
+        -5.447609879822406e01,
+        1.615858368580409e02,
+        -1.556989798598866e02,
+        6.680131188771972e01,
+        -1.328068155288572e01,
+        1.0,
+    ),
+)
+_TAIL = (
+    (
+        -7.784894002430293e-03,
+        -3.223964580411365e-01,
+        -2.400758277161838e00,
+        -2.549732539343734e00,
+        4.374664141464968e00,
+        2.938163982698783e00,
+    ),
+    (0.0, 7.784695709041462e-03, 3.224671290700398e-01, 2.445134137142996e00, 3.754408661907416e00, 1.0),
+)
+_TAIL_SHARE = 0.02425
+
+
+@dataclass(frozen=True)
+class RandomStreams:
+    seed: int
+    replicates: Integers
+
+    def uniform(self, source: str, year: int, width: int = 1) -> Matrix:
+        """Numbers strictly between 0 and 1, by (replicate, width). A greater width only adds columns."""
+        numbers = np.empty((len(self.replicates), width))
+        _fill(_key(self.seed, source, year), self.replicates, numbers)
+        return numbers
+
+    def normal(self, source: str, year: int, width: int = 1) -> Matrix:
+        chances = self.uniform(source, year, width)
+        numbers = np.empty_like(chances)
+        _invert(chances.ravel(), numbers.ravel())
+        return numbers
+
+
+@lru_cache(maxsize=4096)
+def _key(seed: int, source: str, year: int) -> int:
+    return int(digest([seed, source, year])[:16], 16) - 2**63
+
+
+@inline
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def _fill(key: int, replicates: Integers, numbers: Matrix) -> None:
+    for i in range(len(replicates)):
+        state = _mix(np.uint64(key) ^ _mix(np.uint64(replicates[i] + 1) * _GOLDEN))
+        for column in range(numbers.shape[1]):
+            state += _GOLDEN
+            numbers[i, column] = (np.int64(_mix(state) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def _quotient(x: float, top: tuple[float, ...], bottom: tuple[float, ...]) -> float:
+    """Of two polynomials of degree five, with their highest powers first."""
+    above = ((((top[0] * x + top[1]) * x + top[2]) * x + top[3]) * x + top[4]) * x + top[5]
+    return above / (((((bottom[0] * x + bottom[1]) * x + bottom[2]) * x + bottom[3]) * x + bottom[4]) * x + bottom[5])
+
+
+@kernel
+def _invert(chances: Vector, numbers: Vector) -> None:
+    """The first pass has no branch, so it runs on whole vectors, and the second mends the tails. That is several
+    times as fast as SciPy's ndtri, which took a tenth of the closed loop's time."""
+    for i in range(len(chances)):
+        off_centre = chances[i] - 0.5
+        numbers[i] = off_centre * _quotient(off_centre * off_centre, _CENTRE[0], _CENTRE[1])
+    for i in range(len(chances)):
+        if abs(chances[i] - 0.5) > 0.5 - _TAIL_SHARE:
+            depth = math.sqrt(-2.0 * math.log(min(chances[i], 1.0 - chances[i])))
+            numbers[i] = math.copysign(_quotient(depth, _TAIL[0], _TAIL[1]), chances[i] - 0.5)
