@@ -1,4 +1,4 @@
-"""Leniency that every public function shares."""
+"""Handling of arguments that the public functions share."""
 
 from pathlib import Path
 from typing import Any

@@ -43,7 +43,7 @@ def run(
 
 
 def _write_page(run: StoredRun) -> None:
-    # The plotting libraries are loaded only once the workers have given their memory back.
+    # The plotting libraries are imported late, so that they do not take memory while the workers are running.
     from mse.reports.run.page import write_run_page
 
     write_run_page(run)

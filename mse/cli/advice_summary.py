@@ -17,10 +17,8 @@ def show_advice(advice: Advice) -> None:
     record, tacs = advice._record, advice.tacs
     unit = next(iter(record["scenario"]["models"].values()))["units"]["biomass"]
     say(f"{tacs.procedure[0]}, on data up to {record['data_until']}", style="bold")
-    show_table(
-        ["step", "value"],
-        [(step, f"{value:,.6g}" if abs(value) < 1e5 else f"{value:,.0f}") for step, value in advice.steps.to_numpy()],
-    )
+    steps = [(step, f"{value:,.6g}" if abs(value) < 1e5 else f"{value:,.0f}") for step, value in advice.steps.values]
+    show_table(["step", "value"], steps)
     say(f"TAC for {span([tacs.year.min(), tacs.year.max()])}: {number(tacs.tac[0])} {unit}", style="bold")
     if isinstance(failure := tacs.failure[0], str):
         say(f"This is the procedure's fallback, not its rule's advice: {failure}.", style="yellow")
@@ -40,10 +38,8 @@ def _show_checks(checks: pd.DataFrame) -> None:
         say("\nExceptional circumstances:", style="bold red")
     for row in checks[checks.exceptional.astype(bool)].to_dict("records"):
         values = {key: number(row[key]) for key in ("value", "lower", "upper")}
-        say(
-            f"  {row['year']}: "
-            + _FINDINGS[row["check"]].format(series=row["series"], count=int(row["value"]), **values)
-        )
+        finding = _FINDINGS[row["check"]].format(series=row["series"], count=int(row["value"]), **values)
+        say(f"  {row['year']}: {finding}")
 
 
 def _show_rates(rates: pd.DataFrame, data_until: int) -> None:
@@ -52,13 +48,7 @@ def _show_rates(rates: pd.DataFrame, data_until: int) -> None:
     rows = []
     for (model, kind), table in rates[rates.check == "any"].groupby(["model", "kind"], sort=False):
         by_year = table.set_index("year")
-        rows.append(
-            [
-                str(model),
-                str(kind),
-                percent(by_year.in_year.mean()),
-                *(percent(by_year.by_year[year]) for year in years),
-            ]
-        )
+        chances = [by_year.in_year.mean(), *(by_year.by_year[year] for year in years)]
+        rows.append([str(model), str(kind), *map(percent, chances)])
     say("\nThe chance that some check is triggered, in simulation:")
     show_table(["model", "", "in an average year", *(f"by {year}" for year in years)], rows, text_columns=2)

@@ -1,4 +1,4 @@
-"""`mse list`."""
+"""What `mse list` prints."""
 
 from pathlib import Path
 
@@ -10,11 +10,9 @@ def show_library() -> None:
     library = StudyLibrary.around()
 
     def described(folder: str, path: Path) -> str:
-        return (
-            "Written in Python"
-            if path.suffix == ".py"
-            else str(library.document(folder, path).content.get("description", ""))
-        )
+        if path.suffix == ".py":
+            return "Written in Python"
+        return str(library.document(folder, path).content.get("description", ""))
 
     for title, folder in (("Scenario", SCENARIOS), ("Procedure", PROCEDURES)):
         show_table([title, ""], [(name, described(folder, path)) for name, path in library.files(folder).items()], 2)

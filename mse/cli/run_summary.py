@@ -15,11 +15,8 @@ def show_run(results: Results) -> None:
     run, tested = card.run, bool(card.run.objectives and card.others)
     title = run.scenario["description"] or run.scenario["name"]
     say(f"{title}: {run.replicates:,} replicates, under {card.deciding_words}", style="bold")
-    headers = [
-        "procedure",
-        *(f"{name.replace('_', ' ')}\n{card.bound(name)}" for name in run.objectives),
-        card.goal.replace("_", " "),
-    ]
+    objectives = [f"{name.replace('_', ' ')}\n{card.bound(name)}" for name in run.objectives]
+    headers = ["procedure", *objectives, card.goal.replace("_", " ")]
     rows = [
         [
             name + ("*" if card.truth_label(name) else ""),
@@ -30,14 +27,8 @@ def show_run(results: Results) -> None:
         for name in run.procedures
     ]
     show_table([*headers, *(["robustness\ntests passed"] if tested else [])], rows)
-    say(
-        *(
-            f"* {name} is shown the truth ({card.truth_label(name)})."
-            for name in run.procedures
-            if card.truth_label(name)
-        ),
-        style="dim",
-    )
+    for name in filter(card.truth_label, run.procedures):
+        say(f"* {name} is shown the truth ({card.truth_label(name)}).", style="dim")
     say(" ".join(card.headline()))
     say(*card.troubles(), style="yellow")
     say(f"Report: {results.folder / 'report.html'}")

@@ -17,11 +17,8 @@ def show_tuning(tuning: Tuning) -> None:
     if tuning.met:
         say(f"Tuned over {where}: {values}", style="bold")
     else:
-        say(
-            f"Nothing meets the objectives, with {ranges}, over {where}.",
-            f"The nearest miss is {values}.",
-            style="bold",
-        )
+        say(f"Nothing meets the objectives, with {ranges}, over {where}.", style="bold")
+        say(f"The nearest miss is {values}.", style="bold")
 
     rows = []
     halves: list[list[Any]] = [list(table[table.futures == futures].itertuples()) for futures in ("searched", "fresh")]
@@ -43,10 +40,8 @@ def show_tuning(tuning: Tuning) -> None:
     if tuning.met:
         verdicts = set(table[table.futures == "fresh"].verdict)
         if FAIL in verdicts:
-            say(
-                "An objective fails on fresh futures: the search fitted their noise. Use more replicates.",
-                style="yellow",
-            )
+            problem = "An objective fails on fresh futures, so the tuning met it only by chance."
+            say(f"{problem} Use more replicates.", style="yellow")
         elif TOO_CLOSE in verdicts:
             say("A tuned procedure sits on its threshold, so 'too close to call' is to be expected there.")
         say(f"Tuned procedure: {tuning.procedure}")

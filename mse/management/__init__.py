@@ -1,1 +1,1 @@
-"""Procedures: an estimator, a rule and limits. They see data, and the truth only by a separate, labelled door."""
+"""Management procedures: an estimator, a harvest rule and limits. Only labelled estimators see the true stock."""

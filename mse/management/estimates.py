@@ -1,4 +1,4 @@
-"""What an estimator tells a rule. Every array starts with the replicate."""
+"""The estimates that an estimator passes to a harvest rule. The first axis of every array is the replicate."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from mse.population.stock import StockBiology, StockState
 
 
 class Outlook(Protocol):
-    """A stock as it is thought to stand at the start of the advice year."""
+    """The estimated stock at the start of the advice year, from which catch options are worked out."""
 
     def point(self, name: str) -> Vector:
         """A reference point, such as `f40`, `f_msy`, `ssb_msy` or `ssb0`."""
@@ -31,7 +31,7 @@ class AgedOutlook:
     biology: StockBiology
     stock: StockState
     recruitment: Vector
-    """The advice year's multiplier on the stock-recruit curve."""
+    """Recruitment in the advice year, as a multiple of that given by the stock-recruit curve."""
     points: ReferencePoints
 
     def point(self, name: str) -> Vector:
@@ -41,9 +41,8 @@ class AgedOutlook:
         return project_year(self.biology, self.stock, self.recruitment, catch=catch)[0].ssb
 
     def catch_at(self, f: Vector) -> Vector:
-        return project_year(self.biology, self.stock, self.recruitment, level=level_for_f(self.biology, self.stock, f))[
-            0
-        ].catch
+        level = level_for_f(self.biology, self.stock, f)
+        return project_year(self.biology, self.stock, self.recruitment, level=level)[0].catch
 
     def scaled(self, factor: Vector) -> "AgedOutlook":
         """The same stock with every age's numbers multiplied. Reference points stay as they are."""
@@ -55,8 +54,7 @@ class AgedOutlook:
 class Estimate:
     years: Integers
     abundance: Mapping[str, Matrix]
-    """Series by (replicate, year) that follow the stock: survey indices, or an assessment's SSB. Each starts
-    with `years`, and ends at its own last due year."""
+    """Survey indices or an assessment's SSB, by (replicate, year). Each runs up to the last year that is available."""
     weights: Mapping[str, float]
     """Each series' weight in a mean over them."""
     f: Matrix | None = None
@@ -74,8 +72,6 @@ class Estimate:
         weight: Vector | float = 0.0
         for name, value in values.items():
             known = np.isfinite(value)
-            total, weight = (
-                total + self.weights[name] * np.where(known, value, 0.0),
-                weight + self.weights[name] * known,
-            )
+            total = total + self.weights[name] * np.where(known, value, 0.0)
+            weight = weight + self.weights[name] * known
         return np.asarray(total / np.where(weight, weight, np.nan))

@@ -14,7 +14,7 @@ from mse.settings import Positive, Settings, Span, require_inside, rows
 
 
 class AbundanceLevel(Settings):
-    """`times` a reference point (`of`), times the mean over some `years`, or on its own as an amount."""
+    """A level is `times` a reference point (`of`), `times` the mean over some `years`, or just the amount `times`."""
 
     times: Positive = 1.0
     of: str | None = None
@@ -34,7 +34,7 @@ class AbundanceLevel(Settings):
         return self
 
     def status(self, now: Situation, key: str) -> Vector:
-        """The stock over this level: SSB in the advice year, or else each survey's latest index, averaged."""
+        """Abundance divided by this level. It uses SSB in the advice year, or else each survey's latest index."""
         estimate = now.estimate
         if estimate.outlook is None:
             current = {name: trends.latest(series) for name, series in estimate.abundance.items()}
@@ -59,7 +59,6 @@ class AbundanceLevel(Settings):
 
 
 def period_mean(estimate: Estimate, name: str, years: tuple[int, int], key: str) -> Vector:
-    """A series' mean over a reference period."""
     series, first = estimate.abundance[name], int(estimate.years[0])
     require_inside(key, years, (first, first + series.shape[1] - 1), f"the years of {name} at the first decision")
     return trends.mean(series[:, rows(years, estimate.years)])

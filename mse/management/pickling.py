@@ -16,7 +16,7 @@ from mse.management.user_code import PREFIX, is_installed
 
 
 def pickled(content: object) -> bytes:
-    """With the functions and classes of the user's own modules written out in full, rather than named."""
+    """Pickle an object, and include the code of the user's own modules, which a worker may be unable to import."""
     try:
         with _local_modules_by_value():
             return bytes(cloudpickle.dumps(content))
@@ -25,12 +25,12 @@ def pickled(content: object) -> bytes:
 
 
 def function_hash(function: object) -> str:
-    """Covers the function's code, the values that it refers to, and the user's other functions that it calls."""
+    """A hash of the function's code, the values that it refers to, and the user's other functions that it calls."""
     stream = io.BytesIO()
     try:
         with _local_modules_by_value():
             _StablePickler(stream).dump(function)
-    except Exception:  # As in `pickled`. The modules that it then leaves out are covered by their text.
+    except Exception:  # A module that cannot be pickled is hashed by the text of its file.
         files = sorted(Path(str(module.__file__)) for module in _local_modules())
         stream = io.BytesIO()
         _StablePickler(stream).dump([function, [file.read_bytes() for file in files if file.is_file()]])

@@ -17,7 +17,7 @@ from mse.management.situation import Situation, TrueState
 from mse.settings import Count, NonNegative, Positive, Proportion, Settings
 
 FAILURES = ("", "not converged", "no advice", "absurd advice")
-"""Why a fallback was taken. `TacDecision.failure` holds places in this list."""
+"""The reasons for taking the fallback. `TacDecision.failure` holds an index into them, and 0 means no failure."""
 
 
 class TacLimits(Settings):
@@ -39,7 +39,7 @@ class TacLimits(Settings):
         if self.max_decrease is not None:
             tac = np.maximum(tac, now.tac * (1.0 - self.max_decrease))
         if self.max_increase is not None:
-            # No percentage of nothing could ever reopen a closed fishery.
+            # The limit does not apply to a TAC of zero, or a closed fishery could never reopen.
             tac = np.where(now.tac > 0, np.minimum(tac, now.tac * (1.0 + self.max_increase)), tac)
         tac = np.maximum(tac, self.floor)
         if self.lifted_below:
@@ -58,7 +58,7 @@ class TacDecision(NamedTuple):
 class Procedure(Settings):
     description: str = ""
     interval: Count = 1
-    """The years that each TAC holds for."""
+    """The number of years for which each TAC holds."""
     estimator: Estimator = IndexEstimator()
     rule: Annotated[
         rules.ConstantCatch
@@ -77,7 +77,7 @@ class Procedure(Settings):
     fallback: NonNegative = 1.0
     """After a failure, the TAC in force is multiplied by this."""
     absurd: Positive | None = None
-    """Advice above this multiple of the largest catch on record is a failure: 100 after a fit, or else a million."""
+    """Advice above this multiple of the largest past catch fails. The default is 100 after a fit, or else a million."""
     tune: dict[str, Any] = Field({}, exclude=True)
     """The range of each setting that `mse tune` may vary."""
 
@@ -88,7 +88,9 @@ class Procedure(Settings):
                 "estimator", f'the {self.rule.kind} rule needs a model of the stock. Add one, such as kind = "scaa".'
             )
         if self.rule.needs_abundance and not (self.rule.needs_outlook or self.estimator.has_trend):
-            problem = f"a {self.estimator.kind} has no errors in its trend, which the {self.rule.kind} rule follows."
+            problem = (
+                f"the {self.rule.kind} rule follows a trend, and a {self.estimator.kind} has no errors in its trend."
+            )
             raise SettingError("estimator", f"{problem} Use the indices or an assessment.")
         return self
 
@@ -102,22 +104,22 @@ class Procedure(Settings):
             raise SettingError("rule", "it needs a survey, and none is running. Set future.series.NAME.running = true.")
 
     def advise(self, now: Situation, truth: TrueState | None = None) -> TacDecision:
-        """The one path from data to a TAC, in simulation and on real data alike."""
+        """Set the TAC from the data. Simulations and advice on real data both use this method."""
         in_force = now.tac.copy()
-        # What a failed fit or a collapsed stock does to the arithmetic is caught and counted below.
+        # A failed fit or a collapsed stock can give NaN or infinity. Such advice is counted as a failure below.
         with np.errstate(all="ignore"):
             now.estimate = self.estimator.estimate(now, truth)
             advice = now.note("the rule's advice", self.rule(now))
             now.tac = in_force  # A user's rule may have worked on it in place.
             limited = self.limits.apply(advice, now)
         failure = np.zeros(len(advice), dtype=np.int64)
-        failure[~((advice >= 0) & (advice <= self._most_credible(now)))] = FAILURES.index("absurd advice")
+        failure[~((advice >= 0) & (advice <= self._largest_credible_tac(now)))] = FAILURES.index("absurd advice")
         failure[now.abstained] = FAILURES.index("no advice")
         if now.estimate.converged is not None:
             failure[~now.estimate.converged] = FAILURES.index("not converged")
         return TacDecision(np.where(failure, self.fallback * now.tac, limited), failure)
 
-    def _most_credible(self, now: Situation) -> Vector:
+    def _largest_credible_tac(self, now: Situation) -> Vector:
         if "largest catch" not in now.memory:
             now.memory["largest catch"] = np.maximum(now.tacs.max(axis=1), now.tac)
         largest: Vector = now.memory["largest catch"]

@@ -26,7 +26,7 @@ Function = Callable[..., Any]
 
 
 class PythonRule(BaseRule):
-    """`function(now, **parameters)`. A file and its local modules travel to workers as text."""
+    """A rule that calls `function(now, **parameters)`. Its file and local modules are sent to workers as text."""
 
     needs_abundance: ClassVar[bool] = False
     kind: Literal["python"]
@@ -54,7 +54,7 @@ class PythonRule(BaseRule):
     def _name_and_content(self, file: Path | None) -> dict[str, Any] | None:
         if file is None or self._program is None:
             return None
-        return {"name": file.name, "sha256": digest(self._program.sources[0].text), **_reads(self._program)}
+        return {"name": file.name, "sha256": digest(self._program.sources[0].text), **_hashes_of_inputs(self._program)}
 
     @field_serializer("function")
     def _name_and_code(self, function: str | Function) -> str | dict[str, Any]:
@@ -63,8 +63,8 @@ class PythonRule(BaseRule):
         reads, modules = {}, []
         with suppress(OSError, TypeError, ImportError):
             program = UserProgram.gather(Path(inspect.getfile(function)), textwrap.dedent(inspect.getsource(function)))
-            reads = _reads(program)
-            # What its body imports may have been loaded before an edit, so the text alone does not say what will run.
+            reads = _hashes_of_inputs(program)
+            # A module may have been edited since it was imported, so the loaded code is hashed as well as its text.
             modules = [importlib.import_module(each.name) for each in program.sources[1:] if "." not in each.name]
         return {"name": name_of(function), "sha256": function_hash([function, *modules]), **reads}
 
@@ -73,7 +73,7 @@ class PythonRule(BaseRule):
         try:
             advice = function(now, **self.parameters)
         except Exception as error:
-            raise ProcedureError(_their_traceback(error)) from error
+            raise ProcedureError(_user_traceback(error)) from error
         values = np.asarray(advice)
         if values.dtype.kind not in "fiu" or values.shape not in ((), now.tac.shape):
             found = "None" if advice is None else f"{values.dtype} values of shape {values.shape}"
@@ -105,7 +105,7 @@ def name_of(function: Function) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
-def _reads(program: UserProgram) -> dict[str, Any]:
+def _hashes_of_inputs(program: UserProgram) -> dict[str, Any]:
     files = {name: {"name": name, "sha256": content} for name, content in program.hashes().items()}
     return {"reads": files} if files else {}
 
@@ -114,10 +114,10 @@ def _load(program: UserProgram) -> ModuleType:
     try:
         return program.load()
     except Exception as error:
-        raise ProcedureError(f"{program.sources[0].path} could not be loaded.\n{_their_traceback(error)}") from error
+        raise ProcedureError(f"{program.sources[0].path} could not be loaded.\n{_user_traceback(error)}") from error
 
 
-def _their_traceback(error: Exception) -> str:
+def _user_traceback(error: Exception) -> str:
     """The traceback without our own lines, or those of Python's importer."""
     found = traceback.TracebackException.from_exception(error)
     ours = (str(Path(__file__).parent), "<frozen importlib", str(Path(importlib.__file__).parent))

@@ -23,8 +23,8 @@ class BaseRule(Settings):
         raise NotImplementedError
 
 
-def _needed(now: Situation, label: str, values: Vector) -> Vector:
-    """A step without which the rule cannot advise."""
+def _required_step(now: Situation, label: str, values: Vector) -> Vector:
+    """Record a step of the calculation. Replicates in which it is undefined get no advice, and take the fallback."""
     now.abstain(np.isnan(values))
     return now.note(label, values)
 
@@ -33,14 +33,14 @@ class ConstantCatch(BaseRule):
     needs_abundance: ClassVar[bool] = False
     kind: Literal["constant-catch"]
     catch: NonNegative | None = None
-    """The starting TAC, unless given."""
+    """If no catch is given, the starting TAC is kept."""
 
     def __call__(self, now: Situation) -> Vector:
         return now.tac if self.catch is None else np.full(len(now.tac), self.catch)
 
 
 class Slope(BaseRule):
-    """TAC (1 + λ (s - X)), for the mean slope s of the log indices. It has the form of NAFO's 2010 rule."""
+    """The new TAC is TAC × (1 + λ (s - X)), as in NAFO's 2010 rule, where s is the mean slope of the log indices."""
 
     kind: Literal["slope"]
     years: Annotated[int, Field(ge=2)] = 5
@@ -53,15 +53,15 @@ class Slope(BaseRule):
             name: now.note(f"slope of ln({name})", trends.log_slope(series[:, -self.years :]))
             for name, series in now.estimate.abundance.items()
         }
-        slope = _needed(now, "mean slope s", now.estimate.combine(slopes))
+        slope = _required_step(now, "mean slope s", now.estimate.combine(slopes))
         gain = now.note("gain λ", np.where(slope > 0, self.gain_up, self.gain_down))
         return now.note("TAC × (1 + λ (s - X))", now.tac * np.maximum(1.0 + gain * (slope - self.target_slope), 0.0))
 
 
 class TargetSlope(Slope):
-    """The mean of the slope rule and TAC (1 + γ (J - 1)). It has the form of NAFO's 2017 rule.
+    """The new TAC is the mean of the slope rule's and TAC × (1 + γ (J - 1)), as in NAFO's 2017 rule.
 
-    J is the mean over surveys of the recent mean over α times the mean in the reference years.
+    J is the mean over surveys of the recent index divided by its target: α times its mean in the reference years.
     """
 
     kind: Literal["target-slope"]  # type: ignore[assignment]
@@ -78,7 +78,7 @@ class TargetSlope(Slope):
             ratios[name] = now.note(
                 f"{name} over its target", ratio(trends.mean(series[:, -self.recent_years :]), target)
             )
-        j = _needed(now, "mean ratio J", now.estimate.combine(ratios))
+        j = _required_step(now, "mean ratio J", now.estimate.combine(ratios))
         by_target = now.note("TAC × (1 + γ (J - 1))", now.tac * np.maximum(1.0 + self.gamma * (j - 1.0), 0.0))
         return (by_slope + by_target) / 2
 
@@ -88,13 +88,13 @@ class _Safeguarded(BaseRule):
     trigger: AbundanceLevel | None = None
 
     def safeguard(self, now: Situation) -> Vector:
-        """b m, where b = min(1, last index / trigger)."""
+        """The product of the biomass safeguard, b = min(1, latest index / trigger), and the multiplier m."""
         status = self.trigger.status(now, "rule.trigger") if self.trigger else np.ones(len(now.tac))
-        return _needed(now, "safeguard b", np.minimum(status, 1.0)) * self.multiplier
+        return _required_step(now, "safeguard b", np.minimum(status, 1.0)) * self.multiplier
 
 
 class IndexRatio(_Safeguarded):
-    """TAC r b m, where r is the mean of the last index years over the mean of those before: ICES's rb rule."""
+    """ICES's rb rule: TAC × r × b × m, where r is the recent mean index divided by that of the years before."""
 
     kind: Literal["index-ratio"]
     recent_years: Count = 2
@@ -106,11 +106,11 @@ class IndexRatio(_Safeguarded):
             return ratio(trends.mean(series[:, -self.recent_years :]), trends.mean(earlier))
 
         r = now.estimate.combine({name: trend(series) for name, series in now.estimate.abundance.items()})
-        return now.tac * _needed(now, "index ratio r", r) * self.safeguard(now)
+        return now.tac * _required_step(now, "index ratio r", r) * self.safeguard(now)
 
 
 class HarvestRate(_Safeguarded):
-    """Index × rate × b m. The rate is each survey's mean of catch over index in the reference years."""
+    """The TAC is index × rate × b × m, where a survey's rate is its mean catch / index in the reference years."""
 
     kind: Literal["harvest-rate"]
     reference_years: Span
@@ -123,7 +123,7 @@ class HarvestRate(_Safeguarded):
             taken = now.data.catch[:, rows(self.reference_years, now.data.years)]
             rate = now.note(f"target rate for {name}", trends.mean(ratio(taken, series[:, chosen])))
             catches[name] = now.note(f"latest {name}", trends.latest(series)) * rate
-        return _needed(now, "index × rate", estimate.combine(catches)) * self.safeguard(now)
+        return _required_step(now, "index × rate", estimate.combine(catches)) * self.safeguard(now)
 
 
 Target: TypeAlias = Annotated[
@@ -133,7 +133,7 @@ Target: TypeAlias = Annotated[
 
 
 class ConstantF(BaseRule):
-    """The catch that a fraction of a target F takes in the advice year. The target is a rate, or a name like f40."""
+    """The TAC is the catch at a fraction of a target F. The target is a rate, or a reference point such as f40."""
 
     needs_outlook: ClassVar[bool] = True
     kind: Literal["constant-f"]
@@ -145,16 +145,16 @@ class ConstantF(BaseRule):
         assert outlook is not None
         target = outlook.point(self.target) if isinstance(self.target, str) else np.full(len(now.tac), self.target)
         on_f, on_catch = self.reductions(now, outlook)
-        f = now.note("advised F", _needed(now, "target F", target) * self.fraction * on_f)
+        f = now.note("advised F", _required_step(now, "target F", target) * self.fraction * on_f)
         return now.note("catch at that F", outlook.catch_at(f)) * on_catch
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
-        """Multipliers on the target F, and then on the catch."""
+        """Two multipliers: the first applies to the target F, and the second to the catch at that F."""
         return 1.0, 1.0
 
 
 class HockeyStick(ConstantF):
-    """F falls in a straight line from the trigger to nothing at the limit. With no limit it is ICES's advice rule."""
+    """F falls in a straight line from its target at the trigger to zero at the limit. ICES's rule has no limit."""
 
     kind: Literal["hockey-stick", "ices"]  # type: ignore[assignment]
     trigger: AbundanceLevel
@@ -169,7 +169,7 @@ class HockeyStick(ConstantF):
 
 
 class FortyTen(ConstantF):
-    """Between depletions d of 0.1 and 0.4: F × (d - 0.1) / 0.3, or the catch × (0.4 / d) (d - 0.1) / 0.3."""
+    """When SSB / SSB0 = d is under 0.4, F is scaled by r = (d - 0.1) / 0.3, or else the catch by r × 0.4 / d."""
 
     kind: Literal["40-10-f", "40-10-catch"]  # type: ignore[assignment]
 
@@ -182,7 +182,7 @@ class FortyTen(ConstantF):
 
 
 class PStar(ConstantF):
-    """The catch that has a chance P* of being above the catch at the target F, if that is lognormal with this σ."""
+    """The TAC has a chance P* of exceeding the true catch at the target F, taken to be lognormal with this σ."""
 
     kind: Literal["p-star"]  # type: ignore[assignment]
     target: Target = "f_msy"

@@ -18,13 +18,13 @@ class Situation:
     year: int
     """The first year that the new TAC applies to."""
     data: FisheryData
-    """Every observation that its lag allows."""
+    """The observations that are available at this time, given each source's reporting lag."""
     tac: Vector
     """The TAC in force."""
     tacs: Matrix
     """By (replicate, year), from the data's first year to `year - 1`: the catch until TACs began, and then the TAC."""
     memory: dict[str, Any] = field(default_factory=dict)
-    """Kept from one decision to the next."""
+    """A rule may keep values here from one decision to the next."""
     estimate: Estimate = field(init=False)
     """What the procedure's estimator made of the data."""
     steps: dict[str, Vector] = field(init=False, default_factory=dict)
@@ -38,14 +38,14 @@ class Situation:
         self.abstained |= replicates
 
     def note(self, label: str, values: Vector) -> Vector:
-        """Record a step of the arithmetic, for `mse advise` to print, and hand the values back."""
+        """Record a step of the calculation, for `mse advise` to print, and return the values unchanged."""
         self.steps[label] = values
         return values
 
 
 @dataclass(frozen=True)
 class TrueState:
-    """The separate door. Only estimators that reports label as knowing the truth are given one."""
+    """The operating model's true stock. It is given only to estimators that reports label as knowing the truth."""
 
     outlook: AgedOutlook
     years: Integers

@@ -53,7 +53,7 @@ class UserProgram(MetaPathFinder, Loader):
         return cls(tuple(sources), tuple(each for source in sources for each in _data_hashes(source)))
 
     def hashes(self) -> dict[str, str]:
-        """Of all that the file reads."""
+        """A hash of each local module and data file that the user's file reads."""
         return {source.name: digest(source.text) for source in self.sources[1:]} | dict(self.data)
 
     @cached_property
@@ -135,7 +135,7 @@ def _imported(text: str) -> Iterator[str]:
 
 
 def _data_hashes(source: ModuleSource) -> Iterator[tuple[str, str]]:
-    """A name may be meant from the code's folder or from the current one, so both are covered."""
+    """Hash the data files that the code names, looking both beside the code and in the current folder."""
     strings = {str(node.value) for node in _nodes(source.text) if isinstance(node, ast.Constant)}
     for name in sorted(each for each in strings if each.lower().endswith(_DATA_SUFFIXES)):
         hashes = set()

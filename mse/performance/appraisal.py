@@ -16,7 +16,7 @@ class Appraisal(Settings):
     statistics: dict[str, Statistic] = Field(min_length=1)
     objectives: dict[str, Objective] = {}
     maximise: str | None = None
-    """The statistic that chooses among the procedures that meet every objective."""
+    """Among the procedures that meet every objective, the best is the one with the largest value of this statistic."""
     viewpoints: dict[str, Viewpoint] = {}
     terms: dict[str, Span] = {}
     """The spans of years that a reader of the report can switch between."""
@@ -38,7 +38,7 @@ class Appraisal(Settings):
         return self
 
     def terms_within(self, managed: tuple[int, int]) -> dict[str, tuple[int, int]]:
-        """The terms, cut to the managed years. Unless any are given, they are those years in thirds."""
+        """The terms, cut to the managed years. By default, those years are split into short, medium and long terms."""
         thirds = zip(("short", "medium", "long"), np.array_split(expand(managed), 3), strict=True)
         terms = self.terms or {name: (int(years[0]), int(years[-1])) for name, years in thirds if len(years)}
         cut = {name: (max(first, managed[0]), min(last, managed[1])) for name, (first, last) in terms.items()}

@@ -12,7 +12,7 @@ COLUMNS = ["ssb", "f", "assessed_year", "assessed_ssb", "assessed_f", "estimated
 def relative_errors(run: Trajectories) -> dict[str, Vector]:
     """Estimate / truth - 1, for every estimate that set a TAC and whose truth is not zero.
 
-    SSB and F are those of the last year assessed. Status is SSB in the advice year over SSB at F40%.
+    SSB and F are those of the last year assessed. Status is SSB in the advice year divided by SSB at F40%.
     """
     series = run.series
     made = np.nonzero(np.isfinite(series["assessed_year"]) & (series["failure"] == 0))

@@ -27,7 +27,7 @@ class Triggers(Settings):
 
 
 class Evidence(NamedTuple):
-    """By (replicate, year), over the years after the conditioning. NaN marks what is not known."""
+    """The indices, catches and TACs after the fitted years, by (replicate, year). NaN marks what is not known."""
 
     indices: Mapping[str, Matrix]
     catch: Matrix
@@ -35,9 +35,9 @@ class Evidence(NamedTuple):
 
 
 def envelope(values: Array, weights: Vector, share: float) -> Matrix:
-    """The lower and upper bound in each year, from values by (model, replicate, year).
+    """The lower and upper bound of the simulated index in each year, from values by (model, replicate, year).
 
-    NaN in years with no simulated spread: no survey was planned, or the run used the real value.
+    They are NaN in years with no simulated spread: either no survey was planned, or the run used the real value.
     """
     bounds, each = np.full((2, values.shape[2]), np.nan), np.repeat(weights, values.shape[1])
     for year, column in enumerate(values.reshape(-1, values.shape[2]).T):
@@ -49,9 +49,9 @@ def envelope(values: Array, weights: Vector, share: float) -> Matrix:
 
 
 def left_out(bounds: Matrix) -> Matrix:
-    """The envelope for the futures that it was made from. The one that set a bound lies outside the others' envelope.
+    """The envelope for testing the futures that it was made from: a future that set a bound counts as outside it.
 
-    Without this, few replicates would seem to raise no false alarms. A bound of 0 may be shared by many.
+    Otherwise a run with few replicates would seem to raise no false alarms. A bound of 0, which many may share, stays.
     """
     return np.where(bounds > 0, np.nextafter(bounds, [[np.inf], [-np.inf]]), bounds)
 
@@ -68,7 +68,7 @@ def missed(index: Matrix, planned: Flags) -> Array:
 
 
 def departure(catch: Matrix, tac: Matrix) -> Matrix:
-    """Catch over TAC, less 1. Any catch in a closed fishery is infinitely far off."""
+    """The relative difference, catch / TAC - 1. It is infinite for any catch in a closed fishery."""
     return np.where(tac == 0, np.where(catch > 0, np.inf, 0.0), ratio(catch, tac) - 1.0)
 
 

@@ -10,7 +10,7 @@ from mse.performance.statistics import ROUNDING
 from mse.settings import Settings
 
 PASS, FAIL, TOO_CLOSE, UNDEFINED = "pass", "fail", "too close to call", "undefined"
-_CONFIDENCE = 1.96
+_Z95 = 1.96
 
 
 class Objective(Settings):
@@ -33,22 +33,22 @@ class Objective(Settings):
         return self.threshold - value if self.at_most is not None else value - self.threshold
 
     def verdict(self, measured: Measured, replicates: int, *, probability: bool) -> str:
-        """Too close to call if the threshold is inside the 95% Monte Carlo interval.
+        """Pass, fail, or too close to call if the threshold is inside the 95% Monte Carlo interval.
 
-        A probability's interval is Wilson's, so that no events in a few replicates do not pass for certainty.
+        Probabilities use Wilson's interval, so that seeing no events in a few replicates is not taken as certainty.
         """
         value, error, _ = measured
         if math.isnan(value):
             return UNDEFINED
         if probability:
-            # A value near 0 or 1 is never surer than 0 or 1 itself would be, however little its replicates vary.
+            # If even a probability of exactly 0 or 1 would be too close to call, then so is any value short of that.
             farthest = 1 - self.threshold if value > self.threshold else self.threshold
-            if farthest < _CONFIDENCE * math.sqrt(self.threshold * (1 - self.threshold) / replicates):
+            if farthest < _Z95 * math.sqrt(self.threshold * (1 - self.threshold) / replicates):
                 return TOO_CLOSE
             effective = value * (1 - value) / error**2 if error > ROUNDING else replicates
             error = math.sqrt(self.threshold * (1 - self.threshold) / effective)
         margin = self.margin(value)
-        if math.isnan(error) or abs(margin) < _CONFIDENCE * error:
+        if math.isnan(error) or abs(margin) < _Z95 * error:
             return TOO_CLOSE
         return PASS if margin >= -ROUNDING * abs(self.threshold) else FAIL
 

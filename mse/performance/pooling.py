@@ -21,7 +21,7 @@ class Measured(NamedTuple):
 
 
 def pool(values: Array, weights: Vector, quantile: float | None = None) -> Measured:
-    """From values by (model, replicate). With a third axis of years, the year with the largest mean is taken."""
+    """The weighted mean or quantile of values by (model, replicate). If they have years too, the worst year is used."""
     weights = weights / weights.sum()
     if np.isnan(values).any():
         return Measured(
@@ -45,7 +45,7 @@ def paired_difference(first: Array, second: Array, weights: Vector) -> tuple[Mea
 
 
 def worst_year(values: Array, weights: Vector) -> Matrix:
-    """Of years that tie, the first."""
+    """The values of the year with the largest weighted mean, as Prob3 needs. If years tie, the first is taken."""
     if values.ndim == 2:
         return values
     means = weights @ values.mean(axis=1)
@@ -59,7 +59,7 @@ def standard_error(values: Vector) -> float:
 
 
 def quantiles(values: Matrix, weights: Vector, levels: Vector | list[float]) -> Vector:
-    """The least values that have these shares of the weight at or below them, from values by (model, replicate)."""
+    """Weighted quantiles of values by (model, replicate), with no interpolation between values."""
     if np.isnan(values).any():
         return np.full(len(levels), np.nan)
     order = np.argsort(values, axis=None)
@@ -70,7 +70,7 @@ def quantiles(values: Matrix, weights: Vector, levels: Vector | list[float]) -> 
 
 
 def _quantile(values: Matrix, weights: Vector, level: float) -> Measured:
-    """Woodruff's method: the error in the share of values below the quantile, carried through the distribution."""
+    """A quantile and its error by Woodruff's method, which converts the error in the share of values below it."""
     value = float(quantiles(values, weights, [level])[0])
     if math.isinf(value):
         return Measured(math.nan, math.nan, f"undefined: not reached in {np.isinf(values).mean():.0%} of replicates")

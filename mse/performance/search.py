@@ -1,7 +1,7 @@
-"""Searching a box for the point with the best goal among those that meet some constraints.
+"""Searching ranges of settings for the values that do best on a goal while meeting some constraints.
 
-A probability over replicates moves in steps, so the search uses no slopes. It scans the whole box, and then looks
-in ever smaller boxes about the best point so far.
+A probability estimated from replicates changes in steps, so the search uses no gradients. It scans the whole of
+each range, and then looks in ever smaller ranges around the best point so far.
 """
 
 from collections.abc import Callable
@@ -30,29 +30,23 @@ def rounds(dimensions: int) -> int:
 
 
 def search(score: Callable[[Matrix], list[Score]], lower: Vector, upper: Vector) -> tuple[Vector, Score]:
-    """`score` is called once a round with all of that round's new points, so that they can share their futures.
+    """The best point and its score. A single setting is found to about a thousandth of its range.
 
-    One parameter is found to about a thousandth of its range.
+    `score` is given all of a round's new points at once, so that they can share the same simulated futures.
     """
     single, width = len(lower) == 1, upper - lower
     sobol = qmc.Sobol(len(lower), seed=0)
     count = 2 ** int(np.ceil(np.log2(8 * len(lower))))
     scores: dict[tuple[float, ...], Score] = {}
-    points = (
-        np.linspace(0, 1, 9)[:, None]
-        if single
-        else np.vstack([sobol.random(2 * count), np.zeros(len(lower)), np.ones(len(lower))])
-    )
+    if single:
+        points = np.linspace(0, 1, 9)[:, None]
+    else:
+        points = np.vstack([sobol.random(2 * count), np.zeros(len(lower)), np.ones(len(lower))])
+    # Five figures of the range are finer than the search can resolve, and are easy to read in a TOML file.
+    decimals = [4 - int(np.floor(np.log10(size))) for size in width]
     reach = 1 / 16 if single else 1 / 4
     for _ in range(rounds(len(lower))):
-        # Five figures of the range are more than the search resolves, and read well in a TOML file.
-        rounded = [
-            tuple(
-                round(value, 4 - int(np.floor(np.log10(size))))
-                for value, size in zip((lower + point * width).tolist(), width, strict=True)
-            )
-            for point in points.clip(0, 1)
-        ]
+        rounded = [tuple(map(round, (lower + point * width).tolist(), decimals)) for point in points.clip(0, 1)]
         fresh = [point for point in dict.fromkeys(rounded) if point not in scores]
         scores.update(zip(fresh, score(np.array(fresh).reshape(-1, len(lower))), strict=True))
         best = min(scores, key=lambda point: scores[point].rank)

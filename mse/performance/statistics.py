@@ -11,11 +11,11 @@ from mse.arrays import Array, Cube, Integers, Matrix, Vector, ratio
 from mse.errors import SettingError
 from mse.settings import Period, Settings, Span, by_shape, resolve, rows
 
-Yardstick = Literal["ssb0", "dynamic_ssb0", "ssb_msy", "ssb_f40", "f_msy", "f40", "msy", "yield_f40"]
+ReferenceLevel = Literal["ssb0", "dynamic_ssb0", "ssb_msy", "ssb_f40", "f_msy", "f40", "msy", "yield_f40"]
 POINTS = ("ssb0", "ssb_msy", "f_msy", "msy", "ssb_f40", "f40", "yield_f40")
 """The reference points that a run stores for each replicate."""
 
-_YARDSTICKS = {
+_LEVELS_OF = {
     "ssb": ("ssb0", "dynamic_ssb0", "ssb_msy", "ssb_f40"),
     "f": ("f_msy", "f40"),
     "catch": ("msy", "yield_f40"),
@@ -50,7 +50,7 @@ class Trajectories:
 
 
 def first_replicates(blocks: Iterable[Trajectories], count: int) -> Iterator[Trajectories]:
-    """Blocks cut short at this many replicates in all. Later blocks are never read."""
+    """The blocks that hold the first `count` replicates. Later blocks are never read."""
     for block in blocks:
         series = {name: values[:count] for name, values in block.series.items()}
         points = {name: values[:count] for name, values in block.points.items()}
@@ -64,10 +64,10 @@ class Statistic(Settings):
     of: Literal["catch", "tac", "tac_change", "shortfall", "ssb", "f", "recruits", "biomass"] = "ssb"
     ages: Span | None = None
     years: Period | None = None
-    """The managed years, unless given."""
+    """By default, the managed years."""
     relative_to: (
         Annotated[
-            Annotated[Yardstick, Tag("point")] | Annotated[Span, Tag("span")],
+            Annotated[ReferenceLevel, Tag("point")] | Annotated[Span, Tag("span")],
             by_shape(lambda value: "point" if isinstance(value, str) else "span"),
         ]
         | None
@@ -81,7 +81,7 @@ class Statistic(Settings):
     quantile: Annotated[float, Field(gt=0, lt=1)] | None = None
     """If given, this quantile over replicates is reported in place of the mean."""
     better: Literal["higher", "lower"] | None = None
-    """Unless given, it follows from what is measured."""
+    """Which direction is better. By default, it follows from what is measured."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -96,9 +96,9 @@ class Statistic(Settings):
             raise ValueError("should have no `quantile`, since it is a probability")
         if self.ages is not None and self.of != "biomass":
             raise ValueError('should have `ages` only with of = "biomass"')
-        if isinstance(self.relative_to, str) and self.relative_to not in _YARDSTICKS.get(self.of, ()):
+        if isinstance(self.relative_to, str) and self.relative_to not in _LEVELS_OF.get(self.of, ()):
             raise ValueError(
-                f"should be relative to one of: {', '.join([*_YARDSTICKS.get(self.of, ()), 'a span of years'])}"
+                f"should be relative to one of: {', '.join([*_LEVELS_OF.get(self.of, ()), 'a span of years'])}"
             )
         if self.measure == "kobe" and self.relative_to not in (None, "ssb_msy", "ssb_f40"):
             raise ValueError("should be relative to ssb_msy or ssb_f40, since it is a Kobe quadrant")
@@ -117,7 +117,7 @@ class Statistic(Settings):
         return (self.of in ("f", "tac_change", "shortfall")) == (self.below is not None)
 
     def in_term(self, term: tuple[int, int]) -> Self:
-        """The same statistic over other years, unless it names its own or counts from the start of management."""
+        """The statistic over a term's years. One that names its own years, or times rebuilding, is unchanged."""
         return self if self.years or self.measure == "time_to_rebuild" else self.model_copy(update={"years": term})
 
     @property
@@ -130,7 +130,7 @@ class Statistic(Settings):
                 raise SettingError(f"{key}.{name}", f"model '{model}' starts in {first_year}. Choose later years.")
 
     def window(self, years: Integers, managed: tuple[int, int]) -> tuple[int, int] | None:
-        """The years measured, cut to those that were run. None if none of them were."""
+        """The years to measure, cut to those that were simulated, or None if none of them were."""
         period = self.years or managed
         if isinstance(period, int):
             period = max(managed[0], managed[1] - period + 1), managed[1]
@@ -159,10 +159,10 @@ class Statistic(Settings):
             return ratio(np.nansum(changes, axis=1), values.sum(axis=1), 0.0)
         if self.below is None and self.above is None:
             return values[:, -1] if self.measure == "final" else np.asarray(_REDUCTIONS[self.measure](values, axis=1))
-        return self._of_events(_where_defined(values, self._beyond(values)))
+        return self._of_events(_where_defined(values, self._past_threshold(values)))
 
     def by_year(self, run: Trajectories, chosen: slice) -> Matrix:
-        """The series, over what it is relative to."""
+        """The series in the chosen years, divided by the level that `relative_to` names."""
         series = run.series[self.column]
         if self.relative_to is None:
             return series[:, chosen]
@@ -172,7 +172,7 @@ class Statistic(Settings):
             return ratio(series[:, chosen], run.series["dynamic_ssb0"][:, chosen])
         return ratio(series[:, chosen], run.points[self.relative_to][:, None])
 
-    def _beyond(self, values: Matrix) -> Array:
+    def _past_threshold(self, values: Matrix) -> Array:
         if self.below is not None:
             return (values < self.below - ROUNDING * abs(self.below)).astype(np.float64)
         return (values > (self.above or 0.0) + ROUNDING * abs(self.above or 0.0)).astype(np.float64)
@@ -186,12 +186,15 @@ class Statistic(Settings):
 
 
 def kobe_quadrants(run: Trajectories, chosen: slice, *, proxies: bool) -> Cube:
-    """1 or 0 by (quadrant, replicate, year). Green has SSB at or above its target and F at or below its own."""
+    """Whether the stock is in each quadrant, as 1 or 0 by (quadrant, replicate, year). On target counts as green."""
     ssb_target, f_target = ("ssb_f40", "f40") if proxies else ("ssb_msy", "f_msy")
     ssb = run.series["ssb"][:, chosen] - run.points[ssb_target][:, None] * (1 - ROUNDING)
     f = run.series["f"][:, chosen] - run.points[f_target][:, None] * (1 + ROUNDING)
-    large, gentle = ssb >= 0, f <= 0
-    return _where_defined(ssb + f, np.array([large & gentle, ~large & gentle, large & ~gentle, ~large & ~gentle]))
+    healthy, sustainable = ssb >= 0, f <= 0
+    return _where_defined(
+        ssb + f,
+        np.array([healthy & sustainable, ~healthy & sustainable, healthy & ~sustainable, ~healthy & ~sustainable]),
+    )
 
 
 def biomass_column(ages: tuple[int, int] | None) -> str:

@@ -29,7 +29,7 @@ class Viewpoint(Settings):
     def rank(
         self, measured: Mapping[str, Mapping[str, Measured]], statistics: Mapping[str, Statistic], replicates: int
     ) -> dict[str, Standing]:
-        """From measures by procedure and statistic. The fewest objectives missed come first, then the best score."""
+        """Rank the procedures: first by the fewest objectives missed, and then by the highest score."""
         scaled = {
             name: _scaled({procedure: each[name].value for procedure, each in measured.items()}, statistics[name])
             for name in self.priorities
@@ -50,7 +50,7 @@ class Viewpoint(Settings):
 
 
 def _scaled(values: dict[str, float], statistic: Statistic) -> dict[str, float]:
-    """1 for the best procedure and 0 for the worst, or for one whose value is undefined."""
+    """Scale a statistic from 0 for the worst procedure to 1 for the best. An undefined value scores 0."""
     sign = 1.0 if statistic.higher_is_better else -1.0
     known = {name: sign * value for name, value in values.items() if not math.isnan(value)}
     worst, best = min(known.values(), default=0.0), max(known.values(), default=0.0)

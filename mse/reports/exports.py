@@ -10,7 +10,7 @@ FORMATS = ("png", "svg", "pdf")
 
 
 def exported(panels: Iterable[Panel], folder: Path, formats: Sequence[str]) -> Iterator[Panel]:
-    """Each panel in turn, once it is saved. Names are numbered, since two may differ only in what is dropped."""
+    """Save each panel and pass it on. Files are numbered, since two names may match once made safe for a file."""
     folder.mkdir(exist_ok=True)
     for number, panel in enumerate(panels, 1):
         stem = re.sub(r"[^A-Za-z0-9_]+", "-", panel.name).strip("-")[:60]

@@ -31,7 +31,7 @@ def write_page(template: str, folder: Path, **content: Any) -> None:
 
 
 def _source(name: str) -> Markup:
-    """One of our own scripts, as it is. Included as a template, its braces would be read as Jinja's."""
+    """The text of one of our scripts. It cannot be included as a template, since Jinja would read its braces."""
     return Markup(files("mse.reports").joinpath("templates", name).read_text(encoding="utf-8"))
 
 

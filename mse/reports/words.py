@@ -60,7 +60,7 @@ def number(value: float) -> str:
 
 
 def percent(value: float) -> str:
-    """Never rounded to nothing or to everything unless it is."""
+    """A percentage, which is shown as 0% or 100% only if it is exactly that."""
     if math.isnan(value):
         return "undefined"
     if 0 < value < 0.0005 or 0.9995 <= value < 1:
@@ -96,13 +96,13 @@ def series_name(statistic: Statistic) -> str:
 
 
 def describe(statistic: Statistic, units: dict[str, str]) -> str:
-    """The scenario's own words for a statistic, or else words made from its settings, and then its unit."""
+    """A statistic's description, or else one made from its settings, followed by its unit."""
     unit = unit_of(statistic, units)
     return label(statistic) + (f", in\N{NO-BREAK SPACE}{unit}" if unit else "")
 
 
 def label(statistic: Statistic) -> str:
-    return statistic.description or _made_up(statistic)
+    return statistic.description or _default_label(statistic)
 
 
 def span(values: tuple[int, int] | list[int]) -> str:
@@ -168,7 +168,7 @@ def _event(statistic: Statistic) -> str:
     return subject(statistic)
 
 
-def _made_up(statistic: Statistic) -> str:
+def _default_label(statistic: Statistic) -> str:
     event = _event(statistic)
     text = _MEASURES.get(statistic.measure, f"Share of years in the {statistic.quadrant} Kobe quadrant").format(event)
     if years := statistic.years:

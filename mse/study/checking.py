@@ -24,11 +24,11 @@ class Checked:
     data: pd.DataFrame
     """A row for each fleet and survey of each model."""
     warnings: list[str]
-    """Each doubt about the data once, led by the first model that raises it."""
+    """Each warning about the data, given once, after the name of the first model to which it applies."""
 
 
 def check_plan(plan: RunPlan) -> Checked:
-    """A scenario's models, and whether its years, statistics and procedures suit each of them."""
+    """Check a scenario's models, and that its years, statistics and procedures suit each of them."""
     models = {name: _unfitted(model) for name, model in plan.models.items()}
     for model in models.values():
         plan.check_against(model)
@@ -50,7 +50,7 @@ def check_models(models: list[ModelDefinition], procedures: list[str]) -> Checke
 
 
 class _Unfitted(OperatingModel):
-    """It answers the questions that need only settings and data."""
+    """An operating model that has not been fitted, for the checks that need only its settings and data."""
 
     def real_data(self, years: Integers) -> tuple[dict[str, Vector], dict[str, Matrix]]:
         return self.fit.settings.read_later_unfitted(years, self.fit.data)

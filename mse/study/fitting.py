@@ -39,7 +39,7 @@ class Fits(ResultFolder):
 
     @property
     def warnings(self) -> dict[str, list[str]]:
-        """For each model, whatever should make a reader doubt it."""
+        """The warnings about each model's fit and data."""
         return dict(self._record["warnings"])
 
     def table(self, name: str) -> pd.DataFrame:
@@ -88,7 +88,7 @@ def fit_models(
 
 
 def _require_possible(models: list[ModelDefinition], checks: DiagnosticOptions) -> None:
-    """Refuse, before any work, a diagnostic that no model has. If only some have it, the others go without."""
+    """Refuse a diagnostic that applies to none of the models. If it applies to some, the others skip it."""
     for name in checks.requested:
         able = [model for model in models if name in model.kind.diagnostics]
         if not able:

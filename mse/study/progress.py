@@ -1,4 +1,4 @@
-"""How long work reports on itself."""
+"""Reporting the progress of long tasks."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias, TypeVar

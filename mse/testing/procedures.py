@@ -40,7 +40,7 @@ class Example:
     """How many years in a row the procedure advises."""
     gaps: tuple[Gap, ...]
     tac_multiplier: float
-    """On the second replicate's TAC in force."""
+    """The second replicate's TAC in force is multiplied by this."""
 
 
 def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, examples: int = 50) -> None:
@@ -62,19 +62,9 @@ def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, example
         simulate(world, recorder, schedule.model_copy(update={"last_year": last}), {})
         return recorder._seen
 
-    gap = st.builds(
-        Gap,
-        st.sampled_from(model.running_surveys or [""]),
-        st.integers(0, 5),
-        st.integers(1, 6),
-        st.sampled_from([np.nan, 0.0]),
-    )
-    example = st.builds(
-        Example,
-        st.integers(1, _DECISIONS),
-        st.lists(gap, max_size=4).map(tuple),
-        st.sampled_from([1.0, 0.0, 0.01, 3.0]),
-    )
+    surveys, values = st.sampled_from(model.running_surveys or [""]), st.sampled_from([np.nan, 0.0])
+    gaps = st.lists(st.builds(Gap, surveys, st.integers(0, 5), st.integers(1, 6), values), max_size=4).map(tuple)
+    example = st.builds(Example, st.integers(1, _DECISIONS), gaps, st.sampled_from([1.0, 0.0, 0.01, 3.0]))
 
     @settings(
         max_examples=examples,
@@ -94,13 +84,13 @@ def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, example
             together = advice(tuple(range(_REPLICATES)))
             if any((each.failure == FAILURES.index("absurd advice")).any() for each in together):
                 raise AssertionError(
-                    f"{name} gave advice that is not finite, is negative or is absurd, with {_words(example)}."
+                    f"{name} gave advice that is not finite, is negative or is absurd, with {_describe(example)}."
                 )
             if not np.array_equal(_tacs(together), _tacs(advice(tuple(range(_REPLICATES))))):
-                raise AssertionError(f"{name} gave two answers to the same data, with {_words(example)}.")
+                raise AssertionError(f"{name} gave two answers to the same data, with {_describe(example)}.")
             alone = np.hstack([_tacs(advice((replicate,))) for replicate in range(_REPLICATES)])
             if not np.allclose(_tacs(together), alone, rtol=1e-9, atol=0):
-                raise AssertionError(f"{name} lets replicates affect one another, with {_words(example)}.")
+                raise AssertionError(f"{name} lets replicates affect one another, with {_describe(example)}.")
 
     # The commonest faults are not left to chance. Hypothesis tries the last example that was added first.
     for plain in reversed(_plain_examples(model.running_surveys)):
@@ -115,7 +105,7 @@ def _plain_examples(surveys: list[str]) -> list[Example]:
 
 
 class _Recorder(Procedure):
-    """Holds the TAC, and keeps what it was shown."""
+    """A procedure that keeps the TAC constant, and records the data that it is given at each decision."""
 
     _seen: list[tuple[Situation, TrueState | None]] = PrivateAttr(default_factory=list)
 
@@ -151,16 +141,12 @@ def _tacs(advice: list[TacDecision]) -> Matrix:
     return np.array([each.tac for each in advice])
 
 
-def _words(example: Example) -> str:
+def _describe(example: Example) -> str:
     parts = []
     for gap in example.gaps:
-        when = (
-            "the last year"
-            if (gap.years, gap.years_ago) == (1, 0)
-            else f"the {gap.years} years up to {gap.years_ago} before the last"
-        )
+        is_latest = (gap.years, gap.years_ago) == (1, 0)
+        when = "the last year" if is_latest else f"the {gap.years} years up to {gap.years_ago} before the last"
         parts.append(f"{gap.survey} {'zero' if gap.value == 0 else 'missing'} in {when}")
     parts += [f"the TAC in force times {example.tac_multiplier:g}"] * (example.tac_multiplier != 1)
-    return (
-        " and ".join(parts) + " in one replicate" if parts else "complete data"
-    ) + f", over {example.decisions} decisions" * (example.decisions > 1)
+    data = " and ".join(parts) + " in one replicate" if parts else "complete data"
+    return data + f", over {example.decisions} decisions" * (example.decisions > 1)

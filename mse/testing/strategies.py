@@ -47,15 +47,8 @@ class ExampleStock:
         for target in targets:
             fishing = {"level": levels[target]} if catch is None else {"catch": np.array([target])}
             year, stock = project_year(biology, stock, np.ones(1), reuse=None, **fishing)
-            rows.append(
-                (
-                    year.ssb[0],
-                    year.recruits[0],
-                    year.catch[0],
-                    reported_f(biology, year.fishing, year.numbers)[0],
-                    year.numbers[0],
-                )
-            )
+            apical_f = reported_f(biology, year.fishing, year.numbers)[0]
+            rows.append((year.ssb[0], year.recruits[0], year.catch[0], apical_f, year.numbers[0]))
         return pd.DataFrame(rows, columns=["ssb", "recruits", "catch", "f", "numbers"])
 
     def reference_point(self, name: str) -> float:
@@ -65,12 +58,9 @@ class ExampleStock:
         return float(ReferencePoints(*self._arrays())[name][0])
 
     def _arrays(self) -> tuple[StockBiology, StockState]:
-        weights, mortality, baranov = (
-            np.array(self.weights),
-            np.array([self.natural_mortality]),
-            self.dynamics == "baranov",
-        )
-        times, nothing = np.array(moments(self.spawning_time, [])[0]), np.zeros(len(weights))
+        weights, mortality = np.array(self.weights), np.array([self.natural_mortality])
+        baranov = self.dynamics == "baranov"
+        times, zeros = np.array(moments(self.spawning_time, [])[0]), np.zeros(len(weights))
         biology = StockBiology(
             baranov=baranov,
             curve=CURVES[self.curve],
@@ -79,16 +69,16 @@ class ExampleStock:
             fecundity=weights * np.array(self.maturity) * (self.first_age + np.arange(len(weights)) > 0),
             landed=weights[None],
             killed=np.ones((1, len(weights))),
-            f_weights=nothing,
+            f_weights=zeros,
             most_fishing=MOST_FISHING[baranov],
             visiting=False,
-            neighbours=nothing,
-            mobile=nothing,
+            neighbours=zeros,
+            mobile=zeros,
         )
-        r0, steepness, shape, still = np.array([[self.r0], [self.steepness], [self.shape], [0.0]])
+        r0, steepness, shape, no_movement = np.array([[self.r0], [self.steepness], [self.shape], [0.0]])
         spawners, selectivity = np.zeros((1, self.first_age)), np.array([[self.selectivity]], dtype=np.float64)
         stock = StockState(
-            nothing[None],
+            zeros[None],
             spawners,
             mortality,
             decay(mortality, times),
@@ -97,8 +87,8 @@ class ExampleStock:
             r0,
             steepness,
             shape,
-            still,
-            still,
+            no_movement,
+            no_movement,
         )
         per_recruit = equilibrium(biology, stock, 0.0)
         ssb0 = r0 * per_recruit.ssb_per_recruit

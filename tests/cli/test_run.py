@@ -77,7 +77,7 @@ def test_results_are_identical_with_one_and_two_workers_and_any_blocks(study, mo
     one = mse.run(
         "greenland-halibut", out="one", replicates=5, jobs=1, models=["reference", "low-m"], procedures=procedures
     )
-    monkeypatch.setattr("mse.study.runs.blocks._BLOCK", {True: 2, False: 3})
+    monkeypatch.setattr("mse.study.runs.blocks._BLOCK_SIZE", {True: 2, False: 3})
     two = mse.run(
         "greenland-halibut", out="two", replicates=5, jobs=2, models=["reference", "low-m"], procedures=procedures
     )

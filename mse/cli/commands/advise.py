@@ -11,9 +11,7 @@ from mse.cli.terminal import progress_bars
 def command(
     scenario: ScenarioName,
     procedure: OneProcedure,
-    year: Annotated[
-        int | None, Option(help="The year to advise on. By default, the one that the data are for.")
-    ] = None,
+    year: Annotated[int | None, Option(help="The year to advise on. By default, it follows from the data.")] = None,
     tac: Annotated[float | None, Option(help="The TAC in force the year before.")] = None,
     run: Annotated[
         Path | None, Option(metavar="DIR", help="A stored run: check for exceptional circumstances.")

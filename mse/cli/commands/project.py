@@ -12,7 +12,7 @@ Rates = Annotated[
 ]
 Catches = Annotated[
     list[float] | None,
-    Option(metavar="AMOUNT", help="The first year's catch. Repeat it for later years. With no F, the last goes on."),
+    Option(metavar="AMOUNT", help="The first year's catch. Repeat it for later years. With no F, the last is kept."),
 ]
 Years = Annotated[int | None, Option(metavar="N", help="How many years to project. By default, 10.")]
 Level = Annotated[

@@ -1,4 +1,4 @@
-"""Estimators: from data to an `Estimate`. Each is its own settings, and `prepare` readies it for a stock."""
+"""Estimators turn data into an `Estimate`. Each class holds its own settings, as given in a procedure's file."""
 
 from typing import Annotated, TypeAlias
 

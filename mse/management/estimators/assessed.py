@@ -65,7 +65,7 @@ class AssessmentEstimator(BaseEstimator):
 
 
 def _carry_forward(history: Reconstruction, factor: Vector, now: Situation) -> AgedOutlook:
-    """Take the TACs already set from the estimated stock, with average recruitment, up to the advice year."""
+    """Project the estimated stock to the advice year, with average recruitment and the TACs already set as catches."""
     years, average = np.arange(history.years[-1] + 1, now.year + 1), np.ones(len(factor))
     stock = history.stock._replace(numbers=history.stock.numbers * factor[:, None])
     for year, neighbours in zip(years, history.neighbours_in(years), strict=True):

@@ -15,7 +15,7 @@ from mse.management.situation import Situation, TrueState
 from mse.settings import Positive, Settings
 
 FindFit: TypeAlias = Callable[[str | None], FittedModel]
-"""The fit of a named model of the stock, or of its reference case."""
+"""Returns the fit of the named model, or of the reference case if there is no name."""
 
 
 class BaseEstimator(Settings):
@@ -24,13 +24,13 @@ class BaseEstimator(Settings):
     refits: ClassVar[bool] = False
     uses_model: ClassVar[bool] = False
     truth_label: ClassVar[str] = ""
-    """What reports call an estimator that is shown the truth. Without a label it is never shown it."""
+    """How reports label an estimator that sees the true stock. An estimator with no label is never shown it."""
 
     def prepare(self, find_fit: FindFit) -> Self:
         return self
 
     def check(self, data: FisheryData, running: list[str]) -> None:
-        """Refuse an operating model whose data, or whose surveys that still run, cannot serve this estimator."""
+        """Refuse an operating model that lacks the data or the continuing surveys that this estimator needs."""
 
     def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         raise NotImplementedError
@@ -57,14 +57,14 @@ class IndexEstimator(BaseEstimator):
     def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         names = list(self.surveys or self.sigma or now.data.indices)
         weights = {name: self.sigma[name] ** -2 if self.sigma else 1.0 for name in names}
-        # Each ends at its own last due year, so that no other source's lag moves a rule's window.
+        # Each index ends at its own latest year, so that another source's lag cannot shift the years that a rule uses.
         years, due = now.data.years, now.data.due
         series = {name: now.data.indices[name][:, : due.get(name, years[-1]) - years[0] + 1] for name in names}
         return Estimate(years, series, weights)
 
 
 def with_catches_filled(now: Situation) -> FisheryData:
-    """Where a survey is more recent than a catch, the TAC stands in, split as the fleets' last catches were."""
+    """Fill in catches not yet reported with the TAC, shared among fleets as their last reported catches were."""
     data, known = now.data, ~np.isnan(now.data.catch[0])
     if known.all():
         return data

@@ -18,7 +18,7 @@ from mse.settings import Positive
 
 @dataclass(frozen=True)
 class BiomassOutlook:
-    """The model's one biomass stands in for SSB. F is -ln(1 - catch / biomass)."""
+    """The production model's biomass is used as SSB, and F is -ln(1 - catch / biomass)."""
 
     biomass: Vector
     growth: Vector
@@ -62,8 +62,8 @@ class ProductionEstimator(BaseEstimator):
 
     def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         data = with_catches_filled(now)
-        assumptions = ProductionPriors(self.shape, self.growth, self.growth_sigma, self.depletion, self.depletion_sigma)
-        fit = fit_production(data, self.surveys or list(data.indices), assumptions)
+        priors = ProductionPriors(self.shape, self.growth, self.growth_sigma, self.depletion, self.depletion_sigma)
+        fit = fit_production(data, self.surveys or list(data.indices), priors)
         past, biomass = fit.biomass[:, :-1], fit.biomass[:, -1]
         for tac in now.tacs[:, len(data.years) :].T:
             grown = biomass + fit.capacity * np.vectorize(surplus)(biomass / fit.capacity, fit.growth, self.shape)

@@ -15,12 +15,12 @@ from mse.settings import Correlation, NonNegative, Positive, Settings
 
 
 class PerfectEstimator(BaseEstimator):
-    """The true stock in the advice year: a yardstick that no real procedure could match."""
+    """Perfect knowledge of the stock in the advice year. It is a benchmark that no real procedure could match."""
 
     truth_label: ClassVar[str] = "perfect knowledge"
     kind: Literal["perfect"]
     biology: Literal["conditioned", "current"] = "conditioned"
-    """Whose M and weights the reference points use, where the future changes them."""
+    """Whether reference points use the fitted M and weights, or follow any changes in them in the future."""
 
     def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         assert truth is not None
@@ -53,9 +53,8 @@ class ShortcutEstimator(PerfectEstimator):
     """The median of estimated over true SSB."""
     sigma: NonNegative = 0.0
     autocorrelation: Correlation = 0.0
-    """From one year to the next."""
     calibrate: Calibration | None = None
-    """A stored run of a full assessment, whose errors set the three values above."""
+    """A stored run of a full assessment, from whose errors the bias, sigma and autocorrelation are measured."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -73,7 +72,7 @@ class ShortcutEstimator(PerfectEstimator):
         error = kept * error + self.sigma * math.sqrt(1.0 - kept**2) * truth.normal("shortcut")
         now.memory["shortcut"] = now.year, error
         factor = self.bias * np.exp(error)
-        # Only the present errs. An error in the past too would cancel in any level that is set by past years.
+        # Only the latest year is given the error. In every year, it would cancel out of any level set from past years.
         ssb, f = truth.ssb.copy(), truth.f.copy()
         ssb[:, -1], f[:, -1] = ssb[:, -1] * factor, f[:, -1] / factor
         return Estimate(truth.years, {"ssb": ssb}, exact.weights, f, exact.outlook.scaled(factor))

@@ -27,8 +27,8 @@ def retrospective(sheet: FitSheet) -> Panel:
     def draw(axes: Axes, model: str, table: pd.DataFrame, series: str) -> None:
         recent = table[table.year > table.year.max() - count - _YEARS_BEFORE_PEELS]
         for peel, own in enumerate(split(recent, "peel").values()):
-            look: Any = {"color": shades[peel], "linestyle": "-" if own.converged.all() else ":", "markersize": 3.5}
-            axes.plot(own.year, own[series], marker="o", markevery=[-1], linewidth=1.0 if peel else 1.8, **look)
+            style: Any = {"color": shades[peel], "linestyle": "-" if own.converged.all() else ":", "markersize": 3.5}
+            axes.plot(own.year, own[series], marker="o", markevery=[-1], linewidth=1.0 if peel else 1.8, **style)
         by_year(axes)
 
     caption = (
@@ -41,7 +41,7 @@ def retrospective(sheet: FitSheet) -> Panel:
 def hindcast(sheet: FitSheet, model: str) -> Panel:
     forecasts, totals = (split(sheet.by_model(name)[model], "series") for name in ("hindcast", "totals"))
     figure, every = grid(len(forecasts), height=2.0)
-    looks: dict[str, Any] = {
+    styles: dict[str, Any] = {
         "observed": {"color": INK, "marker": "o", "markersize": 3, "linewidth": 0.6},
         "full fit": {"color": GREY},
         "forecast": {"color": ORANGE, "marker": "D", "markersize": 4, "linestyle": ""},
@@ -50,26 +50,26 @@ def hindcast(sheet: FitSheet, model: str) -> Panel:
         # A VPA is tuned to each age, so the total of its survey has no earlier rows.
         observed = totals.get(name, table.assign(predicted=np.nan))
         recent = observed[observed.year >= table.year.min() - 5]
-        axes.plot(recent.year, recent.observed, **looks["observed"])
-        axes.plot(recent.year, recent.predicted, **looks["full fit"])
-        axes.plot(table.year, table.forecast, **looks["forecast"])
+        axes.plot(recent.year, recent.observed, **styles["observed"])
+        axes.plot(recent.year, recent.predicted, **styles["full fit"])
+        axes.plot(table.year, table.forecast, **styles["forecast"])
         axes.set_title(name)
         by_year(axes)
-    key(figure, looks)
-    return Panel(f"hindcast.{model}", f"Forecasts: {model}", "Each uses the data up to the year before.", figure)
+    key(figure, styles)
+    return Panel(f"hindcast.{model}", f"Forecasts: {model}", "Each forecast uses data up to the year before.", figure)
 
 
 @styled
 def profile(sheet: FitSheet, name: str) -> Panel:
     tables, paths = (split(split(sheet.table(each), "parameter")[name], "model") for each in ("profile", "profile_ssb"))
     figure, every = facets(2 * len(tables), 2, 2.6, share=False) if sheet.few else grid(len(tables))
-    parts = {model: _parts(table[table.converged]) for model, table in tables.items()}
+    parts = {model: _components(table[table.converged]) for model, table in tables.items()}
     names = dict.fromkeys(part for each in parts.values() for part in each.columns.drop("total"))
-    looks: dict[str, Any] = {"total": {"color": INK, "linewidth": 1.8, "marker": "o", "markersize": 3}}
-    looks |= {part: {"color": colour, "linewidth": 1.0} for part, colour in colours(names).items()}
+    styles: dict[str, Any] = {"total": {"color": INK, "linewidth": 1.8, "marker": "o", "markersize": 3}}
+    styles |= {part: {"color": colour, "linewidth": 1.0} for part, colour in colours(names).items()}
     for axes, model in zip(every[:: 2 if sheet.few else 1], tables, strict=True):
         for part in parts[model].columns:
-            axes.plot(parts[model].index, parts[model][part], **looks[part])
+            axes.plot(parts[model].index, parts[model][part], **styles[part])
         axes.axhline(rise_at_limits(0.9), color=GREY, linestyle="--", linewidth=0.8)
         axes.set(title=f"{model}: rise in the objective" if sheet.few else model, xlabel=name)
         axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -80,16 +80,11 @@ def profile(sheet: FitSheet, name: str) -> Panel:
             own = paths[model][paths[model].value == value]
             axes.plot(own.year, own.ssb, color=colour, label=words.number(value))
         axes.set_title(f"{model}: {sheet.label('ssb')}")
-        axes.legend(
-            axes.lines,
-            [str(line.get_label()) for line in axes.lines],
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            frameon=False,
-        )
+        labels = [str(line.get_label()) for line in axes.lines]
+        axes.legend(axes.lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         by_year(axes)
-    key(figure, looks)
-    caption = "Each part is measured from its own least. The dashed line meets the total at the 90% limits."
+    key(figure, styles)
+    caption = "Each component is shown relative to its minimum. The dashed line meets the total at the 90% limits."
     return Panel(f"profile.{name}", f"Profile of {name}", caption, figure)
 
 
@@ -97,13 +92,13 @@ def profile(sheet: FitSheet, name: str) -> Panel:
 def reweighting(sheet: FitSheet) -> Panel:
     tables, before = sheet.by_model("reweighted_ssb"), sheet.by_model("timeseries")
     figure, every = grid(len(tables))
-    looks: dict[str, Any] = {"as given": {"color": INK}, "reweighted": {"color": ORANGE}}
+    styles: dict[str, Any] = {"as given": {"color": INK}, "reweighted": {"color": ORANGE}}
     for axes, model in zip(every, tables, strict=True):
-        for table, look in zip((before[model], tables[model]), looks.values(), strict=True):
-            axes.plot(table.year, table.ssb, **look)
+        for table, style in zip((before[model], tables[model]), styles.values(), strict=True):
+            axes.plot(table.year, table.ssb, **style)
         axes.set_title(f"{model}: {sheet.label('ssb')}")
         by_year(axes)
-    key(figure, looks)
+    key(figure, styles)
     return Panel("reweighting", "What reweighting changes", "SSB with the old and the new sample sizes.", figure)
 
 
@@ -186,8 +181,8 @@ def _by_model_and_series(
     return figure
 
 
-def _parts(table: pd.DataFrame) -> pd.DataFrame:
-    """The objective and each kind of term in it, by value, over the least of each."""
+def _components(table: pd.DataFrame) -> pd.DataFrame:
+    """The objective and each of its components along a profile, as the rise above its own minimum."""
     terms = table.set_index("value").filter(regex=r"^nll\.").dropna(axis="columns")
     parts = terms.T.groupby(np.array([name.split(".")[1].replace("_", " ") for name in terms.columns])).sum().T
     parts["total"] = table.nll.to_numpy()

@@ -1,4 +1,4 @@
-"""The figures that every fit has: the stock's history, and how the model meets the data."""
+"""The figures that every fit has: the stock's history, and the fit to the data."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -29,7 +29,7 @@ def key(figure: Figure, lines: Mapping[str, Mapping[str, Any]]) -> None:
     if len(lines) > 1:
         columns = max(1, min(len(lines), 10, 130 // (max(map(len, lines)) + 8)))
         figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(lines) // columns))
-        handles = [Line2D([], [], **look) for look in lines.values()]
+        handles = [Line2D([], [], **style) for style in lines.values()]
         figure.legend(handles, list(lines), loc="outside lower center", ncols=columns, frameon=False)
 
 
@@ -40,18 +40,18 @@ def band(axes: Axes, years: Any, lower: Any, upper: Any, colour: Any = BLUE) -> 
 @styled
 def history(sheet: FitSheet) -> Panel:
     figure, every = facets(4, 2, 2.7, share=False)
-    tables, looks = sheet.by_model("timeseries"), _looks(sheet)
+    tables, styles = sheet.by_model("timeseries"), _line_styles(sheet)
     labels = {series: sheet.label(series) for series in NAMES} | {"catch": f"Catch ({sheet.unit('catch')})"}
     for axes, (series, label) in zip(every, labels.items(), strict=True):
         for model, table in tables.items():
-            axes.plot(table.year, table[series], **looks[model])
+            axes.plot(table.year, table[series], **styles[model])
         highest, first = axes.get_ylim()[1], next(iter(tables))
         table = tables[first]
         factor = np.exp(_Z90 * log_sd(table[f"{series}_cv"].to_numpy()))
-        band(axes, table.year, table[series] / factor, table[series] * factor, looks[first]["color"])
+        band(axes, table.year, table[series] / factor, table[series] * factor, styles[first]["color"])
         axes.set(title=label, ylim=(0, min(axes.get_ylim()[1], 1.4 * highest)))
         by_year(axes)
-    key(figure, looks)
+    key(figure, styles)
     words = f"The band is the 90% interval of {first}, from its {sheet.kind(first).source_of_cvs}."
     caption = words if sheet.cv(first, "ssb") > 0 else f"There is no interval for {first}."
     return Panel("history", "The stock's history", caption, figure)
@@ -59,19 +59,19 @@ def history(sheet: FitSheet) -> Panel:
 
 @styled
 def totals(sheet: FitSheet) -> Panel:
-    every, looks = split(sheet.table("totals"), "series"), _looks(sheet)
+    every, styles = split(sheet.table("totals"), "series"), _line_styles(sheet)
     figure, all_axes = grid(len(every))
     for axes, (name, table) in zip(all_axes, every.items(), strict=True):
         models = split(table, "model")
         for model, own in models.items():
-            axes.plot(own.year, own.predicted, **looks[model])
+            axes.plot(own.year, own.predicted, **styles[model])
         seen, first = table.drop_duplicates(["year", "observed"]), next(iter(models.values()))
         axes.plot(seen.year, seen.observed, "o", color=INK, markersize=2.5, zorder=4)
         highest, factor = axes.get_ylim()[1], np.exp(_Z90 * first.sigma)
         axes.vlines(first.year, first.observed / factor, first.observed * factor, color=GREY, linewidth=0.6)
         axes.set(title=f"{name} {first.kind.iloc[0]}", ylim=(0, min(axes.get_ylim()[1], 1.25 * highest)))
         by_year(axes)
-    key(figure, looks)
+    key(figure, styles)
     caption = "Points are observed and lines are fitted. Bars are 90% intervals, with the σ of the first model."
     return Panel("indices", "Indices and catches", caption, figure)
 
@@ -88,7 +88,7 @@ def total_residuals(sheet: FitSheet, model: str) -> Panel:
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.set(title=f"{name} {table.kind.iloc[0]}", ylim=(-reach, reach))
         by_year(axes, from_zero=False)
-    caption = "ln(observed / fitted) over its σ. About 19 in 20 should lie within ±2, with no long runs of one sign."
+    caption = "Each bar is ln(observed / fitted) / σ. About 95% should be within ±2, with no long runs of one sign."
     return Panel(f"residuals.{model}", f"Residuals of indices and catches: {model}", caption, figure)
 
 
@@ -106,7 +106,7 @@ def bubbles(sheet: FitSheet, model: str) -> Panel:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     dot = {"marker": "o", "linestyle": "", "alpha": 0.7, "markeredgewidth": 0}
     sizes = {z: {"color": BLUE if z > 0 else ORANGE, "markersize": (area * abs(z)) ** 0.5} for z in (-3, -1, 1, 3)}
-    key(figure, {f"{z:+}": dot | look for z, look in sizes.items()})
+    key(figure, {f"{z:+}": dot | style for z, style in sizes.items()})
     caption = (
         "Standardised residuals of the proportions at age, shown by area. Blue is more fish than fitted, and orange is "
         "fewer. A row of one colour points to selectivity, and a diagonal to a year class."
@@ -116,7 +116,7 @@ def bubbles(sheet: FitSheet, model: str) -> Panel:
 
 @styled
 def selectivity(sheet: FitSheet) -> Panel:
-    table, looks = sheet.table("selectivity"), _looks(sheet)
+    table, styles = sheet.table("selectivity"), _line_styles(sheet)
     # An index of one age has no curve to show.
     table = table[table.groupby(["model", "series"]).age.transform("nunique") > 1]
     starts = table.groupby(["model", "series"]).first_year
@@ -126,11 +126,11 @@ def selectivity(sheet: FitSheet) -> Panel:
     figure, all_axes = grid(len(every), height=1.9)
     for axes, (title, curves) in zip(all_axes, every.items(), strict=True):
         for model, own in split(curves, "model").items():
-            axes.plot(own.age, own.selectivity, **looks[model])
+            axes.plot(own.age, own.selectivity, **styles[model])
         axes.set(title=title, xlabel="Age", ylim=(0, 1.05))
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
-    key(figure, looks)
-    return Panel("selectivity", "Selectivity", "Each curve is before any deviations, and has a peak of 1.", figure)
+    key(figure, styles)
+    return Panel("selectivity", "Selectivity", "Each curve is scaled to a peak of 1, without deviations.", figure)
 
 
 @styled
@@ -150,12 +150,12 @@ def stock_recruitment(sheet: FitSheet) -> Panel:
     return Panel("stock_recruitment", "Stock and recruitment", caption, figure)
 
 
-def _looks(sheet: FitSheet) -> dict[str, dict[str, Any]]:
+def _line_styles(sheet: FitSheet) -> dict[str, dict[str, Any]]:
     """The first model is bold and on top. Many models repeat five colours with other dashes, to stay distinct."""
     first, *others = sheet.models
     if len(others) < 5:
-        looks = {model: {"color": colour} for model, colour in colours(sheet.models).items()}
-        return looks | {first: looks[first] | {"linewidth": 1.8, "zorder": 3}}
+        styles = {model: {"color": colour} for model, colour in colours(sheet.models).items()}
+        return styles | {first: styles[first] | {"linewidth": 1.8, "zorder": 3}}
     palette = list(colours(others[:5]).values())
     return {first: {"color": INK, "linewidth": 1.8, "zorder": 3}} | {
         model: {"color": palette[place % 5], "linestyle": _DASHES[place // 5 % 4], "linewidth": 1.0}

@@ -12,7 +12,7 @@ from mse.study.fitting import Fits
 
 
 class Section(NamedTuple):
-    """Panels are drawn one at a time, so that each can be let go once it is on the page."""
+    """A diagnostic's table and figures. The figures are drawn one at a time, to save memory."""
 
     table: tables.ReportTable
     panels: Iterator[Panel]
@@ -53,7 +53,7 @@ def _data_panels(sheet: FitSheet) -> Iterator[Panel]:
 
 
 def _sections(sheet: FitSheet) -> Iterator[Section]:
-    """One for each further diagnostic that was run."""
+    """A section for each optional diagnostic that was run."""
 
     def later(*drawers: Callable[[FitSheet], Panel]) -> Iterator[Panel]:
         return (draw(sheet) for draw in drawers)

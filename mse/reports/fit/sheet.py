@@ -75,16 +75,16 @@ class FitSheet:
         first, count = next(iter(self.models)), len(self.models)
         failed = [model for model in self.models if not self.estimate(model, "converged")]
         if failed:
-            said = [f"{words.listing(failed)} did not converge: do not use {'it' if len(failed) == 1 else 'them'}."]
+            headline = [f"{words.listing(failed)} did not converge: do not use {'it' if len(failed) == 1 else 'them'}."]
         elif all(self.kind(model).objective is None for model in self.models):
-            said = ["These are another program's estimates, which were not fitted again."]
+            headline = ["These are another program's estimates, which were not fitted again."]
         else:
-            said = [
+            headline = [
                 "The fit converged." if count == 1 else f"{'Both' if count == 2 else f'All {count}'} fits converged."
             ]
         if first not in failed:
             ssb, f, cv = self.estimate(first, "ssb"), self.estimate(first, "f"), self.cv(first, "ssb")
-            said.append(
+            headline.append(
                 f"In {first}, SSB in {self.last_year(first)} is {words.number(ssb)} "
                 f"{self.models[first]['units']['biomass']}{'' if math.isnan(cv) else f' (CV {cv:.2f})'}, which is "
                 f"{self.estimate(first, 'depletion'):.0%} of its unfished level, and F is {words.number(f)} "
@@ -92,13 +92,13 @@ class FitSheet:
             )
         depletion = [self.estimate(model, "depletion") for model in self.models if model not in failed]
         if len({f"{each:.0%}" for each in depletion}) > 1:
-            said.append(f"Across the models, SSB is {min(depletion):.0%} to {max(depletion):.0%} of unfished.")
+            headline.append(f"Across the models, SSB is {min(depletion):.0%} to {max(depletion):.0%} of unfished.")
         if patterned := [model for model in self.models if has_pattern(self.estimate(model, "rho_ssb"))]:
-            said.append(f"SSB has a retrospective pattern in {self.naming(patterned)}.")
-        return said
+            headline.append(f"SSB has a retrospective pattern in {self.naming(patterned)}.")
+        return headline
 
     def warnings(self) -> list[str]:
-        """All but those about bounds, which `bounds` gathers."""
+        """The fits' warnings, other than those about parameters on bounds, which `bounds` gathers."""
         stored = self.fits.warnings
         return self.shared((model, each) for model in stored for each in stored[model] if ON_BOUND not in each)
 
@@ -117,7 +117,7 @@ class FitSheet:
         )
 
     def shared(self, sentences: Iterable[tuple[str, str]]) -> list[str]:
-        """Each sentence once, after the names of the models of which it is said."""
+        """Each sentence once, after the names of the models of which it is headline."""
         models: dict[str, list[str]] = {}
         for model, sentence in sentences:
             models.setdefault(sentence, []).append(model)
@@ -144,13 +144,13 @@ class FitSheet:
         mean = f"the mean recruitment of {period(reference['recruitment_years'] or fitted)}"
         curve = f"the {recruitment['curve'].title()} curve"
         if recruitment["curve"] == "mean":
-            recruits = f"Every point uses {mean}, so F at MSY is Fmax."
+            recruits = f"Every reference point uses {mean}, so F at MSY is Fmax."
         elif reference["recruitment_years"]:
-            recruits = f"MSY uses {curve}, and the other points use {mean}."
+            recruits = f"MSY uses {curve}, and the other reference points use {mean}."
         else:
-            recruits = f"Recruitment at every point is from {curve}."
+            recruits = f"Every reference point uses {curve}."
         if recruitment["unfished_years"] and recruitment["curve"] != "mean":
-            recruits += f" SSB0 has the biology of {period(recruitment['unfished_years'])}."
+            recruits += f" SSB0 uses the biology of {period(recruitment['unfished_years'])}."
         selectivity = f"the mean of {period(chosen)}" if chosen else "the last block's, before any deviations"
         return [
             f"Weights and M are the means of {period(weights)}, and maturity of "
@@ -161,15 +161,9 @@ class FitSheet:
 
     @cached_property
     def _quantities(self) -> dict[tuple[str, str], tuple[float, float]]:
-        """With the last year's SSB, F and recruits."""
-        stored = self.table("quantities")
-        found = dict(
-            zip(
-                zip(stored.model, stored.quantity, strict=True),
-                zip(stored.estimate, stored.cv, strict=True),
-                strict=True,
-            )
-        )
+        """Each estimate and its CV by (model, quantity), including the last year's SSB, F and recruits."""
+        rows = self.table("quantities").to_dict("records")
+        found = {(row["model"], row["quantity"]): (row["estimate"], row["cv"]) for row in rows}
         for model, series in self.by_model("timeseries").items():
             last = series[series.year == self.last_year(model)].iloc[0]
             found |= {(model, name): (last[name], last[f"{name}_cv"]) for name in NAMES}

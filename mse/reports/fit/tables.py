@@ -44,13 +44,9 @@ def estimates(sheet: FitSheet) -> ReportTable:
 
 def reference_points(sheet: FitSheet) -> ReportTable:
     unit = sheet.unit("ssb")
-    columns = {"f_msy": TableCell("F at MSY"), "ssb_msy": TableCell("SSB at MSY", unit), "msy": TableCell("MSY", unit)}
-    columns |= {
-        "f40": TableCell("F40%"),
-        "ssb_f40": TableCell("SSB at F40%", unit),
-        "yield_f40": TableCell("Yield at F40%", unit),
-    }
-    columns |= {"f01": TableCell("F0.1"), "f_max": TableCell("Fmax")}
+    headers = {"f_msy": "F at MSY", "ssb_msy": "SSB at MSY", "msy": "MSY", "f40": "F40%", "ssb_f40": "SSB at F40%"}
+    headers |= {"yield_f40": "Yield at F40%", "f01": "F0.1", "f_max": "Fmax"}
+    columns = {name: TableCell(header, "" if name.startswith("f") else unit) for name, header in headers.items()}
     rows = [[TableCell(model), *_with_cvs(sheet, model, columns)] for model in sheet.models]
     basis = sheet.shared((model, sentence) for model in sheet.models for sentence in sheet.basis(model))
     return ReportTable("Reference points", [TableCell("Model"), *columns.values()], rows, basis)
@@ -78,7 +74,6 @@ def aic(sheet: FitSheet) -> ReportTable:
 
 
 def goodness(sheet: FitSheet) -> Iterator[ReportTable]:
-    """One table for each model."""
     for model, table in sheet.by_model("goodness").items():
         parts = {"catch": "catch", "index": "index", "ages": "composition"}
         rows = [
@@ -92,11 +87,8 @@ def goodness(sheet: FitSheet) -> Iterator[ReportTable]:
             ]
             for row in table.to_dict("records")
         ]
-        headers = [
-            *_cells("Series", "Data", "Years", "Objective"),
-            TableCell("RMSE", "of logs"),
-            TableCell("RMSE", "standardised"),
-        ]
+        headers = _cells("Series", "Data", "Years", "Objective")
+        headers += [TableCell("RMSE", "of logs"), TableCell("RMSE", "standardised")]
         headers += [TableCell("Runs test", "p"), TableCell("Sample size", "mean")]
         headers += [TableCell("Francis", "multiplier"), TableCell("McAllister-Ianelli", "multiplier")]
         width = None if table.sample_size.notna().any() else -3
@@ -110,17 +102,13 @@ def retrospective(sheet: FitSheet) -> ReportTable:
     for model in sheet.models:
         rho = [_fixed(sheet.estimate(model, f"rho_{series}"), 3) for series in NAMES]
         rho[0] = rho[0]._replace(doubtful=has_pattern(sheet.estimate(model, "rho_ssb")))
-        adjusted = [
-            TableCell(
-                _number(sheet.estimate(model, f"adjusted_{series}")), f"from {_number(sheet.estimate(model, series))}"
-            )
-            for series in NAMES
-        ]
+        pairs = [(sheet.estimate(model, f"adjusted_{series}"), sheet.estimate(model, series)) for series in NAMES]
+        adjusted = [TableCell(_number(new), f"from {_number(old)}") for new, old in pairs]
         rows.append([TableCell(model), *rho, *adjusted])
     headers = [TableCell("Model"), *(TableCell(name, kind) for kind in ("rho", "adjusted") for name in NAMES.values())]
     note = (
         f"Mohn's rho is the mean relative error of the last year's estimate over {sheet.checks['retro']} peels. "
-        "An adjusted value is the last year's estimate over 1 + rho. Rho for SSB is marked if it is outside "
+        "An adjusted value is the last year's estimate divided by 1 + rho. Rho for SSB is marked if it is outside "
         f"{USUAL_RHO[0]} to {USUAL_RHO[1]}, a common rule of thumb."
     )
     return ReportTable("Retrospective peels", headers, rows, [note])
@@ -155,7 +143,9 @@ def profiles(sheet: FitSheet) -> ReportTable:
             best = points.value.to_numpy()[points.nll.argmin()]
             rows.append(_cells(name, model, _number(best), *(_number(limit) or "not reached" for limit in limits)))
     headers = _cells("Parameter", "Model", "Best value tried", "Lower 90% limit", "Upper 90% limit")
-    return ReportTable("Likelihood profiles", headers, rows, ["At a limit, the objective is 1.35 above its least."], 2)
+    return ReportTable(
+        "Likelihood profiles", headers, rows, ["At a limit, the objective is 1.35 above its minimum."], 2
+    )
 
 
 def reweighting(sheet: FitSheet) -> ReportTable:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from mse.reports.pages import write_page
-from mse.reports.projection.words import Account, accounts
+from mse.reports.projection.words import ProjectionSummary, accounts
 from mse.reports.run.figures import draw_fan
 from mse.reports.style import GREY, INK, Panel, by_year, colours, facets, styled
 from mse.study.projections.projecting import Projection
@@ -17,9 +17,9 @@ _PAST_YEARS = 20
 
 def projection_figures(projection: Projection) -> Iterator[Panel]:
     history, trajectories = projection.history, projection.trajectories
-    for account in accounts(projection):
-        past = history[history.model == account.model].tail(_PAST_YEARS)
-        yield _fans(account, past, trajectories[trajectories.model == account.model])
+    for summary in accounts(projection):
+        past = history[history.model == summary.model].tail(_PAST_YEARS)
+        yield _fans(summary, past, trajectories[trajectories.model == summary.model])
 
 
 def write_projection_page(projection: Projection) -> None:
@@ -28,8 +28,8 @@ def write_projection_page(projection: Projection) -> None:
 
 
 @styled
-def _fans(account: Account, past: pd.DataFrame, futures: pd.DataFrame) -> Panel:
-    units, palette = account.settings["units"], colours(futures.option.unique())
+def _fans(summary: ProjectionSummary, past: pd.DataFrame, futures: pd.DataFrame) -> Panel:
+    units, palette = summary.settings["units"], colours(futures.option.unique())
     titles = {
         "ssb": f"SSB ({units['biomass']})",
         "catch": f"Catch ({units['biomass']})",
@@ -38,9 +38,9 @@ def _fans(account: Account, past: pd.DataFrame, futures: pd.DataFrame) -> Panel:
     }
     figure, grid = facets(len(titles), columns=2, share=False)
     caption = "The black line is the best fit."
-    if account.random:
+    if summary.random:
         caption += " Coloured lines are medians, and the bands hold 50% and 90% of futures."
-    if rebuilding := account.facts.get("rebuilding"):
+    if rebuilding := summary.facts.get("rebuilding"):
         grid[0].axhline(rebuilding["level"], color=GREY, linewidth=1, linestyle="--")
         caption += " The dashed line is the level to rebuild to."
     for axes, (name, title) in zip(grid, titles.items(), strict=True):
@@ -54,4 +54,4 @@ def _fans(account: Account, past: pd.DataFrame, futures: pd.DataFrame) -> Panel:
         by_year(axes)
     lines = [Line2D([], [], color=colour, linewidth=1.8) for colour in palette.values()]
     figure.legend(lines, list(palette), loc="outside upper center", ncols=min(len(lines), 6), frameon=False)
-    return Panel(account.model, "The past and the projection", caption, figure)
+    return Panel(summary.model, "The past and the projection", caption, figure)

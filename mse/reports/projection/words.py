@@ -19,9 +19,7 @@ _STARTS = {
 
 
 @dataclass(frozen=True)
-class Account:
-    """One model's projection."""
-
+class ProjectionSummary:
     model: str
     settings: dict[str, Any]
     request: dict[str, Any]
@@ -53,7 +51,7 @@ class Account:
         facts, years = self.facts, span(self.facts["recruitment_years"])
         if facts["recruitment"] == "empirical":
             threshold = facts["ssb_threshold"]
-            stages = f", in two stages that part at an SSB of {self.amount(threshold)}" if threshold else ""
+            stages = f", separately for years above and below an SSB of {self.amount(threshold)}" if threshold else ""
             return f"Recruitment is drawn from that of {years}{stages}."
         centre = f"its mean in {years}" if facts["recruitment"] == "mean" else "the fitted curve"
         noise = f", with σ of {facts['sigma']:.2f} and autocorrelation of {facts['autocorrelation']:.2f}"
@@ -104,9 +102,11 @@ class Account:
         return list(columns), pd.DataFrame(columns).to_numpy().tolist()
 
 
-def accounts(projection: Projection) -> list[Account]:
+def accounts(projection: Projection) -> list[ProjectionSummary]:
     record = projection._record
     return [
-        Account(model, record["models"][model], record["request"], record["facts"][model], rows.dropna(axis="columns"))
+        ProjectionSummary(
+            model, record["models"][model], record["request"], record["facts"][model], rows.dropna(axis="columns")
+        )
         for model, rows in ((str(name), rows) for name, rows in projection.summary.groupby("model", sort=False))
     ]

@@ -1,4 +1,4 @@
-"""All that the interactive part of a run's page reads. Things are referred to by place, never by users' names."""
+"""The data for the interactive part of a run's page. Models and procedures are referred to by number, not name."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from mse.arrays import Array, Integers
 from mse.performance.objectives import Objective
 from mse.performance.statistics import Statistic, Trajectories, kobe_quadrants
 from mse.reports import words
-from mse.reports.run.explorer_statistics import Digest, percentiles, weights_over
+from mse.reports.run.explorer_statistics import StatisticSummary, percentiles, weights_over
 from mse.reports.run.packing import pack
 from mse.reports.run.scorecard import Scorecard
 from mse.reports.style import colours
@@ -37,8 +37,8 @@ def explorer_content(card: Scorecard) -> dict[str, Any]:
     run, detail = card.run, Detail.of(card)
     terms = run.appraisal.terms_within(run.managed)
     versions = {name: [each, *map(each.in_term, terms.values())] for name, each in run.statistics.items()}
-    digests = {each: Digest(each, detail.values) for listed in versions.values() for each in listed}
-    paths = _Paths(card, detail.percentiles)
+    digests = {each: StatisticSummary(each, detail.values) for listed in versions.values() for each in listed}
+    paths = _TimeSeries(card, detail.percentiles)
     for model in run.models:
         for procedure in run.procedures:
             sample = run.sample(model, procedure, [*run.columns(), "catch"], SAMPLE)
@@ -51,8 +51,8 @@ def explorer_content(card: Scorecard) -> dict[str, Any]:
     by_model = stored[[list(run.groups).index(model) for model in run.models], ..., 0]
     full = {each: (by_model[..., place], run.replicates) for place, each in enumerate(run.statistics.values())}
     return {
-        **_cast(card),
-        **_judging(card),
+        **_models_and_procedures(card),
+        **_objectives_and_viewpoints(card),
         **paths.content(),
         "replicates": run.replicates,
         "sampled": min(run.replicates, SAMPLE),
@@ -64,7 +64,7 @@ def explorer_content(card: Scorecard) -> dict[str, Any]:
     }
 
 
-def _cast(card: Scorecard) -> dict[str, Any]:
+def _models_and_procedures(card: Scorecard) -> dict[str, Any]:
     run, failures = card.run, card.failures
     return {
         "models": [
@@ -86,7 +86,7 @@ def _cast(card: Scorecard) -> dict[str, Any]:
     }
 
 
-def _judging(card: Scorecard) -> dict[str, Any]:
+def _objectives_and_viewpoints(card: Scorecard) -> dict[str, Any]:
     run, places = card.run, {name: place for place, name in enumerate(card.run.statistics)}
 
     def listed(objectives: dict[str, Objective]) -> list[dict[str, Any]]:
@@ -114,7 +114,7 @@ def _judging(card: Scorecard) -> dict[str, Any]:
 def _statistic(
     card: Scorecard, name: str, versions: list[Statistic], digested: list[Statistic], years: Integers
 ) -> dict[str, Any]:
-    """`versions` has the statistic in each term."""
+    """Describe a statistic for the page. `versions` holds it as it is defined, and then for each term."""
     statistic = versions[0]
     return {
         "label": card.label(name),
@@ -129,7 +129,7 @@ def _statistic(
     }
 
 
-class _Paths:
+class _TimeSeries:
     """Series through time and Kobe quadrants, gathered model by model and then procedure by procedure."""
 
     def __init__(self, card: Scorecard, levels: int) -> None:

@@ -1,4 +1,4 @@
-"""What the page needs of each statistic in order to pool it under any weights. Its size is bounded."""
+"""A summary of each statistic, of bounded size, from which the page can pool models under any weights."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from mse.performance.statistics import Statistic, Trajectories
 from mse.reports.run.packing import pack
 
 
-class Digest:
+class StatisticSummary:
     """One statistic over one span of years. Arrays are by (model, procedure, year), and only Prob3 has many years."""
 
     def __init__(self, statistic: Statistic, kept: int) -> None:
@@ -21,7 +21,7 @@ class Digest:
         self._pending: list[Array] = []
 
     def add(self, sample: Trajectories) -> None:
-        """The next procedure's replicates in the current model."""
+        """Add the next procedure's replicates in the current model."""
         self._pending.append(self.statistic.per_replicate(sample).reshape(sample.size, -1).T)
 
     def finish_model(self) -> None:
@@ -31,10 +31,10 @@ class Digest:
         self._wins.append(np.array([(own > values[:, 0]).mean(axis=-1) for own in values[:, 0]]))
 
     def content(self, replicates: int, full: tuple[Array, int] | None) -> dict[str, Any]:
-        """`full` has the means by (model, procedure) over a whole run, and its size, if they are known."""
+        """The summary for the page. `full` holds the whole run's means by (model, procedure) and its size, if known."""
         means = np.array(self._means)
         if full and self.statistic.quantile is None and means.shape[-1] == 1:
-            # A time that is never reached has no mean in the table, and yet its futures can be compared.
+            # If a stock never rebuilds the table has no mean, but the page needs the infinity to compare futures.
             means, replicates = np.where(np.isinf(means), means, full[0][..., None]), full[1]
         return {
             "replicates": replicates,

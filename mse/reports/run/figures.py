@@ -66,15 +66,8 @@ def trade_off(card: Scorecard) -> Panel:
             np.array([card.measured(run.deciding, each, name) for each in run.procedures]).T
             for name in (card.goal, statistic)
         )
-        axes.errorbar(
-            x,
-            y,
-            xerr=1.96 * np.nan_to_num(x_error),
-            yerr=1.96 * np.nan_to_num(y_error),
-            fmt="none",
-            ecolor=GREY,
-            linewidth=0.8,
-        )
+        x_bar, y_bar = 1.96 * np.nan_to_num(x_error), 1.96 * np.nan_to_num(y_error)
+        axes.errorbar(x, y, xerr=x_bar, yerr=y_bar, fmt="none", ecolor=GREY, linewidth=0.8)
         sns.scatterplot(
             points.assign(x=x, y=y),
             x="x",
@@ -96,32 +89,19 @@ def trade_off(card: Scorecard) -> Panel:
             PercentFormatter(1, decimals=0) if words.is_share(run.statistics[statistic]) else THOUSANDS
         )
     if legend := grid[0].get_legend():
-        figure.legend(
-            *grid[0].get_legend_handles_labels(),
-            loc="outside lower center",
-            ncols=min(len(points), 6),
-            frameon=False,
-            columnspacing=1,
-        )
+        entries = grid[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside lower center", ncols=min(len(points), 6), frameon=False, columnspacing=1)
         legend.remove()
     caption = f"Under {card.deciding_words}. Bars are 95% Monte Carlo intervals."
-    return Panel(
-        "trade_off",
-        "Catch against risk",
-        caption + (" The shaded side of each line fails the objective." if run.objectives else ""),
-        figure,
-    )
+    caption += " The shaded side of each line fails the objective." if run.objectives else ""
+    return Panel("trade_off", "Catch against risk", caption, figure)
 
 
 @styled
 def robustness(card: Scorecard) -> Panel:
     run, models = card.run, list(card.run.groups)
-    figure, grid = facets(
-        len(run.objectives) + 1,
-        columns=2 if len(run.procedures) <= 7 else 1,
-        height=1.5 + 0.27 * len(models),
-        share=False,
-    )
+    columns = 2 if len(run.procedures) <= 7 else 1
+    figure, grid = facets(len(run.objectives) + 1, columns, height=1.5 + 0.27 * len(models), share=False)
     for axes, objective in zip(grid, [*run.objectives, None], strict=True):
         if objective is None:
             cells = [[card.cell(model, each, card.goal) for each in run.procedures] for model in models]
@@ -175,7 +155,7 @@ def estimates(card: Scorecard, procedure: str) -> Panel:
     figure.supylabel(f"Estimated SSB ({card.units['biomass']})", fontsize=10)
     caption = (
         "Each point is one estimate of SSB for the year that it advised on. "
-        "Points above the line are too hopeful. Titles give the median error."
+        "Points above the line are overestimates. Titles give the median error."
     )
     title = f"Estimated against true biomass: {procedure}"
     return Panel(f"estimates_{procedure}", title, caption + _sampled(card), figure)

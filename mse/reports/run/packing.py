@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 
 def pack(values: ArrayLike, width: int) -> dict[str, Any]:
-    """Each value is rounded to the first `width` bytes of its double: 3 keep about 4 digits, and each more adds 2.4.
+    """Round each value to the first `width` of its 8 bytes, and compress. Three bytes keep about four digits.
 
-    Like bytes are put together and differenced, which leaves little of sorted or repeated values to compress.
+    The bytes are grouped by their position and differenced, which makes sorted or repeated values compress well.
     """
     array = np.ascontiguousarray(values, dtype=np.float64)
     half = np.uint64((1 << 8 * (8 - width)) // 2)

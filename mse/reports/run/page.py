@@ -17,7 +17,7 @@ _MOST_ESTIMATE_FIGURES = 4
 
 
 def run_figures(run: StoredRun) -> Iterator[Panel]:
-    """One at a time, so that each can be let go once it is drawn."""
+    """The run's figures, drawn one at a time to save memory."""
     card = Scorecard(run)
     judged = [run.statistics[objective.statistic] for objective in run.objectives.values()]
     for series in [*[each for each in judged if each.of == "biomass"][:1], Statistic(of="ssb"), Statistic(of="catch")]:

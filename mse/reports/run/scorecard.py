@@ -56,7 +56,7 @@ class Scorecard:
 
     @cached_property
     def standings(self) -> dict[str, dict[str, Any]]:
-        """The deciding rows of viewpoints.csv, by procedure and viewpoint."""
+        """The rows of viewpoints.csv for the reference set, by procedure and viewpoint."""
         found: dict[str, dict[str, Any]] = {}
         for row in self.run.table("viewpoints").to_dict("records"):
             if row["model"] == self.run.deciding:
@@ -80,7 +80,7 @@ class Scorecard:
 
     @property
     def others(self) -> list[str]:
-        """The models that are shown beside the deciding ones, and never pooled with them."""
+        """The robustness models, which are shown beside the reference set and never pooled with it."""
         return [name for name in self.run.models if name not in self.run.groups[self.run.deciding]]
 
     @property
@@ -104,7 +104,7 @@ class Scorecard:
         return bases[:1] == ["ssb_f40"]
 
     def summary_columns(self) -> list[tuple[str, str | None]]:
-        """Statistics, each with its objective if any: the goal, the objectives, and the first of each other theme."""
+        """The summary's statistics, each with its objective if any: the goal, the objectives, and one per theme."""
         run, order = self.run, ("Catch", "Stability", "Risk", "Stock")
         themes = {name: words.theme(each) for name, each in run.statistics.items()}
         columns: list[tuple[str, str | None]] = [(each.statistic, name) for name, each in run.objectives.items()]
@@ -149,7 +149,7 @@ class Scorecard:
         return sum(self.overall(model, procedure) == PASS for model in self.others)
 
     def headline(self) -> list[str]:
-        """The answer in a few sentences. Procedures that are shown the truth are no candidates for it."""
+        """The run's conclusion in a few sentences. Procedures with perfect knowledge are left out of it."""
         run = self.run
         if not run.objectives:
             return ["The scenario sets no objectives, so the procedures are compared on their statistics alone."]
@@ -158,7 +158,7 @@ class Scorecard:
             [name for name in real if self.overall(run.deciding, name) == verdict] for verdict in (PASS, TOO_CLOSE)
         )
         if not real:
-            return ["Every procedure here is shown the truth: these are yardsticks, not options."]
+            return ["Every procedure here knows the true stock, so they are benchmarks and cannot be adopted."]
         subject = (
             f"{words.listing(passing)} {'meets' if len(passing) == 1 else 'meet'}"
             if passing
@@ -176,7 +176,7 @@ class Scorecard:
         return sentences
 
     def agreement(self) -> list[str]:
-        """Which procedures no viewpoint rules out, and which has the best of the worst ranks."""
+        """Which procedures no viewpoint rules out, and which of those has the best rank in its worst viewpoint."""
         if len(self.run.appraisal.viewpoints) < 2 or not self.standings:
             return []
         rows = {name: list(each.values()) for name, each in self.standings.items()}
@@ -203,7 +203,9 @@ class Scorecard:
             sentences.append(f"Over all models, some futures had a TAC too large to catch: {short}.")
         if early := totals.replicates_uncaught_before.max():
             share = words.percent(early / futures)
-            sentences.append(f"In {share} of futures, the catches given for the years before advice were too large.")
+            first = min(model["years"][1] for model in self.run.scenario["models"].values()) + 1
+            years = words.span((first, self.run.schedule.first_year - 1))
+            sentences.append(f"In {share} of futures the stock was too small to yield the catches assumed for {years}.")
         return sentences
 
 

@@ -1,4 +1,4 @@
-"""Applying a procedure to the real data, through the same records and the same `advise` as the closed loop."""
+"""Applying a procedure to the real data, with the same code that applies it in the closed loop."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -64,7 +64,7 @@ def advise_plan(
     ((name, candidate),), schedule = plan.candidates.items(), plan.scenario.settings.management
     if label := candidate.procedure.estimator.truth_label:
         raise InputError(
-            f"--procedure: '{name}' is shown the truth ({label}), and real data have none. Choose another."
+            f"--procedure: '{name}' needs the true stock ({label}), which real data cannot give. Choose another."
         )
     monitor = None if run is None else Monitor(StoredRun(run, read_record(run, "run")), name, triggers)
     record: dict[str, Any] = {"scenario": plan.resolved(), "triggers": monitor and triggers.model_dump()}
@@ -87,24 +87,22 @@ def advise_plan(
         last = f"TAC, the fallback ({failure})" if failure else "TAC, after any limits"
         steps = {
             "TAC in force": in_force,
-            **_assessed(now),
+            **_assessment_steps(now),
             **{label: np.ravel(values)[0] for label, values in now.steps.items()},
             last: advice.tac[0],
         }
-        write_csv(
-            pd.DataFrame({"procedure": name, "year": years, "tac": advice.tac[0], "failure": failure}),
-            stage / "advice.csv",
-        )
+        tacs = pd.DataFrame({"procedure": name, "year": years, "tac": advice.tac[0], "failure": failure})
+        write_csv(tacs, stage / "advice.csv")
         write_csv(pd.DataFrame(steps.items(), columns=["step", "value"]), stage / "steps.csv")
         record |= {
             "data_until": int(now.data.years[-1]),
-            "warnings": _doubts(now, model, schedule) + _unused_rows(model) * procedure.estimator.refits,
+            "warnings": _late_data(now, model, schedule) + _unused_rows(model) * procedure.estimator.refits,
         }
         record["warnings"] += plan.models[model.name].data_warnings
         if monitor:
             write_csv(monitor.check(now.data, schedule.tacs), stage / "checks.csv")
             write_csv(monitor.alarm_rates(), stage / "alarm_rates.csv")
-            record["warnings"] += _differences(plan, monitor)
+            record["warnings"] += _changes_since_tested(plan, monitor)
         write_record(stage, "advice", identity, record)
     return folder
 
@@ -112,14 +110,14 @@ def advise_plan(
 def real_situation(
     model: OperatingModel, schedule: ManagementSchedule, year: int | None, tac: float | None
 ) -> Situation:
-    """What the loop would show a procedure, if all its data were real. By default, for the year that the lags imply."""
+    """What a procedure knows in a year, from real data alone. The default year follows from the data's lags."""
     year = year or _year_due(model)
     if not model.first_year <= year < model.first_year + MOST_LATER_YEARS:
         raise InputError(
             f"--year: the models are fitted up to {model.first_year - 1}. Choose one of the years that follow."
         )
     years = np.arange(model.first_year, year + 1, dtype=np.int64)
-    # A future's changes in weight are only supposed, and have no place in real advice.
+    # A scenario's future changes in weight are hypotheses, and have no place in real advice.
     model = replace(model, future=model.future.model_copy(update={"changes": []}))
     records, (totals, ages), past = DataOnFile(model, 1, years), model.real_data(years), len(model.fit.data.years)
     for name, values in totals.items():
@@ -128,11 +126,8 @@ def real_situation(
     def ages_of(name: str) -> Cube:
         return np.concatenate([model.fit.data.at_age[name], ages[name][None]], axis=1)
 
-    in_force = (
-        schedule.tacs.get(year - 1, schedule.starting_tac if year <= schedule.first_year else None)
-        if tac is None
-        else tac
-    )
+    recorded = schedule.tacs.get(year - 1, schedule.starting_tac if year <= schedule.first_year else None)
+    in_force = recorded if tac is None else tac
     if in_force is None:
         raise SettingError(
             "management.tacs", f"the TAC for {year - 1} is needed. Add {{ {year - 1} = ... }}, or give --tac."
@@ -148,7 +143,7 @@ def real_situation(
 
 
 def _year_due(model: OperatingModel) -> int:
-    """The first advice year in which every value on file may be seen."""
+    """The first advice year in which the reporting lags let a procedure see all of the data on file."""
     years = np.arange(model.first_year, model.first_year + MOST_LATER_YEARS)
     later, real, due = model.real_data(years)[0], model.fit.data, [model.first_year]
     for name, values in {**real.catches, **real.indices}.items():
@@ -157,8 +152,8 @@ def _year_due(model: OperatingModel) -> int:
     return max(due)
 
 
-def _assessed(now: Situation) -> dict[str, float]:
-    """The latest catches that a model of the stock was given, and what it found."""
+def _assessment_steps(now: Situation) -> dict[str, float]:
+    """The latest catches that the assessment was given, and its estimates of SSB and F."""
     estimate, last = now.estimate, int(now.data.years[~np.isnan(now.data.catch[0])][-1])
     if estimate.outlook is None or estimate.f is None:
         return {}
@@ -171,8 +166,8 @@ def _assessed(now: Situation) -> dict[str, float]:
     }
 
 
-def _doubts(now: Situation, model: OperatingModel, schedule: ManagementSchedule) -> list[str]:
-    """The data that the procedure was tested with, and that the real files lack."""
+def _late_data(now: Situation, model: OperatingModel, schedule: ManagementSchedule) -> list[str]:
+    """Warn where the real data are older than those that the procedure was tested with."""
     found = []
     for name in [*now.data.catches, *model.running_surveys]:
         values, due = now.data.totals[name][0], now.data.due[name]
@@ -185,7 +180,7 @@ def _doubts(now: Situation, model: OperatingModel, schedule: ManagementSchedule)
 
 
 def _unused_rows(model: OperatingModel) -> list[str]:
-    """As in the loop, years after the fit's have the reference years' biology and the recent CVs and sample sizes."""
+    """Warn of weights, maturity, M, CVs and sample sizes after the fitted years. As in the loop, they are unused."""
     settings = model.fit.settings
     tables = [settings.stock_weights, settings.maturity, settings.natural_mortality]
     tables += [
@@ -202,7 +197,7 @@ def _unused_rows(model: OperatingModel) -> list[str]:
     ]
 
 
-def _differences(plan: RunPlan, monitor: Monitor) -> list[str]:
+def _changes_since_tested(plan: RunPlan, monitor: Monitor) -> list[str]:
     tested = monitor.run.scenario["procedures"][monitor.procedure]
     same = tested == plan.resolved()["procedures"][monitor.procedure]
     return [] if same else [f"{monitor.procedure} has been changed since it was tested in {monitor.run.folder}."]

@@ -14,24 +14,13 @@ from mse.performance.exceptional import Evidence, Triggers
 from mse.performance.pooling import pool
 from mse.study.runs.results import StoredRun
 
-_COLUMNS = [
-    "year",
-    "check",
-    "series",
-    "value",
-    "lower",
-    "upper",
-    "exceptional",
-    "lower_90",
-    "upper_90",
-    "lower_95",
-    "upper_95",
-]
+_COLUMNS = ["year", "check", "series", "value", "lower", "upper", "exceptional"]
+_USUAL_ENVELOPES = ["lower_90", "upper_90", "lower_95", "upper_95"]
 
 
 @dataclass
 class Monitor:
-    """The envelopes are those of the run's reference set, under the procedure that is being applied."""
+    """Compares real data with those that a run simulated for its reference set, under the same procedure."""
 
     run: StoredRun
     procedure: str
@@ -44,9 +33,8 @@ class Monitor:
                 f"--run: {run.folder} did not test '{self.procedure}'. {choices(self.procedure, run.procedures)}"
             )
         self._models = list(run.groups[run.deciding])
-        self.years = np.arange(
-            max(model["years"][1] for model in run.scenario["models"].values()) + 1, run.schedule.last_year + 1
-        )
+        last_fitted = max(model["years"][1] for model in run.scenario["models"].values())
+        self.years = np.arange(last_fitted + 1, run.schedule.last_year + 1)
         surveys = run.record["models"][self._models[0]]["running_surveys"]
         self._simulated = {name: self._series(run.deciding, f"index_{name}") for name in surveys}
         self._planned = {
@@ -55,45 +43,24 @@ class Monitor:
         self._envelopes = {name: self._envelope(name, self.triggers.envelope) for name in surveys}
 
     def check(self, data: FisheryData, tacs: dict[int, float]) -> pd.DataFrame:
-        """One row for each check that the real data allow. A survey is not missing after the last year that is due."""
+        """One row for each check that the real data allow. A survey that is not yet due does not count as missed."""
         rows: list[dict[str, Any]] = []
         for name in self._simulated:
-            index = (
-                self._real(data, data.indices[name][0]) if name in data.indices else np.full(len(self.years), np.nan)
-            )
+            unseen = np.full(len(self.years), np.nan)
+            index = self._real(data, data.indices[name][0]) if name in data.indices else unseen
             rows += self._index_rows(name, index)
-            due = self.years <= data.due.get(name, data.years[-1])
-            for year, count in zip(
-                self.years[due], exceptional.missed(index[None], self._planned[name])[0, due], strict=True
-            ):
-                most = self.triggers.most_missing
-                rows.append(
-                    {
-                        "year": year,
-                        "check": "missing",
-                        "series": name,
-                        "value": count,
-                        "lower": 0,
-                        "upper": most,
-                        "exceptional": count > most,
-                    }
-                )
+            due, most = self.years <= data.due.get(name, data.years[-1]), self.triggers.most_missing
+            missed = exceptional.missed(index[None], self._planned[name])[0]
+            for year, count in zip(self.years[due], missed[due], strict=True):
+                rows.append(_row(year, "missing", name, count, 0, most, count > most))
         tolerance = self.triggers.catch_tolerance
         for year, catch in zip(self.years.tolist(), self._real(data, data.catch[0]), strict=True):
             if year in tacs and not np.isnan(catch):
                 far = exceptional.far_from(np.array(catch), np.array(tacs[year]), tolerance)
-                bounds = {"lower": tacs[year] * (1 - tolerance), "upper": tacs[year] * (1 + tolerance)}
-                rows.append(
-                    {
-                        "year": year,
-                        "check": "catch",
-                        "series": "catch",
-                        "value": catch,
-                        **bounds,
-                        "exceptional": bool(far),
-                    }
-                )
-        return pd.DataFrame(rows, columns=_COLUMNS).sort_values("year", kind="stable").astype({"exceptional": bool})
+                lower, upper = tacs[year] * (1 - tolerance), tacs[year] * (1 + tolerance)
+                rows.append(_row(year, "catch", "catch", catch, lower, upper, bool(far)))
+        table = pd.DataFrame(rows, columns=_COLUMNS + _USUAL_ENVELOPES)
+        return table.sort_values("year", kind="stable").astype({"exceptional": bool})
 
     def alarm_rates(self) -> pd.DataFrame:
         """The chance of an alarm in each year, and by each year: false alarms in the reference set, power elsewhere."""
@@ -133,17 +100,13 @@ class Monitor:
 
     def _index_rows(self, name: str, index: Vector) -> list[dict[str, Any]]:
         bounds, rows = self._envelopes[name], []
-        usual = {share: self._envelope(name, share / 100) for share in (90, 95)}
+        usual = np.vstack([self._envelope(name, 0.9), self._envelope(name, 0.95)])
         beyond = exceptional.outside(index[None], bounds)[0]
         for place in np.flatnonzero(~np.isnan(index) & ~np.isnan(bounds[0])):
-            row = {
-                "year": self.years[place],
-                "check": "index",
-                "series": name,
-                "value": index[place],
-                "exceptional": beyond[place],
-            }
-            for suffix, (lower, upper) in {"": bounds, "_90": usual[90], "_95": usual[95]}.items():
-                row |= {f"lower{suffix}": lower[place], f"upper{suffix}": upper[place]}
-            rows.append(row)
+            row = _row(self.years[place], "index", name, index[place], *bounds[:, place], beyond[place])
+            rows.append(row | dict(zip(_USUAL_ENVELOPES, usual[:, place], strict=True)))
         return rows
+
+
+def _row(*values: object) -> dict[str, Any]:
+    return dict(zip(_COLUMNS, values, strict=True))

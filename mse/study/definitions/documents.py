@@ -27,7 +27,7 @@ _NEVER_FILES = ("description", "note", "sheet", "column", "where")
 # The parser's time grows with the square of a dotted key's length, so these are found before it starts.
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{DEEPEST}}}""")
 _FORWARD_SLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
-_SLIPS = {
+_COMMON_MISTAKES = {
     r"[\u2018-\u201e]": 'Use straight quotation marks (").',
     r"\\": "Write a path with / in place of \\.",
     r"=\s*\d+,\d": "Write a number with a decimal point and no thousands marks.",
@@ -44,12 +44,12 @@ class SettingsDocument:
 
     @classmethod
     def read(cls, path: Path, find: Callable[[str, Path], Path]) -> "SettingsDocument":
-        """A file and those that it extends. `find` locates a name from the file that gives it."""
+        """Read a file and those that it extends. `find` turns a name in `extends` into a path."""
         chain, layers = [path], []
         while True:
             content = parse_toml(chain[-1])
             parent = content.pop("extends", None)
-            layers.append((str(chain[-1]), _anchor(content, chain[-1].parent)))
+            layers.append((str(chain[-1]), _resolve_paths(content, chain[-1].parent)))
             if parent is None:
                 return cls(tuple(reversed(layers)))
             try:
@@ -70,11 +70,8 @@ class SettingsDocument:
         return SettingsDocument(((origin, content), *self.layers)) if content else self
 
     def without(self, key: str) -> "SettingsDocument":
-        return SettingsDocument(
-            tuple(
-                (origin, {name: value for name, value in layer.items() if name != key}) for origin, layer in self.layers
-            )
-        )
+        kept = [(origin, {name: layer[name] for name in layer if name != key}) for origin, layer in self.layers]
+        return SettingsDocument(tuple(kept))
 
     @property
     def origin(self) -> str:
@@ -112,7 +109,7 @@ def parse_toml(path: Path) -> Content:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}. {_cure(text, str(error))}") from None
+        raise InputError(f"{path}: this is not valid TOML: {error}. {_remedy(text, str(error))}") from None
     level: list[Any] = [content]
     for _ in range(DEEPEST):
         items = [item for each in level for item in (each.values() if isinstance(each, dict) else each)]
@@ -122,18 +119,18 @@ def parse_toml(path: Path) -> Content:
     return content
 
 
-def _cure(text: str, message: str) -> str:
+def _remedy(text: str, message: str) -> str:
     place = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-    return next((cure for slip, cure in _SLIPS.items() if re.search(slip, line)), "Mend that line.")
+    return next((remedy for mistake, remedy in _COMMON_MISTAKES.items() if re.search(mistake, line)), "Mend that line.")
 
 
-def _anchor(value: Any, folder: Path, key: str = "") -> Any:
-    """File names are relative to the TOML file that gives them, wherever that is extended from."""
+def _resolve_paths(value: Any, folder: Path, key: str = "") -> Any:
+    """Make each file name relative to the TOML file that gives it, even when another file extends that one."""
     if key in _NEVER_FILES:
         return value
     if isinstance(value, dict):
-        return {name: _anchor(item, folder, name) for name, item in value.items()}
+        return {name: _resolve_paths(item, folder, name) for name, item in value.items()}
     if isinstance(value, str) and (key == "file" or value.casefold().endswith(_SUFFIXES)):
         # In "data\table.csv", TOML has taken the backslash and the t for a tab.
         return str(folder / value.translate(_FORWARD_SLASHES))
@@ -141,7 +138,7 @@ def _anchor(value: Any, folder: Path, key: str = "") -> Any:
 
 
 def _validated(schema: type[Schema], content: Content) -> Schema:
-    """`false` for a key that is no flag means none, even where no earlier layer gave it a value to remove."""
+    """Check the content against its schema. Setting a key to `false` removes it, unless the key is a switch."""
     try:
         settings = schema.model_validate(content)
     except ValidationError as failure:
@@ -149,7 +146,7 @@ def _validated(schema: type[Schema], content: Content) -> Schema:
             path = _present(content, error["loc"])
             if error["input"] is False and error["type"] != "extra_forbidden" and (rest := _without(content, path)):
                 return _validated(schema, rest)
-        # A misspelt key is also a missing one, and the misspelling is the more useful news.
+        # A misspelt key is reported as both unknown and missing. The unknown key is the more useful message.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise _explain(error, content, schema) from None
     for path, flag in _flags_read_as_numbers(content, settings, []):
@@ -160,7 +157,7 @@ def _validated(schema: type[Schema], content: Content) -> Schema:
 
 
 def _without(content: Any, path: Sequence[str]) -> Content | None:
-    """None if the path does not lead through tables to a `false`."""
+    """The content without the `false` at the end of a path of keys, or None if there is no `false` there."""
     if not path or not isinstance(content, dict):
         return None
     if content[path[0]] is False:
@@ -170,7 +167,7 @@ def _without(content: Any, path: Sequence[str]) -> Content | None:
 
 
 def _flags_read_as_numbers(given: Any, read: Any, path: list[str]) -> Iterator[tuple[list[str], bool]]:
-    """pydantic reads true as 1 and false as 0, so `max_increase = false` would quietly forbid any increase."""
+    """Find true or false given for a number. Read as 0, `max_increase = false` would silently forbid any increase."""
     if isinstance(given, bool) and type(read) in (int, float):
         yield path, given
     elif isinstance(given, dict) and isinstance(read, BaseModel | dict):
@@ -182,7 +179,7 @@ def _flags_read_as_numbers(given: Any, read: Any, path: list[str]) -> Iterator[t
 
 
 def _merge(base: Content, changes: Content) -> Content:
-    """Tables merge key by key, except values by year or age, a new file and a new `kind`. `false` removes a key."""
+    """Merge tables key by key. A table by year or age, or with a new `file` or `kind`, replaces the old one whole."""
     merged = dict(base)
     for key, value in changes.items():
         old = merged.get(key)
@@ -215,11 +212,8 @@ def _present(content: Any, path: Sequence[str | int]) -> list[str]:
 
 
 def _explain(error: ErrorDetails, content: Content, schema: type[BaseModel]) -> SettingError:
-    steps, last, context = (
-        _present(content, error["loc"]),
-        str(error["loc"][-1:] and error["loc"][-1]),
-        error.get("ctx", {}),
-    )
+    steps, context = _present(content, error["loc"]), error.get("ctx", {})
+    last = str(error["loc"][-1:] and error["loc"][-1])
     key = ".".join(steps)
     match error["type"]:
         case "missing":
@@ -235,10 +229,8 @@ def _explain(error: ErrorDetails, content: Content, schema: type[BaseModel]) -> 
             return SettingError(key, f"{error['input']!r} is not valid here. It should be a table of keys and values.")
         case "value_error" if isinstance(error["input"], dict):
             return SettingError(key, f"this table {context['error']}.")
-    rule = re.sub(r"^(Value error,|Input|List|Dictionary|Value|String) ", "It ", error["msg"]).replace(
-        " after validation", ""
-    )
-    return SettingError(key, f"{error['input']!r} is not valid here. {rule}.")
+    rule = re.sub(r"^(Value error,|Input|List|Dictionary|Value|String) ", "It ", error["msg"])
+    return SettingError(key, f"{error['input']!r} is not valid here. {rule.replace(' after validation', '')}.")
 
 
 def _keys_at(schema: type[BaseModel], path: Sequence[str | int]) -> set[str]:

@@ -38,7 +38,7 @@ class GridCell(NamedTuple):
 
 
 def flatten(content: Any) -> Any:
-    """TOML reads `rule.alpha = [1, 2]` as nested tables, and a grid wants it under one dotted key."""
+    """Turn nested tables into dotted keys, since TOML reads `rule.alpha = [1, 2]` as a table inside a table."""
     if not isinstance(content, dict):
         return content
     flat = _dotted(content, "")
@@ -72,7 +72,7 @@ def nest(values: dict[str, Any]) -> Content:
 
 
 def cells(grid: dict[str, GridFactor]) -> Iterator[GridCell]:
-    """A cell's weight is the product of its factors' shares. An empty grid has one cell that changes nothing."""
+    """Every combination of values, weighted by the product of their shares. An empty grid has one cell."""
     short = [key.rpartition(".")[2] for key in grid]
     labels = short if len(set(short)) == len(short) else list(grid)
     for places in product(*(range(len(factor.values)) for factor in grid.values())):

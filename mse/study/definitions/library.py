@@ -18,7 +18,7 @@ class StudyLibrary:
 
     @classmethod
     def around(cls, path: Path | None = None) -> "StudyLibrary":
-        """The study that holds a file, then the current folder, then the bundled files."""
+        """Look first in the study that holds a file, then in the current folder, and then among the bundled files."""
         folders = [] if path is None else [path.parent, *path.resolve().parents[1:3]]
         own = [
             folder for folder in folders if any((folder / part).is_dir() for part in (MODELS, PROCEDURES, SCENARIOS))
@@ -26,7 +26,7 @@ class StudyLibrary:
         return cls((*(folder for folder in own[:1] if not folder.samefile(BUNDLED)), Path(), BUNDLED))
 
     def files(self, folder: str) -> dict[str, Path]:
-        """Every name in a folder such as `procedures` or `operating_models/gom-cod`, with its nearest file."""
+        """The files of a folder such as `procedures`, by name. A user's file hides a bundled one of the same name."""
         found: dict[str, Path] = {}
         for root in self.roots:
             for suffix in (".toml", ".py") if folder == PROCEDURES else (".toml",):
@@ -70,9 +70,8 @@ class StudyLibrary:
         if stock in self.stocks() and (beside is not None or not Path(stock, MODELS).is_dir()):
             return self.files(f"{MODELS}/{stock}")
         for path in (Path(stock),) if beside is None else (beside.parent / stock, Path(stock)):
-            files = (
-                [path] if path.is_file() else [*sorted(path.glob("*.toml")), *sorted(path.glob(f"{MODELS}/*/*.toml"))]
-            )
+            inside = [*sorted(path.glob("*.toml")), *sorted(path.glob(f"{MODELS}/*/*.toml"))]
+            files = [path] if path.is_file() else inside
             if len({file.parent for file in files}) > 1:
                 raise InputError(f"{path}: this study has several stocks. Give the folder of one of them.")
             if files:
@@ -88,7 +87,7 @@ class StudyLibrary:
                 stock, _, name = name.rpartition("/") if not name.endswith(".toml") else ("", "", name)
                 place = f"{MODELS}/{stock or child.resolve().parent.name}"
             siblings = [] if folder == MODELS and stock else [child.parent / f"{name}.toml"]
-            # A file may extend the one that it hides, so it is never its own parent.
+            # A user's file may extend the bundled file of the same name, so a file is never taken as its own parent.
             for candidate in [*siblings, *(root / place / f"{name}.toml" for root in self.roots)]:
                 if candidate.is_file() and not candidate.samefile(child):
                     return candidate

@@ -36,7 +36,7 @@ class ScenarioFile(Appraisal):
         BeforeValidator(lambda value: dict.fromkeys(map(str, value), 1.0) if isinstance(value, list) else value),
     ]
     grid: Grid = {}
-    """Each model of the reference set is crossed with these settings."""
+    """Each model of the reference set is run with every combination of these settings."""
     robustness: list[str] = []
     procedures: list[str] = Field(min_length=1)
     adjust: dict[str, Content] = {}
@@ -88,9 +88,8 @@ class Scenario:
         for name, weight in self.settings.reference_set.items():
             for cell in cells(self.settings.grid):
                 label = _label(name) + cell.suffix
-                documents[label] = self.model_document(name, "reference_set").overlaid(
-                    f"{self.path}: grid", cell.changes
-                )
+                document = self.model_document(name, "reference_set")
+                documents[label] = document.overlaid(f"{self.path}: grid", cell.changes)
                 weights[label] = weight * cell.weight
         documents |= {_label(name): self.model_document(name, "robustness") for name in self.settings.robustness}
         if chosen:
@@ -99,19 +98,17 @@ class Scenario:
             raise InputError(
                 f"{documents[POOLED].origin}: '{POOLED}' is the name of the pooled results. Rename the file."
             )
-        return {name: ModelDefinition.load(name, document) for name, document in documents.items()}, {
-            name: weight for name, weight in weights.items() if name in documents
-        }
+        models = {name: ModelDefinition.load(name, document) for name, document in documents.items()}
+        return models, {name: weight for name, weight in weights.items() if name in models}
 
     def model_document(self, name: str | None, key: str | None) -> SettingsDocument:
-        """With no name, the first model of the reference set. `key` is where the scenario gave the name."""
+        """The named model's settings, or the reference case's. `key` is the scenario's key that gave the name."""
         name = name or next(iter(self.settings.reference_set))
-        with self._naming("stock"):
+        with self._naming_the_source("stock"):
             files = self.library.models(self.settings.stock, self.path)
-        with self._naming(key, "--model"):
-            path = files.get(name) or self.library.find(
-                f"{MODELS}/{self.settings.stock}", name, self.path if key else None
-            )
+        with self._naming_the_source(key, "--model"):
+            folder = f"{MODELS}/{self.settings.stock}"
+            path = files.get(name) or self.library.find(folder, name, self.path if key else None)
         defaults = {"future": self.settings.future} if self.settings.future else {}
         return self.library.document(MODELS, path).underlaid(str(self.path), defaults)
 
@@ -123,11 +120,10 @@ class Scenario:
         for name in self.settings.adjust:
             if name not in listed and name not in self.library.files(PROCEDURES):
                 raise InputError(f"{self.path}: adjust.{name}: there is no such procedure. {choices(name, listed)}")
-        pairs = (
-            chosen.items()
-            if isinstance(chosen, Mapping)
-            else [(_label(each), each) for each in chosen or self.settings.procedures]
-        )
+        if isinstance(chosen, Mapping):
+            pairs = list(chosen.items())
+        else:
+            pairs = [(_label(each), each) for each in chosen or self.settings.procedures]
         found: dict[str, CandidateProcedure] = {}
         for name, choice in pairs:
             for label, candidate in self._candidates(name, choice, None if chosen else "procedures").items():
@@ -138,9 +134,8 @@ class Scenario:
     def _candidates(self, name: str, choice: ProcedureChoice, key: str | None) -> dict[str, CandidateProcedure]:
         if key is None and isinstance(choice, str) and "=" in choice and choice in (own := self.procedures()):
             return {name: own[choice]}
-        document = self._procedure_document(choice, key).overlaid(
-            f"{self.path}: adjust.{name}", self.settings.adjust.get(name, {})
-        )
+        adjustments = self.settings.adjust.get(name, {})
+        document = self._procedure_document(choice, key).overlaid(f"{self.path}: adjust.{name}", adjustments)
         variants = {
             name + cell.suffix: document.without("grid").overlaid(f"{document.origin}: grid", cell.changes)
             for cell in cells(document.validate(_GridOnly).grid)
@@ -150,28 +145,21 @@ class Scenario:
     def _procedure_document(self, choice: ProcedureChoice, key: str | None) -> SettingsDocument:
         if callable(choice):
             description = (choice.__doc__ or "").strip().partition("\n")[0]
-            return SettingsDocument(
-                ((name_of(choice), {"description": description, "rule": {"kind": "python", "function": choice}}),)
-            )
+            content = {"description": description, "rule": {"kind": "python", "function": choice}}
+            return SettingsDocument(((name_of(choice), content),))
         file, function = _split_function(str(choice))
         listed = {_label(name): name for name in self.settings.procedures}
         if key is None and listed.get(str(choice), choice) != choice:
             return self._procedure_document(listed[str(choice)], "procedures")
-        with self._naming(key, "--procedure"):
+        with self._naming_the_source(key, "--procedure"):
             path = self.library.find(PROCEDURES, file, self.path if key else None)
         if path.suffix != ".py":
             return self.library.document(PROCEDURES, path)
-        return SettingsDocument(
-            (
-                (
-                    str(path),
-                    {"rule": {"kind": "python", "file": str(path)} | ({"function": function} if function else {})},
-                ),
-            )
-        )
+        rule = {"kind": "python", "file": str(path)} | ({"function": function} if function else {})
+        return SettingsDocument(((str(path), {"rule": rule}),))
 
     @contextmanager
-    def _naming(self, key: str | None, option: str = "") -> Iterator[None]:
+    def _naming_the_source(self, key: str | None, option: str = "") -> Iterator[None]:
         """Say where a name that cannot be found was given."""
         try:
             yield

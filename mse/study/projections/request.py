@@ -1,4 +1,4 @@
-"""What a projection is asked to do, and the world in which it does it."""
+"""The options of a projection, and the simulated futures that they call for."""
 
 import math
 import re
@@ -21,7 +21,7 @@ _USUAL_YEARS = 10
 
 
 def _amount(value: Any) -> float:
-    """A finite number, from itself or from its text. Anything else is NaN."""
+    """The value as a finite number, or NaN if it is not one."""
     try:
         return float(value) if math.isfinite(float(value)) else math.nan
     except (TypeError, ValueError):
@@ -96,7 +96,7 @@ class ProjectionRequest(Settings):
         replicates = np.arange(1 if self.deterministic else self.replicates, dtype=np.int64)
         world = SimulatedWorld(model.operating_model(), self.seed, replicates, last)
         with model.document.naming_the_file():
-            # Working out the futures now lets a fault in their settings name the file that gave them.
+            # The future conditions are worked out here, so that an error in their settings can name its file.
             _ = world.conditions
         return world
 

@@ -21,13 +21,13 @@ from mse.study.runs.workers import as_finished
 
 Outcome = TypeVar("Outcome")
 
-# Each replicate of a refitted assessment keeps a square matrix, and is slow enough to need no company.
-_BLOCK = {False: 2000, True: 50}
+# Blocks are small when a procedure refits an assessment, which is slow and keeps a matrix for each replicate.
+_BLOCK_SIZE = {False: 2000, True: 50}
 
 
 @dataclass(frozen=True)
 class ReplicateBlock:
-    """One model's worlds for some replicates, and the procedures to test in them."""
+    """Some replicates of one operating model, and the procedures to test in them."""
 
     model: OperatingModel
     replicates: range
@@ -44,9 +44,8 @@ class ReplicateBlock:
         history, past = world.history, len(world.history.years)
         groups = {name: within(history.ages, ages) for name, ages in self.age_groups.items()}
         series = {"ssb": history.ssb, "f": history.f, "recruits": history.recruits, "catch": history.catch}
-        series |= {name: history.biomass(ages) for name, ages in groups.items()} | {
-            "dynamic_ssb0": world.unfished_ssb[:, :past]
-        }
+        series |= {name: history.biomass(ages) for name, ages in groups.items()}
+        series["dynamic_ssb0"] = world.unfished_ssb[:, :past]
         futures = {
             name: self._simulate(world, name, groups) | {"dynamic_ssb0": world.unfished_ssb[:, past:]}
             for name in self.procedures
@@ -77,23 +76,19 @@ class BlockResult:
     def trajectories(self, procedure: str, schedule: ManagementSchedule) -> Trajectories:
         future, blank = self.futures[procedure], np.full((len(self.replicates), len(self.past_years)), np.nan)
         series = OnDemand(list(future), lambda name: np.hstack([self.history.get(name, blank), future[name]]))
-        return Trajectories(
-            np.concatenate([self.past_years, self.future_years]),
-            (schedule.first_year, schedule.last_year),
-            series,
-            self.points,
-        )
+        years = np.concatenate([self.past_years, self.future_years])
+        return Trajectories(years, (schedule.first_year, schedule.last_year), series, self.points)
 
 
 def split_into_blocks(replicates: range, procedures: Iterable[Procedure]) -> list[range]:
     """Blocks of nearly equal size. No result depends on where the cuts fall."""
-    largest = _BLOCK[any(procedure.estimator.refits for procedure in procedures)]
+    largest = _BLOCK_SIZE[any(procedure.estimator.refits for procedure in procedures)]
     size = math.ceil(len(replicates) / math.ceil(len(replicates) / largest))
     return [replicates[start : start + size] for start in range(0, len(replicates), size)]
 
 
 def worker_count(jobs: int | None, blocks: list[ReplicateBlock]) -> int:
-    """Every core by default, unless the work would be over before the workers had started."""
+    """The number of workers. The default is every core, or one for a run too short to repay starting them."""
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"--jobs: {jobs} is not a number of workers. Give 1 or more, or -1 for every core.")
     cost = sum(

@@ -48,7 +48,7 @@ def measure_errors(folder: Path, procedure: str) -> AssessmentErrors:
 
 
 def summarise(logs: Array, weights: Vector, interval: int) -> AssessmentErrors:
-    """From log errors by (model, replicate, year), which are NaN between assessments."""
+    """The bias, sigma and autocorrelation of log errors by (model, replicate, year), NaN between assessments."""
 
     def mean(values: Array) -> float:
         known = np.isfinite(values)
@@ -58,8 +58,7 @@ def summarise(logs: Array, weights: Vector, interval: int) -> AssessmentErrors:
 
     centre = mean(logs)
     variance = mean((logs - centre) ** 2)
-    correlation = (
-        mean((logs[..., interval:] - centre) * (logs[..., :-interval] - centre)) / variance if variance else 0.0
-    )
+    products = (logs[..., interval:] - centre) * (logs[..., :-interval] - centre)
+    correlation = mean(products) / variance if variance else 0.0
     yearly = float(np.clip(correlation, 0.0, 0.999) ** (1 / interval))
     return AssessmentErrors(*(round(value, 4) for value in (float(np.exp(centre)), variance**0.5, yearly)))

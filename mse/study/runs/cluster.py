@@ -66,7 +66,7 @@ def _backend(client: Any) -> Any:
 
     class Backend(DaskDistributedBackend):  # type: ignore[misc]
         def effective_n_jobs(self, n_jobs: int) -> int:
-            """joblib would do the work itself for a cluster of one, and starve workers that join later."""
+            """Report many workers, or joblib would bypass a cluster of one and give no tasks to late arrivals."""
             return max(sum(client.nthreads().values()), n_jobs, _FEWEST_IN_FLIGHT)
 
         def submit(self, calls: BatchedCalls, callback: Callable[[Any], None]) -> Any:

@@ -26,7 +26,7 @@ class RunPlan:
     scenario: Scenario
     models: dict[str, ModelDefinition]
     weights: dict[str, float]
-    """Of the models in the reference set."""
+    """The weights of the models in the reference set."""
     candidates: dict[str, CandidateProcedure]
     assessed: dict[str | None, ModelDefinition]
     """The models whose assumptions the procedures' assessments use."""
@@ -53,7 +53,7 @@ class RunPlan:
 
     @classmethod
     def of_one(cls, scenario: Scenario, models: Sequence[str] | None, procedure: ProcedureChoice) -> "RunPlan":
-        """For one procedure, in some chosen models or else in the reference set alone."""
+        """A plan for one procedure, in the chosen models or else in those of the reference set."""
         plan = cls.of(scenario, models or list(scenario.models()[1]), [procedure])
         if len(plan.candidates) > 1:
             raise InputError(f"--procedure: this is a grid. Name one of: {', '.join(plan.candidates)}.")
@@ -102,7 +102,7 @@ class Evaluation:
     models: dict[str, OperatingModel]
     procedures: dict[str, Procedure]
     fits: dict[str | None, FittedModel]
-    """Of the models whose assumptions the procedures' assessments use."""
+    """The fits of the models whose assumptions the procedures' assessments use."""
 
     @property
     def age_groups(self) -> dict[str, tuple[int, int] | None]:
@@ -119,7 +119,7 @@ class Evaluation:
         ]
 
     def rehearse(self) -> None:
-        """One replicate of the first decision: it finds bad settings early, and compiles before the workers start."""
+        """Simulate the first decision in one replicate, to find bad settings and to compile before workers start."""
         for block in self.blocks(range(1)):
             model, short = block.model, block.schedule.model_copy(update={"last_year": block.schedule.first_year})
             self.plan.check_against(model)

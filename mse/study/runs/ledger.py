@@ -37,7 +37,7 @@ _MAY_GROW = ("models", "procedures", "assessment_models", "replicates")
 
 
 class RunContents:
-    """A plan's series, each with a key: a hash of everything that its numbers and its columns depend on."""
+    """The series that a run will store, each with a key: a hash of everything that its values depend on."""
 
     def __init__(self, plan: RunPlan) -> None:
         self.plan, self.resolved = plan, plan.resolved()
@@ -49,23 +49,20 @@ class RunContents:
         shared = [software(), self.resolved["seed"], self.resolved["management"], self.biomass_columns]
         self.keys: dict[StoredSeries, str] = {}
         for model, settings in self.resolved["models"].items():
-            world = digest([shared, _without_words(settings)])
-            inputs: dict[StoredSeries, object] = {
-                StoredSeries(HISTORY, model): None,
-                StoredSeries(REPLICATES, model): None,
-            }
+            world = digest([shared, _without_descriptions(settings)])
+            inputs: dict[StoredSeries, object] = {StoredSeries(table, model): None for table in (HISTORY, REPLICATES)}
             inputs |= {StoredSeries(TRAJECTORIES, model, name): self._inputs_of(name) for name in plan.candidates}
             self.keys |= {series: digest([series, world, own])[:16] for series, own in inputs.items()}
 
     def includes(self, folder: Path, replicates: int) -> bool:
-        """Whether a run of this size would lose nothing of the folder's run, finished or not."""
+        """Whether this run, with this many replicates, includes all that the folder holds, finished or not."""
         keys = set(self.keys.values())
         if not all(part.key in keys and part.replicates.stop <= replicates for part in parts_in(folder / PARTS)):
             return False
         return kind_in(folder) is None or self.finished_replicates(folder, replicates) is not None
 
     def finished_replicates(self, folder: Path, most: int) -> int | None:
-        """The size of the folder's finished run, if this is the same run or a larger one."""
+        """The number of replicates in the folder's finished run, or None if this run does not include that one."""
         with suppress(InputError, KeyError):
             record = read_record(folder, "run")
             scenario = record["scenario"]
@@ -81,7 +78,7 @@ class RunContents:
 
     def _inputs_of(self, procedure: str) -> list[object]:
         assessed = [self.resolved["assessment_models"][name or ""] for name in self.assessed_models(procedure)]
-        return [*map(_without_words, [self.resolved["procedures"][procedure], *assessed]), self.surveys]
+        return [*map(_without_descriptions, [self.resolved["procedures"][procedure], *assessed]), self.surveys]
 
 
 @dataclass(frozen=True)
@@ -103,7 +100,7 @@ class BlockTask:
 
 
 class RunLedger:
-    """The intact parts of some work in a folder: those of its finished run, and those stored since."""
+    """Keeps track of the undamaged parts of a run in a folder: those of its finished run, and any stored since."""
 
     def __init__(self, work: RunContents, folder: Path) -> None:
         self.work, self.folder = work, folder
@@ -117,7 +114,7 @@ class RunLedger:
                     self._parts[series_of[part.key]].append(part)
 
     def match_fits(self, evaluation: Evaluation) -> None:
-        """Drop what came from other fits of the same inputs, as another machine's may differ in the last digits."""
+        """Drop the parts that came from other fits, since a fit on another machine may differ in its last digits."""
         models = {name: _fit_hash(each.fit, each.uncertainty) for name, each in evaluation.models.items()}
         assessed = {name: _fit_hash(fit) for name, fit in evaluation.fits.items()}
         for series, parts in self._parts.items():
@@ -140,16 +137,15 @@ class RunLedger:
                 each for each in own if any(found.estimator.refits for found in _procedures(block, [each]).values())
             ]
             for group in filter(None, ([each for each in own if each not in slow], slow)):
-                for span, lacking in self._gaps(
-                    group, split_into_blocks(range(replicates), _procedures(block, group).values())
-                ):
+                blocks = split_into_blocks(range(replicates), _procedures(block, group).values())
+                for span, lacking in self._gaps(group, blocks):
                     past = tuple(each for each in lacking if each.procedure is None)
                     part = replace(block, replicates=span, procedures=_procedures(block, lacking))
                     tasks.append(BlockTask(part, past, self.work.surveys))
         return tasks
 
     def add(self, replicates: range, files: dict[StoredSeries, bytes]) -> None:
-        """A file gets its name only once it is whole. Its checksum catches what a power cut may leave."""
+        """Store a block. Each file is named only once it is complete, with a checksum to reveal later damage."""
         folder, unnamed = self.folder / PARTS, self.folder / PARTS / "writing"
         folder.mkdir(exist_ok=True)
         for series, content in files.items():
@@ -163,7 +159,7 @@ class RunLedger:
             self._added.add(part.path)
 
     def assemble(self, stage: Path, store: TrajectoryStore, replicates: int) -> None:
-        """Lay out a run of this size. Links cost no space, and leave the earlier results whole."""
+        """Gather the run's files in `stage`, as hard links, which take no space and leave earlier results whole."""
         for table in _TABLES:
             shutil.rmtree(stage / table, ignore_errors=True)
             (stage / table).mkdir()
@@ -193,7 +189,7 @@ class RunLedger:
         return chosen
 
     def _gaps(self, group: list[StoredSeries], blocks: list[range]) -> Iterator[tuple[range, list[StoredSeries]]]:
-        """The blocks, cut again wherever what is missing changes, each with the series that lack it."""
+        """The ranges of replicates that are still to be simulated, each with the series that lack it."""
         missing = np.array([self.missing(series, blocks[-1].stop) for series in group])
         changes = np.flatnonzero(np.diff(missing).any(axis=0)) + 1
         for start, stop in pairwise(sorted({0, *changes.tolist(), *(block.stop for block in blocks)})):
@@ -210,5 +206,5 @@ def _procedures(block: ReplicateBlock, group: list[StoredSeries]) -> dict[str, P
     return {each.procedure: block.procedures[each.procedure] for each in group if each.procedure is not None}
 
 
-def _without_words(settings: dict[str, Any]) -> dict[str, Any]:
+def _without_descriptions(settings: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in ("description", "note")}

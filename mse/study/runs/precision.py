@@ -14,14 +14,14 @@ from mse.study.runs.results import StoredRun
 
 DEFAULT_MOST = 10_000
 
-# An error is itself an estimate. So aim a little beyond the target, and do not trust a small run for a long leap.
-_MARGIN, _LONGEST_LEAP = 1.1, 10
+# A standard error is itself an estimate, so a run aims a little past the target and grows at most tenfold at a time.
+_MARGIN, _MOST_GROWTH = 1.1, 10
 
 
 @dataclass(frozen=True)
 class Precision:
     target: float
-    """For the standard error of every objective under every model and procedure, in its statistic's units."""
+    """The Monte Carlo standard error that every objective must be under, in the units of its statistic."""
     most: int
 
     @classmethod
@@ -44,12 +44,12 @@ class Precision:
         return cls(float(target), int(most))
 
     def next_size(self, run: StoredRun) -> int:
-        """The run's own size if it is precise enough. Errors fall as 1/√n, so n (error / target)² should do."""
+        """The replicates needed, given that errors fall as 1/√n. It is the present number if that is enough."""
         error = max(_errors(run).error, default=0.0)
         if error < self.target:
             return run.replicates
-        leap = min(_MARGIN * min(error / self.target, _LONGEST_LEAP) ** 2, _LONGEST_LEAP)
-        return min(math.ceil(run.replicates * leap), self.most)
+        growth = min(_MARGIN * min(error / self.target, _MOST_GROWTH) ** 2, _MOST_GROWTH)
+        return min(math.ceil(run.replicates * growth), self.most)
 
     def outcome(self, run: StoredRun) -> dict[str, Any]:
         errors = _errors(run)

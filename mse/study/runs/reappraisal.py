@@ -1,4 +1,4 @@
-"""Stored runs judged afresh, alone or side by side, with no new simulation."""
+"""Working out new statistics from one or more stored runs, with no new simulation."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,7 @@ class ReappraisedRun(StoredRun):
     """Reads the trajectories of stored runs, and keeps its own tables in another folder.
 
     Runs that share models are compared on those models. Runs that share none add their models together, for the
-    procedures that they share. What a reader must know of this is added to the assumptions.
+    procedures that they share. Anything that makes the comparison less than fair is listed as a caution.
     """
 
     def __init__(self, folder: Path, runs: Sequence[StoredRun], scenario: str | Path | None) -> None:
@@ -50,7 +50,7 @@ class ReappraisedRun(StoredRun):
         return list(dict.fromkeys(procedure for _, procedure in self._sources))
 
     def _worlds(self, procedure: str) -> list[object]:
-        """All that decides a procedure's futures, and its past."""
+        """The seed, models and early catches, which together decide the futures in which a procedure was tested."""
         return [
             (run.scenario["seed"], run.scenario["models"][model], run.scenario["management"]["catches"])
             for (model, name), (run, _) in self._sources.items()
@@ -58,14 +58,14 @@ class ReappraisedRun(StoredRun):
         ]
 
     def _record(self, runs: Sequence[StoredRun], appraisal: dict[str, Any]) -> dict[str, Any]:
-        homes: dict[str, StoredRun] = {}
+        run_of_model: dict[str, StoredRun] = {}
         for (model, _), source in self._sources.items():
-            homes.setdefault(model, source.run)
-        procedures = {label: self._sources[next(iter(homes)), label] for label in self._procedures}
-        weights = {name: weight for name, weight in runs[0].scenario["reference_set"].items() if name in homes}
+            run_of_model.setdefault(model, source.run)
+        procedures = {label: self._sources[next(iter(run_of_model)), label] for label in self._procedures}
+        weights = {name: weight for name, weight in runs[0].scenario["reference_set"].items() if name in run_of_model}
         assumptions = dict.fromkeys(sentence for run in runs for sentence in run.scenario["assumptions"])
         scenario = {
-            "models": {name: run.scenario["models"][name] for name, run in homes.items()},
+            "models": {name: run.scenario["models"][name] for name, run in run_of_model.items()},
             "procedures": {label: run.scenario["procedures"][name] for label, (run, name) in procedures.items()},
             "reference_set": {name: weight / sum(weights.values()) for name, weight in weights.items()},
             "replicates": min(run.replicates for run in runs),
@@ -73,7 +73,7 @@ class ReappraisedRun(StoredRun):
         }
         return {
             "scenario": runs[0].scenario | appraisal | scenario,
-            "models": {name: run.record["models"][name] for name, run in homes.items()},
+            "models": {name: run.record["models"][name] for name, run in run_of_model.items()},
             "truth_labels": {label: run.record["truth_labels"][name] for label, (run, name) in procedures.items()},
             "runs": [{"name": name, "seed": run.scenario["seed"]} for name, run in _named(runs).items()],
             "cautions": list(self._cautions(runs)),
@@ -98,18 +98,15 @@ class ReappraisedRun(StoredRun):
             stored = run.sample(model, procedure, self.columns(), 1)
             for name, statistic in self.statistics.items():
                 if statistic.column not in stored.series:
-                    raise SettingError(
-                        f"statistics.{name}",
-                        f"{run.folder} has no biomass at these ages. Run the scenario again with this statistic.",
-                    )
+                    problem = f"{run.folder} has no biomass at these ages. Run the scenario again with this statistic."
+                    raise SettingError(f"statistics.{name}", problem)
                 statistic.check_years(f"statistics.{name}", model, int(stored.years[0]))
 
 
 def _appraisal_document(run: StoredRun, scenario: str | Path | None) -> SettingsDocument:
-    """A whole scenario replaces the run's appraisal. A file with only an appraisal's keys changes it."""
-    stored = SettingsDocument(
-        ((str(run.folder / "run.json"), run.appraisal.model_dump(mode="json", exclude_defaults=True)),)
-    )
+    """The statistics and objectives to use. A scenario replaces the run's own, and a partial file amends them."""
+    appraisal = run.appraisal.model_dump(mode="json", exclude_defaults=True)
+    stored = SettingsDocument(((str(run.folder / "run.json"), appraisal),))
     if scenario is None:
         return stored
     try:
@@ -121,17 +118,17 @@ def _appraisal_document(run: StoredRun, scenario: str | Path | None) -> Settings
 
 
 def _check_alike(runs: Sequence[StoredRun]) -> None:
-    def frame(run: StoredRun) -> dict[str, object]:
+    def must_match(run: StoredRun) -> dict[str, object]:
         return {"managed years": run.managed, "units": run.scenario["models"][run.models[0]]["units"]}
 
     for run in runs[1:]:
-        for what, value in frame(run).items():
-            if value != frame(runs[0])[what]:
+        for what, value in must_match(run).items():
+            if value != must_match(runs[0])[what]:
                 raise InputError(f"{run.folder}: its {what} differ from those of {runs[0].folder}. Report on it alone.")
 
 
 def _named(runs: Sequence[StoredRun]) -> dict[str, StoredRun]:
-    """By their folders' names, which are numbered if any are the same."""
+    """The runs by the names of their folders, which are numbered if any are the same."""
     names = [run.folder.resolve().name for run in runs]
     if len(set(names)) < len(names):
         names = [f"{name} {number}" for number, name in enumerate(names, 1)]

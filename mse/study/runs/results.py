@@ -26,6 +26,8 @@ TABLES = ("statistics", "objectives", "failures", "viewpoints", "estimators")
 SAMPLE = 5000
 """The most replicates that are held whole at once, for figures and for the estimators' errors."""
 
+_FALLBACK_COUNTS = [failure.replace(" ", "_") for failure in FAILURES[1:]]
+_FAILURE_COUNTS = [*_FALLBACK_COUNTS, "years_uncaught", "replicates_uncaught", "replicates_uncaught_before"]
 # These tables may have no rows to take their columns from.
 _COLUMNS = {
     "objectives": ["model", "procedure", "objective", "statistic", "value", "mc_se", "bound", "threshold", "verdict"],
@@ -35,7 +37,7 @@ _COLUMNS = {
 
 
 class StoredRun:
-    """A run's record and files, with the working parts that reports need."""
+    """A stored run's record and files, from which its tables and reports are made."""
 
     def __init__(self, folder: Path, record: dict[str, Any]) -> None:
         self.folder, self.record, self.scenario = folder, record, record["scenario"]
@@ -50,7 +52,7 @@ class StoredRun:
 
     @cached_property
     def groups(self) -> dict[str, dict[str, float]]:
-        """The weights behind each name in the `model` column. The first group is the one that decides."""
+        """The models and weights behind each name in the `model` column. Procedures are judged on the first."""
         weights = self.scenario["reference_set"]
         return ({POOLED: weights} if len(weights) > 1 else {}) | {
             name: {name: 1.0} for name in [*weights, *self.models]
@@ -66,7 +68,7 @@ class StoredRun:
 
     @property
     def candidates(self) -> list[str]:
-        """The procedures that could be adopted: all but the yardsticks that know the truth."""
+        """The procedures that could be adopted, which are all but those with perfect knowledge of the stock."""
         return [name for name in self.procedures if self.record["truth_labels"][name] != "perfect knowledge"]
 
     @property
@@ -76,7 +78,7 @@ class StoredRun:
         return [name for name, kind in kinds.items() if kind not in ("indices", "perfect")]
 
     def futures_of(self, procedure: str) -> int:
-        """Procedures with the same number met the same futures, as all do within one run."""
+        """A number that is shared by procedures tested in the same futures, as all within one run are."""
         return 0
 
     def weights(self, group: str) -> Vector:
@@ -105,7 +107,8 @@ class StoredRun:
     def measure(self, procedure: str) -> tuple[dict[str, dict[str, Array]], list[dict[str, Any]]]:
         """Each statistic's values by model and replicate, and each model's count of failures."""
         values: dict[str, dict[str, Array]] = {name: {} for name in self.statistics}
-        failures = []
+        interval, failures = self.scenario["procedures"][procedure]["interval"], []
+        decisions = self.replicates * len(range(self.schedule.first_year, self.schedule.last_year + 1, interval))
         for model in self.models:
             parts, counts = [], np.zeros(len(FAILURES) + 3, dtype=np.int64)
             for block in self.trajectories(model, procedure, [*self.columns(), "failure", "shortfall"]):
@@ -113,27 +116,8 @@ class StoredRun:
                 counts += _count_failures(block)
             for name, column in zip(self.statistics, zip(*parts, strict=True), strict=True):
                 values[name][model] = np.concatenate(column)
-            decisions = self.replicates * len(
-                range(
-                    self.schedule.first_year,
-                    self.schedule.last_year + 1,
-                    self.scenario["procedures"][procedure]["interval"],
-                )
-            )
-            labels = [
-                *(failure.replace(" ", "_") for failure in FAILURES[1:]),
-                "years_uncaught",
-                "replicates_uncaught",
-                "replicates_uncaught_before",
-            ]
-            failures.append(
-                {
-                    "model": model,
-                    "procedure": procedure,
-                    "decisions": decisions,
-                    **dict(zip(labels, counts[1:].tolist(), strict=True)),
-                }
-            )
+            found = dict(zip(_FAILURE_COUNTS, counts[1:].tolist(), strict=True))
+            failures.append({"model": model, "procedure": procedure, "decisions": decisions, **found})
         return values, failures
 
     def write_tables(self) -> None:
@@ -141,7 +125,6 @@ class StoredRun:
             write_csv(table, self.folder / f"{name}.csv")
 
     def tabulate(self) -> dict[str, pd.DataFrame]:
-        """Every table, from the trajectories."""
         measured: dict[str, dict[str, dict[str, Measured]]] = {group: {} for group in self.groups}
         rows: dict[str, list[dict[str, Any]]] = {name: [] for name in TABLES}
         for procedure in self.procedures:
@@ -159,7 +142,7 @@ class StoredRun:
                 rows["objectives"] += [
                     keys | self._judge(name, found[each.statistic]) for name, each in self.objectives.items()
                 ]
-            del values  # Or two procedures' values would be in memory at once.
+            del values  # This keeps only one procedure's values in memory at a time.
         for group, by_procedure in measured.items():
             rows["viewpoints"] += self._standings(group, {name: by_procedure[name] for name in self.candidates})
         order = {name: place for place, name in enumerate(self.groups)}
@@ -179,7 +162,7 @@ class StoredRun:
         ]
 
     def _estimation(self, counts: dict[str, Any]) -> Iterator[dict[str, Any]]:
-        """From one model and procedure's row of failures."""
+        """The rows of estimators.csv for one model and procedure, given their row of failures.csv."""
         converged = 1 - counts["not_converged"] / counts["decisions"]
         sample = self.sample(counts["model"], counts["procedure"], estimation.COLUMNS)
         for quantity, errors in estimation.relative_errors(sample).items():

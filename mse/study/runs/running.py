@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mse.simulation.recruitment import recruitment_variability as recruitment_spread
+from mse.simulation.recruitment import recruitment_variability
 from mse.study.progress import Progress, tracked
 from mse.study.runs.blocks import split_into_blocks, worker_count
 from mse.study.runs.cluster import connected
@@ -32,7 +32,7 @@ def run_plan(
     precision: Precision | None = None,
     scheduler: str | None = None,
 ) -> Path:
-    """Condition, simulate what the folder lacks, and then write the tables and, through `report`, the page."""
+    """Fit the models, simulate whatever the folder lacks, and write the tables. `report` then writes the page."""
     work, asked = RunContents(plan), plan.scenario.settings.replicates
     most, identity = precision.most if precision else asked, fingerprint(work.resolved)
     grows = partial(work.includes, replicates=most)
@@ -47,7 +47,7 @@ def run_plan(
         with _timed(seconds, "condition"):
             evaluation = plan.condition(progress)
         ledger.match_fits(evaluation)
-        require_room(ledger, most)  # Again, in case that left more to do.
+        require_room(ledger, most)  # Parts from other fits were dropped, so there may be more to store.
         while True:
             with _timed(seconds, "simulate"):
                 _simulate(evaluation, ledger, replicates, jobs, cluster, progress)
@@ -108,7 +108,7 @@ def _findings(evaluation: Evaluation) -> dict[str, Any]:
         warnings += model.uncertainty.warnings() if model.uncertainty else []
         found: dict[str, Any] = {"warnings": warnings, "running_surveys": model.running_surveys}
         if model.future.recruitment.source != "empirical":
-            found["recruitment_sigma"], found["recruitment_autocorrelation"] = recruitment_spread(
+            found["recruitment_sigma"], found["recruitment_autocorrelation"] = recruitment_variability(
                 model.future.recruitment, model.fit.best
             )
         models[name] = found

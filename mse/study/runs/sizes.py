@@ -8,7 +8,7 @@ from mse.study.runs.store import HISTORY, REPLICATES, StoredSeries
 
 MOST_REPLICATES = 1_000_000
 MOST_VALUES = 80_000_000
-"""One procedure's statistics, by model and replicate, are held in memory together, and copied once to pool."""
+"""The most values of one procedure's statistics, by model and replicate, which are all held in memory at once."""
 
 _BYTES_PER_NUMBER = 8
 _FILE_OVERHEAD, _REPORT = 10_000, 5_000_000
@@ -18,9 +18,9 @@ def require_room(ledger: RunLedger, replicates: int) -> None:
     work = ledger.work
     whole = replicates * sum(bytes_per_replicate(work, series) for series in work.keys)
     run = f"a run of {replicates:,} replicates would take about {_in_words(whole)}"
-    cure = "Ask for fewer replicates, models or procedures"
+    remedy = "Ask for fewer replicates, models or procedures"
     if replicates > (most := min(MOST_REPLICATES, MOST_VALUES // _values_per_replicate(work))):
-        raise InputError(f"{run}, and the limit for this scenario is {most:,} replicates. {cure}.")
+        raise InputError(f"{run}, and the limit for this scenario is {most:,} replicates. {remedy}.")
     needed = _REPORT + sum(
         _FILE_OVERHEAD + int(ledger.missing(series, replicates).sum()) * bytes_per_replicate(work, series)
         for series in work.keys
@@ -28,12 +28,12 @@ def require_room(ledger: RunLedger, replicates: int) -> None:
     if needed > (free := shutil.disk_usage(ledger.folder).free):
         raise InputError(
             f"{ledger.folder}: {run}. It needs {_in_words(needed)} more, and the disk has {_in_words(free)} free. "
-            f"{cure}, or choose another disk with --out."
+            f"{remedy}, or choose another disk with --out."
         )
 
 
 def bytes_per_replicate(work: RunContents, series: StoredSeries) -> int:
-    """Counts the columns that vary. Those that are constant or empty compress to almost nothing."""
+    """The size on disk, counting only the columns that vary. Constant or empty ones compress to almost nothing."""
     data, biomasses = work.plan.models[series.model].problem.data, len(work.biomass_columns)
     if series.table == REPLICATES:
         return 12 * _BYTES_PER_NUMBER

@@ -31,7 +31,7 @@ class StoredSeries(NamedTuple):
 
 
 class StoredPart(NamedTuple):
-    """A file. Its name gives its replicates, hashes of its inputs and of the fits behind it, and its checksum."""
+    """One Parquet file. Its name gives its replicates, hashes of its inputs and of the fits, and its checksum."""
 
     path: Path
     replicates: range
@@ -61,18 +61,15 @@ def parts_in(folder: Path) -> list[StoredPart]:
 
 def encode_past(block: BlockResult) -> dict[StoredSeries, bytes]:
     replicates = np.array(block.replicates)
-    return {
-        StoredSeries(HISTORY, block.model): _encode(
-            {"model": block.model}, _long(replicates, block.past_years, block.history)
-        ),
-        StoredSeries(REPLICATES, block.model): _encode(
-            {"model": block.model}, {"replicate": replicates, **block.points}
-        ),
+    tables = {
+        HISTORY: _long(replicates, block.past_years, block.history),
+        REPLICATES: {"replicate": replicates, **block.points},
     }
+    return {StoredSeries(name, block.model): _encode({"model": block.model}, each) for name, each in tables.items()}
 
 
 def encode_futures(block: BlockResult, surveys: list[str]) -> dict[StoredSeries, bytes]:
-    """`surveys` are those of every model, so that all files have the same columns."""
+    """A file's contents for each procedure. `surveys` lists every model's, so that all files have the same columns."""
     files = {}
     for procedure, series in block.futures.items():
         blank = np.full(series["ssb"].shape, np.nan)
@@ -86,7 +83,7 @@ def encode_futures(block: BlockResult, surveys: list[str]) -> dict[StoredSeries,
 
 
 class TrajectoryStore:
-    """Files are named by the places of their model and procedure in the run, since users' names may be anything."""
+    """A run's Parquet files. Models and procedures are numbered, since their names may not be valid file names."""
 
     def __init__(self, folder: Path, models: list[str], procedures: list[str]) -> None:
         self._folder, self._models, self._procedures = folder, models, procedures
@@ -96,18 +93,13 @@ class TrajectoryStore:
         own_name = "_".join(part.path.name.split("_")[-3:])
         return self._folder / series.table / f"{self._prefix(series)}_{own_name}"
 
-    def read(
-        self, model: str, replicates: range, procedure: str | None, columns: list[str] | None = None
-    ) -> BlockResult:
-        """Some replicates under one procedure, or their history alone."""
+    def read(self, model: str, replicates: range, procedure: str, columns: list[str] | None = None) -> BlockResult:
+        """The history and the future of some replicates under one procedure."""
         past_years, history = _wide(self._rows(StoredSeries(HISTORY, model), replicates, columns), len(replicates))
         table = self._rows(StoredSeries(REPLICATES, model), replicates, None)
         points: dict[str, Vector] = {name: table[name].to_numpy() for name in table.column_names if name not in _KEYS}
-        if procedure is None:
-            return BlockResult(model, replicates, past_years, past_years[:0], history, points, {})
-        years, future = _wide(
-            self._rows(StoredSeries(TRAJECTORIES, model, procedure), replicates, columns), len(replicates)
-        )
+        rows = self._rows(StoredSeries(TRAJECTORIES, model, procedure), replicates, columns)
+        years, future = _wide(rows, len(replicates))
         return BlockResult(model, replicates, past_years, years, history, points, {procedure: future})
 
     def _prefix(self, series: StoredSeries) -> str:
@@ -123,7 +115,7 @@ class TrajectoryStore:
         return found
 
     def _rows(self, series: StoredSeries, wanted: range, columns: list[str] | None) -> pa.Table:
-        """The files may have been cut at other replicates than these."""
+        """The rows for a range of replicates, which may span several files."""
         pieces, reached = [], wanted.start
         for part in self._parts[series.table, self._prefix(series)]:
             if reached in part.replicates and reached < wanted.stop:
@@ -168,11 +160,7 @@ def _long(replicates: Integers, years: Integers, series: dict[str, Matrix]) -> d
 
 def _wide(table: pa.Table, replicates: int) -> tuple[Integers, dict[str, Matrix]]:
     def numbers(name: str) -> Any:
-        column = table[name]
-        return (
-            (pc.index_in(column, pa.array(FAILURES)) if name == "failure" else column)
-            .to_numpy()
-            .reshape(replicates, -1)
-        )
+        column = pc.index_in(table[name], pa.array(FAILURES)) if name == "failure" else table[name]
+        return column.to_numpy().reshape(replicates, -1)
 
     return numbers("year")[0], {name: numbers(name) for name in table.column_names if name not in _KEYS}

@@ -24,7 +24,7 @@ _ATTEMPTS = 3
 def as_finished(
     tasks: Sequence[Callable[[], Outcome]], workers: int, cluster: Any = None
 ) -> Iterator[tuple[int, Outcome]]:
-    """Each task's place and outcome, as soon as it is ready. `cluster` is a joblib backend to use instead."""
+    """Yield each task's index and outcome as it finishes, using local workers or the joblib backend `cluster`."""
     if workers == 1 and cluster is None:
         yield from enumerate(task() for task in tasks)
         return
@@ -49,7 +49,7 @@ def release_workers() -> None:
 
 
 def _attempt(tasks: dict[int, Callable[[], Outcome]], workers: int, cluster: Any) -> Iterator[tuple[int, Outcome]]:
-    local = {"backend": "loky", "inner_max_num_threads": 1, "initializer": _follow, "initargs": (os.getpid(),)}
+    local = {"backend": "loky", "inner_max_num_threads": 1, "initializer": _watch_parent, "initargs": (os.getpid(),)}
     with parallel_config(**(local if cluster is None else {"backend": cluster})):
         parallel = Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
     # Tasks go as bytes. Arrays would be memory-mapped, arrive read-only, and make Numba compile every kernel again.
@@ -66,7 +66,7 @@ def _perform(place: int, task: bytes) -> tuple[int, Any]:
     return place, pickle.loads(task)()
 
 
-def _follow(parent: int) -> None:
+def _watch_parent(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive a parent that is killed."""
 
     def watch() -> None:
@@ -75,5 +75,5 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # Elsewhere an orphan's parent does not change.
+    if os.name == "posix":  # On Windows the parent's id does not change when it dies.
         threading.Thread(target=watch, daemon=True).start()

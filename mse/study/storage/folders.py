@@ -32,31 +32,26 @@ class ResultFolder:
 
 
 def fingerprint(inputs: object) -> str:
-    """The same for two pieces of work only if they would give the same results."""
+    """A hash of the inputs and the code. Two commands share it only if they would give the same results."""
     return digest([inputs, code_version(*_COMPUTING)])
 
 
 def software() -> dict[str, str]:
-    """The code that a stored or a distant block must have been computed by, if it is to join those computed here."""
+    """The versions of the code. A block that was stored, or run on another machine, is used only if they match."""
     return {"fisheries-mse": code_version(*_COMPUTING, "study")} | {name: _version(name) for name in _NUMERICAL}
 
 
 def choose_folder(
-    out: str | Path | None,
-    default: str,
-    identity: str,
-    *,
-    overwrite: bool,
-    grows: Callable[[Path], bool] | None = None,
+    out: str | Path | None, default: str, identity: str, *, overwrite: bool, grows: Callable[[Path], bool] | None = None
 ) -> Path:
-    """The folder asked for, or else the first of results/NAME, results/NAME-2, ... that holds nothing else.
+    """The folder asked for, or else the first of results/NAME, results/NAME-2, ... that holds no other results.
 
-    A run passes `grows`, which says whether it includes all of the run, finished or not, that a folder holds.
+    A run passes `grows`, which says whether the new run includes everything that a folder already holds.
     """
     if out is None:
         numbered = (Path("results") / (default if number == 1 else f"{default}-{number}") for number in count(1))
         for folder in numbered:
-            # Until a command at work has stored something, there is no telling what it is working on.
+            # A folder is passed over if another command is using it and has stored nothing yet that identifies its run.
             unknown = in_use(folder) and not has_parts(folder)
             if overwrite or (not unknown and _is_free(folder, identity, grows)):
                 return folder

@@ -27,9 +27,9 @@ class TakenError(InputError):
 
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
-    """A folder to write into. Only if all goes well do its files replace the earlier results.
+    """Yield a temporary folder, whose files replace the earlier results only if the command succeeds.
 
-    If not, all is removed but the files in PARTS, from which a run resumes.
+    If it fails they are removed. The finished blocks in PARTS are kept, so that a run can resume from them.
     """
     stage = folder / _STAGE
     with _locked(folder):
@@ -68,7 +68,7 @@ def has_parts(folder: Path) -> bool:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """The system releases the lock however the process ends. A swap that was cut short is completed first."""
+    """Lock a folder, and finish any swap that was interrupted. The lock is released however the process ends."""
     existed, lock = folder.exists(), FileLock(folder / _LOCK, timeout=0.2)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -93,7 +93,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 def in_use(folder: Path) -> bool:
-    """Whether another command is writing here. What a dead one left half swapped is put in order."""
+    """Whether another command is writing here. If one was killed while swapping in its files, that is finished."""
     try:
         if any((folder / name).exists() for name in (_LOCK, _UNFINISHED)):
             with _locked(folder):

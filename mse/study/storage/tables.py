@@ -17,7 +17,7 @@ _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula is led by an apostrophe."""
+    """Write a table. An apostrophe is put before any text that a spreadsheet would run as a formula."""
     guarded = _with_text(table, lambda text: f"'{text}" if _FORMULA.match(text) else text)
     guarded.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
 
@@ -26,12 +26,7 @@ def read_csv(path: Path) -> pd.DataFrame:
     """A table as `write_csv` was given it. Names stay text, even those such as NA or 1."""
     try:
         table: pd.DataFrame = pd.read_csv(
-            path,
-            encoding="utf-8",
-            dtype=dict.fromkeys(_NAMES, str),
-            keep_default_na=False,
-            na_values=[""],
-            **_EXACT,
+            path, encoding="utf-8", dtype=dict.fromkeys(_NAMES, str), keep_default_na=False, na_values=[""], **_EXACT
         )
     except (OSError, ValueError):
         raise InputError(f"{path}: this part of the results is missing or damaged. Run the command again.") from None

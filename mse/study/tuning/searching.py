@@ -56,7 +56,7 @@ class Tuning(ResultFolder):
 
 
 class Tuner:
-    """Seeks the most of the scenario's `maximise` statistic within some of its objectives."""
+    """Finds the settings that give the largest `maximise` statistic while meeting the chosen objectives."""
 
     def __init__(self, plan: RunPlan, tunable: Tunable, objectives: Sequence[str] | None, progress: Progress) -> None:
         self._plan, self._tunable, self._progress = plan, tunable, progress
@@ -114,7 +114,7 @@ class Tuner:
         )
 
     def _score(self, evaluation: Evaluation, trials: Trials, points: Matrix) -> list[Score]:
-        """An objective's shortfall counts as a share of its threshold, so that all are on one scale."""
+        """Score each point. A missed objective counts as a share of its threshold, so that all are on one scale."""
         self._progress("Tuning", len(self._tried), rounds(points.shape[1]))
         scores, rows = [], []
         for point, (measured, fallbacks) in zip(points, self._measure(evaluation, trials, points), strict=True):
@@ -130,19 +130,13 @@ class Tuner:
 
     def _performance(self, futures: str, trial: Trial) -> list[dict[str, Any]]:
         def row(statistic: str, objective: str = "") -> dict[str, Any]:
-            return {
-                "futures": futures,
-                "objective": objective,
-                "statistic": statistic,
-                **trial.statistics[statistic]._asdict(),
-            }
+            measured = trial.statistics[statistic]._asdict()
+            return {"futures": futures, "objective": objective, "statistic": statistic, **measured}
 
         rows = []
         for name, objective in self._objectives.items():
-            measured, probability = (
-                trial.statistics[objective.statistic],
-                self._settings.statistics[objective.statistic].is_probability,
-            )
+            measured = trial.statistics[objective.statistic]
+            probability = self._settings.statistics[objective.statistic].is_probability
             verdict = objective.verdict(measured, self._settings.replicates, probability=probability)
             rows.append(row(objective.statistic, name) | {"threshold": objective.threshold, "verdict": verdict})
         return [

@@ -13,7 +13,7 @@ from mse.performance.statistics import Statistic
 from mse.simulation.world import SimulatedWorld
 from mse.study.runs.blocks import ReplicateBlock, run_blocks
 
-# Worlds are kept from one round to the next only while they fit in about a gigabyte.
+# The simulated futures are kept between rounds for up to this many replicates, which take about a gigabyte.
 _MOST_KEPT = 20_000
 
 
@@ -22,7 +22,7 @@ class Trial(NamedTuple):
     fallbacks: int
 
 
-class _Part(NamedTuple):
+class _BlockValues(NamedTuple):
     values: dict[str, Array]
     fallbacks: int
 
@@ -56,7 +56,7 @@ class Trials:
             self._worlds[place] = world
         return world
 
-    def _pool(self, parts: tuple[_Part, ...]) -> Trial:
+    def _pool(self, parts: tuple[_BlockValues, ...]) -> Trial:
         measured = {}
         for name, statistic in self.statistics.items():
             values = np.concatenate([part.values[name] for part in parts])
@@ -67,11 +67,11 @@ class Trials:
 
 def _per_replicate(
     block: ReplicateBlock, world: SimulatedWorld | None = None, *, statistics: dict[str, Statistic]
-) -> list[_Part]:
+) -> list[_BlockValues]:
     world, parts = world or block.world(), []
     for name, procedure in block.procedures.items():
         result = replace(block, procedures={name: procedure}).run(world)
         trajectories = result.trajectories(name, block.schedule)
         values = {key: statistic.per_replicate(trajectories) for key, statistic in statistics.items()}
-        parts.append(_Part(values, int(np.count_nonzero(result.futures[name]["failure"]))))
+        parts.append(_BlockValues(values, int(np.count_nonzero(result.futures[name]["failure"]))))
     return parts

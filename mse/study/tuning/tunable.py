@@ -1,4 +1,4 @@
-"""A procedure with some settings left open, and its file once they are chosen."""
+"""A procedure with some settings to be tuned, and the file that is written once their values are chosen."""
 
 import math
 import os
@@ -21,11 +21,11 @@ from mse.study.definitions.scenario import CandidateProcedure
 class Tunable:
     document: SettingsDocument
     ranges: dict[str, tuple[float, float]]
-    """By dotted key."""
+    """The lowest and highest value of each setting, by its dotted key, such as rule.alpha."""
 
     @classmethod
     def of(cls, candidate: CandidateProcedure, given: Mapping[str, tuple[float, float] | None] | None) -> "Tunable":
-        """With the ranges given, or else those of the `[tune]` table. A bare name is a setting of the rule."""
+        """Use the ranges given, or else the `[tune]` table. A name with no dot is looked for in the rule too."""
         procedure, origin = candidate.procedure, candidate.document.origin
         declared, settings = flatten(procedure.tune), flatten(procedure.model_dump())
         prefix = "rule.parameters." if isinstance(procedure.rule, PythonRule) else "rule."
@@ -35,12 +35,12 @@ class Tunable:
             if key not in settings and not key.startswith("rule.parameters."):
                 raise InputError(f"{origin}: there is no setting '{key}' to tune. {choices(key, settings)}")
             if not _is_range(span := asked or declared.get(key)):
-                cure = f"Give the lowest and the highest value to try, as in --parameter {name}=0.5:2."
-                raise InputError(f"{origin}: tune.{key}: there is no valid range. {cure}")
+                remedy = f"Give the lowest and the highest value to try, as in --parameter {name}=0.5:2."
+                raise InputError(f"{origin}: tune.{key}: there is no valid range. {remedy}")
             ranges[key] = float(span[0]), float(span[1])
         if not ranges:
-            cure = "Add a [tune] table, or give --parameter NAME=LOW:HIGH."
-            raise InputError(f"{origin}: tune: nothing says what to vary. {cure}")
+            remedy = "Add a [tune] table, or give --parameter NAME=LOW:HIGH."
+            raise InputError(f"{origin}: tune: nothing says what to vary. {remedy}")
         return cls(candidate.document.without("tune"), ranges)
 
     def values(self, point: Vector) -> dict[str, float]:
@@ -50,7 +50,7 @@ class Tunable:
         return self._document(point).validate(Procedure)
 
     def as_toml(self, point: Vector, folder: Path, heading: str) -> str:
-        """A file that stands alone, to be saved in `folder`."""
+        """The tuned procedure as a complete TOML file, with its paths relative to `folder`."""
         content = self._document(point).content
         content["description"] = f"{content.get('description', '')} (tuned)".strip()
         rule = content["rule"] = dict(content["rule"])

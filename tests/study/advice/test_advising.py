@@ -88,7 +88,7 @@ def test_exceptional_circumstances_are_found_with_their_false_alarm_rate_and_pow
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [
-        (["--procedure", "f40-perfect"], "real data have none"),
+        (["--procedure", "f40-perfect"], "real data cannot give"),
         (["--procedure", "slope", "--year", 2015], "TAC for 2014 is needed"),
         (["--procedure", "slope", "--run", "nowhere"], "run.json"),
     ],

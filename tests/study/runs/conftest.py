@@ -12,7 +12,7 @@ import mse
 
 @pytest.fixture(autouse=True)
 def _small_blocks_and_no_page(study, no_page, monkeypatch):
-    monkeypatch.setattr("mse.study.runs.blocks._BLOCK", {False: 5, True: 2})
+    monkeypatch.setattr("mse.study.runs.blocks._BLOCK_SIZE", {False: 5, True: 2})
 
 
 @pytest.fixture

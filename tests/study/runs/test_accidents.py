@@ -15,7 +15,7 @@ from tests.study.runs.runs import assert_same, contents, run, wait_until
 LAUNCHER = """
 import mse.api.run, mse.cli, mse.study.runs.blocks, signal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A test run in the background inherits SIG_IGN.
-mse.api.run._write_page, mse.study.runs.blocks._BLOCK = lambda run: None, {False: 5}
+mse.api.run._write_page, mse.study.runs.blocks._BLOCK_SIZE = lambda run: None, {False: 5}
 mse.cli.main()
 """
 # It notes each block that it begins. While there is a file `hold`, it stalls in every block after the third.

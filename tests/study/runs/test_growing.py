@@ -187,7 +187,7 @@ def test_a_run_over_the_limit_is_refused_with_its_size(command):
 
 
 def test_a_run_too_large_for_the_disk_is_refused_with_a_fair_estimate(monkeypatch):
-    monkeypatch.setattr("mse.study.runs.blocks._BLOCK", {False: 1000})
+    monkeypatch.setattr("mse.study.runs.blocks._BLOCK_SIZE", {False: 1000})
     size = sum(len(content) for content in contents(run("real", 1000, ["slope", "f40-perfect"]).folder).values())
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=size * 50))
     monkeypatch.setattr(RunLedger, "tasks", None)

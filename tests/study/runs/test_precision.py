@@ -11,7 +11,7 @@ SMALL = ["run", "greenland-halibut", "--model", "reference", "--procedure", "slo
 
 @pytest.fixture(autouse=True)
 def _larger_blocks(_small_blocks_and_no_page, monkeypatch):
-    monkeypatch.setattr("mse.study.runs.blocks._BLOCK", {False: 50})
+    monkeypatch.setattr("mse.study.runs.blocks._BLOCK_SIZE", {False: 50})
 
 
 def record(results):

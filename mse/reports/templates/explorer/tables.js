@@ -215,7 +215,7 @@ const viewpointsView = {
       .map(({ procedure }, place) => ({ procedure, own: found.map((each) => each[place]) }))
       .map((each) => ({ ...each, worst: Math.max(...each.own.map(({ rank }) => rank)) }))
       .filter(({ procedure }) => procedures.includes(procedure));
-    if (!ranked.length) return note("Yardsticks with perfect knowledge are not ranked. Choose another procedure.");
+    if (!ranked.length) return note("Procedures with perfect knowledge are not ranked. Choose another procedure.");
     const cell = ({ rank, score, verdict }) =>
       html(
         "td",
