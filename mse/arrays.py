@@ -1,4 +1,4 @@
-"""Names for arrays by their rank. Comments beside each use give the axes."""
+"""Type names for arrays, and small helpers. A Vector has one axis, a Matrix two and a Cube three."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeAlias

@@ -23,7 +23,7 @@ def digest(content: object) -> str:
 
 
 @cache
-def code_version(*floors: str) -> str:
-    """A hash that changes with any edit to these folders or to the modules beside them, released or not."""
-    paths = [path for floor in floors for path in sorted((PACKAGE / floor).rglob("*.py"))]
+def code_version(*subpackages: str) -> str:
+    """A hash of the source code in these subpackages and in the top-level modules. Any edit changes it."""
+    paths = [path for name in subpackages for path in sorted((PACKAGE / name).rglob("*.py"))]
     return digest(b"".join(path.read_bytes() for path in [*sorted(PACKAGE.glob("*.py")), *paths]))

@@ -1,15 +1,15 @@
-"""The errors that are the user's to mend."""
+"""Errors that are caused by the user's files, options or procedures."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class InputError(Exception):
-    """A file, name or option that cannot be used. The message names the place, the cause and the cure."""
+    """A file, name or option cannot be used. The message says where, why, and how to correct it."""
 
 
 class SettingError(InputError):
-    """A bad value under a dotted key. Whoever read the TOML file adds the file's name."""
+    """A bad value for a key such as `recruitment.steepness`. The code that read the file adds the file's name."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(key, problem)
@@ -25,7 +25,7 @@ class ProcedureError(Exception):
 
 
 def choices(name: str, known: Iterable[str]) -> str:
-    """The cure for an unknown name: the nearest known one, and the full list."""
+    """The end of a message about an unknown name: it suggests the nearest known name, and lists them all."""
     names = sorted(known)
     if not names:
         return "There are none to choose from."

@@ -1,4 +1,4 @@
-"""The building blocks of every TOML file's schema."""
+"""The base class, value types and range checks that the settings of all TOML files share."""
 
 import sys
 from collections.abc import Callable
@@ -43,7 +43,7 @@ def _at_most(most: int, what: str) -> AfterValidator:
 
 
 def by_shape(choose: Callable[[Any], str]) -> Discriminator:
-    """Pick a union's member from the value's shape, so that an error speaks of that member alone."""
+    """Choose among a setting's allowed forms by the value's type, so that an error is about that form alone."""
     return Discriminator(choose)
 
 
@@ -74,12 +74,12 @@ def within(values: Integers, span: tuple[int, int] | None) -> Flags:
 
 
 def ongoing(span: tuple[int, int] | None, last_fitted: int) -> tuple[int, int] | None:
-    """A span that reaches a model's last year goes on, when the model is refitted to later data."""
+    """Leave a span open-ended if it reaches the model's last year, so that it covers the years added in refits."""
     return span and (span[0], span[1] if span[1] < last_fitted else sys.maxsize)
 
 
 def resolve(period: int | tuple[int, int] | None, years: Integers) -> tuple[int, int]:
-    """The span that a period covers among these years. It is cut to fit, as a retrospective peel needs."""
+    """The first and last year of a period, cut to lie within `years`, as a retrospective peel needs."""
     first, last = int(years[0]), int(years[-1])
     if period is None:
         return first, last
@@ -89,7 +89,7 @@ def resolve(period: int | tuple[int, int] | None, years: Integers) -> tuple[int,
 
 
 def rows(period: int | tuple[int, int] | None, years: Integers) -> slice:
-    """Where a period lies along an axis of years."""
+    """The slice that selects a period from an array with one row for each of `years`."""
     first, last = resolve(period, years)
     return slice(first - int(years[0]), last - int(years[0]) + 1)
 

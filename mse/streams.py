@@ -1,6 +1,6 @@
-"""Random numbers that are a pure function of the seed, the source of noise, the replicate and the year.
+"""Random numbers that depend only on the seed, the source of noise, the replicate and the year.
 
-Nothing is ever drawn "next", so no number depends on what else was drawn, or on which block or worker asks.
+No generator keeps a state, so a number does not depend on what else was drawn, or on which process draws it.
 The key is hashed, and SplitMix64's mixer (Steele, Lea and Flood 2014) turns key and counters into bits.
 """
 
@@ -55,15 +55,15 @@ class RandomStreams:
     replicates: Integers
 
     def uniform(self, source: str, year: int, width: int = 1) -> Matrix:
-        """Numbers strictly between 0 and 1, by (replicate, width). A greater width only adds columns."""
+        """`width` uniform numbers in (0, 1) for each replicate. A greater width only adds columns."""
         numbers = np.empty((len(self.replicates), width))
-        _fill(_key(self.seed, source, year), self.replicates, numbers)
+        _fill_uniform(_key(self.seed, source, year), self.replicates, numbers)
         return numbers
 
     def normal(self, source: str, year: int, width: int = 1) -> Matrix:
         chances = self.uniform(source, year, width)
         numbers = np.empty_like(chances)
-        _invert(chances.ravel(), numbers.ravel())
+        _normal_quantiles(chances.ravel(), numbers.ravel())
         return numbers
 
 
@@ -80,7 +80,7 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 
 @kernel
-def _fill(key: int, replicates: Integers, numbers: Matrix) -> None:
+def _fill_uniform(key: int, replicates: Integers, numbers: Matrix) -> None:
     for i in range(len(replicates)):
         state = _mix(np.uint64(key) ^ _mix(np.uint64(replicates[i] + 1) * _GOLDEN))
         for column in range(numbers.shape[1]):
@@ -89,20 +89,22 @@ def _fill(key: int, replicates: Integers, numbers: Matrix) -> None:
 
 
 @inline
-def _quotient(x: float, top: tuple[float, ...], bottom: tuple[float, ...]) -> float:
-    """Of two polynomials of degree five, with their highest powers first."""
+def _polynomial_ratio(x: float, top: tuple[float, ...], bottom: tuple[float, ...]) -> float:
+    """The ratio of two polynomials of degree five, whose coefficients start with the highest power."""
     above = ((((top[0] * x + top[1]) * x + top[2]) * x + top[3]) * x + top[4]) * x + top[5]
     return above / (((((bottom[0] * x + bottom[1]) * x + bottom[2]) * x + bottom[3]) * x + bottom[4]) * x + bottom[5])
 
 
 @kernel
-def _invert(chances: Vector, numbers: Vector) -> None:
-    """The first pass has no branch, so it runs on whole vectors, and the second mends the tails. That is several
-    times as fast as SciPy's ndtri, which took a tenth of the closed loop's time."""
+def _normal_quantiles(chances: Vector, numbers: Vector) -> None:
+    """Turn uniform numbers into standard normal ones, several times as fast as SciPy's ndtri.
+
+    The first loop has no branch, so that the processor can vectorise it. The second corrects the tails.
+    """
     for i in range(len(chances)):
         off_centre = chances[i] - 0.5
-        numbers[i] = off_centre * _quotient(off_centre * off_centre, _CENTRE[0], _CENTRE[1])
+        numbers[i] = off_centre * _polynomial_ratio(off_centre * off_centre, _CENTRE[0], _CENTRE[1])
     for i in range(len(chances)):
         if abs(chances[i] - 0.5) > 0.5 - _TAIL_SHARE:
             depth = math.sqrt(-2.0 * math.log(min(chances[i], 1.0 - chances[i])))
-            numbers[i] = math.copysign(_quotient(depth, _TAIL[0], _TAIL[1]), chances[i] - 0.5)
+            numbers[i] = math.copysign(_polynomial_ratio(depth, _TAIL[0], _TAIL[1]), chances[i] - 0.5)

@@ -19,14 +19,14 @@ class AgeSampler:
         self._errors: Matrix | None = None
 
     def sample(self, year: int, expected: Matrix, size: float) -> Matrix:
-        """Observed numbers by (replicate, age), with the expected total. NaN where there was nothing to sample."""
+        """Sample numbers by (replicate, age) that sum to the expected total. They are NaN if there are no fish."""
         bins = self._sampling.bin_of_age
         totals = pool(expected, bins)
         proportions = ratio(totals, totals.sum(axis=1, keepdims=True), 0.0)
         drawn = (
             self._multinomial(year, proportions, size)
             if self._sampling.root_sigma is None
-            else self._about_roots(year, proportions)
+            else self._with_square_root_errors(year, proportions)
         )
         factors = ratio(ratio(drawn, drawn.sum(axis=1, keepdims=True)), proportions, 0.0)
         observed: Matrix = np.where(bins >= 0, expected * factors.take(bins, axis=1), 0.0)
@@ -35,11 +35,13 @@ class AgeSampler:
 
     def _multinomial(self, year: int, proportions: Matrix, size: float) -> Matrix:
         counts = np.zeros(proportions.shape)
-        _count(np.cumsum(proportions, axis=1), self._streams.uniform(self._source, year, max(round(size), 1)), counts)
+        _count_by_bin(
+            np.cumsum(proportions, axis=1), self._streams.uniform(self._source, year, max(round(size), 1)), counts
+        )
         return counts
 
-    def _about_roots(self, year: int, proportions: Matrix) -> Matrix:
-        """(√p + error)², or zero. The errors are a stationary first-order process in both age and year."""
+    def _with_square_root_errors(self, year: int, proportions: Matrix) -> Matrix:
+        """Proportions (√p + error)², with the sum cut off at zero. The errors are AR(1) in both age and year."""
         sampling = self._sampling
         assert sampling.root_sigma is not None
         errors = self._streams.normal(self._source, year, proportions.shape[1])
@@ -60,7 +62,7 @@ def pool(at_age: Array, bin_of_age: Integers) -> Array:
 
 
 def with_ageing_error(numbers: Matrix, ages: Integers, cv: float) -> Matrix:
-    """Numbers by the age that a reader gives: normal about the true age, with this CV, and rounded."""
+    """Apply ageing error: the age that is read is normal about the true age, with this CV, and is rounded."""
     if not cv:
         return numbers
     edges: Vector = np.concatenate([[-math.inf], ages[:-1] + 0.5, [math.inf]])
@@ -70,7 +72,7 @@ def with_ageing_error(numbers: Matrix, ages: Integers, cv: float) -> Matrix:
 
 
 @kernel
-def _count(cumulative: Matrix, chances: Matrix, counts: Matrix) -> None:
+def _count_by_bin(cumulative: Matrix, chances: Matrix, counts: Matrix) -> None:
     for i in range(len(chances)):
         for chance in chances[i]:
             group = 0

@@ -14,7 +14,7 @@ from mse.cache import cache_folder, code_version, digest
 
 
 def cached_arrays(settings: ModelSettings, label: object, work: Callable[[], Sequence[Any]]) -> Sequence[Any]:
-    """The arrays that `work` returns. `label` tells apart different pieces of work on one model's own data."""
+    """Return the stored result of `work`, or run and store it. `label` tells apart the results for one model."""
     inputs = settings.model_dump(mode="json", exclude={"description", "note"})
     key = digest([label, inputs, code_version("data", "population", "assessment")])
     path = cache_folder() / "fits" / f"{key}.npz"

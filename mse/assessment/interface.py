@@ -1,7 +1,7 @@
 """What every kind of model offers to the rest of the program. No code outside a kind's folder asks which kind it has.
 
-A kind's folder defines one `ModelKind`, and `kinds.py` lists them. A model goes through three stages: its settings are
-*posed* with its data, the posed model is *fitted*, and the fit may then be drawn from or *refitted* to other data.
+A kind's folder defines one `ModelKind`, and `kinds.py` lists them. A model's settings are first checked against its
+data, which gives a `PosedModel`. That is fitted, and the fit can then give random draws or be refitted to other data.
 """
 
 from abc import ABC, abstractmethod
@@ -26,7 +26,7 @@ DRAWS_FOR_CVS = 500
 
 
 class FitError(InputError):
-    """The model gives no stock at all. Whoever read the model's file adds the file's name."""
+    """The model cannot estimate a stock at all. The code that read the model file adds the file's name."""
 
 
 class PosedModel(Protocol):
@@ -55,7 +55,7 @@ class Refits(Protocol):
 
 
 class Uncertainty(ABC):
-    """Draws of a fit's plausible points. They are a function of standard normal numbers, which the caller keys."""
+    """A way to draw plausible parameters from a fit. The caller supplies the random numbers, so draws repeat."""
 
     dimension: int
     """How many standard normal numbers make one draw."""
@@ -69,7 +69,7 @@ class Uncertainty(ABC):
         return []
 
     def identity(self) -> list[Array]:
-        """Any arrays, besides the fit's own, that decide the draws."""
+        """Any arrays that the draws depend on besides the fit's own. Stored results are stale if these change."""
         return []
 
 
@@ -78,7 +78,7 @@ class ErrorSample(NamedTuple):
 
     points: Matrix
     standard_error: Callable[[Array], Array]
-    """Takes the quantity's values, with the point as their first axis."""
+    """Computes the standard error from the quantity's values, whose first axis is the point."""
     failed_draws: int = 0
 
 
@@ -148,11 +148,11 @@ class FittedModel(ABC):
         return []
 
     def refits(self, replicates: int) -> Refits:
-        """This fit as the starting point for each of a block's replicates. Kinds with no `estimator` have none."""
+        """Copy this fit to each replicate, as the start for refits. Only kinds with an `estimator` support it."""
         raise NotImplementedError(f"a model of the kind {self.settings.kind} cannot be fitted again")
 
     def stock_warnings(self) -> list[str]:
-        """Those of the warnings that bear on the stock, and not only on the search for it."""
+        """The warnings that concern the estimated stock, without those that concern only the optimiser."""
         return self.warnings()
 
     def error_sample(self, seed: int) -> ErrorSample:
@@ -182,7 +182,7 @@ class FittedModel(ABC):
 
 @dataclass(frozen=True)
 class ModelKind:
-    """What can be known about a kind of model before any model of it is fitted."""
+    """The description of a kind of model: its settings, how it is fitted, and what it supports."""
 
     settings: Mapping[str, type[ModelSettings]]
     """The schema of a model file, for each value of its `kind` key."""
@@ -199,7 +199,7 @@ class ModelKind:
     estimator: str | None
     """The `kind` of the estimator that refits it in the loop. None if it cannot be refitted."""
     diagnostics: Mapping[str, Diagnostic]
-    """Those that `mse fit` can run on it, by the name of their option, in the order in which they run."""
+    """The diagnostics that `mse fit` can run on this kind, by option name, in the order in which they run."""
     curve_fitted_afterwards: bool
     """Whether the stock-recruit curve is fitted to the model's estimates, and not as a part of the model."""
 

@@ -5,7 +5,7 @@ from mse.assessment.scaa.kind import SCAA
 from mse.assessment.vpa.kind import VPA
 
 KINDS = {name: kind for kind in (SCAA, VPA, IMPORTED) for name in kind.settings}
-"""By the `kind` key of a model file."""
+"""The kind of model for each value of a model file's `kind` key."""
 DEFAULT_KIND = "scaa"
 ESTIMATORS = tuple(dict.fromkeys(kind.estimator for kind in KINDS.values() if kind.estimator))
 """The kinds of estimator that refit one of these models in the loop."""

@@ -50,7 +50,7 @@ class LikelihoodProblem(ABC):
 
     @abstractmethod
     def minimise(self, angles: Vector | None = None) -> Minimum:
-        """Search from a start, or else from the default one."""
+        """Minimise the objective from these angles, or from the default start."""
 
     @abstractmethod
     def components_and_ssb(self, values: Vector) -> tuple[Vector, Vector]:
@@ -78,7 +78,7 @@ Problem = TypeVar("Problem", bound=LikelihoodProblem)
 
 @dataclass(frozen=True)
 class LikelihoodFit(FittedModel, Generic[Problem]):
-    """The estimate and the Hessian are in the optimiser's angles, since every angle gives a valid parameter."""
+    """A maximum likelihood fit. The estimate and Hessian are on the optimiser's unbounded scale of angles."""
 
     problem: Problem
     angles: Vector
@@ -170,7 +170,7 @@ class LikelihoodFit(FittedModel, Generic[Problem]):
         return self.best.warnings()
 
     def hessian_warnings(self) -> list[str]:
-        """If there is no covariance, the last sentence says which parameters are to blame."""
+        """If the Hessian is singular, the last warning names the parameters that the data do not determine."""
         if self.covariance_root is not None:
             return []
         names, finite = np.array(self.problem.names), np.isfinite(self.hessian).all()
@@ -182,7 +182,7 @@ class LikelihoodFit(FittedModel, Generic[Problem]):
         return [self.angles, self.hessian]
 
     def _flat_directions(self) -> Matrix:
-        """Columns along which the objective does not rise. A curvature of 1e-6 is a standard error of 1,000."""
+        """The directions in which the objective is flat, as columns. A curvature of 1e-6 is a standard error of 1,000."""
         curvature, directions = np.linalg.eigh(self.hessian)
         return directions[:, curvature < 1e-6]
 

@@ -19,7 +19,7 @@ class Neighbours(Settings):
     afterwards: Literal["cohorts", "mean", "last"] = "cohorts"
     """After the table ends: follow its cohorts at the survival of its last year, or hold its mean or last row."""
     recruits: NonNegative | None = None
-    """The recruits that join those cohorts each year. The table's median, unless given."""
+    """The recruits that join those cohorts each year. The default is the median in the table."""
 
     def mobile(self, ages: Integers) -> Vector:
         return (ages >= self.first_age).astype(np.float64)

@@ -37,22 +37,22 @@ class Bounds(NamedTuple):
         return Bounds(np.where(held, values, self.middle), np.where(held, 0.0, self.half_width))
 
     def values(self, angles: Array) -> Array:
-        bounded, reach, stretch = self._shape()
+        bounded, reach, stretch = self._sine_scales()
         return np.where(bounded, self.middle + reach * np.sin(angles / stretch), angles)
 
     def angles(self, values: Array, margin: float = 0.0) -> Array:
-        """The inverse of `values`. A margin keeps a start off its bound, where the slope is always zero."""
-        bounded, reach, stretch = self._shape()
+        """The inverse of `values`. `margin` keeps a start away from its bound, where the gradient is always zero."""
+        bounded, reach, stretch = self._sine_scales()
         sine = (values - self.middle) / np.where(reach > 0, reach, 1.0)
         limit = np.pi / 2 * stretch - margin
         return np.where(bounded, np.clip(np.arcsin(np.clip(sine, -1, 1)) * stretch, -limit, limit), values)
 
     def slopes(self, angles: Array) -> Array:
         """The derivative of each value in its angle."""
-        bounded, reach, stretch = self._shape()
+        bounded, reach, stretch = self._sine_scales()
         return np.where(bounded, reach / stretch * np.cos(angles / stretch), 1.0)
 
-    def _shape(self) -> tuple[Array, Vector, Vector]:
+    def _sine_scales(self) -> tuple[Array, Vector, Vector]:
         bounded = np.isfinite(self.half_width)
         reach = np.where(bounded, self.half_width, 0.0)
         return bounded, reach, np.maximum(reach, 1.0)

@@ -34,7 +34,7 @@ class Penalty(Settings):
 
 class Prior(Penalty):
     median: Positive | None = None
-    """The parameter's start, unless given."""
+    """The prior's median. The default is the parameter's starting value."""
 
 
 class Estimated(Settings):
@@ -85,7 +85,7 @@ class LinearFunction:
 
 
 class DensityConstant(NamedTuple):
-    """What a penalty leaves out of a lognormal density, for those who want it back: ln σ and ln median."""
+    """The constants ln σ and ln median, which a penalty omits from a lognormal density and ASAP includes."""
 
     component: str
     emphasis: float
@@ -116,7 +116,7 @@ class ParameterSet:
     def setting(
         self, key: str, value: float | Estimated, valid: tuple[float, float], name: str | None = None
     ) -> LinearFunction:
-        """A fixed or an estimated setting. `valid` is its widest range, and its default bounds."""
+        """Declare a setting that is fixed or estimated. `valid` is its widest range, and its default bounds."""
         if not isinstance(value, Estimated):
             _require_valid(key, value, valid)
             return LinearFunction(value)
@@ -129,7 +129,7 @@ class ParameterSet:
             raise SettingError(f"{key}.prior", "a prior is lognormal. Give a `lower` bound of zero or more.")
         self.settings.add(name := value.name or name or key)
         if name not in self.places and value.prior:
-            self._believe(key, name, self.add(name, value.start, lower, upper).log(), value.prior, value.start)
+            self._add_prior(key, name, self.add(name, value.start, lower, upper).log(), value.prior, value.start)
         return self.add(name, value.start, lower, upper)
 
     def log_setting(
@@ -147,7 +147,7 @@ class ParameterSet:
         name, shift = value.name or name, math.log(unit)
         known, parameter = name in self.places, self.add(name, start - shift, lower - shift, upper - shift)
         if value.prior and not known:
-            self._believe(key, name, parameter + shift, value.prior, value.start)
+            self._add_prior(key, name, parameter + shift, value.prior, value.start)
         return parameter
 
     def walk(self, component: str, levels: list[LinearFunction], penalty: Penalty) -> None:
@@ -156,7 +156,7 @@ class ParameterSet:
             self.penalise(component, (after - before) * penalty.root_precision)
         self.densities.append(DensityConstant(component, penalty.emphasis, penalty.sigma))
 
-    def _believe(self, key: str, name: str, logarithm: LinearFunction, prior: Prior, start: float) -> None:
+    def _add_prior(self, key: str, name: str, logarithm: LinearFunction, prior: Prior, start: float) -> None:
         component, log_median = f"prior.{name.partition('[')[0]}", _log(f"{key}.prior.median", prior.median or start)
         self.penalise(component, (logarithm + -log_median) * prior.root_precision)
         self.densities.append(DensityConstant(component, prior.emphasis, prior.sigma, log_median))

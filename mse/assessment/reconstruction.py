@@ -1,4 +1,4 @@
-"""What any assessment hands on: a block of stock histories, and the stocks and data that would follow them."""
+"""The result of any assessment: each replicate's stock history, and what is needed to project and observe it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -39,23 +39,23 @@ class AgeSampling:
 
 @dataclass(frozen=True)
 class Gear:
-    """How a fleet or a survey meets the stock, and how much its records err. Arrays start with the replicate."""
+    """A fleet's or survey's selectivity and observation error. Most arrays have the replicate as their first axis."""
 
     moment: int
     selectivity: Matrix
-    """By age, times the catchability or the fleet's share of effort."""
+    """Selectivity at age, times the catchability or the fleet's share of effort."""
     variation: DeviationProcess | None
     linked_fleet: str | None
     counted: Vector
-    """The share of the fish met that are recorded, by age alone."""
+    """The share of the selected fish that are recorded, by age. All replicates share it."""
     weights: Vector
-    """What one recorded fish adds to the total, by age alone."""
+    """What one recorded fish of each age adds to the catch or index. All replicates share it."""
     sigma: Vector
     """The standard deviation of the log total's error."""
     autocorrelation: Vector
     last_residual: Vector
     last_year: int
-    """When that residual was observed."""
+    """The year of `last_residual`."""
     sampling: AgeSampling | None
     sampled_weights: Vector | None = None
     """The weight of a fish of each age, where the age composition is of biomass."""
@@ -63,7 +63,7 @@ class Gear:
 
 @dataclass(frozen=True)
 class Reconstruction:
-    """Histories by (replicate, year) or (replicate, year, age)."""
+    """The estimated history of each replicate's stock. Series are by (replicate, year) or (replicate, year, age)."""
 
     years: Integers
     ages: Integers
@@ -77,20 +77,20 @@ class Reconstruction:
     catch: Matrix
     immigration: Matrix
     recruitment_multipliers: Matrix
-    """Recruits over what `stock`'s curve gives."""
+    """The recruits divided by those that the stock-recruit curve predicts."""
     recruitment_sigma: float
-    """What the fit assumed about those multipliers, or 0."""
+    """The standard deviation that the fit assumed for the logs of those multipliers, or 0 if it assumed none."""
     bias_corrected: bool
     """Whether the fit wrote each multiplier as exp(ζ - σ²/2)."""
     mean_recruits: Vector | None
     """The recruitment for per-recruit reference points, where it does not come from the curve."""
     stock_weights: Matrix
-    """By (year, age), at the start of the year."""
+    """Weights at the start of the year, by (year, age)."""
     fecundity: Matrix
     maturity: Vector
-    """That of the reference years."""
+    """Mean maturity at age over the reference years."""
     biology: StockBiology
-    """That of the reference years."""
+    """The biology, averaged over the reference years."""
     stock: StockState
     """The survivors after the last year, with the mortality and selectivity of the reference years."""
     fleets: Mapping[str, Gear]
@@ -101,9 +101,9 @@ class Reconstruction:
     discards: Mapping[str, Gear] = field(default_factory=dict)
     """Each series of dead discards. Its selectivity is that of its `linked_fleet`."""
     spawning_weights: Vector | None = None
-    """Those of the reference years, if they are not the stock's weights."""
+    """Mean spawning weights over the reference years, if they differ from the January weights."""
     weighs_f_by_biomass: bool = False
-    """Whether the weights in `biology.f_weights` are those of fish, which each past year has its own of."""
+    """Whether the reported F is weighted by biomass. Each past year then uses its own weights at age."""
 
     @property
     def spawning_time(self) -> float:
@@ -122,7 +122,7 @@ class Reconstruction:
         return biomass
 
     def warnings(self) -> list[str]:
-        """Doubts about the first replicate's stock, however it was estimated."""
+        """Warn if the first replicate's unfished SSB is implausibly far above any SSB in its history."""
         if not (excess := self.stock.ssb0[0] / self.ssb[0].max()) > _CREDIBLE_GROWTH:
             return []
         return [

@@ -26,14 +26,14 @@ class StockRecruitSettings(Settings):
 
 
 class ReferenceYears(Settings):
-    """The years whose means serve reference points and the future."""
+    """The years that are averaged to give the biology and selectivity of reference points and projections."""
 
     weight_years: Period = 5
     maturity_years: Period | None = None
     selectivity_years: Period | None = None
-    """With none, each fleet's last curve before deviations."""
+    """If this is not given, each fleet's last selectivity curve is used, without its deviations."""
     recruitment_years: Period | None = None
-    """With none, the curve gives the recruitment at each reference point."""
+    """If this is not given, the stock-recruit curve gives the recruitment at each reference point."""
 
 
 class ModelSettings(StockFiles):
@@ -46,7 +46,7 @@ class ModelSettings(StockFiles):
     spawning_time: Proportion = 0.0
     natural_mortality: AtAge
     january_weights: AtAge | None = None
-    """The weights in biomass, if `stock_weights` serve spawning alone."""
+    """Weights at the start of the year, for biomass. If they are given, `stock_weights` is used only for SSB."""
     f_ages: Span | None = None
     f_weighting: Literal["equal", "numbers", "biomass"] = "equal"
     recruitment: StockRecruitSettings

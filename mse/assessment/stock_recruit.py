@@ -33,18 +33,18 @@ class StockRecruitPairs(NamedTuple):
 
 
 class FittedCurve(NamedTuple):
-    """By replicate."""
+    """The stock-recruit parameters of each replicate."""
 
     r0: Vector
     steepness: Vector
     shape: Vector
     converged: Flags
     on_bound: Flags
-    """By (replicate, parameter): R0, steepness and shape."""
+    """Whether R0, steepness and shape are on a bound, by (replicate, parameter)."""
 
 
 def fit_curve(settings: StockRecruitSettings, ssb: Matrix, recruits: Matrix, spr0: float) -> FittedCurve:
-    """Each replicate's own curve. `ssb` is that which spawned `recruits`, and both are by (replicate, year class)."""
+    """Fit a curve to each replicate. `recruits` and their parent `ssb` are both by (replicate, year class)."""
     count, curve = len(ssb), CURVES[settings.curve]
     start, bounds, centre, precision = curve_parameters(settings)
     values, converged, on_bound = np.ones((count, 3)), np.full(count, False), np.full((count, 3), False)

@@ -95,10 +95,8 @@ def stock_series(history: Reconstruction) -> dict[str, Matrix]:
     series["biomass"] = history.biomass(np.full(len(history.ages), True))
     if history.spawning_time > 0:
         return series
-    count, biology = (
-        len(history.ssb),
-        history.biology._replace(neighbours=history.neighbours_in(history.years[-1:] + 1)[0]),
-    )
+    count = len(history.ssb)
+    biology = history.biology._replace(neighbours=history.neighbours_in(history.years[-1:] + 1)[0])
     following = project_year(biology, history.stock, np.ones(count), level=np.zeros(count))[0]
     return {
         name: np.column_stack([values, following.ssb if name == "ssb" else np.full(count, np.nan)])

@@ -32,7 +32,7 @@ class ProductionArrays(NamedTuple):
     assumptions: ProductionPriors
     catch: Vector
     log_indices: Matrix
-    """By (survey, year). NaN where missing."""
+    """Log indices by (survey, year). They are NaN where missing."""
     relative: Vector
     """B / K at the start of each year, and of the year after the last."""
     d_relative: Vector
@@ -42,7 +42,7 @@ class ProductionFit(NamedTuple):
     growth: Vector
     capacity: Vector
     biomass: Matrix
-    """By (replicate, year), with one more year than the data."""
+    """Biomass by (replicate, year), with one more year than the data."""
     converged: Flags
 
 

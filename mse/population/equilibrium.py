@@ -17,7 +17,7 @@ from mse.population.stock import StockBiology, StockState, reported_f
 
 
 class Equilibrium(NamedTuple):
-    """Where each replicate settles at a constant level of fishing."""
+    """The equilibrium that each replicate reaches at a constant level of fishing."""
 
     level: Vector
     fishing: Matrix
@@ -70,7 +70,7 @@ def at_fmax(biology: StockBiology, stock: StockState) -> Equilibrium:
 
 
 def at_f01(biology: StockBiology, stock: StockState) -> Equilibrium:
-    """Where yield per recruit rises with instantaneous F at a tenth of its rate at the origin."""
+    """F0.1, at which the slope of yield per recruit against instantaneous F is a tenth of that at the origin."""
     return _where_slope_falls(biology, stock, lambda point: point.yield_per_recruit, 0.1)
 
 
@@ -111,7 +111,7 @@ def _where_slope_falls(
 
 @kernel
 def _solve_equilibrium(biology: StockBiology, stock: StockState, pattern: FishingPattern, result: Equilibrium) -> None:
-    """The replicate is the last axis of every array."""
+    """Fill in `result`. The replicate is the last axis of every array."""
     baranov, spawning_time, numbers = biology.baranov, biology.times[SPAWNING], result.numbers_per_recruit
     fishing_pattern(biology, stock.selectivity, pattern)
     numbers[0, :] = 1.0

@@ -54,7 +54,7 @@ def move_fish(number: float, arrivals: float, leaving: float, visiting: bool) ->
 def baranov_reverse(
     times: Vector, mortality: Vector, fishing: Vector, survival: Matrix, d_survival: Matrix, d_z: Vector
 ) -> None:
-    """Add the derivative in total mortality Z, which is that in F and in M alike."""
+    """Add the derivative with respect to total mortality Z, which equals those with respect to F and to M."""
     for moment in range(len(times)):
         if moment == CATCH:
             for age in range(len(fishing)):

@@ -1,4 +1,4 @@
-"""One year in the life of a block of stocks.
+"""Projecting a block of replicate stocks through one year.
 
 Fishing is set by a `level`: the fishing at the most heavily fished age, as a proportion under Pope and a rate
 under Baranov. Fleets keep their shares of it, and all draw on the same fish.
@@ -32,7 +32,7 @@ class _YearArrays(NamedTuple):
     numbers: Matrix
     present: Matrix
     pattern: FishingPattern
-    """At the end, `killed` is the year's fishing."""
+    """Once the year has been run, `pattern.killed` holds its fishing at age."""
     level: Vector
     ssb: Vector
     recruits: Vector
@@ -53,7 +53,7 @@ class ProjectedYear:
     numbers: Matrix
     """The stock's own fish at the start of the year, by age."""
     present: Matrix
-    """The same, with visitors from the neighbouring stock."""
+    """The numbers at age including any visitors from the neighbouring stock."""
     fishing: Matrix
     level: Vector
     ssb: Vector
@@ -66,7 +66,7 @@ class ProjectedYear:
     _work: _YearArrays
 
     def vulnerable_total(self, moment: int, selectivity: Matrix, weights: Vector) -> Vector:
-        """What a gear would find at a moment of the year: Σ N survival S w."""
+        """The total that is vulnerable to a gear at a moment of the year: Σ N × survival × selectivity × weight."""
         totals, work, stock = np.zeros(len(selectivity)), self._work, self._stock
         gear, time = np.ascontiguousarray(selectivity.T), self._biology.times[moment]
         _vulnerable_total(
@@ -84,14 +84,14 @@ class ProjectedYear:
         return totals
 
     def available_numbers(self, moment: int) -> Matrix:
-        """The fish that are there to be met at a moment of the year, by age."""
+        """The numbers at age that are available to a gear at a moment of the year, before selectivity."""
         everything = np.ones_like(self.present)
         return np.column_stack(
             [self.vulnerable_total(moment, everything, one_age) for one_age in np.eye(everything.shape[1])]
         )
 
     def biomass(self, weights: Vector) -> Vector:
-        """Of the stock's own fish at the start of the year."""
+        """The biomass at the start of the year, without visitors from the neighbouring stock."""
         totals = np.zeros(len(self.numbers))
         _add_biomass(self._work.numbers, weights, totals)
         return totals
@@ -117,10 +117,8 @@ def project_year(
         numbers, present, pattern = reuse._work[:3]
     else:
         numbers, killed, landed = np.empty((3, ages, replicates))
-        present, pattern = (
-            np.empty_like(numbers) if biology.visiting else numbers,
-            FishingPattern(killed, landed, np.empty(replicates)),
-        )
+        present = np.empty_like(numbers) if biology.visiting else numbers
+        pattern = FishingPattern(killed, landed, np.empty(replicates))
     work = _YearArrays._make([numbers, present, pattern, *np.empty((11, replicates))])
     work.multiplier[:], work.target[:] = recruitment, level if catch is None else catch
     survivors, spawners = np.empty_like(numbers), np.empty_like(before.spawners)
@@ -176,7 +174,6 @@ def fishing_pattern(biology: StockBiology, selectivity: Cube, pattern: FishingPa
 
 @piece
 def _recruit_and_move(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
-    """Add the recruits, and then the fish that move."""
     for i in range(len(work.recruits)):
         relative = relative_recruits(biology.curve, work.parents[i] / stock.ssb0[i], stock.steepness[i], stock.shape[i])
         work.recruits[i] = stock.r0[i] * relative * work.multiplier[i]
@@ -200,12 +197,8 @@ def _spawn(biology: StockBiology, decay: Cube, numbers: Matrix, work: _YearArray
     baranov, time, ssb, effort = biology.baranov, biology.times[SPAWNING], work.ssb, work.effort
     ssb[:] = 0.0
     for age in range(len(numbers)):
-        fecundity, alive, left, killed = (
-            biology.fecundity[age],
-            numbers[age],
-            decay[age, SPAWNING],
-            work.pattern.killed[age],
-        )
+        fecundity, alive = biology.fecundity[age], numbers[age]
+        left, killed = decay[age, SPAWNING], work.pattern.killed[age]
         for i in range(len(ssb) if fecundity else 0):
             ssb[i] += alive[i] * fecundity * surviving(baranov, left[i], effort[i] * killed[i], time)
 
@@ -230,7 +223,7 @@ def _set_effort(biology: StockBiology, stock: StockState, by_catch: bool, work: 
 
 @piece
 def _solve_baranov(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
-    """Catch is concave in effort, so Newton's method climbs to it from zero. A replicate that is done has no step."""
+    """Solve Baranov's equation for effort by Newton's method from zero. A replicate's step is 0 once it is solved."""
     effort, landed, slope, step = work.effort, work.catch, work.slope, work.step
     for i in range(len(effort)):
         effort[i], step[i] = 0.0, work.target[i] > 0.0
@@ -241,10 +234,8 @@ def _solve_baranov(biology: StockBiology, stock: StockState, work: _YearArrays) 
             for i in range(len(effort)):
                 if step[i]:
                     fishing = effort[i] * work.pattern.killed[age, i]
-                    z, survival = (
-                        stock.mortality[age, i] + fishing,
-                        surviving(True, stock.decay[age, YEAR_END, i], fishing, 1.0),
-                    )
+                    z = stock.mortality[age, i] + fishing
+                    survival = surviving(True, stock.decay[age, YEAR_END, i], fishing, 1.0)
                     share, biomass = exposed(True, 0.0, z, survival), work.present[age, i] * work.pattern.landed[age, i]
                     landed[i] += effort[i] * biomass * share
                     slope[i] += biomass * (share + fishing * (survival - share) / z)
@@ -294,13 +285,8 @@ def _vulnerable_total(
     totals: Vector,
 ) -> None:
     for age in range(len(weights)):
-        weight, fished, there, gear, left = (
-            weights[age],
-            fishing[age],
-            present[age],
-            selectivity[age],
-            decay[age, moment],
-        )
+        weight, fished, there = weights[age], fishing[age], present[age]
+        gear, left = selectivity[age], decay[age, moment]
         if moment == CATCH:
             for i in range(len(totals) if weight else 0):
                 survival = surviving(baranov, decay[age, YEAR_END, i], fished[i], 1.0)

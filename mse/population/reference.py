@@ -23,14 +23,14 @@ def is_reference_point(name: str) -> bool:
 
 @dataclass
 class ReferencePoints:
-    """Each is solved when first asked for, as in `points["f40"]`, `points["ssb_msy"]` or `points["yield_f01"]`."""
+    """Reference points, each computed on first use, as in `points["f40"]` or `points["ssb_msy"]`."""
 
     biology: StockBiology
     stock: StockState
     mean_recruits: Vector | None = None
     """If given, it replaces the curve's recruitment at the per-recruit targets: all but MSY."""
     ssb0: Vector | None = None
-    """Unfished SSB, where the biology is no longer that which the curve's SSB0 goes with."""
+    """Unfished SSB. Give it if the biology differs from that which defined the stock-recruit curve's SSB0."""
     _solved: dict[str, Equilibrium] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 from mse.arrays import Array, Cube, Matrix, Vector, ratio
 
 MOST_FISHING = {False: 0.95, True: 3.0}
-"""The default cap on fishing at any age, by whether it is Baranov's rate or Pope's proportion."""
+"""The default cap on fishing at any age: a harvest proportion under Pope (False), an F under Baranov (True)."""
 
 
 class StockBiology(NamedTuple):
-    """What is the same for every replicate in a year."""
+    """The biology and fishery of one year, which all replicates share."""
 
     baranov: bool
     curve: int
@@ -38,17 +38,17 @@ class StockBiology(NamedTuple):
 
 
 class StockState(NamedTuple):
-    """What differs between replicates. The first axis of every array is the replicate."""
+    """The numbers and rates that differ between replicates. The first axis of every array is the replicate."""
 
     numbers: Matrix
-    """By age, before this year's recruits arrive."""
+    """Numbers at age, before this year's recruits arrive."""
     spawners: Matrix
     """SSB in each year whose offspring have yet to recruit, oldest first. Empty with recruitment at age 0."""
     mortality: Matrix
     decay: Cube
     """exp(-M t), by (moment, age)."""
     selectivity: Cube
-    """By (fleet, age), in proportion to each fleet's effort."""
+    """Selectivity by (fleet, age), scaled in proportion to each fleet's effort."""
     r0: Vector
     ssb0: Vector
     steepness: Vector
@@ -61,7 +61,7 @@ class StockState(NamedTuple):
         return StockState._make(map(np.asfortranarray, self))
 
     def transposed(self) -> "StockState":
-        """For a kernel: the replicate is the last axis. Nothing is copied if the stock is `in_columns`."""
+        """The arrays with the replicate as the last axis, for compiled code. After `in_columns` nothing is copied."""
         return StockState._make([np.ascontiguousarray(values.T) for values in self])
 
     def with_mortality(self, mortality: Matrix, biology: StockBiology) -> "StockState":

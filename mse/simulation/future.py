@@ -62,7 +62,7 @@ class Monitoring(Settings):
 
 
 class FutureChange(Settings):
-    """Multipliers that hold over some years."""
+    """A change in recruitment, natural mortality or weight, given as multipliers that apply over some years."""
 
     years: Span
     recruitment: NonNegative = 1.0
@@ -81,7 +81,7 @@ class FutureSettings(Settings):
     catch: ImplementationSettings = ImplementationSettings()
     monitoring: Monitoring = Monitoring()
     series: dict[str, Monitoring] = {}
-    """What differs from `monitoring`, for a fleet or a survey by name."""
+    """Settings that override `monitoring` for a named fleet or survey."""
     changes: list[FutureChange] = []
 
     @model_validator(mode="after")

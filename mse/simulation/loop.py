@@ -1,4 +1,4 @@
-"""The closed loop. Years are outside and replicates inside, so a rule is plain NumPy and still fast."""
+"""The closed loop. Each year is run for all replicates at once, so a rule written in plain NumPy is fast."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -120,7 +120,7 @@ class _ClosedLoop:
             ) from error.__cause__
         series, estimate = self.series, now.estimate
         series["failure"][step] = advice.failure
-        # A reopening has no percentage, and counts as a change of 100%.
+        # A rise from a TAC of zero has no percentage, so it counts as a change of 100%.
         series["tac_change"][step] = np.abs(advice.tac - tac) / np.where(tac > 0, tac, np.maximum(advice.tac, 1e-300))
         if estimate.outlook is not None and estimate.f is not None:
             series["estimated_ssb"][step] = estimate.outlook.ssb_at(advice.tac)
@@ -142,7 +142,7 @@ class _ClosedLoop:
         )
 
     def _record(self, step: int, year: ProjectedYear, wanted: Vector) -> Vector:
-        """File the year, and return its catch. Short of the cap that is the wanted catch, less only rounding."""
+        """Record the year's results and return its catch, which is exactly the intended one unless F is capped."""
         series, biology = self.series, self.world.conditions[step].biology
         catch = np.where(year.level < biology.most_fishing, wanted, np.minimum(year.catch, wanted))
         series["catch"][step], series["shortfall"][step] = catch, wanted - catch

@@ -14,7 +14,7 @@ from mse.simulation.world import SimulatedWorld, TruePopulation, YearConditions
 
 
 class Observer:
-    """Files each year's data. A value that was really observed takes the place of the simulated one."""
+    """Generates and records each year's data. A value that was really observed replaces the simulated one."""
 
     def __init__(self, world: SimulatedWorld) -> None:
         self._world, history = world, world.history
@@ -35,7 +35,7 @@ class Observer:
         world, step = self._world, len(self._levels)
         conditions, column = world.conditions[step], len(world.history.years) + step
         self._levels.append(year.level)
-        removals = self._split(conditions, year, reported_catch) | self._discards(conditions, year)
+        removals = self._catch_by_fleet(conditions, year, reported_catch) | self._discards(conditions, year)
         for name, catch in removals.items():
             real = world.real_totals[name][step]
             self.records.totals[name][:, column] = (
@@ -49,7 +49,7 @@ class Observer:
     def as_seen(self, advice_year: int) -> FisheryData:
         return self.records.as_seen(advice_year, self._ages_of)
 
-    def _split(self, conditions: YearConditions, year: ProjectedYear, catch: Vector) -> dict[str, Vector]:
+    def _catch_by_fleet(self, conditions: YearConditions, year: ProjectedYear, catch: Vector) -> dict[str, Vector]:
         fleets = self._world.history.fleets
         if len(fleets) == 1:
             return dict.fromkeys(fleets, catch)
@@ -57,7 +57,7 @@ class Observer:
         return {name: catch * ratio(part, sum(parts.values()), 0.0) for name, part in parts.items()}
 
     def _discards(self, conditions: YearConditions, year: ProjectedYear) -> dict[str, Vector]:
-        """Dead discards go with the true landings, whatever was reported."""
+        """Dead discards, which are in proportion to the true landings and not to the reported ones."""
         history = self._world.history
         if not history.discards:
             return {}
@@ -65,7 +65,7 @@ class Observer:
         return {name: scale * self._taken(name, conditions, year) for name in history.discards}
 
     def _taken(self, name: str, conditions: YearConditions, year: ProjectedYear) -> Vector:
-        """A fleet's landings or discards, but for a factor that all of them share."""
+        """A fleet's landings or discards per unit of the effort that all fleets share."""
         gear = self._gears[name]
         return year.vulnerable_total(gear.moment, self._selectivity(name, conditions), gear.weights * gear.counted)
 
@@ -83,7 +83,7 @@ class Observer:
         return catch * np.exp(self._sigma(name) * self._world.normal(f"catch {name}", year))
 
     def _survey(self, name: str, conditions: YearConditions, year: ProjectedYear, real: float) -> Vector | float:
-        """q × abundance × exp(residual), with first-order residuals that carry on from the fit's last."""
+        """The index, q × abundance × exp(residual). Residuals are AR(1), and continue from the last one in the fit."""
         world, gear, monitoring = self._world, self._gears[name], self._monitoring[name]
         expected = year.vulnerable_total(gear.moment, conditions.selectivity[name], self._weights(name, conditions))
         elapsed = conditions.year - int(world.history.years[-1])
@@ -96,7 +96,7 @@ class Observer:
         if real > 0:
             residual = np.log(ratio(real, expected, 1.0))
         else:
-            kept, spread = self._process(name, conditions.year - last_year)
+            kept, spread = self._residual_process(name, conditions.year - last_year)
             residual = kept * residual + spread * world.normal(f"index {name}", conditions.year)
         self._residuals[name] = conditions.year, residual
         if not math.isnan(real):
@@ -109,12 +109,12 @@ class Observer:
         return np.nan if elapsed % monitoring.every else index
 
     def _cruise(self, name: str) -> str:
-        """The indices that `separate_ages` makes of one survey, such as dfo_2 and dfo_3, are missed together."""
+        """The survey that an index belongs to. Its indices by age, such as dfo_2 and dfo_3, are missed together."""
         survey, (stem, _, age) = self._world.model.fit.settings.surveys[name], name.rpartition("_")
         return stem if survey.ages and age == str(survey.ages[0]) == str(survey.ages[1]) else name
 
-    def _process(self, name: str, gap: int) -> tuple[Vector, Vector]:
-        """How much of a residual is left after some years, and the spread of the new error. With no σ, neither."""
+    def _residual_process(self, name: str, gap: int) -> tuple[Vector, Vector]:
+        """A residual's correlation over `gap` years, and the new error's standard deviation. Both are 0 if σ is."""
         if (name, gap) not in self._processes:
             kept, sigma = self._gears[name].autocorrelation ** gap, self._sigma(name)
             self._processes[name, gap] = kept * (sigma > 0), sigma * np.sqrt(1.0 - kept**2)
@@ -124,7 +124,7 @@ class Observer:
         return self._gears[name].weights * (1.0 if name in self._in_numbers else conditions.growth)
 
     def _ages_of(self, name: str) -> Cube:
-        """Few procedures read ages, so the loop keeps nothing for them. The years are run again when one does."""
+        """A series' numbers at age. Few procedures read them, so they are made on demand by replaying past years."""
         world = self._world
         if not self._ages:
             self._ages = {each: self.records.lengthen(real) for each, real in world.model.fit.data.at_age.items()}
@@ -144,7 +144,7 @@ class Observer:
         return self._ages[name]
 
     def _sample(self, name: str, step: int, year: ProjectedYear) -> Matrix | float:
-        """Numbers at age that add up to the total on file, so that they show no more of the truth than it does."""
+        """Sample numbers at age, scaled to the observed total so that they do not reveal the true one."""
         world, monitoring = self._world, self._monitoring[name]
         gear: Gear = self._gears[name]
         conditions, column = world.conditions[step], len(world.history.years) + step
@@ -161,7 +161,7 @@ class Observer:
             met = self._samplers[name].sample(conditions.year, met * units, self.records.sample_size[name][column])
             met = met if gear.sampled_weights is None else ratio(met, units, 0.0)
         else:
-            # With no likelihood for its ages, there is no error to give them. Only those in the total are shown.
+            # With no likelihood for its ages there is no sampling error to apply, so only a one-age series shows any.
             met = met * (gear.weights > 0) if (gear.weights > 0).sum() == 1 else np.full(met.shape, np.nan)
         scale = ratio(self.records.totals[name][:, column], (met * self._weights(name, conditions)).sum(axis=1))
         return met * units * scale[:, None]

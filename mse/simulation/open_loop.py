@@ -18,7 +18,7 @@ F_STEP = 1e-4
 
 
 class ProjectedSeries(NamedTuple):
-    """Series by (replicate, year)."""
+    """The results of a projection, each by (replicate, year)."""
 
     ssb: Matrix
     f: Matrix
@@ -26,7 +26,7 @@ class ProjectedSeries(NamedTuple):
     catch: Matrix
     visitor_catch: Matrix
     capped: Flags
-    """Where the cap on fishing kept the catch or the F below what was asked."""
+    """Whether the cap on fishing kept the catch or the F below what was asked."""
 
 
 def project(
@@ -74,7 +74,7 @@ def rebuild(
 ) -> Rebuilding:
     """The highest constant F, after `catches`, at which P(SSB in `year` ≥ `level`) is at least `probability`.
 
-    Every F meets the same futures, so the chance falls in steps as F rises, and bisection finds the last step.
+    Every F is tried on the same random futures, so the chance falls in steps as F rises, and bisection finds the last step.
     """
 
     def chance(steps: int) -> float:

@@ -22,7 +22,7 @@ class OperatingModel:
     fit: FittedModel
     future: FutureSettings
     uncertainty: Uncertainty | None
-    """With none, every replicate starts from the best fit."""
+    """The source of each replicate's parameters. If it is None, every replicate starts from the best fit."""
     _real_data: dict[tuple[int, int], tuple[dict[str, Vector], dict[str, Matrix]]] = field(
         default_factory=dict, init=False
     )
@@ -62,18 +62,18 @@ class OperatingModel:
         return self._real_data[span]
 
     def draw(self, streams: RandomStreams) -> tuple[Reconstruction, Integers]:
-        """Each replicate's history, and how many draws were passed over as ruled out by the data."""
+        """Draw each replicate's history. Also return how many of its draws were rejected as ruled out by the data."""
         redraws = np.zeros(len(streams.replicates), dtype=np.int64)
         if self.uncertainty is None:
             return self.fit.reconstruct(np.tile(self.fit.point, (len(redraws), 1))), redraws
-        points, wanting = np.empty((len(redraws), len(self.fit.point))), np.arange(len(redraws))
+        points, pending = np.empty((len(redraws), len(self.fit.point))), np.arange(len(redraws))
         for attempt in range(_MOST_DRAWS):
-            normals = RandomStreams(streams.seed, streams.replicates[wanting]).normal(
+            normals = RandomStreams(streams.seed, streams.replicates[pending]).normal(
                 "parameters", attempt, self.uncertainty.dimension
             )
-            points[wanting], valid = self.uncertainty.draw(normals)
-            redraws[wanting], wanting = attempt, wanting[~valid]
-            if not wanting.size:
+            points[pending], valid = self.uncertainty.draw(normals)
+            redraws[pending], pending = attempt, pending[~valid]
+            if not pending.size:
                 return self.fit.reconstruct(points), redraws
         raise InputError(
             f"Model '{self.name}': nearly every draw of its parameters fails, or is ruled out by the data. "

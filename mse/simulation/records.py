@@ -1,4 +1,4 @@
-"""The data on file, real and then simulated, and how much of it a procedure may see in each year."""
+"""The record of real and simulated data, and the part of it that a procedure may see in each year."""
 
 from collections.abc import Callable
 from typing import Literal
@@ -11,7 +11,7 @@ from mse.simulation.operating_model import OperatingModel
 
 
 class DataOnFile:
-    """Totals are filed as they are observed, and copied to the arrays that procedures see once their lag is over."""
+    """Catches and indices are recorded when observed, and become visible to procedures once their lag has passed."""
 
     def __init__(self, model: OperatingModel, replicates: int, future_years: Integers) -> None:
         real, best = model.fit.data, model.fit.best
@@ -34,8 +34,8 @@ class DataOnFile:
         spawning = best.biology.stock_weights if best.spawning_weights is None else best.spawning_weights
         self._stock_weights = np.vstack([real.stock_weights, spawning * growth])
         self._maturity = np.vstack([real.maturity, np.tile(best.maturity, (self._added, 1))])
-        self._cv = {name: self._carried(values) for name, values in real.cv.items()}
-        self.sample_size = {name: self._carried(values) for name, values in real.sample_size.items()}
+        self._cv = {name: self._extended_by_recent_mean(values) for name, values in real.cv.items()}
+        self.sample_size = {name: self._extended_by_recent_mean(values) for name, values in real.sample_size.items()}
 
     def lengthen(self, real: Array, order: Literal["C", "F"] = "C") -> Array:
         """Real observations for every replicate, followed by empty future years."""
@@ -80,7 +80,7 @@ class DataOnFile:
             discards={name: self._shown[name][:, :count] for name in real.discards},
         )
 
-    def _carried(self, stated: Vector) -> Vector:
+    def _extended_by_recent_mean(self, stated: Vector) -> Vector:
         """Future years are given the mean of the last five stated values."""
         recent = stated[stated > 0][-5:]
         return np.append(stated, np.full(self._added, recent.mean() if recent.size else np.nan))

@@ -18,7 +18,7 @@ class RecruitmentDraw(NamedTuple):
     """A year's multipliers on the curve, or its recruits themselves where there is no curve."""
 
     poor: Vector
-    """For replicates whose SSB is below the threshold."""
+    """The values for replicates whose SSB is below `ssb_threshold`."""
     usual: Vector
 
 
@@ -81,7 +81,7 @@ def _multipliers(settings: FutureRecruitment, history: Reconstruction) -> Matrix
 
 
 def _stages(settings: FutureRecruitment, best: Reconstruction) -> tuple[Integers, Integers]:
-    """The past years that each stage draws on, sorted by the best fit's SSB when their recruits were spawned."""
+    """The past years to resample at low SSB and at other SSB, split by the best fit's SSB that spawned them."""
     chosen = np.flatnonzero(within(best.years, resolve(settings.years, best.years)))
     if settings.ssb_threshold is None:
         return chosen, chosen
@@ -96,7 +96,7 @@ def _stages(settings: FutureRecruitment, best: Reconstruction) -> tuple[Integers
 
 
 def _quantile(ordered: Matrix, chance: Vector) -> Vector:
-    """Each row's empirical distribution, with straight lines between its values."""
+    """A quantile of each sorted row, interpolated linearly between its values."""
     position = chance * (ordered.shape[1] - 1)
     below, each = position.astype(np.int64), np.arange(len(ordered))
     lower, upper = ordered[each, below], ordered[each, np.minimum(below + 1, ordered.shape[1] - 1)]

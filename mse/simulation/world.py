@@ -29,13 +29,13 @@ class YearConditions:
     stock: StockState
     recruits: RecruitmentDraw
     selectivity: Mapping[str, Matrix]
-    """Each fleet's and survey's, by (replicate, age)."""
+    """The selectivity of each fleet and survey, by (replicate, age)."""
     growth: float
     """The multiplier on every weight."""
 
 
 class SimulatedWorld:
-    """Every procedure that is tested in a world meets the same futures."""
+    """A block of replicates of an operating model. Every procedure is tested on the same random futures."""
 
     def __init__(self, model: OperatingModel, seed: int, replicates: Integers, last_year: int) -> None:
         self.model, self.streams = model, RandomStreams(seed, replicates)
@@ -92,7 +92,7 @@ class SimulatedWorld:
 
     @cached_property
     def unfished_ssb(self) -> Matrix:
-        """Dynamic SSB0 by (replicate, year), past and future: a stock never fished, with the same luck."""
+        """Dynamic SSB0 by (replicate, year), past and future: SSB with no fishing but the same random deviations."""
         history, nothing, ssb = self.history, np.zeros(self.size), []
         stock = self._unfished_stock()
         varying = history.mortality_variation is not None or bool(np.ptp(history.mortality[0], axis=0).any())
@@ -143,7 +143,7 @@ class TruePopulation:
         self._last_ssb = world.history.ssb[:, -1]
 
     def coming_year(self) -> tuple[StockBiology, StockState, Vector]:
-        """The arguments with which the next year will be run."""
+        """The biology, stock and recruitment multipliers that `project_year` needs for the next year."""
         conditions = self._world.conditions[self.years_run]
         threshold = self._world.model.future.recruitment.ssb_threshold
         stock = conditions.stock._replace(numbers=self._stock.numbers, spawners=self._stock.spawners)

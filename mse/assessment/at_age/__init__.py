@@ -1,1 +1,1 @@
-"""What the kinds of model share whose result is a table of numbers and a table of F, by year and age."""
+"""Code shared by VPAs and imported assessments, whose results are tables of numbers and F by year and age."""

@@ -50,7 +50,7 @@ class AtAgeFit(FittedModel):
         return self
 
     def _index_fit(self, name: str, observed: Vector, log_residuals: Vector) -> TotalsFit:
-        """With no stated σ, residuals are standardised by their own root mean square."""
+        """The fit to an index. No σ is stated, so residuals are standardised by their root mean square."""
         seen = ~np.isnan(log_residuals)
         observed, residuals = observed[seen], log_residuals[seen]
         sigma = np.full(len(observed), max(np.sqrt((residuals**2).sum() / max(len(residuals), 1)), 1e-9))

@@ -1,4 +1,4 @@
-"""Fleets and surveys, as their data compare with tables of numbers and F at age."""
+"""Selectivity, catchability and observation error, estimated by comparing the data with numbers and F at age."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _MOST_CORRELATION = 0.9
 
 class IndexFit(NamedTuple):
     selectivity: Matrix
-    """Times the catchability, by (replicate, age)."""
+    """Selectivity times catchability, by (replicate, age)."""
     residuals: Matrix
     """ln(observed / predicted) by (replicate, year). NaN where there is none."""
     sigma: Vector
@@ -25,7 +25,7 @@ class IndexFit(NamedTuple):
 
 @dataclass(frozen=True)
 class FleetsAndSurveys:
-    """The data are of one replicate, or of each."""
+    """`data` holds either one replicate, which all the stocks share, or one replicate for each stock."""
 
     settings: AtAgeSettings
     data: FisheryData
@@ -73,7 +73,7 @@ class FleetsAndSurveys:
         return self._gear(name, moment, fit.selectivity, (fit.sigma, correlation, known[:, last], last), sampling)
 
     def index(self, name: str) -> IndexFit:
-        """q is the geometric mean of the index over what the survey selects, and σ is the spread about that."""
+        """Fit an index. q is the geometric mean of index / selected stock, and σ is the spread of the log residuals."""
         survey, index = self.settings.surveys[name], self.data.indices[name]
         present = self.present(survey.time)
         selectivity = self._survey_selectivity(name, present)
@@ -90,7 +90,7 @@ class FleetsAndSurveys:
         return within(self.data.ages, self.settings.surveys[name].ages)
 
     def _survey_selectivity(self, name: str, present: Cube) -> Matrix:
-        """As given, or else that under which the proportions at age are likeliest, with every year counting alike."""
+        """The model file's selectivity, or else the maximum likelihood fit to the yearly proportions at age."""
         given, counted = self.settings.surveys[name].selectivity, self._counted(name)
         selectivity = np.tile(counted * 1.0, (len(present), 1))
         if given is not None:
@@ -106,7 +106,7 @@ class FleetsAndSurveys:
         return selectivity
 
     def _sampling(self, name: str, expected: Cube, counted: Flags) -> AgeSampling:
-        """A multinomial if it has a sample size, and otherwise errors in √p as large as those of the past."""
+        """Ages are multinomial if the series has a sample size. Otherwise √p has errors as large as in the past."""
         bins, nothing = np.where(counted, np.cumsum(counted) - 1, -1), np.zeros(len(expected))
         if (self.data.sample_size[name] > 0).any():
             return AgeSampling(bins, None, nothing, nothing)

@@ -1,4 +1,4 @@
-"""Stock histories from numbers and F at age, in the terms that every assessment shares."""
+"""Building a `Reconstruction`, the stock history that every model provides, from numbers and F at age."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,11 +22,11 @@ _FEWEST_PAIRS = 3
 
 
 def check_at_age_settings(settings: AtAgeSettings, data: FisheryData) -> None:
-    """Refuse, before any fit, the settings with which no history could be made."""
+    """Check the recruitment, M, weight and selectivity settings before any fit is tried."""
     curve_parameters(settings.recruitment)
     settings.mortality_in(data.years)
     settings.january_weights_in(data)
-    if settings.recruitment.curve != "mean" and _paired(settings, data).sum() < _FEWEST_PAIRS:
+    if settings.recruitment.curve != "mean" and _stock_recruit_years(settings, data).sum() < _FEWEST_PAIRS:
         problem = f"a curve needs {_FEWEST_PAIRS} year classes whose SSB is known."
         raise SettingError("recruitment.years", f'{problem} Give more years, or set curve = "mean".')
     for name, survey in settings.surveys.items():
@@ -37,12 +37,12 @@ def check_at_age_settings(settings: AtAgeSettings, data: FisheryData) -> None:
 
 @dataclass(frozen=True)
 class EstimatesAtAge:
-    """A block of replicates' stocks under Baranov's equation. The data are of one replicate, or of each."""
+    """Each replicate's numbers and F under Baranov's equation. `data` has one replicate, or one for each stock."""
 
     settings: AtAgeSettings
     data: FisheryData
     numbers: Cube
-    """By (replicate, year, age). One more year holds the survivors, whose youngest age is not used."""
+    """Numbers by (replicate, year, age). An extra last year holds the survivors, whose youngest age is unused."""
     fishing: Cube
 
     @cached_property
@@ -69,7 +69,7 @@ class EstimatesAtAge:
         if recruitment.curve == "mean":
             neither = np.full((count, 3), False)
             return FittedCurve(self._mean_recruits(), np.ones(count), np.ones(count), np.full(count, True), neither)
-        paired = _paired(self.settings, self.data)
+        paired = _stock_recruit_years(self.settings, self.data)
         return fit_curve(recruitment, self._parents[:, paired], self.recruits[:, paired], self._spr0)
 
     def reconstruct(self) -> Reconstruction:
@@ -78,7 +78,7 @@ class EstimatesAtAge:
             return self._reconstruct()
 
     def warnings(self) -> list[str]:
-        """About the first replicate's curve."""
+        """Warnings about the stock-recruit curve of the first replicate."""
         curve = self.curve
         if not curve.converged[0]:
             return ["The stock-recruit curve did not converge. Fix its steepness, or use the mean."]
@@ -182,7 +182,7 @@ class EstimatesAtAge:
 
     @cached_property
     def _spawning_weights(self) -> Matrix:
-        """They carry the share of M before spawning that is beyond the share of F."""
+        """Stock weights, adjusted for any difference between the shares of M and of F that come before spawning."""
         share, time = self.settings.m_before_spawning, self.settings.spawning_time
         return self.data.stock_weights * np.exp(-self.mortality * (0.0 if share is None else share - time))
 
@@ -199,7 +199,7 @@ class EstimatesAtAge:
         return float((numbers * np.exp(-mortality * self.settings.spawning_time) * self._fecundity(period)).sum())
 
 
-def _paired(settings: AtAgeSettings, data: FisheryData) -> Flags:
+def _stock_recruit_years(settings: AtAgeSettings, data: FisheryData) -> Flags:
     """The years whose recruits the curve is fitted to."""
     chosen = within(data.years, ongoing(settings.recruitment.years, settings.years[1]))
     paired: Flags = chosen & (data.years >= data.years[0] + data.ages[0])

@@ -26,18 +26,18 @@ class KnownSelectivity(Settings):
 class AtAgeSurvey(SurveyFiles):
     at_age_measures: Literal["numbers"] = "numbers"
     selectivity: KnownSelectivity | None = None
-    """With none, it comes from `at_age`, or else is 1 at every age."""
+    """If this is not given, selectivity is estimated from `at_age`. Without that, it is 1 at every age."""
     emphasis: ByYear = 1.0
     """The weight of each year's squared residual."""
 
     def emphasis_in(self, years: Integers) -> Vector:
-        """A year that a table lacks has a weight of 1, so that simulated years count too."""
+        """Each year's weight. Years that the table lacks have a weight of 1, so that simulated years count too."""
         return np.nan_to_num(by_year(self.emphasis, years), nan=1.0)
 
 
 class AtAgeSettings(ModelSettings):
     m_before_spawning: Proportion | None = None
-    """The share of M that comes before spawning, if it is not `spawning_time`, which is that of F."""
+    """The share of M that comes before spawning. By default it equals the share of F, which is `spawning_time`."""
     reference: RecentReference = RecentReference()
     fleets: Mapping[str, FleetFiles] = Field(min_length=1)
     surveys: Mapping[str, AtAgeSurvey] = {}

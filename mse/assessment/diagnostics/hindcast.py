@@ -10,7 +10,7 @@ from mse.population.projection import project_year
 
 
 def hindcast(peels: list[Reconstruction], data: FisheryData) -> pd.DataFrame:
-    """Each index beside its forecast, and beside the naive forecast that it will be as it last was.
+    """Tabulate each observed index, its forecast, and the naive forecast that it stays at its last value.
 
     A peel's stock goes forward one year as in a projection: with the real catch, the curve's recruitment, and the
     biology and selectivity of the peel's own reference years.

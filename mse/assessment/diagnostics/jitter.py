@@ -13,7 +13,7 @@ _SCATTER = 0.3
 
 
 def jitter(fit: LikelihoodFit[Any], starts: int, seed: int = 1) -> pd.DataFrame:
-    """Each start adds a normal error to every one of the best fit's angles, most of which are logarithms."""
+    """Refit from starts that add normal errors to the best fit's parameters, on the optimiser's scale."""
     problem, rows = fit.problem, []
     errors = np.random.default_rng(seed).normal(0.0, _SCATTER, (starts, fit.dimension))
     for start, error in enumerate(errors):

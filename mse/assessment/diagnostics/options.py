@@ -1,4 +1,4 @@
-"""What a user may ask of `mse fit`, and the form in which each diagnostic answers."""
+"""The options that request diagnostics from `mse fit`, and the form of their results."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -18,7 +18,7 @@ _FEWEST_DRAWS = 20
 
 @dataclass(frozen=True)
 class DiagnosticOptions:
-    """Each is a keyword of `mse.fit`. A count of 0, or no name, leaves a diagnostic out."""
+    """Each field is a keyword of `mse.fit`. A count of 0, or no name, leaves that diagnostic out."""
 
     retro: int = 0
     jitter: int = 0
@@ -51,7 +51,7 @@ class DiagnosticOptions:
 
 @dataclass
 class Findings:
-    """What has been found out about one model. `tables` holds the parts of each CSV file, by the file's name."""
+    """The warnings and tables for one model. `tables` holds the parts of each CSV file, by the file's name."""
 
     warnings: list[str]
     tables: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
@@ -66,9 +66,9 @@ class Findings:
 
 class Diagnostic(NamedTuple):
     run: Callable[[Any, DiagnosticOptions, Findings], None]
-    """Takes a fit, and adds to its findings."""
+    """Runs the diagnostic on a fit, and adds the results to its findings."""
     require_possible: Callable[[Mapping[str, Any], DiagnosticOptions], None] = lambda problems, options: None
-    """Takes the posed models by name, before any is fitted, and refuses a request that they could not meet."""
+    """Takes the models by name before any is fitted, and raises `InputError` if the request cannot be met."""
 
 
 def flag_of(option: str) -> str:

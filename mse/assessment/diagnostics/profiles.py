@@ -30,14 +30,14 @@ class ProfilePoint(NamedTuple):
 class Profile:
     problem: LikelihoodProblem
     points: list[ProfilePoint]
-    """In order of value."""
+    """The fits, in increasing order of the parameter's value."""
     bounds: tuple[float, float]
     """The values beyond which the parameter may not go."""
 
     def interval(self, confidence: float = 0.9) -> tuple[float, float]:
-        """Where the objective is within χ²/2 of its least. A limit that the profile does not reach is NaN.
+        """The interval in which the objective is within χ²/2 of its minimum. A limit that is not reached is NaN.
 
-        So are both, if the objective is still falling where the values end, short of a bound.
+        Both limits are NaN if the objective is still falling at an end of the profile that is not a bound.
         """
         settled = [point for point in self.points if point.converged]
         if len(settled) < 3:
@@ -72,7 +72,7 @@ def can_profile(problem: LikelihoodProblem) -> list[str]:
 
 
 def profile(fit: LikelihoodFit[Any], name: str) -> Profile:
-    """The profile of one of `can_profile`. Each fit starts from its neighbour's, working outwards from the best."""
+    """Profile a parameter that `can_profile` lists. Fits work outwards from the best, each starting from the last."""
     problem = fit.problem
     if name in problem.names:
         place = problem.names.index(name)
@@ -92,7 +92,7 @@ def profile(fit: LikelihoodFit[Any], name: str) -> Profile:
 
 
 def _step_outwards(fit: LikelihoodFit[Any], place: int, side: int) -> Iterator[ProfilePoint]:
-    """Steps of half a standard error, which lengthen where the profile is flat, until it is high or at a bound."""
+    """Step away from the estimate by half a standard error, or more where flat, up to a bound or a large rise."""
     bounds, name = fit.problem.bounds, fit.problem.names[place]
     end = bounds.angles(np.full(fit.dimension, side * np.inf))[place]
     step = 0.05 if fit.covariance is None else min(0.5 * np.sqrt(fit.covariance[place, place]), 0.25)
@@ -134,7 +134,7 @@ def _point(problem: LikelihoodProblem, value: float, minimum: Minimum) -> Profil
 
 
 def _fixed_settings(problem: LikelihoodProblem) -> dict[str, tuple[float, Vector]]:
-    """Each one's value, and the values to try."""
+    """For M and steepness, if the model file fixes them: the fixed value, and the values to profile over."""
     mortality, recruitment, found = problem.settings.natural_mortality, problem.settings.recruitment, {}
     half_to_double = np.geomspace(0.5, 2.0, 13)
     if isinstance(mortality, float):

@@ -1,4 +1,4 @@
-"""How far a fit is from its data, and whether what is left looks like noise."""
+"""Residuals, and tests of whether they look like random noise."""
 
 import math
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class TotalsFit:
 
     @property
     def correlations(self) -> Vector:
-        """Of each residual with the one before, as the likelihood has it."""
+        """The correlation that the likelihood assumes between each residual and the one before."""
         return np.concatenate([[0.0], self.autocorrelation ** np.diff(self.years)])
 
     def table(self) -> pd.DataFrame:
@@ -41,7 +41,7 @@ class TotalsFit:
         return pd.DataFrame(columns | {"predicted": self.predicted, "sigma": self.sigma, "residual": self.residuals})
 
     def goodness(self) -> dict[str, object]:
-        # A correlation that the likelihood allows for is no fault, so the runs test is on what is new each year.
+        # The autocorrelation that the likelihood allows for is no sign of misfit, so the runs test leaves it out.
         fresh = self.residuals - self.correlations * np.roll(self.residuals, 1)
         return _goodness(self.series, self.kind, self.residuals, fresh) | {"rmse_log": _rms(self.log_residuals)}
 
@@ -56,9 +56,9 @@ class AgesFit:
     observed: Matrix
     predicted: Matrix
     residuals: Matrix
-    """Each has a variance of about 1 if the likelihood is right. NaN for a cell that the likelihood skips."""
+    """Standardised residuals, with a variance near 1 if the likelihood is right. Cells that it skips are NaN."""
     sample_size: Vector | None
-    """What a multinomial assumes, times its weight. The other likelihoods estimate a σ instead."""
+    """The multinomial's sample sizes times its weight. It is None for the likelihoods that estimate a σ instead."""
 
     @property
     def mean_age_residuals(self) -> Vector:

@@ -19,7 +19,7 @@ _FEWEST_YEARS = 5
 
 @dataclass(frozen=True)
 class Retrospective:
-    """A block of replicates' histories: from all the data, then without one year, without two, and so on."""
+    """The stock histories from fits to all the data, then without the last year, without the last two, and so on."""
 
     histories: list[Reconstruction]
     converged: list[Flags]

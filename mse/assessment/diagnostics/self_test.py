@@ -55,7 +55,7 @@ def simulate_data(fit: FittedModel, streams: RandomStreams) -> FisheryData:
 
 
 def _totals(fitted: TotalsFit, streams: RandomStreams) -> Matrix:
-    """The prediction times exp(σ z), where z is a first-order process of variance 1."""
+    """Simulate catches or indices as the prediction times exp(σ z), where z is AR(1) with a variance of 1."""
     errors = [np.zeros(len(streams.replicates))]
     for year, kept in zip(fitted.years.tolist(), fitted.correlations, strict=True):
         fresh = streams.normal(f"self-test total {fitted.series}", year)[:, 0]

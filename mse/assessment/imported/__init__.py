@@ -1,1 +1,1 @@
-"""Someone else's assessment, taken as it is. docs/imported.md explains each key."""
+"""An assessment from another program, used without refitting. docs/imported.md explains each key."""

@@ -20,7 +20,7 @@ from mse.settings import Settings
 
 _CATCH_TOLERANCE = 0.2
 _MOST_SHIFT = 3.0
-"""Draws whose median is this many times the estimate, or so small a part of it, are in other units."""
+"""Draws whose median differs from the estimate by this factor or more are taken to be in the wrong units."""
 
 
 class ImportedDraws(Settings):
@@ -39,12 +39,12 @@ class ImportedSettings(AtAgeSettings):
 
 @dataclass(frozen=True)
 class ImportedEstimates:
-    """The assessment's own estimate comes first, and then each of its draws."""
+    """The imported tables. Along their first axis, the assessment's estimate is followed by each of its draws."""
 
     settings: ImportedSettings
     data: FisheryData
     numbers: Cube
-    """By (stock, year, age), with the survivors' year."""
+    """Numbers by (estimate or draw, year, age). An extra last year holds the survivors."""
     fishing: Cube
 
     @classmethod

@@ -28,7 +28,7 @@ def composition_likelihood(series: SeriesArrays, observed: ObservedArrays, work:
         total = _multinomial(series, observed, work, s)
     else:
         _misfits(series, observed, work, s)
-        total = _normal(series, work, s)
+        total = _normal_likelihood(series, work, s)
         _misfits_reverse(series, work, s)
         if series.correlated[s]:
             total += _mean_proportions(series, observed, work, s)
@@ -79,11 +79,8 @@ def _misfits(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace
         for group in range(series.bins[s]):
             root = observed.roots[s, year, group]
             if not observed.sample_size[s, year] or (lognormal and not root):
-                misfit[year, group], scratch.misfit_slope[year, group], scratch.filtered[year, group] = (
-                    0.0,
-                    0.0,
-                    math.nan,
-                )
+                misfit[year, group], scratch.misfit_slope[year, group] = 0.0, 0.0
+                scratch.filtered[year, group] = math.nan
                 continue
             if lognormal:
                 misfit[year, group] = root * (observed.logs[s, year, group] - math.log(predicted[year, group]))
@@ -103,7 +100,7 @@ def _misfits(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace
 
 
 @inline
-def _normal(series: SeriesArrays, work: ScaaWorkspace, s: int) -> float:
+def _normal_likelihood(series: SeriesArrays, work: ScaaWorkspace, s: int) -> float:
     """Σ ln σ + η² / (2 σ²) over the filtered misfits η, with σ at its maximum likelihood value."""
     filtered, sigma, cells = work.scratch.filtered, work.history.composition_sigma[s], work.scratch.cells
     sigma[:] = 0.0

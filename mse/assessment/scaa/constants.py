@@ -1,7 +1,7 @@
 """The terms of the objective that are kept or dropped by convention.
 
-Ours keeps each observation's ln σ and each composition's constant. ASAP's two conventions are here so that a model
-from ASAP has ASAP's objective, and in `median_terms` because two of its "constants" move the estimates.
+By default the objective keeps each observation's ln σ and each composition's constant. ASAP's two conventions
+let an imported model reproduce ASAP's objective. Two of its "constants" change the estimates: see `median_terms`.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Selectivity curves from their inputs, and the reverse."""
+"""Selectivity at age from each curve's parameters, and its derivatives."""
 
 import math
 
@@ -14,7 +14,7 @@ def selectivity_at_age(forms: Integers, youngest: int, inputs: ScaaInputs, limbs
         for age in range(selectivity.shape[1]):
             selectivity[curve, age] = math.exp(inputs.log_selectivity[curve, age])
         if forms[curve] != BY_AGE:
-            peak = _logistic(forms[curve], youngest, inputs.logistic[curve], limbs)
+            peak = _logistic_limbs(forms[curve], youngest, inputs.logistic[curve], limbs)
             for age in range(selectivity.shape[1]):
                 selectivity[curve, age] *= limbs[0, age] * limbs[1, age] / (limbs[0, peak] * limbs[1, peak])
 
@@ -37,7 +37,7 @@ def selectivity_at_age_reverse(
         if forms[curve] == BY_AGE:
             continue
         shape, d_shape = inputs.logistic[curve], d_inputs.logistic[curve]
-        peak = _logistic(forms[curve], youngest, shape, limbs)
+        peak = _logistic_limbs(forms[curve], youngest, shape, limbs)
         for limb in range(2 if forms[curve] == DOUBLE_LOGISTIC else 1):
             middle, width, sign = shape[2 * limb], shape[2 * limb + 1], 1.0 - 2.0 * limb
             for age in range(len(d_log)):
@@ -47,7 +47,7 @@ def selectivity_at_age_reverse(
 
 
 @inline
-def _logistic(form: int, youngest: int, shape: Vector, limbs: Matrix) -> int:
+def _logistic_limbs(form: int, youngest: int, shape: Vector, limbs: Matrix) -> int:
     """Fill the rising and the falling limb, and return the place of their product's peak."""
     peak = 0
     for age in range(limbs.shape[1]):

@@ -24,7 +24,7 @@ _CENTRING_WEIGHT = 10_000.0
 
 @dataclass
 class ScaaParameters:
-    """Declares the parameters. `inputs` maps a field of `layout.Inputs` and a place in it to its linear function."""
+    """The SCAA's parameters. `inputs` has a linear function of them for each cell of each field of `ScaaInputs`."""
 
     settings: ScaaSettings
     data: FisheryData
@@ -35,8 +35,8 @@ class ScaaParameters:
         self.curves = SelectivityCurves(self.settings.years[1])
         self.inputs: dict[str, dict[Any, LinearFunction]] = {name: {} for name in layout.ScaaInputs._fields}
         self._years: list[int] = self.data.years.tolist()
-        self._curve()
-        self._residuals()
+        self._stock_recruit_curve()
+        self._recruitment_residuals()
         self._initial()
         for place, name in enumerate(self.settings.fleets):
             efforts = log_efforts(self.parameters, self.settings, self.data, name)
@@ -45,11 +45,11 @@ class ScaaParameters:
         self._mortality()
         self._movement()
         for place, (name, series) in enumerate(self.settings.series.items()):
-            self._errors(place, name, series)
+            self._observation_errors(place, name, series)
 
     @property
     def components(self) -> list[str]:
-        """The names of the objective's parts, in the order of `History.components`."""
+        """The names of the objective's parts, in the order of `ScaaHistory.components`."""
         settings = self.settings
         totals = [*(f"catch.{name}" for name in settings.fleets), *(f"index.{name}" for name in settings.surveys)]
         totals += [f"catch.{name}" for name in settings.discards]
@@ -79,7 +79,7 @@ class ScaaParameters:
         forms = np.array([curve.form for curve in self.curves.distinct], dtype=np.int64)
         return DesignMatrix(offsets, rows, columns, factors, len(weights), component, forms)
 
-    def _curve(self) -> None:
+    def _stock_recruit_curve(self) -> None:
         settings, stock, parameters = self.settings.recruitment, self.inputs["stock"], self.parameters
         # A large stock can yield any catch that was seen, so the search starts where the model is valid.
         self._log_r0 = math.log(20.0 * self.data.catch[0].max() / self.spr0)
@@ -96,7 +96,7 @@ class ScaaParameters:
             )
             stock[layout.SHAPE] = parameters.setting("recruitment.shape", settings.shape, (0.001, 5.0), "shape")
 
-    def _residuals(self) -> None:
+    def _recruitment_residuals(self) -> None:
         settings, years, parameters = self.settings.recruitment, self.data.years, self.parameters
         sigma, varying = settings.sigmas(years), self.settings.residual_years(years)
         centred = within(years, settings.centred_span) & bool(settings.centred_years or not settings.penalised)
@@ -186,7 +186,7 @@ class ScaaParameters:
                     deviation = parameters.deviation("movement_deviation", str(year), movement.sigma)
                     self.inputs["log_movement"][row] = deviation + -0.5 * movement.sigma**2
 
-    def _errors(self, place: int, name: str, series: Any) -> None:
+    def _observation_errors(self, place: int, name: str, series: Any) -> None:
         key, errors = self.settings.key(name), self.inputs["errors"]
 
         def declare(column: int, table: Any, prefix: str, setting: str, valid: tuple[float, float]) -> None:

@@ -22,26 +22,22 @@ class HessianDraws(Uncertainty):
 
     def __init__(self, fit: LikelihoodFit[ScaaProblem]) -> None:
         assert fit.covariance_root is not None
-        self._problem, self._centre, self._root, self.dimension = (
-            fit.problem,
-            fit.angles,
-            fit.covariance_root,
-            fit.dimension,
-        )
+        self._problem, self.dimension = fit.problem, fit.dimension
+        self._centre, self._root = fit.angles, fit.covariance_root
         self._objective, self._ssb, design = fit.objective, fit.best.ssb[0, -1], fit.problem.design
         scale = np.eye(fit.dimension)[design.columns[design.rows == LOG_R0]]
         self._line = None
         if len(scale) and not fit.problem.population.baranov:
-            self._slopes, self._line = (
-                self._log_ssb_slopes(fit.covariance_root),
-                scale[0] / self._log_ssb_slopes(scale)[0],
-            )
+            self._slopes = self._log_ssb_slopes(fit.covariance_root)
+            self._line = scale[0] / self._log_ssb_slopes(scale)[0]
 
     def draw(self, normals: Matrix) -> tuple[Matrix, Flags]:
         angles, valid = np.tile(self._centre, (len(normals), 1)), np.full(len(normals), True)
         _add_product(normals, self._root, angles)
         if self._line is not None:
-            shifts, valid = self._slide(angles, self._line, self._ssb * np.exp((normals * self._slopes).sum(axis=1)))
+            shifts, valid = self._match_last_ssb(
+                angles, self._line, self._ssb * np.exp((normals * self._slopes).sum(axis=1))
+            )
             angles += shifts[:, None] * self._line
         values = self._problem.bounds.values(angles)
         # The objective should rise by half the sum of squares. Many times that is a stock that the data rule out.
@@ -56,8 +52,8 @@ class HessianDraws(Uncertainty):
     def _outcomes(self, angles: Matrix) -> tuple[Vector, Flags]:
         return self._problem.outcomes(self._problem.bounds.values(angles))
 
-    def _slide(self, angles: Matrix, line: Vector, wanted: Vector) -> tuple[Vector, Flags]:
-        """The secant method, kept inside a bracket. A shift of 1 adds about the best fit's SSB."""
+    def _match_last_ssb(self, angles: Matrix, line: Vector, wanted: Vector) -> tuple[Vector, Flags]:
+        """Find the shift in ln R0 that gives each draw its wanted SSB, by the secant method within a bracket."""
         count = len(angles)
         shift, last_shift, last_gap = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan)
         low, high = np.full(count, -np.inf), np.full(count, np.inf)

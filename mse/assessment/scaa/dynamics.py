@@ -1,4 +1,4 @@
-"""The stock's history from the model's inputs, and the reverse.
+"""The SCAA's population dynamics, and their derivatives.
 
 Each year runs in this order: recruit, move, fish, spawn, grow older. Fish of age 0 recruit after spawning, and so
 do the first year's recruits where they come from that year's SSB.
@@ -129,7 +129,7 @@ def _recruits_late(population: PopulationArrays, year: int) -> bool:
 
 @inline
 def _recruit(population: PopulationArrays, work: ScaaWorkspace, year: int) -> float:
-    """The first year's SSB stands in for earlier ones."""
+    """Compute a year's recruits. The first year's SSB is used for year classes that were spawned before it."""
     stock, r0 = work.inputs.stock, math.exp(work.inputs.stock[LOG_R0])
     depletion = work.history.ssb[max(year - population.lag, 0)] / (r0 * population.spr0)
     relative = relative_recruits(population.curve, depletion, stock[STEEPNESS], stock[SHAPE])
@@ -142,7 +142,7 @@ def _recruit(population: PopulationArrays, work: ScaaWorkspace, year: int) -> fl
 def _recruit_reverse(
     population: PopulationArrays, work: ScaaWorkspace, year: int, spawners: float, d_recruits: float
 ) -> float:
-    """Return the derivative in the spawners."""
+    """Carry back the derivative of the recruits, and return the derivative with respect to the parent SSB."""
     stock, d_stock = work.inputs.stock, work.d_inputs.stock
     d_log: float = d_recruits * work.history.recruits[year]
     work.d_inputs.log_recruitment[year] += d_log
@@ -225,11 +225,8 @@ def _fish_reverse(population: PopulationArrays, series: SeriesArrays, work: Scaa
             d_fishing[age] += 2.0 * _PENALTY * math.log(demand / _CAP) / demand
     for fleet in range(len(history.effort)):
         curve, effort, d_effort = series.curve[fleet, year], history.effort[fleet, year], reverse.effort[fleet, year]
-        selectivity, d_selectivity, killed = (
-            history.selectivity[curve],
-            reverse.selectivity[curve],
-            population.killed[fleet, year],
-        )
+        selectivity, d_selectivity = history.selectivity[curve], reverse.selectivity[curve]
+        killed = population.killed[fleet, year]
         for age in range(len(d_fishing)):
             d_effort += d_fishing[age] * killed[age] * selectivity[age]
             d_selectivity[age] += d_fishing[age] * killed[age] * effort

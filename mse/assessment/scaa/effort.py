@@ -19,7 +19,7 @@ def effort_name(fleet: str, year: int) -> str:
 def log_efforts(
     parameters: ParameterSet, settings: ScaaSettings, data: FisheryData, name: str
 ) -> dict[int, LinearFunction]:
-    """By the year's row: ln F under Baranov, and ln(true catch / reported catch) under Pope."""
+    """A fleet's log effort by year index: ln F under Baranov, and ln(true catch / reported catch) under Pope."""
     if settings.dynamics == "baranov":
         return _log_f(parameters, settings, data, name)
     if settings.fleets[name].cv is None:

@@ -1,4 +1,4 @@
-"""The first year's numbers, and the reverse.
+"""The numbers at age in the first year, and their derivatives.
 
 The youngest ages may be parameters. The rest are their survivors under a steady harvest rate φ. With no such
 parameters, the whole age structure is scaled so that SSB is the fraction θ of SSB0.

@@ -12,13 +12,13 @@ import numpy as np
 from mse.arrays import Array, Cube, Flags, Integers, Matrix, Vector
 
 LOG_R0, STEEPNESS, SHAPE, DEPLETION, INITIAL_RATE, IMMIGRATION, EMIGRATION = range(7)
-"""Places in `ScaaInputs.stock`."""
+"""Positions in `ScaaInputs.stock`."""
 LOG_Q, EXTRA_VARIANCE, AUTOCORRELATION, AGE_CORRELATION, YEAR_CORRELATION = range(5)
 """Columns of `ScaaInputs.errors`."""
 EXACT, STATED_SIGMA, FITTED_SIGMA = range(3)
 """How a series' totals enter the likelihood."""
 UNSAMPLED, MULTINOMIAL, ADJUSTED_LOGNORMAL, SQUARE_ROOT = range(4)
-"""How a series' age compositions do."""
+"""The likelihoods of a series' age compositions."""
 BY_AGE, LOGISTIC, DOUBLE_LOGISTIC = range(3)
 """The forms of a selectivity curve."""
 
@@ -38,18 +38,18 @@ class PopulationArrays(NamedTuple):
     spr0: float
     times: Vector
     initial_decay: Matrix
-    """By (moment, age), without deviations in M."""
+    """The first year's exp(-M t) by (moment, age), without deviations in M."""
     mortality: Matrix
-    """By (year, age), before deviations."""
+    """Natural mortality by (year, age), before deviations."""
     fecundity: Matrix
     killed: Cube
-    """By (fleet, year, age)."""
+    """The share of the selected fish that die, by (fleet, year, age)."""
     neighbours: Matrix
     mobile: Vector
 
 
 class SeriesArrays(NamedTuple):
-    """The first axis is the series."""
+    """How each series is predicted and weighted. The first axis of every array is the series."""
 
     curve: Integers
     """The selectivity curve, by year."""
@@ -59,7 +59,7 @@ class SeriesArrays(NamedTuple):
     counted: Cube
     """What a fish that meets the gear adds to the composition, by (year, age)."""
     weights: Cube
-    """What it adds to the total."""
+    """What such a fish adds to the total catch or index."""
     total_kind: Integers
     emphasis: Vector
     offset: Vector
@@ -80,13 +80,13 @@ class ObservedArrays(NamedTuple):
     """One replicate's data. The first axis is the series."""
 
     catch: Matrix
-    """By (fleet, year). Under Baranov it says only whether the fleet fished."""
+    """Catch by (fleet, year). Under Baranov it is used only to tell whether the fleet fished."""
     log_totals: Matrix
-    """By year. NaN where missing or zero."""
+    """The log of each year's catch or index. It is NaN where that is missing or zero."""
     sample_size: Matrix
-    """By year. Zero in years with no composition."""
+    """Each year's sample size. It is zero in years with no age composition."""
     proportions: Cube
-    """By (year, bin)."""
+    """Observed proportions by (year, age bin)."""
     counts: Cube
     roots: Cube
     logs: Cube
@@ -104,7 +104,7 @@ class PenaltyArrays(NamedTuple):
     initial_medians: float
     """The multiple of Σ ln median, over the first year's numbers, that is added."""
     recruit_medians: float
-    """The same for the recruits."""
+    """The multiple of Σ ln median, over the recruits, that is added."""
     components: Integers
     """Where the terms on F, on the first year and on recruits are added."""
 
@@ -117,7 +117,7 @@ class DesignMatrix(NamedTuple):
     columns: Integers
     weights: Vector
     plain_terms: int
-    """The terms after so many take the logarithm of their parameter."""
+    """The number of terms that are linear in a parameter. The remaining terms are linear in its logarithm."""
     component: Integers
     """The component of the objective that each penalised term adds to."""
     forms: Integers
@@ -132,15 +132,15 @@ class ScaaInputs(NamedTuple):
     log_effort: Matrix
     """By (fleet, year): ln F under Baranov, and ln(true catch / reported catch) under Pope."""
     log_mortality: Matrix
-    """Deviations by (year, age). It has no rows if there are none."""
+    """Log deviations in M by (year, age). It has no rows if there are none."""
     log_drift: Matrix
     """ln(q / first q) by (series, year). It has no rows if every q is constant."""
     log_movement: Vector
     errors: Matrix
     logistic: Matrix
-    """By curve: the midpoint and width of the rise, and then of the fall."""
+    """For each logistic curve, the midpoint and width of the ascending limb, and then of the descending limb."""
     log_selectivity: Matrix
-    """By (curve, age). It multiplies a logistic curve."""
+    """Log selectivity by (curve, age). Where there is a logistic curve, the two are multiplied."""
     penalised: Vector
 
 
@@ -149,26 +149,26 @@ class ScaaHistory(NamedTuple):
     """The objective's parts: each series' totals, each series' composition, the cap on fishing, the penalties."""
     selectivity: Matrix
     numbers: Matrix
-    """By (year, age), after migration. The extra last row has the survivors."""
+    """Numbers by (year, age), after migration. The extra last row has the survivors."""
     recruits: Vector
     expected_recruits: Vector
     ssb: Vector
     effort: Matrix
     fishing: Matrix
     totals: Matrix
-    """By (series, year), before catchability but with its drift."""
+    """Predicted catches and indices by (series, year), with any drift in catchability but without q itself."""
     log_q: Vector
     residuals: Matrix
     sigma: Matrix
     composition_sigma: Matrix
-    """By (series, bin)."""
+    """The fitted σ of the age compositions, by (series, age bin)."""
 
 
 class ScratchArrays(NamedTuple):
     mortality: Matrix
     decay: Cube
     survival: Cube
-    """By (year, moment, age)."""
+    """Survival from the start of the year, by (year, moment, age)."""
     present: Matrix
     demand: Matrix
     """Fishing by (year, age) before Pope's cap."""
@@ -178,7 +178,7 @@ class ScratchArrays(NamedTuple):
     initial_numbers: Vector
     logistic: Matrix
     proportions: Cube
-    """Predicted, by (series, year, bin)."""
+    """Predicted proportions by (series, year, age bin)."""
     per_fish: Vector
     """One over the number that a series samples, by year."""
     misfit: Matrix

@@ -1,4 +1,4 @@
-"""The penalised negative log-likelihood with its exact gradient, and the two compiled ways into it."""
+"""The penalised negative log-likelihood and its exact gradient, with kernels to evaluate and to minimise it."""
 
 import math
 
@@ -18,14 +18,8 @@ from mse.compiled import by_reference, kernel, piece
 @piece
 def objective(model: ScaaArrays, values: Vector, gradient: Vector) -> float:
     """The objective at some parameter values. The gradient is filled too, unless it has no length."""
-    population, series, design, observed, work = (
-        model.population,
-        model.series,
-        model.design,
-        model.observed,
-        model.work,
-    )
-    history, count = work.history, len(series.moment)
+    population, series, design, work = model.population, model.series, model.design, model.work
+    observed, history, count = model.observed, work.history, len(series.moment)
     work.derivatives[:] = 0.0
     for place in range(len(observed.constant)):
         history.components[place] = observed.constant[place]
@@ -90,7 +84,7 @@ def find_minimum(
 def evaluate_points(
     model: ScaaArrays, points: Matrix, objectives: Vector, gradients: Matrix, places: Integers, states: Matrix
 ) -> None:
-    """Evaluate each row of `points`. `states` gets some places of the work's state, and `gradients` may be empty."""
+    """Evaluate each row of `points`, and copy `work.state[places]` to `states`. `gradients` may have no columns."""
     shared, state = by_reference(model), model.work.state
     for point in range(len(points)):
         objectives[point] = objective(shared, points[point], gradients[point])

@@ -11,7 +11,7 @@ _HIGH_F = 1000.0
 
 @piece
 def penalise(penalties: PenaltyArrays, series: SeriesArrays, work: ScaaWorkspace) -> None:
-    """Add the terms to their components. Those on numbers are used only without movement, where all are present."""
+    """Add the penalties to the objective. Those on numbers at age apply only to models without movement."""
     components = work.history.components
     if penalties.f_limit < math.inf:
         components[penalties.components[0]] += _high_f(penalties.f_limit, series, work)
@@ -43,7 +43,7 @@ def _high_f(limit: float, series: SeriesArrays, work: ScaaWorkspace) -> float:
 
 @inline
 def _initial_numbers(penalties: PenaltyArrays, work: ScaaWorkspace) -> float:
-    """A lognormal prior on the first year's numbers. In equilibrium, its expected recruits meet that year's Z."""
+    """A lognormal prior on the first year's numbers, about given values or the equilibrium at that year's Z."""
     numbers, survival, reverse = work.history.numbers[0], work.scratch.survival[0, YEAR_END], work.reverse
     oldest, settled, d_centre = len(numbers) - 1, len(penalties.log_initial_centre) == 0, reverse.at_age
     cohort, total = work.history.expected_recruits[0], 0.0

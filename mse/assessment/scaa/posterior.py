@@ -46,7 +46,7 @@ class Posterior(Uncertainty):
     chains: Cube
     """Parameter values by (chain, draw, parameter)."""
     diverged: Flags
-    """By (chain, draw)."""
+    """Whether the sampler diverged, by (chain, draw)."""
     r_hat: Vector
     """Rank-normalised split R-hat, for each parameter."""
     effective_size: Vector
@@ -54,7 +54,7 @@ class Posterior(Uncertainty):
 
     @property
     def values(self) -> Matrix:
-        """By (draw, parameter)."""
+        """The parameter values of all chains together, by (draw, parameter)."""
         return self.chains.reshape(-1, self.chains.shape[-1])
 
     def identity(self) -> list[Array]:
@@ -74,7 +74,6 @@ class Posterior(Uncertainty):
         return bool(self.r_hat.max() <= _WORST_R_HAT and self.diverged.mean() <= _WORST_DIVERGENCE)
 
     def warnings(self) -> list[str]:
-        """Whatever should make a reader doubt these draws, in words."""
         names, found = self.problem.names, []
         if not self.r_hat.max() <= _GOOD_R_HAT:
             verdict = "differ a little" if self.r_hat.max() <= _WORST_R_HAT else "disagree"
@@ -97,7 +96,6 @@ class Posterior(Uncertainty):
         return found
 
     def table(self) -> pd.DataFrame:
-        """Every draw."""
         chain, draw = np.indices(self.diverged.shape).reshape(2, -1)
         labels = pd.DataFrame({"chain": chain, "draw": draw, "diverged": self.diverged.ravel()})
         labels["last_ssb"] = self.problem.outcomes(self.values)[0]
@@ -221,7 +219,7 @@ def samplers() -> tuple[Any, Any]:
 def _normal_approximation(density: LogDensity, near: Vector) -> tuple[Vector, Matrix]:
     """The density's mode, and rows whose outer products sum to the covariance there.
 
-    The fit's own would not serve: a parameter on its bound has no finite logit, and the Jacobian moves it inside.
+    The fit's covariance cannot be used: a parameter on its bound has no finite logit, and the Jacobian moves it inside.
     """
 
     def spread_at(logits: Vector) -> Matrix:

@@ -1,4 +1,4 @@
-"""What a fleet or a survey should have seen, and the reverse."""
+"""Predicted catches, indices and proportions at age, and their derivatives."""
 
 import math
 
@@ -11,12 +11,8 @@ _LEAST_PROPORTION = 1e-15
 @piece
 def predict(series: SeriesArrays, work: ScaaWorkspace, s: int) -> None:
     """Fill series s's totals, Σ w S N survival (times effort for a fleet), and its proportions by age bin."""
-    curves, selectivity, present, survival = (
-        series.curve[s],
-        work.history.selectivity,
-        work.scratch.present,
-        work.scratch.survival,
-    )
+    curves, selectivity = series.curve[s], work.history.selectivity
+    present, survival = work.scratch.present, work.scratch.survival
     weights, counted, proportions = series.weights[s], series.counted[s], work.scratch.proportions[s]
     moment, bins, bin_of_age = series.moment[s], series.bins[s], series.bin_of_age[s]
     for year in range(len(curves)):
@@ -47,12 +43,8 @@ def predict_reverse(series: SeriesArrays, observed: ObservedArrays, work: ScaaWo
         aged, d_total = observed.sample_size[s, year] > 0.0, _total_reverse(series, work, s, year)
         if d_total == 0.0 and not aged:
             continue
-        shares, d_shares, mean, per_fish = (
-            proportions[year],
-            work.reverse.proportions[year],
-            0.0,
-            work.scratch.per_fish[year],
-        )
+        shares, d_shares = proportions[year], work.reverse.proportions[year]
+        mean, per_fish = 0.0, work.scratch.per_fish[year]
         for group in range(bins if aged else 0):
             if shares[group] <= _LEAST_PROPORTION:
                 d_shares[group] = 0.0
@@ -86,7 +78,7 @@ def _total_reverse(series: SeriesArrays, work: ScaaWorkspace, s: int, year: int)
 
 @inline
 def _intensity(series: SeriesArrays, work: ScaaWorkspace, s: int, year: int) -> float:
-    """A fleet's effort, or a survey's catchability over its first."""
+    """A fleet's effort, or a survey's catchability relative to that of its first year."""
     if series.fleet[s] >= 0:
         effort: float = work.history.effort[series.fleet[s], year]
         return effort

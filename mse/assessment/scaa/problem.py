@@ -30,11 +30,11 @@ from mse.population.recruitment import CURVES
 from mse.population.stock import decay
 from mse.settings import rows
 
-_SAME = 0.01
+_SAME_OBJECTIVE = 0.01
 
 
 class ScaaProblem(LikelihoodProblem):
-    """The data may be a block of replicates. They share the parameters' layout, and are fitted one at a time."""
+    """An SCAA ready to fit. If the data hold several replicates, all have the same parameters and are fitted singly."""
 
     settings: ScaaSettings
 
@@ -48,14 +48,14 @@ class ScaaProblem(LikelihoodProblem):
         times, survey_moments = moments(settings.spawning_time, list(timed.values()))
         self.times = np.array(times)
         self.january_weights, self.mortality = settings.january_weights_in(data), settings.mortality_in(data.years)
-        killed, shares = self._fates()
+        killed, shares = self._killed_and_recorded()
 
         spr0 = self._unfished_ssb_per_recruit()
         designer = ScaaParameters(settings, data, spr0)
         self.names = list(designer.parameters.places)
         self.start = np.array(designer.parameters.starts)
         self.bounds = designer.parameters.bounds
-        self._settled_late = np.array([name in designer.parameters.settings for name in self.names])
+        self._held_in_first_phase = np.array([name in designer.parameters.settings for name in self.names])
         self.components = designer.components
         self.plain_curves = designer.curves.before_deviations
         self.population = self._population(spr0, killed)
@@ -88,7 +88,6 @@ class ScaaProblem(LikelihoodProblem):
         return ScaaArrays(self.population, self.series, self.design, self.penalties, observed, self._work)
 
     def gradients(self, points: Matrix, replicate: int = 0) -> tuple[Vector, Matrix]:
-        """The objective and its gradient at each row of parameter values."""
         objectives, gradients = np.empty(len(points)), np.full(points.shape, np.nan)
         evaluate_points(
             self.model(replicate),
@@ -103,7 +102,7 @@ class ScaaProblem(LikelihoodProblem):
     def histories(self, points: Matrix, replicates: Integers | None = None) -> tuple[Vector, ScaaInputs, ScaaHistory]:
         """The objective, inputs and history at each row of parameter values, stacked along a first axis.
 
-        Every row meets the first replicate's data, unless `replicates` names one for each row.
+        Every row is evaluated on the first replicate's data, unless `replicates` names one for each row.
         """
         objectives, states = self._states(points, np.arange(len(self._work.state)), replicates)
         return objectives, *self.sizes.views(states)
@@ -170,24 +169,27 @@ class ScaaProblem(LikelihoodProblem):
     def _best_of_starts(self, replicate: int, tolerance: float, limit: int | None) -> Minimum:
         """Search from the default start, and then with the settings that are estimated scattered about it."""
         start, model = self.bounds.angles(self.start, margin=0.05), self.model(replicate)
-        best = self.minimise(self._rough_fit(model, start), replicate=replicate, tolerance=tolerance, limit=limit)
+        best = self.minimise(self._first_phase(model, start), replicate=replicate, tolerance=tolerance, limit=limit)
         if self.settings.starts == 1:
             return best
         # A parameter that no data bear on keeps the start that it was given.
-        scattered = self._settled_late & (self.gradients(self.bounds.values(start)[None], replicate)[1][0] != 0)
+        scattered = self._held_in_first_phase & (self.gradients(self.bounds.values(start)[None], replicate)[1][0] != 0)
         for shift in np.random.default_rng(0).normal(0.0, 0.3, (self.settings.starts - 1, len(start))):
             found = self.minimise(
-                self._rough_fit(model, start + shift * scattered), replicate=replicate, tolerance=tolerance, limit=limit
+                self._first_phase(model, start + shift * scattered),
+                replicate=replicate,
+                tolerance=tolerance,
+                limit=limit,
             )
             # At much the same objective the first is kept, unless only this one converged.
-            if found.objective < best.objective + _SAME * (1 if found.converged > best.converged else -1):
+            if found.objective < best.objective + _SAME_OBJECTIVE * (1 if found.converged > best.converged else -1):
                 best = found
         return best
 
-    def _rough_fit(self, model: ScaaArrays, start: Vector) -> Vector:
-        """Find the stock's scale first. Steepness, movement and the like would be thrown far by a bad scale."""
+    def _first_phase(self, model: ScaaArrays, start: Vector) -> Vector:
+        """Fit with steepness, movement and other such settings held, since a poor stock size would mislead them."""
         values = self.bounds.values(self.bounds.angles(self.bounds.values(start), margin=0.05))
-        bounds = self.bounds.holding(self._settled_late, values)
+        bounds = self.bounds.holding(self._held_in_first_phase, values)
         search = SearchState.starting(bounds.angles(values), None)
         find_minimum(model, bounds, search, 1.0, 200)
         return self.bounds.angles(bounds.values(search.angles), margin=0.05)
@@ -208,15 +210,15 @@ class ScaaProblem(LikelihoodProblem):
         work.scratch.decay[:] = decay(self.mortality, self.times)
         return work
 
-    def _assumed(self, key: str, value: Any, largest: float = np.inf) -> Matrix:
+    def _setting_at_age(self, key: str, value: Any, largest: float = np.inf) -> Matrix:
         """A setting by (year, age) over the data's years."""
         return self.settings.carried_to(self.data.years, self.settings.values_at_age(key, value, largest))
 
-    def _fates(self) -> tuple[Array, Array]:
+    def _killed_and_recorded(self) -> tuple[Array, Array]:
         """Of the fish that meet the gear, the share that each fleet kills and that each series records."""
         settings, landed, discarded = self.settings, {}, {}
         for name, fleet in settings.fleets.items():
-            released = self._assumed(f"fleets.{name}.released", fleet.released, 1.0)
+            released = self._setting_at_age(f"fleets.{name}.released", fleet.released, 1.0)
             landed[name], discarded[name] = 1.0 - released, released * fleet.release_mortality
         surveyed = [np.ones(self.mortality.shape)] * len(settings.surveys)
         shares = [*landed.values(), *surveyed, *(discarded[fleet] for fleet in settings.discarders.values())]

@@ -1,4 +1,4 @@
-"""Stock histories from parameter values, in the terms that every assessment shares."""
+"""Building a `Reconstruction`, the stock history that every model provides, from an SCAA's parameter values."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,7 @@ def reconstruct(problem: ScaaProblem, points: Matrix, replicates: Integers | Non
         expected = history.expected_recruits * reader.mean_over_curve()[:, None]
         multipliers = ratio(history.recruits, stock.r0[:, None] if biology.curve == MEAN else expected, 1.0)
     recruitment = settings.recruitment
-    # About a median, σ is only the width of a penalty. The residuals then tell how recruitment varies.
+    # Without bias correction, σ is only the width of a penalty, so future variability comes from the residuals.
     stated = recruitment.sigmas(np.append(data.years, data.years[-1] + 1))
     stated = stated[stated > 0]
     sigma = stated[-1] if stated.size and (recruitment.bias_correction or not recruitment.residuals) else 0.0
@@ -112,7 +112,7 @@ class _HistoryReader:
         )
 
     def mean_over_curve(self) -> Vector:
-        """Mean recruitment over what the fitted curve gives: 1, unless that is the median."""
+        """The ratio of mean recruitment to the fitted curve. It is 1 unless the curve gives the median."""
         settings = self.problem.settings
         varying = settings.residual_years(self.problem.data.years)
         if settings.recruitment.bias_correction or not varying.any():

@@ -14,12 +14,12 @@ from mse.assessment.scaa.reconstruct import reconstruct
 from mse.data.fishery import FisheryData
 
 # A refit takes tens of evaluations, or thousands along the narrow valley that known catches make in a collapsed stock.
-_PATIENCE = 6000
+_MOST_EVALUATIONS = 6000
 
 
 @dataclass(frozen=True)
 class ScaaRefits:
-    """Each replicate's latest fit. One replicate's fit never borrows from another's."""
+    """Each replicate's latest fit. A refit starts from that replicate's own last fit, and from no other's."""
 
     problem: ScaaProblem
     values: Matrix
@@ -40,7 +40,6 @@ class ScaaRefits:
         )
 
     def refit(self, data: FisheryData) -> "ScaaRefits":
-        """Fit the same model to other data for the same replicates."""
         problem = ScaaProblem(self.problem.settings, data)
         earlier = {name: place for place, name in enumerate(self.problem.names)}
         sources = np.array([earlier.get(name, -1) for name in problem.names])
@@ -53,10 +52,10 @@ class ScaaRefits:
             carried = inverse_hessian.take(sources, axis=0).take(sources, axis=1)
             carried[new, :], carried[:, new] = 0.0, 0.0
             carried[new, new] = guesses[new]
-            minimum = problem.minimise(angles[replicate], carried, replicate=replicate, limit=_PATIENCE)
-            # A search that stalled may do better from elsewhere. One that ran out would find the same valley.
-            stalled = not minimum.converged and minimum.evaluations < _PATIENCE
-            minima.append(_from_cold(problem, replicate, minimum) if stalled else minimum)
+            minimum = problem.minimise(angles[replicate], carried, replicate=replicate, limit=_MOST_EVALUATIONS)
+            # A search that stalled may do better from another start. One that ran out of evaluations would not.
+            stalled = not minimum.converged and minimum.evaluations < _MOST_EVALUATIONS
+            minima.append(_from_default_start(problem, replicate, minimum) if stalled else minimum)
         return ScaaRefits(
             problem,
             problem.bounds.values(np.array([minimum.angles for minimum in minima])),
@@ -83,17 +82,17 @@ def _carry_effort(problem: ScaaProblem, starts: Matrix, new: Flags) -> None:
 
 
 def _prior_variances(problem: ScaaProblem) -> Matrix:
-    """A first guess for a new year's deviations: the data leave them under half the variance of their penalty."""
+    """Guess each new parameter's variance. For a deviation, the guess is 0.4 times the variance of its penalty."""
     design, first = problem.design, len(problem.design.offsets) - problem.sizes.penalised
     penalised = design.rows >= first
     precision = np.bincount(design.columns[penalised], design.weights[penalised] ** 2, minlength=len(problem.names))
     return np.where(precision > 0, 0.4 / np.maximum(precision, 1e-9), FIRST_GUESS)
 
 
-def _from_cold(problem: ScaaProblem, replicate: int, warm: Minimum) -> Minimum:
+def _from_default_start(problem: ScaaProblem, replicate: int, warm: Minimum) -> Minimum:
     """A second try, from the default start that this replicate's data alone would give."""
     alone = ScaaProblem(problem.settings, problem.data.select([replicate]))
-    cold = alone.minimise(limit=_PATIENCE)
+    cold = alone.minimise(limit=_MOST_EVALUATIONS)
     if not cold.converged:
         return warm._replace(inverse_hessian=FIRST_GUESS * np.eye(len(warm.angles)))
     places = [problem.names.index(name) for name in alone.names]

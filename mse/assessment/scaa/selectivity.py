@@ -14,7 +14,7 @@ from mse.data.sources import AtAge, at_age
 from mse.errors import SettingError
 from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, ongoing, require_inside, within
 
-_NEVER = LinearFunction(-math.inf)
+_UNSELECTED = LinearFunction(-math.inf)
 _LOG_RANGE = 15.0
 LEAST_SELECTED = 1e-9
 NARROWEST = 0.02
@@ -67,7 +67,7 @@ class SelectivityForm(Settings):
         return self.blocks
 
     def in_force(self, key: str, year: int) -> tuple[str, "SelectivityForm"]:
-        """The form that a year has, and its dotted key."""
+        """The dotted key and the form of the selectivity that applies in a year."""
         return key, self
 
 
@@ -81,7 +81,7 @@ class FixedSelectivity(SelectivityForm):
         values = at_age(self.values, np.zeros(1, dtype=np.int64), ages)[0]
         if not values.any():
             raise SettingError(f"{key}.values", "all are zero. Select at least one age.")
-        return SelectivityCurve(BY_AGE, [LinearFunction(math.log(value)) if value else _NEVER for value in values])
+        return SelectivityCurve(BY_AGE, [LinearFunction(math.log(value)) if value else _UNSELECTED for value in values])
 
 
 class SelectivityByAge(SelectivityForm):
@@ -136,11 +136,11 @@ class SelectivityByAge(SelectivityForm):
 def _tail(kind: str, end: LinearFunction, neighbour: LinearFunction | None, steps: float) -> LinearFunction:
     if kind == "exponential" and neighbour is not None:
         return end + (end - neighbour) * steps
-    return _NEVER if kind == "zero" else end
+    return _UNSELECTED if kind == "zero" else end
 
 
 class FreeSelectivity(SelectivityForm):
-    """Selectivity at each age as it stands, with no rescaling. Each age in `estimated` is free between 0 and 1."""
+    """Selectivity given at each age, with no rescaling. Each age in `estimated` is free between 0 and 1."""
 
     kind: Literal["free"]
     values: list[NonNegative]
@@ -272,11 +272,11 @@ class SelectivityCurves:
                 raise SettingError(f"{key}.name", 'it would make the blocks one curve. Use kind = "blocks".')
             name = own.name or series + (f".from_{start}" if start != starts[0] else "")
             curve = own.curve(parameters, own_key, f"selectivity.{name}", ages)
-            self.distinct.append(replace(curve, logs=[_NEVER, *curve.logs[1:]]) if spare_recruits else curve)
+            self.distinct.append(replace(curve, logs=[_UNSELECTED, *curve.logs[1:]]) if spare_recruits else curve)
         bases = (first + np.searchsorted(starts, years, side="right") - 1).tolist()
         self.before_deviations[series], self.by_year[series] = bases, list(bases)
         if form.deviations:
-            self._deviate(
+            self._add_deviations(
                 series,
                 years,
                 form.deviations.draw_up(parameters, f"selectivity_deviation.{series}", years, ages, self.last_fitted),
@@ -285,7 +285,7 @@ class SelectivityCurves:
     def link(self, series: str, fleet: str) -> None:
         self.before_deviations[series], self.by_year[series] = self.before_deviations[fleet], self.by_year[fleet]
 
-    def _deviate(self, series: str, years: Integers, periods: dict[int, list[LinearFunction]]) -> None:
+    def _add_deviations(self, series: str, years: Integers, periods: dict[int, list[LinearFunction]]) -> None:
         bases, used = self.before_deviations[series], self.by_year[series]
         for year, deviations in periods.items():
             row = year - int(years[0])

@@ -128,7 +128,7 @@ class InitialPrior(Penalty):
 
 class InitialStock(Settings):
     numbers: list[NonNegative] | None = None
-    """A start for each age. The youngest comes from the curve, like any year's recruits."""
+    """Starting values for the numbers at age. The youngest age comes from the stock-recruit curve instead."""
     fixed: bool = False
     prior: InitialPrior | None = None
     depletion: Estimable | None = None
@@ -179,7 +179,7 @@ class ScaaSettings(ModelSettings):
         )
 
     def residual_years(self, years: Integers) -> Flags:
-        """The years whose recruits have a residual. The first year's have one only if they have an expected value."""
+        """The years with a recruitment residual. The first year has one only if its recruits have an expected value."""
         varying = within(years, ongoing(self.recruitment.years, self.years[1])) & self.recruitment.residuals
         about_a_mean = self.recruitment.curve == "mean" and self.initial.oldest_estimated_age is not None
         varying[0] &= about_a_mean or bool(self.initial.numbers)

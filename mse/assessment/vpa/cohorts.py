@@ -17,7 +17,7 @@ MOST_F = 5.0
 
 
 class Cohorts(NamedTuple):
-    """By (year, age). `numbers` has one more year, for the survivors."""
+    """A VPA's tables by (year, age). `numbers` has an extra last year for the survivors."""
 
     catch: Matrix
     mortality: Matrix
@@ -26,7 +26,7 @@ class Cohorts(NamedTuple):
 
 
 class TerminalAssumptions(NamedTuple):
-    """What starts each cohort. Its vectors are by age, but for `alpha`.
+    """The assumptions that give each cohort its terminal F. `alpha` is by year, and the other vectors are by age.
 
     The values are the log survivors of the `estimated` ages. Under CONSISTENT there follow those of the plus group,
     each year's departure from ln α, and ln α. Under EXTENDED there follow the oldest true age's, in each year.
@@ -80,7 +80,7 @@ def solve(cohorts: Cohorts, closure: TerminalAssumptions, values: Vector) -> Non
 def solve_reverse(
     cohorts: Cohorts, closure: TerminalAssumptions, d_logs: Matrix, d_f: Matrix, gradient: Vector
 ) -> None:
-    """Fill the gradient in the values from those in ln N and F, which are used up. EXTENDED has no gradient."""
+    """Compute the gradient from the derivatives in ln N and F, which are overwritten. XSA does not use this."""
     last, oldest = len(d_f) - 1, d_f.shape[1] - 2
     plus, count = oldest + 1, len(gradient) - (last + 3 if closure.method == CONSISTENT else 0)
     gradient[:] = 0.0
@@ -99,20 +99,20 @@ def solve_reverse(
             gradient[-1] += d_ratio
         else:
             if closure.method == CLASSIC or year == 0:
-                d_f[year, oldest] += closure.alpha[year] * _in_f(cohorts, year, plus, d_logs, d_f)
-            d_oldest = _in_f(cohorts, year, oldest, d_logs, d_f)
+                d_f[year, oldest] += closure.alpha[year] * _d_f_total(cohorts, year, plus, d_logs, d_f)
+            d_oldest = _d_f_total(cohorts, year, oldest, d_logs, d_f)
             for age in range(oldest):
                 d_f[year, age] += closure.oldest[age] * d_oldest
         for age in range(oldest if year < last else 0):
-            d_logs[year + 1, age + 1] += _in_log_survivors(cohorts, year, age, d_logs, d_f)
+            d_logs[year + 1, age + 1] += _d_log_survivors(cohorts, year, age, d_logs, d_f)
     place, d_full = 0, 0.0
     for age in range(oldest):
         if not closure.estimated[age]:
-            d_full += closure.partial_recruitment[age] * _in_f(cohorts, last, age, d_logs, d_f)
+            d_full += closure.partial_recruitment[age] * _d_f_total(cohorts, last, age, d_logs, d_f)
     for age in range(oldest):
         if closure.estimated[age]:
             d_f[last, age] += closure.full[age] * d_full
-            gradient[place], place = _in_log_survivors(cohorts, last, age, d_logs, d_f), place + 1
+            gradient[place], place = _d_log_survivors(cohorts, last, age, d_logs, d_f), place + 1
     if closure.method == CONSISTENT:
         gradient[count] = d_logs[last + 1, plus]
 
@@ -207,14 +207,14 @@ def _slope(cohorts: Cohorts, year: int, age: int) -> float:
 
 
 @inline
-def _in_f(cohorts: Cohorts, year: int, age: int, d_logs: Matrix, d_f: Matrix) -> float:
+def _d_f_total(cohorts: Cohorts, year: int, age: int, d_logs: Matrix, d_f: Matrix) -> float:
     """The whole derivative in a cell's F, through its numbers too."""
     whole: float = d_f[year, age] + d_logs[year, age] * (_slope(cohorts, year, age) + 1.0)
     return whole
 
 
 @inline
-def _in_log_survivors(cohorts: Cohorts, year: int, age: int, d_logs: Matrix, d_f: Matrix) -> float:
+def _d_log_survivors(cohorts: Cohorts, year: int, age: int, d_logs: Matrix, d_f: Matrix) -> float:
     whole: float = d_logs[year, age]
     if cohorts.catch[year, age] > 0.0:
         whole += (d_logs[year, age] + d_f[year, age]) / _slope(cohorts, year, age)
@@ -228,6 +228,6 @@ def _pooled_reverse(cohorts: Cohorts, year: int, d_logs: Matrix, d_f: Matrix) ->
     left, d_both, change, d_own, own_change = 0.0, 0.0, 0.0, 0.0, 0.0
     for age in range(oldest, oldest + 2):
         f, part = cohorts.fishing[year, age], survivors(cohorts, year, age)
-        d_own, own_change = f * _in_f(cohorts, year, age, d_logs, d_f), f * part * _slope(cohorts, year, age)
+        d_own, own_change = f * _d_f_total(cohorts, year, age, d_logs, d_f), f * part * _slope(cohorts, year, age)
         left, d_both, change = left + part, d_both + d_own, change + own_change
     return d_both * left / change, d_own - d_both * own_change / change

@@ -21,7 +21,7 @@ from mse.errors import SettingError
 
 
 def checked_problem(settings: VpaSettings, data: FisheryData) -> VpaProblem:
-    """The problem for real data, which must be able to give a VPA."""
+    """Set up a VPA on real data, and raise `SettingError` if those data cannot support one."""
     check_at_age_settings(settings, data)
     if all((span := settings.tuning_ages(name)) and span[0] > span[1] for name in settings.surveys):
         raise SettingError("surveys", "none has an age that can be tuned to. Check their ages.")
@@ -124,8 +124,6 @@ class VpaFit(AtAgeFit):
 
 @dataclass(frozen=True)
 class VpaRefits:
-    """Each replicate's latest fit."""
-
     problem: VpaProblem
     estimates: EstimatesAtAge
     converged: Flags

@@ -8,14 +8,14 @@ from mse.assessment.vpa.cohorts import Cohorts
 from mse.compiled import inline, piece
 
 MEAN_OVER_YEAR = 2.0
-"""The time of an index that follows the year's mean numbers."""
+"""The value of `time` that marks an index of the year's mean numbers."""
 
 
 class IndexArrays(NamedTuple):
     """The first axis of each array is the index, and the second the year."""
 
     logs: Matrix
-    """NaN where there is no value."""
+    """The log of each index. It is NaN where there is no value."""
     emphasis: Matrix
     weights: Cube
     """What one fish of each age adds to the index."""

@@ -1,4 +1,4 @@
-"""A block's data as a VPA reads them: the catch at age, and the log of each index."""
+"""The data in the form that a VPA needs: the catch at age, and the log of each index."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from mse.settings import expand, within
 
 class CatchAtAge(NamedTuple):
     counts: Cube
-    """By (replicate, year, age)."""
+    """Numbers caught, by (replicate, year, age)."""
     unaged: Flags
     """By (replicate, year): whether a fleet's catch had no ages, and took the proportions of an earlier year."""
 
@@ -31,7 +31,7 @@ def catches(settings: VpaSettings, data: FisheryData) -> CatchAtAge:
 
 
 def without_zeros(counts: Cube, starts: Flags) -> Cube:
-    """A zero where a cohort starts would leave it no fish, so it becomes half the least catch of that age."""
+    """Replace a zero terminal catch, which would leave its cohort no fish, by half the least catch of that age."""
     least = np.where(counts > 0, counts, np.inf).min(axis=1, keepdims=True)
     return np.where(starts & (counts == 0) & np.isfinite(least), least / 2, counts)
 
@@ -42,7 +42,7 @@ class _TuningIndex(NamedTuple):
     emphasis: Vector
     weights: Matrix
     ages: Integers
-    """The places of the first and the last age."""
+    """The positions along the age axis of the ages that the index counts."""
     time: float
     group: object
     """Indices of one group share the catchability of its first."""
@@ -51,9 +51,9 @@ class _TuningIndex(NamedTuple):
 class TuningData(NamedTuple):
     names: list[str]
     logs: Cube
-    """By (replicate, index, year)."""
+    """Log indices by (replicate, index, year)."""
     indices: IndexArrays
-    """With the first replicate's logs."""
+    """The arrays that the compiled code reads, holding the first replicate's log indices."""
 
 
 def tuning(settings: VpaSettings, data: FisheryData) -> TuningData:

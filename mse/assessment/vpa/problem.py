@@ -21,9 +21,9 @@ from mse.settings import within
 _TOLERANCE, _MOST_EVALUATIONS = 1e-6, 400
 _FIRST_F, _RECENT_YEARS = 0.3, 5
 _REACH = 8.0
-"""Log survivors stay this near their start. A fit that ends at the top has found no limit to the stock."""
+"""Log survivors stay this near their start. At the upper limit, the indices have not bounded the stock's size."""
 _LEAST_F = 1e-3
-"""A fit is absurd if no age in the last years is fished so hard. The catches then tell nothing about the stock."""
+"""A fit is rejected if no F in the last years exceeds this, since the catches then say nothing of the stock."""
 _MOST_UNAGED = 3
 _ALPHA_RANGE = (np.log(0.02), np.log(10.0))
 
@@ -37,7 +37,7 @@ class VpaSolution(NamedTuple):
 class VpaProblem:
     def __init__(self, settings: VpaSettings, data: FisheryData) -> None:
         self.settings, self.data = settings, data
-        self.closure, self.mortality = _closure(settings, data), settings.mortality_in(data.years)
+        self.closure, self.mortality = _terminal_assumptions(settings, data), settings.mortality_in(data.years)
         self.reported, self.unaged = inputs.catches(settings, data)
         starts = np.full(self.mortality.shape, False)
         starts[:, -2:] = True
@@ -54,7 +54,7 @@ class VpaProblem:
         return names + [f"log_oldest_survivors[{year}]" for year in years] * (method == EXTENDED)
 
     def solve(self, replicate: int = 0, logs: Matrix | None = None) -> VpaSolution:
-        """From the replicate's own catches, with no memory of other fits. `logs` take the place of its indices."""
+        """Tune the VPA to one replicate's data, from a fresh start. `logs`, if given, replace its log indices."""
         cohorts, indices = self._cohorts(replicate), self._indices(replicate, logs)
         with np.errstate(all="ignore"):
             start = self._start(cohorts, indices)
@@ -62,7 +62,7 @@ class VpaProblem:
             return VpaSolution(start, False, 0)
         if isinstance(self.settings, XsaSettings):
             values, steps = start.copy(), np.zeros((2, len(start)))
-            model = _extended(self.settings, cohorts, self.closure, indices, len(start))
+            model = _xsa_arrays(self.settings, cohorts, self.closure, indices, len(start))
             remaining, count = xsa.iterate(model, values, steps, _TOLERANCE, _MOST_EVALUATIONS)
         else:
             bounds = self._bounds(start)
@@ -84,7 +84,7 @@ class VpaProblem:
         return cohorts, indices, _evaluate(cohorts, self.closure, indices, np.ascontiguousarray(values))
 
     def estimates_at(self, points: Matrix) -> EstimatesAtAge:
-        """A stock for each row of values. The data are of one replicate, or of each."""
+        """The stock for each row of parameter values. The data have one replicate, or one for each row."""
         own = self.data.replicates > 1
         stocks = [self.evaluate(values, replicate * own)[0] for replicate, values in enumerate(points)]
         numbers, fishing = (np.array([getattr(stock, name) for stock in stocks]) for name in ("numbers", "fishing"))
@@ -132,7 +132,7 @@ class VpaProblem:
         return Bounds.between(lower, upper)
 
 
-def _closure(settings: VpaSettings, data: FisheryData) -> TerminalAssumptions:
+def _terminal_assumptions(settings: VpaSettings, data: FisheryData) -> TerminalAssumptions:
     ages: Integers = data.ages
     estimated: Flags = ages < settings.oldest_true_age
     partial, alpha, oldest, method = np.ones(len(ages)), np.ones(len(data.years)), np.zeros(len(ages)), CONSISTENT
@@ -156,7 +156,7 @@ def _closure(settings: VpaSettings, data: FisheryData) -> TerminalAssumptions:
 
 
 def _log_alpha(settings: VpaSettings) -> tuple[float, float, float]:
-    """Alt-VPA's start, and its lower and upper bound."""
+    """The starting value of Alt-VPA's ln α, and its lower and upper bounds."""
     if not isinstance(settings, AltVpaSettings):
         return 0.0, 0.0, 0.0
     parameters = ParameterSet()
@@ -164,7 +164,7 @@ def _log_alpha(settings: VpaSettings) -> tuple[float, float, float]:
     return (parameters.starts[0], *parameters.ranges[0]) if isinstance(settings.alpha, Estimated) else (fixed,) * 3
 
 
-def _extended(
+def _xsa_arrays(
     settings: XsaSettings, cohorts: Cohorts, closure: TerminalAssumptions, indices: IndexArrays, size: int
 ) -> xsa.XsaArrays:
     shrinkage = settings.shrinkage

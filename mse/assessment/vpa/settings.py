@@ -14,7 +14,7 @@ from mse.settings import Count, Positive, Settings, Span, require_inside
 
 class TuningSurvey(AtAgeSurvey):
     tuning_ages: Span | None = None
-    """The ages of `at_age` that are each an index, if not all of `ages`."""
+    """The ages of `at_age` that are each used as a tuning index. The default is all of the survey's `ages`."""
 
 
 class VpaSettings(AtAgeSettings):
@@ -25,7 +25,7 @@ class VpaSettings(AtAgeSettings):
         return self.ages[1] - 1
 
     def tuning_ages(self, name: str) -> tuple[int, int] | None:
-        """The ages that a survey gives an index of each. None for one that has only its total."""
+        """The ages at which a survey gives a tuning index. It is None for a survey that has only a total."""
         survey = self.surveys[name]
         if survey.at_age is None:
             return None

@@ -30,7 +30,7 @@ class XsaArrays(NamedTuple):
 def misfit(model: XsaArrays, values: Vector, steps: Vector) -> None:
     """Fill in the change in each cohort's log survivors that would balance its residuals, at these q and σ.
 
-    Shepherd's step is the weighted mean residual. Dividing by how much the residuals respond has the same end.
+    Shepherd's step is the weighted mean residual. Scaling it by the residuals' response gives the same solution.
     """
     cohorts, indices, response = model.cohorts, model.indices, model.response
     solve(cohorts, model.closure, values)
@@ -74,7 +74,7 @@ def _variance(indices: IndexArrays, k: int) -> float:
 
 @piece
 def _mean_f(model: XsaArrays, year: int, age: int) -> float:
-    """Over some younger ages for the oldest true age, and otherwise over the years before."""
+    """The F to shrink towards: a mean over younger ages for the oldest true age, and otherwise over past years."""
     if age == model.cohorts.fishing.shape[1] - 2:
         return oldest_f(model.cohorts, model.closure, year)
     first, total = max(year - model.shrinkage_years, 0), 0.0
@@ -88,7 +88,7 @@ def iterate(model: XsaArrays, values: Vector, steps: Matrix, tolerance: float, l
     """Step until no log survivors would change by more than `tolerance`. Give the last step, and the count.
 
     The stock's scale settles slowly, by a steady ratio from step to step, so every few steps it is carried to the
-    sum of that series (Aitken's method). `steps` is room for two.
+    sum of that series (Aitken's method). `steps` is working space for the last two steps.
     """
     shared, largest, count = by_reference(model), math.inf, 0
     while count < limit:
