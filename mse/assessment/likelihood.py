@@ -150,9 +150,8 @@ class LikelihoodFit(FittedModel, Generic[Problem]):
         parts = self.problem.components_and_ssb(self.values)[0]
         found = {"nll": self.objective, "max_gradient": self.max_gradient, "converged": float(self.converged)}
         found["parameters"] = self.dimension
-        found["min_hessian_eigenvalue"] = (
-            np.linalg.eigvalsh(self.hessian)[0] if np.isfinite(self.hessian).all() else np.nan
-        )
+        finite = np.isfinite(self.hessian).all()
+        found["min_hessian_eigenvalue"] = np.linalg.eigvalsh(self.hessian)[0] if finite else np.nan
         return found | {f"nll.{name}": part for name, part in zip(self.problem.components, parts, strict=True) if part}
 
     def warnings(self) -> list[str]:
@@ -182,7 +181,7 @@ class LikelihoodFit(FittedModel, Generic[Problem]):
         return [self.angles, self.hessian]
 
     def _flat_directions(self) -> Matrix:
-        """The directions in which the objective is flat, as columns. A curvature of 1e-6 is a standard error of 1,000."""
+        """The flat directions of the objective, as columns. A curvature of 1e-6 is a standard error of 1,000."""
         curvature, directions = np.linalg.eigh(self.hessian)
         return directions[:, curvature < 1e-6]
 

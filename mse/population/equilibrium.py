@@ -39,12 +39,8 @@ def equilibrium(biology: StockBiology, stock: StockState, level: Vector | float)
     replicates, ages = stock.numbers.shape
     levels = np.full(replicates, level, dtype=np.float64)
     result = Equilibrium._make([levels, *np.empty((2, ages, replicates)), *np.empty((3, replicates))])
-    _solve_equilibrium(
-        biology,
-        stock.transposed(),
-        FishingPattern(result.fishing, np.empty((ages, replicates)), np.empty(replicates)),
-        result,
-    )
+    pattern = FishingPattern(result.fishing, np.empty((ages, replicates)), np.empty(replicates))
+    _solve_equilibrium(biology, stock.transposed(), pattern, result)
     return result._replace(fishing=result.fishing.T, numbers_per_recruit=result.numbers_per_recruit.T)
 
 
@@ -128,9 +124,8 @@ def _solve_equilibrium(biology: StockBiology, stock: StockState, pattern: Fishin
             else:
                 numbers[age, i] /= 1.0 - survival
             share = exposed(baranov, decay[CATCH, i], stock.mortality[age, i] + fishing, survival)
-            result.ssb_per_recruit[i] += (
-                numbers[age, i] * fecundity * surviving(baranov, decay[SPAWNING, i], fishing, spawning_time)
-            )
+            to_spawning = surviving(baranov, decay[SPAWNING, i], fishing, spawning_time)
+            result.ssb_per_recruit[i] += numbers[age, i] * fecundity * to_spawning
             result.yield_per_recruit[i] += numbers[age, i] * share * effort * pattern.landed[age, i]
     for i in range(numbers.shape[1]):
         spr = result.ssb_per_recruit[i] * stock.r0[i] / stock.ssb0[i]

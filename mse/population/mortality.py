@@ -38,9 +38,8 @@ def survive(baranov: bool, times: Vector, mortality: Vector, decay: Matrix, fish
         for age in range(len(fishing) if moment != CATCH else 0):
             survival[moment, age] = surviving(baranov, decay[moment, age], fishing[age], time)
     for age in range(len(fishing)):
-        survival[CATCH, age] = exposed(
-            baranov, decay[CATCH, age], mortality[age] + fishing[age], survival[YEAR_END, age]
-        )
+        z = mortality[age] + fishing[age]
+        survival[CATCH, age] = exposed(baranov, decay[CATCH, age], z, survival[YEAR_END, age])
 
 
 @inline

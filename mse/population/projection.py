@@ -69,17 +69,9 @@ class ProjectedYear:
         """The total that is vulnerable to a gear at a moment of the year: Σ N × survival × selectivity × weight."""
         totals, work, stock = np.zeros(len(selectivity)), self._work, self._stock
         gear, time = np.ascontiguousarray(selectivity.T), self._biology.times[moment]
+        baranov, fishing = self._biology.baranov, work.pattern.killed
         _vulnerable_total(
-            self._biology.baranov,
-            moment,
-            time,
-            stock.mortality,
-            stock.decay,
-            work.pattern.killed,
-            work.present,
-            gear,
-            weights,
-            totals,
+            baranov, moment, time, stock.mortality, stock.decay, fishing, work.present, gear, weights, totals
         )
         return totals
 
@@ -182,9 +174,8 @@ def _recruit_and_move(biology: StockBiology, stock: StockState, work: _YearArray
         neighbours, mobile = biology.neighbours[age], biology.mobile[age]
         if mobile:
             for i in range(len(before)):
-                numbers[i], present[i] = move_fish(
-                    before[i], stock.immigration[i] * neighbours, stock.emigration[i], biology.visiting
-                )
+                arrivals = stock.immigration[i] * neighbours
+                numbers[i], present[i] = move_fish(before[i], arrivals, stock.emigration[i], biology.visiting)
             continue
         for i in range(len(before)):
             numbers[i] = before[i]
@@ -290,9 +281,8 @@ def _vulnerable_total(
         if moment == CATCH:
             for i in range(len(totals) if weight else 0):
                 survival = surviving(baranov, decay[age, YEAR_END, i], fished[i], 1.0)
-                totals[i] += (
-                    there[i] * exposed(baranov, left[i], mortality[age, i] + fished[i], survival) * gear[i] * weight
-                )
+                share = exposed(baranov, left[i], mortality[age, i] + fished[i], survival)
+                totals[i] += there[i] * share * gear[i] * weight
         else:
             for i in range(len(totals) if weight else 0):
                 totals[i] += there[i] * surviving(baranov, left[i], fished[i], time) * gear[i] * weight

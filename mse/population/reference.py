@@ -52,6 +52,5 @@ class ReferencePoints:
             return self.stock.ssb0 if self.ssb0 is None else self.ssb0
         target = "f_msy" if name in names_at("f_msy") else re.sub("^(ssb|yield)_", "", name)
         point = self.at(target)
-        return (reported_f(self.biology, point.fishing, point.numbers_per_recruit), point.ssb, point.catch)[
-            names_at(target).index(name)
-        ]
+        f = reported_f(self.biology, point.fishing, point.numbers_per_recruit)
+        return (f, point.ssb, point.catch)[names_at(target).index(name)]

@@ -28,9 +28,8 @@ class FutureRecruitment(Settings):
         }
         for key in unused[self.source]:
             if getattr(self, key) is not None:
-                raise SettingError(
-                    f"future.recruitment.{key}", f'it has no effect with source = "{self.source}". Remove it.'
-                )
+                problem = f'it has no effect with source = "{self.source}". Remove it.'
+                raise SettingError(f"future.recruitment.{key}", problem)
         return self
 
 
@@ -86,14 +85,11 @@ class FutureSettings(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key, each in {
-            "monitoring": self.monitoring,
-            **{f"series.{name}": self.monitoring_of(name) for name in self.series},
-        }.items():
+        by_series = {f"series.{name}": self.monitoring_of(name) for name in self.series}
+        for key, each in {"monitoring": self.monitoring, **by_series}.items():
             if each.age_lag is not None and each.age_lag < each.lag:
-                raise SettingError(
-                    f"future.{key}.age_lag", f"ages cannot come before their total. Give {each.lag} or more."
-                )
+                problem = f"ages cannot come before their total. Give {each.lag} or more."
+                raise SettingError(f"future.{key}.age_lag", problem)
         return self
 
     def monitoring_of(self, name: str) -> Monitoring:

@@ -54,9 +54,8 @@ class ManagementSchedule(Settings):
         given |= {year: catch for year, catch in zip(years.tolist(), real.tolist(), strict=True) if not np.isnan(catch)}
         for year in range(model.first_year, self.first_year):
             if year not in given:
-                raise SettingError(
-                    "management.catches", f"there is no catch for {year}, which is before the first advice. Add one."
-                )
+                problem = f"there is no catch for {year}, which is before the first advice. Add one."
+                raise SettingError("management.catches", problem)
         return given
 
 
@@ -99,21 +98,17 @@ class _ClosedLoop:
 
     def _implement(self, tac: Vector, year: int) -> Vector:
         catch = self.world.model.future.catch
-        error = (
-            np.exp(catch.sigma * self.world.normal("implementation", year) - 0.5 * catch.sigma**2)
-            if catch.sigma
-            else 1.0
-        )
+        if not catch.sigma:
+            return tac * catch.multiplier
+        error: Vector = np.exp(catch.sigma * self.world.normal("implementation", year) - 0.5 * catch.sigma**2)
         return tac * catch.multiplier * error
 
     def _advise(self, step: int, year: int, tac: Vector) -> Vector:
-        now = Situation(
-            year, self.observer.as_seen(year), tac.copy(), read_only(self.tacs[:, : self.past + step]), self.memory
-        )
+        past_tacs = read_only(self.tacs[:, : self.past + step])
+        now = Situation(year, self.observer.as_seen(year), tac.copy(), past_tacs, self.memory)
         try:
-            advice = self.procedure.advise(
-                now, self._truth(step, year) if self.procedure.estimator.truth_label else None
-            )
+            truth = self._truth(step, year) if self.procedure.estimator.truth_label else None
+            advice = self.procedure.advise(now, truth)
         except ProcedureError as error:
             raise ProcedureError(
                 f"in model '{self.world.model.name}', setting the TAC for {year}:\n{error}"
@@ -148,9 +143,8 @@ class _ClosedLoop:
         series["catch"][step], series["shortfall"][step] = catch, wanted - catch
         for name in ("ssb", "recruits", "visitor_catch"):
             series[name][step] = getattr(year, name)
-        series["f"][step] = reported_f(
-            biology, year.fishing if biology.f_weights.any() else year.level[:, None], year.numbers
-        )
+        fishing = year.fishing if biology.f_weights.any() else year.level[:, None]
+        series["f"][step] = reported_f(biology, fishing, year.numbers)
         for name, ages in self.age_groups.items():
             series[name][step] = year.biomass(biology.stock_weights * ages)
         return catch

@@ -103,9 +103,8 @@ class Observer:
             return real
         index = expected * np.exp(residual)
         if monitoring.missed:
-            index[world.streams.uniform(f"missed {self._cruise(name)}", conditions.year)[:, 0] < monitoring.missed] = (
-                np.nan
-            )
+            chance = world.streams.uniform(f"missed {self._cruise(name)}", conditions.year)[:, 0]
+            index[chance < monitoring.missed] = np.nan
         return np.nan if elapsed % monitoring.every else index
 
     def _cruise(self, name: str) -> str:
@@ -150,11 +149,8 @@ class Observer:
         conditions, column = world.conditions[step], len(world.history.years) + step
         if (step + 1) % monitoring.age_every:
             return np.nan
-        met = (
-            year.available_numbers(gear.moment)
-            * np.ascontiguousarray(self._selectivity(name, conditions))
-            * gear.counted
-        )
+        selectivity = np.ascontiguousarray(self._selectivity(name, conditions))
+        met = year.available_numbers(gear.moment) * selectivity * gear.counted
         met = with_ageing_error(met, world.history.ages, monitoring.ageing_cv)
         units = 1.0 if gear.sampled_weights is None else gear.sampled_weights
         if name in self._samplers:

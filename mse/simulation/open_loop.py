@@ -74,7 +74,7 @@ def rebuild(
 ) -> Rebuilding:
     """The highest constant F, after `catches`, at which P(SSB in `year` ≥ `level`) is at least `probability`.
 
-    Every F is tried on the same random futures, so the chance falls in steps as F rises, and bisection finds the last step.
+    Every F is tried on the same futures, so the chance falls in steps as F rises, and bisection finds the last step.
     """
 
     def chance(steps: int) -> float:

@@ -32,9 +32,8 @@ class OperatingModel:
         require_period("future.recruitment.years", self.future.recruitment.years, settings.years)
         for name, monitoring in self.future.series.items():
             if name not in settings.series_files:
-                raise SettingError(
-                    f"future.series.{name}", f"there is no such fleet or survey. {choices(name, settings.series_files)}"
-                )
+                problem = f"there is no such fleet or survey. {choices(name, settings.series_files)}"
+                raise SettingError(f"future.series.{name}", problem)
             for key in sorted(monitoring.model_fields_set & {"every", "missed", "creep", "hyperstability", "running"}):
                 if name in settings.fleets:
                     raise SettingError(f"future.series.{name}.{key}", "this applies to surveys alone. Remove it.")
@@ -68,9 +67,8 @@ class OperatingModel:
             return self.fit.reconstruct(np.tile(self.fit.point, (len(redraws), 1))), redraws
         points, pending = np.empty((len(redraws), len(self.fit.point))), np.arange(len(redraws))
         for attempt in range(_MOST_DRAWS):
-            normals = RandomStreams(streams.seed, streams.replicates[pending]).normal(
-                "parameters", attempt, self.uncertainty.dimension
-            )
+            own_streams = RandomStreams(streams.seed, streams.replicates[pending])
+            normals = own_streams.normal("parameters", attempt, self.uncertainty.dimension)
             points[pending], valid = self.uncertainty.draw(normals)
             redraws[pending], pending = attempt, pending[~valid]
             if not pending.size:

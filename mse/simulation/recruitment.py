@@ -51,11 +51,9 @@ def recruitments(
     sigma, rho = recruitment_variability(settings, best)
     last = _multipliers(settings, history)[:, -1]
     # The multiplier is exp(ζ - σ²/2), so that it averages 1. ζ carries on from its last fitted value.
-    deviation = (
-        np.where(last == 1, 0.0, np.log(last) + 0.5 * _fitted_sigma(settings, best) ** 2)
-        if sigma
-        else np.zeros(len(last))
-    )
+    deviation: Vector = np.zeros(len(last))
+    if sigma:
+        deviation = np.where(last == 1, 0.0, np.log(last) + 0.5 * _fitted_sigma(settings, best) ** 2)
     level = _mean(settings, history) if settings.source == "mean" else 1.0
     for year in years.tolist():
         deviation = rho * deviation + sigma * math.sqrt(1.0 - rho**2) * streams.normal("recruitment", year)[:, 0]
@@ -89,9 +87,8 @@ def _stages(settings: FutureRecruitment, best: Reconstruction) -> tuple[Integers
     poor = best.ssb[0, chosen - best.ages[0]] < settings.ssb_threshold
     if poor.all() or not poor.any():
         seen = f"{best.ssb.min():,.0f} and {best.ssb.max():,.0f}"
-        raise SettingError(
-            "future.recruitment.ssb_threshold", f"one stage has no past years. SSB has been between {seen}."
-        )
+        problem = f"all past years are on one side of this threshold. SSB has been between {seen}."
+        raise SettingError("future.recruitment.ssb_threshold", problem)
     return chosen[poor], chosen[~poor]
 
 

@@ -85,9 +85,8 @@ class SimulatedWorld:
                 **{key: growth * getattr(biology, key) for key in ("stock_weights", "fecundity", "landed")},
             )
             poor, usual = next(recruits)
-            found.append(
-                YearConditions(year, grown, rates, RecruitmentDraw(boost * poor, boost * usual), selectivity, growth)
-            )
+            boosted = RecruitmentDraw(boost * poor, boost * usual)
+            found.append(YearConditions(year, grown, rates, boosted, selectivity, growth))
         return found
 
     @cached_property
@@ -111,9 +110,8 @@ class SimulatedWorld:
         stock = self.history.stock.with_mortality(self.history.mortality[:, 0].copy(), biology)
         settled = equilibrium(biology, stock, 0.0)
         numbers = settled.numbers_per_recruit * settled.recruits[:, None]
-        return stock._replace(
-            numbers=numbers, spawners=np.repeat(settled.ssb[:, None], stock.spawners.shape[1], axis=1)
-        )
+        spawners = np.repeat(settled.ssb[:, None], stock.spawners.shape[1], axis=1)
+        return stock._replace(numbers=numbers, spawners=spawners)
 
     def _varying(self, values: Matrix, source: str, variation: DeviationProcess | None) -> Iterator[Matrix]:
         """Values by (replicate, age) with each year's deviations. A period that began in the fit keeps its own."""
@@ -125,9 +123,8 @@ class SimulatedWorld:
         for year in self.years.tolist():
             if (year - variation.first_year) % variation.every == 0:
                 varied = values.copy(order="F")
-                varied[:, ages[0] : ages[-1] + 1] *= np.exp(
-                    variation.sigma * self.streams.normal(source, year, len(ages))
-                )
+                deviations = variation.sigma * self.streams.normal(source, year, len(ages))
+                varied[:, ages[0] : ages[-1] + 1] *= np.exp(deviations)
             yield varied
 
     def _immigration(self, year: int) -> Vector:

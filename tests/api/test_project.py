@@ -99,7 +99,7 @@ class TestWithoutTheReport:
         (["--deterministic", "--recruitment", "empirical"], "--recruitment mean"),
         (["--deterministic", "--seed", 2], "one future"),
         (["--ssb-threshold", 15000], "no effect"),
-        (["--recruitment", "empirical", "--ssb-threshold", 1], "one stage has no past years"),
+        (["--recruitment", "empirical", "--ssb-threshold", 1], "all past years are on one side of this threshold"),
         (["--recruitment", "mean", "--recruitment-years", 1900, 2000], "1978-2011"),
     ],
 )

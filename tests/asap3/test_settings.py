@@ -8,14 +8,14 @@ from tests.asap3.models import model_of
 
 MISTAKES = {
     "f_penalty_above: this needs dynamics": {"dynamics": "pope"},
-    "recruitment.cv: `sigma` says the same": {"recruitment.sigma": 0.5},
-    "recruitment.ssb0: `r0` says the same": {"recruitment.ssb0": 1000.0},
+    "recruitment.cv: `sigma` sets the same quantity": {"recruitment.sigma": 0.5},
+    "recruitment.ssb0: `r0` sets the same quantity": {"recruitment.ssb0": 1000.0},
     "recruitment.r0: 0 has no logarithm": {"recruitment.r0": 0.0},
     "initial.numbers: give one value for each of the 5 ages": {"initial.numbers": [1.0, 2.0]},
     "initial.numbers: it sets the whole first year": {"initial.depletion": 0.5},
     "initial.prior: it needs estimated numbers": {"initial.fixed": True},
     "f_ages: a weighted F is a mean": {"f_ages": False, "f_weighting": "numbers"},
-    "rod_line.f.walk: a constant F does not walk": {"fleets.rod_line.f.constant": True},
+    "rod_line.f.walk: a constant F has no random walk": {"fleets.rod_line.f.constant": True},
     "spring.catchability.start: 500 is out of range": {"surveys.spring.catchability.start": 500.0},
     "spring.time: 4 is not valid": {"surveys.spring.time": 4},
     "spring.autocorrelation.prior: a prior is lognormal": {

@@ -25,9 +25,8 @@ def hindcast(peels: list[Reconstruction], data: FisheryData) -> pd.DataFrame:
             earlier = index[:row][index[:row] > 0]
             if index[row] > 0 and len(earlier) > 1:
                 carried = gear.last_residual * gear.autocorrelation ** (data.years[row] - gear.last_year)
-                forecast = year.vulnerable_total(gear.moment, gear.selectivity, data.weights[name][row]) * np.exp(
-                    carried
-                )
+                expected = year.vulnerable_total(gear.moment, gear.selectivity, data.weights[name][row])
+                forecast = expected * np.exp(carried)
                 rows.append((name, data.years[row], index[row], forecast[0], earlier[-1]))
     return pd.DataFrame(rows, columns=["series", "year", "observed", "forecast", "naive"])
 

@@ -68,9 +68,8 @@ def _run(fit: FittedModel, options: DiagnosticOptions, findings: Findings) -> No
     table = self_test(fit, options.self_test, options.seed)
     last = table[table.year == table.year.max()]
     findings.add_tables(self_test=table)
-    findings.add_quantities(
-        {f"self_test_error_{each}": last[f"{each}_error"][last.converged].median() for each in SERIES}
-    )
+    medians = {f"self_test_error_{each}": last[f"{each}_error"][last.converged].median() for each in SERIES}
+    findings.add_quantities(medians)
     if failed := int((~last.converged).sum()):
         findings.warnings.append(f"{failed} of {len(last)} self-test fits did not converge, and are not in its errors.")
 

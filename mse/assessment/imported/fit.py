@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr
 
-from mse.arrays import Cube, Flags, Integers, Matrix, Vector, ratio
+from mse.arrays import Cube, Flags, Matrix, Vector, ratio
 from mse.assessment.at_age.fit import AtAgeFit
 from mse.assessment.at_age.reconstruct import EstimatesAtAge, check_at_age_settings
 from mse.assessment.at_age.settings import AtAgeSettings
@@ -125,14 +125,13 @@ def _read_estimates(
     key: str, numbers: Source, fishing: Source, data: FisheryData, mortality: Matrix
 ) -> tuple[Cube, Cube]:
     """Numbers and F by (draw, year, age). The survivors are those that the last year's numbers and F leave."""
-    years: Integers = data.years
-    (names, alive), (others, rates) = (read_stack(source, years, data.ages) for source in (numbers, fishing))
+    (names, alive), (others, rates) = (read_stack(source, data.years, data.ages) for source in (numbers, fishing))
     if names != others:
         raise SettingError(f"{key}fishing", "its draws are not those of `numbers`. Give the same ones in both.")
     if not (alive[..., 0] > 0).all():
         raise SettingError(f"{key}numbers", "some year has no recruits. Give each a number above zero.")
     if not rates[:, -5:].any(axis=(1, 2)).all() or np.median(rates.max(axis=2)) > 10:
-        raise SettingError(f"{key}fishing", "these are not rates of fishing by which to project. Check the table.")
+        raise SettingError(f"{key}fishing", "F is zero in the last five years, or typically above 10. Check the table.")
     left = alive[:, -1] * np.exp(-mortality[-1] - rates[:, -1])
     survivors = np.roll(left, 1, axis=1)
     survivors[:, -1] += left[:, -1]

@@ -4,16 +4,8 @@ import math
 
 import numpy as np
 
-from mse.assessment.scaa.layout import (
-    ADJUSTED_LOGNORMAL,
-    AGE_CORRELATION,
-    MULTINOMIAL,
-    UNSAMPLED,
-    YEAR_CORRELATION,
-    ObservedArrays,
-    ScaaWorkspace,
-    SeriesArrays,
-)
+from mse.assessment.scaa import layout
+from mse.assessment.scaa.layout import AGE_CORRELATION, YEAR_CORRELATION, ObservedArrays, ScaaWorkspace, SeriesArrays
 from mse.compiled import inline, piece
 
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -22,9 +14,9 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 @piece
 def composition_likelihood(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace, s: int) -> float:
     """Series s's weighted negative log-likelihood. Its derivative in each predicted proportion is filled too."""
-    if series.composition_kind[s] == UNSAMPLED:
+    if series.composition_kind[s] == layout.UNSAMPLED:
         return 0.0
-    if series.composition_kind[s] == MULTINOMIAL:
+    if series.composition_kind[s] == layout.MULTINOMIAL:
         total = _multinomial(series, observed, work, s)
     else:
         _misfits(series, observed, work, s)
@@ -73,7 +65,7 @@ def _misfits(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace
     after those at the age before and in the year before, so the first age and the first year do not count.
     """
     scratch, predicted = work.scratch, work.scratch.proportions[s]
-    misfit, lognormal = scratch.misfit, series.composition_kind[s] == ADJUSTED_LOGNORMAL
+    misfit, lognormal = scratch.misfit, series.composition_kind[s] == layout.ADJUSTED_LOGNORMAL
     by_age, by_year = work.inputs.errors[s, AGE_CORRELATION], work.inputs.errors[s, YEAR_CORRELATION]
     for year in range(len(predicted)):
         for group in range(series.bins[s]):
@@ -137,12 +129,9 @@ def _misfits_reverse(series: SeriesArrays, work: ScaaWorkspace, s: int) -> None:
                     d_misfit[year, group - 1] -= by_age * pull
                     d_misfit[year - 1, group] -= by_year * pull
                     d_misfit[year - 1, group - 1] += by_age * by_year * pull
-                    d_errors[AGE_CORRELATION] -= pull * (
-                        misfit[year, group - 1] - by_year * misfit[year - 1, group - 1]
-                    )
-                    d_errors[YEAR_CORRELATION] -= pull * (
-                        misfit[year - 1, group] - by_age * misfit[year - 1, group - 1]
-                    )
+                    diagonal = misfit[year - 1, group - 1]
+                    d_errors[AGE_CORRELATION] -= pull * (misfit[year, group - 1] - by_year * diagonal)
+                    d_errors[YEAR_CORRELATION] -= pull * (misfit[year - 1, group] - by_age * diagonal)
             work.reverse.proportions[year, group] = d_misfit[year, group] * scratch.misfit_slope[year, group]
 
 

@@ -91,9 +91,8 @@ class ScaaParameters:
             stock[layout.LOG_R0] = parameters.add("log_r0", self._log_r0)
         if settings.steepness is not None:
             valid = (0.201, 1.0 if settings.curve == "beverton-holt" else 20.0)
-            stock[layout.STEEPNESS] = parameters.setting(
-                "recruitment.steepness", settings.steepness, valid, "steepness"
-            )
+            steepness = parameters.setting("recruitment.steepness", settings.steepness, valid, "steepness")
+            stock[layout.STEEPNESS] = steepness
             stock[layout.SHAPE] = parameters.setting("recruitment.shape", settings.shape, (0.001, 5.0), "shape")
 
     def _recruitment_residuals(self) -> None:
@@ -108,9 +107,8 @@ class ScaaParameters:
             if settings.penalised:
                 parameters.densities.append(DensityConstant("recruitment", settings.emphasis, sigma[row]))
                 z, rho = residual * (math.sqrt(settings.emphasis) / sigma[row]), settings.autocorrelation
-                parameters.penalise(
-                    "recruitment", (z - last * rho) * (1.0 / math.sqrt(1 - rho**2)) if last and rho else z
-                )
+                innovation = (z - last * rho) * (1.0 / math.sqrt(1 - rho**2)) if last and rho else z
+                parameters.penalise("recruitment", innovation)
                 last = z
             total = total + residual if centred[row] else total
         if total.terms:
@@ -145,10 +143,8 @@ class ScaaParameters:
                 start, label = log_number.constant, f"initial[age {self.settings.ages[0] + place}]"
                 log_number = parameters.add(label, start, start - _LOG_DEVIATION, start + _LOG_DEVIATION)
             self.inputs["log_initial"][place] = log_number
-        if settings.prior:
-            parameters.densities.append(
-                DensityConstant("initial_numbers", settings.prior.emphasis, settings.prior.sigma)
-            )
+        if prior := settings.prior:
+            parameters.densities.append(DensityConstant("initial_numbers", prior.emphasis, prior.sigma))
 
     def _selectivity(self) -> None:
         settings, years, ages = self.settings, self.data.years, self.data.ages

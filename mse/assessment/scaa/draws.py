@@ -69,9 +69,8 @@ class HessianDraws(Uncertainty):
             slope = ratio(gap - last_gap, shift - last_shift)
             guess = shift - np.clip(ratio(gap, np.where(slope > 0, slope, 1.0)), -2.0, 2.0)
             bracketed = np.isfinite(low) & np.isfinite(high)
-            guess = np.where(
-                (guess > low) & (guess < high), guess, np.add(low, high, out=guess.copy(), where=bracketed) / 2
-            )
+            midpoint = np.add(low, high, out=guess.copy(), where=bracketed) / 2
+            guess = np.where((guess > low) & (guess < high), guess, midpoint)
             last_shift, last_gap, shift = shift, gap, np.where(active, guess, shift)
         return shift, valid & ~active
 

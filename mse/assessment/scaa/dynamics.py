@@ -52,14 +52,8 @@ def project_numbers(population: PopulationArrays, series: SeriesArrays, catch: M
             numbers[0] = _recruit(population, work, year)
         _move(population, work, year)
         penalty += _fish(population, series, catch, work, year)
-        survive(
-            population.baranov,
-            population.times,
-            scratch.mortality[year],
-            scratch.decay[year],
-            history.fishing[year],
-            survival,
-        )
+        mortality, decay = scratch.mortality[year], scratch.decay[year]
+        survive(population.baranov, population.times, mortality, decay, history.fishing[year], survival)
         history.ssb[year] = biomass_at(numbers, survival[SPAWNING], population.fecundity[year])
         if _recruits_late(population, year):
             numbers[0] = scratch.present[year, 0] = _recruit(population, work, year)

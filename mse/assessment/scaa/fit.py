@@ -51,9 +51,8 @@ class ScaaFit(LikelihoodFit[ScaaProblem]):
         return list(fit_tables.ages_fits(self.problem, self.values))
 
     def aic_terms(self) -> AicTerms:
-        return AicTerms(
-            fit_tables.likelihood_hash(self.problem), self.objective, fit_tables.parameter_count(self.problem)
-        )
+        likelihood = fit_tables.likelihood_hash(self.problem)
+        return AicTerms(likelihood, self.objective, fit_tables.parameter_count(self.problem))
 
 
 def cached_fit(problem: ScaaProblem) -> ScaaFit:

@@ -73,9 +73,8 @@ def parameter_count(problem: ScaaProblem) -> int:
     """The parameters that the search estimates, deviations included, and the q and σ found in closed form."""
     series = problem.series
     normal = ~np.isin(series.composition_kind, [layout.UNSAMPLED, layout.MULTINOMIAL])
-    sigmas = (
-        np.where(series.sigma_by_age, series.bins, 1)[normal].sum() + (series.total_kind == layout.FITTED_SIGMA).sum()
-    )
+    sigmas = np.where(series.sigma_by_age, series.bins, 1)[normal].sum()
+    sigmas += (series.total_kind == layout.FITTED_SIGMA).sum()
     return len(problem.names) + int(sigmas + series.closed_form_q.sum())
 
 

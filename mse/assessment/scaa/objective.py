@@ -48,14 +48,9 @@ def objective(model: ScaaArrays, values: Vector, gradient: Vector) -> float:
     if len(gradient):
         project_numbers_reverse(population, series, work)
         initial_numbers_reverse(population, work)
+        limbs, d_selectivity = work.scratch.logistic, work.reverse.selectivity
         selectivity_at_age_reverse(
-            design.forms,
-            population.lag,
-            work.inputs,
-            work.scratch.logistic,
-            history.selectivity,
-            work.reverse.selectivity,
-            work.d_inputs,
+            design.forms, population.lag, work.inputs, limbs, history.selectivity, d_selectivity, work.d_inputs
         )
         gradient[:] = 0.0
         for term in range(design.plain_terms):

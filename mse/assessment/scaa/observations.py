@@ -74,9 +74,8 @@ def observe(designer: ScaaParameters, series: SeriesArrays) -> ObservedArrays:
         if series.bins[place]:
             counts[:, place, :, : series.bins[place]] = pool(np.nan_to_num(data.at_age[name]), series.bin_of_age[place])
             multinomial = series.composition_kind[place] == layout.MULTINOMIAL
-            sizes[:, place] = np.where(
-                counts[:, place].any(axis=-1), data.sample_size[name] if multinomial else 1.0, 0.0
-            )
+            size = data.sample_size[name] if multinomial else 1.0
+            sizes[:, place] = np.where(counts[:, place].any(axis=-1), size, 0.0)
         _require_stated(settings, name, "cv", data.years, (totals[:, place] > 0) & ~(series.variance[place] > 0))
         _require_stated(settings, name, "sample_size", data.years, np.isnan(sizes[:, place]))
     proportions = ratio(counts, counts.sum(axis=-1, keepdims=True), 0.0)
@@ -117,6 +116,5 @@ def _total_kind(settings: ScaaSettings, series: ScaaFleet | ScaaSurvey | ScaaDis
 def _require_stated(settings: ScaaSettings, name: str, key: str, years: Integers, lacking: Array) -> None:
     if getattr(settings.series[name], key) is not None and lacking.any():
         year = years[lacking.any(axis=0)][0]
-        raise SettingError(
-            f"{settings.key(name)}.{key}", f"{year} has an observation and no {key} above zero. Give one."
-        )
+        problem = f"{year} has an observation and no {key} above zero. Give one."
+        raise SettingError(f"{settings.key(name)}.{key}", problem)

@@ -41,9 +41,8 @@ class ScaaProblem(LikelihoodProblem):
     def __init__(self, settings: ScaaSettings, data: FisheryData) -> None:
         super().__init__(settings, data)
         if not data.catch[0].any():
-            raise SettingError(
-                "fleets", "every catch is zero, so nothing sets the stock's scale. Check the catch file."
-            )
+            problem = "every catch is zero, so nothing sets the stock's scale. Check the catch file."
+            raise SettingError("fleets", problem)
         timed = {name: survey.time for name, survey in settings.surveys.items() if survey.time != "mean"}
         times, survey_moments = moments(settings.spawning_time, list(timed.values()))
         self.times = np.array(times)
@@ -60,9 +59,8 @@ class ScaaProblem(LikelihoodProblem):
         self.plain_curves = designer.curves.before_deviations
         self.population = self._population(spr0, killed)
         self.penalties = self._penalties()
-        self.series = describe_series(
-            settings, data, designer.curves, shares, dict(zip(timed, survey_moments, strict=True))
-        )
+        moment_of = dict(zip(timed, survey_moments, strict=True))
+        self.series = describe_series(settings, data, designer.curves, shares, moment_of)
         self.observed = observe(designer, self.series)
         self.sizes = ArraySizes(
             years=len(data.years),
@@ -89,14 +87,8 @@ class ScaaProblem(LikelihoodProblem):
 
     def gradients(self, points: Matrix, replicate: int = 0) -> tuple[Vector, Matrix]:
         objectives, gradients = np.empty(len(points)), np.full(points.shape, np.nan)
-        evaluate_points(
-            self.model(replicate),
-            np.array(points, order="C"),
-            objectives,
-            gradients,
-            np.arange(0),
-            np.empty((len(points), 0)),
-        )
+        no_places, no_states = np.arange(0), np.empty((len(points), 0))
+        evaluate_points(self.model(replicate), np.array(points, order="C"), objectives, gradients, no_places, no_states)
         return objectives, gradients
 
     def histories(self, points: Matrix, replicates: Integers | None = None) -> tuple[Vector, ScaaInputs, ScaaHistory]:
@@ -113,9 +105,8 @@ class ScaaProblem(LikelihoodProblem):
     def outcomes(self, points: Matrix) -> tuple[Vector, Flags]:
         """The last year's SSB at each row of parameter values, and whether that stock could yield every catch."""
         history = self.sizes.views(np.arange(len(self._work.state), dtype=np.float64))[1]
-        places = np.array(
-            [history.ssb[-1], history.components[self.components.index("uncaught_catch")]], dtype=np.int64
-        )
+        uncaught = history.components[self.components.index("uncaught_catch")]
+        places = np.array([history.ssb[-1], uncaught], dtype=np.int64)
         objectives, states = self._states(points, places, None)
         return np.where(np.isfinite(objectives), states[:, 0], 0.0), np.isfinite(objectives) & (states[:, 1] == 0)
 
@@ -161,9 +152,8 @@ class ScaaProblem(LikelihoodProblem):
             [(0, slice(None))] if replicates is None else [(int(r), slice(i, i + 1)) for i, r in enumerate(replicates)]
         )
         for replicate, part in parts:
-            evaluate_points(
-                self.model(replicate), points[part], objectives[part], no_gradients[part], places, states[part]
-            )
+            model = self.model(replicate)
+            evaluate_points(model, points[part], objectives[part], no_gradients[part], places, states[part])
         return objectives, states
 
     def _best_of_starts(self, replicate: int, tolerance: float, limit: int | None) -> Minimum:

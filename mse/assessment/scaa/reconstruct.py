@@ -208,9 +208,5 @@ class _HistoryReader:
         sigma = self.history.composition_sigma[:, s, : series.bins[s]]
         # To first order, √p (ln p - ln p̂) is twice √p - √p̂.
         by_kind = {layout.MULTINOMIAL: None, layout.ADJUSTED_LOGNORMAL: sigma / 2, layout.SQUARE_ROOT: sigma}
-        return AgeSampling(
-            series.bin_of_age[s],
-            by_kind[series.composition_kind[s]],
-            errors[:, layout.AGE_CORRELATION],
-            errors[:, layout.YEAR_CORRELATION],
-        )
+        by_age, by_year = errors[:, layout.AGE_CORRELATION], errors[:, layout.YEAR_CORRELATION]
+        return AgeSampling(series.bin_of_age[s], by_kind[series.composition_kind[s]], by_age, by_year)

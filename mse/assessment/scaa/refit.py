@@ -31,13 +31,8 @@ class ScaaRefits:
     def starting_from(cls, fit: LikelihoodFit[ScaaProblem], replicates: int) -> "ScaaRefits":
         curvature = FIRST_GUESS * np.eye(fit.dimension) if fit.covariance is None else fit.covariance
         values = np.tile(fit.values, (replicates, 1))
-        return cls(
-            fit.problem,
-            values,
-            [curvature] * replicates,
-            np.full(replicates, fit.converged),
-            np.zeros(replicates, dtype=np.int64),
-        )
+        converged, evaluations = np.full(replicates, fit.converged), np.zeros(replicates, dtype=np.int64)
+        return cls(fit.problem, values, [curvature] * replicates, converged, evaluations)
 
     def refit(self, data: FisheryData) -> "ScaaRefits":
         problem = ScaaProblem(self.problem.settings, data)

@@ -195,11 +195,8 @@ class LogisticSelectivity(SelectivityForm):
             given = getattr(self, part)
             value = Estimated(start=start) if given is None else given
             shape.append(parameters.setting(f"{key}.{part}", value, valid, f"{name}[{part}]"))
-        return SelectivityCurve(
-            DOUBLE_LOGISTIC if double else LOGISTIC,
-            [LinearFunction()] * len(ages),
-            (*shape, LinearFunction(), LinearFunction())[:4],
-        )
+        padded = (*shape, LinearFunction(), LinearFunction())[:4]
+        return SelectivityCurve(DOUBLE_LOGISTIC if double else LOGISTIC, [LinearFunction()] * len(ages), padded)
 
 
 class SelectivityBlocks(SelectivityForm):
@@ -276,11 +273,9 @@ class SelectivityCurves:
         bases = (first + np.searchsorted(starts, years, side="right") - 1).tolist()
         self.before_deviations[series], self.by_year[series] = bases, list(bases)
         if form.deviations:
-            self._add_deviations(
-                series,
-                years,
-                form.deviations.draw_up(parameters, f"selectivity_deviation.{series}", years, ages, self.last_fitted),
-            )
+            component = f"selectivity_deviation.{series}"
+            periods = form.deviations.draw_up(parameters, component, years, ages, self.last_fitted)
+            self._add_deviations(series, years, periods)
 
     def link(self, series: str, fleet: str) -> None:
         self.before_deviations[series], self.by_year[series] = self.before_deviations[fleet], self.by_year[fleet]
@@ -294,6 +289,5 @@ class SelectivityCurves:
                 continue
             base = self.distinct[bases[row]]
             used[row] = len(self.distinct)
-            self.distinct.append(
-                replace(base, logs=[log + shift for log, shift in zip(base.logs, deviations, strict=True)])
-            )
+            logs = [log + shift for log, shift in zip(base.logs, deviations, strict=True)]
+            self.distinct.append(replace(base, logs=logs))

@@ -172,11 +172,9 @@ class ScaaSettings(ModelSettings):
 
     def selectivity_of(self, name: str) -> SurveySelectivity:
         series = self.series[name]
-        return (
-            FleetSelectivity(kind="fleet", fleet=self.discarders[name])
-            if isinstance(series, ScaaDiscards)
-            else series.selectivity
-        )
+        if isinstance(series, ScaaDiscards):
+            return FleetSelectivity(kind="fleet", fleet=self.discarders[name])
+        return series.selectivity
 
     def residual_years(self, years: Integers) -> Flags:
         """The years with a recruitment residual. The first year has one only if its recruits have an expected value."""
@@ -197,24 +195,21 @@ class ScaaSettings(ModelSettings):
                 self._check_composition(self.key(name), series, series.composition)
         for name, survey in self.surveys.items():
             if survey.cv is None and survey.extra_variance != 0:
-                raise SettingError(
-                    f"surveys.{name}.extra_variance", "with no `cv`, all variance is estimated. Remove it."
-                )
+                problem = "with no `cv`, all variance is estimated. Remove it."
+                raise SettingError(f"surveys.{name}.extra_variance", problem)
             if survey.catchability == "closed-form" and survey.offset:
                 raise SettingError(f"surveys.{name}.offset", 'it needs catchability = "estimated". Add that.')
         return self
 
     def _check_dynamics(self) -> None:
-        baranov_only = {
-            "f_penalty_above": self.f_penalty_above is not None,
-            "initial.numbers": bool(self.initial.numbers),
-        }
+        baranov_only = {"f_penalty_above": self.f_penalty_above is not None}
+        baranov_only["initial.numbers"] = bool(self.initial.numbers)
         baranov_only |= {f"surveys.{name}.time": survey.time == "mean" for name, survey in self.surveys.items()}
         for name, fleet in self.fleets.items():
             if self.dynamics == "baranov" and fleet.cv is None:
                 raise SettingError(f"fleets.{name}.cv", "Baranov dynamics fit the catch. Give its CV, such as 0.05.")
             if fleet.f.constant and fleet.f.walk:
-                raise SettingError(f"fleets.{name}.f.walk", "a constant F does not walk. Remove one of the two.")
+                raise SettingError(f"fleets.{name}.f.walk", "a constant F has no random walk. Remove one of the two.")
             baranov_only |= {
                 f"fleets.{name}.f": fleet.f != FleetEffort(),
                 f"fleets.{name}.offset": fleet.offset != 0,
@@ -235,7 +230,7 @@ class ScaaSettings(ModelSettings):
         if len(initial.numbers) != ages or not any(initial.numbers[1:]):
             raise SettingError("initial.numbers", f"give one value for each of the {ages} ages, not all zero.")
         if self.movement:
-            raise SettingError("initial.numbers", "it does not go with movement. Use `oldest_estimated_age`.")
+            raise SettingError("initial.numbers", "it cannot be used with movement. Use `oldest_estimated_age`.")
         if initial.prior and (initial.fixed or not all(initial.numbers[initial.prior.centre == "equilibrium" :])):
             raise SettingError("initial.prior", "it needs estimated numbers above zero. Remove it, or change them.")
 
@@ -252,13 +247,12 @@ class ScaaSettings(ModelSettings):
         recruitment, initial = self.recruitment, self.initial
         for one, other in (("sigma", "cv"), ("r0", "ssb0")):
             if getattr(recruitment, one) is not None and getattr(recruitment, other) is not None:
-                raise SettingError(f"recruitment.{other}", f"`{one}` says the same. Remove one of the two.")
+                raise SettingError(f"recruitment.{other}", f"`{one}` sets the same quantity. Remove one of the two.")
         if not recruitment.penalised and (recruitment.curve != "mean" or recruitment.autocorrelation):
             raise SettingError("recruitment.sigma", "a curve or an autocorrelation needs it. Give one, such as 0.6.")
         if initial.oldest_estimated_age is not None and initial.depletion is not None:
-            raise SettingError(
-                "initial.depletion", "estimated numbers already set the depletion. Remove one of the two."
-            )
+            problem = "estimated numbers already set the depletion. Remove one of the two."
+            raise SettingError("initial.depletion", problem)
         if initial.oldest_estimated_age == self.ages[1] and isinstance(initial.harvest_rate, Estimated):
             raise SettingError("initial.harvest_rate", "it has no effect when every age is estimated. Remove it.")
         if self.movement and self.movement.kind == "sabbatical" and self.movement.emigration != 0:
@@ -288,6 +282,6 @@ class ScaaSettings(ModelSettings):
         if composition.likelihood != "multinomial":
             return
         if series.sample_size is None:
-            raise SettingError(f"{key}.sample_size", "a multinomial needs it. Give one, such as 50.")
+            raise SettingError(f"{key}.sample_size", "a multinomial needs a sample size. Give one, such as 50.")
         if composition.sigma_by_age or composition.correlated:
             raise SettingError(f"{key}.composition", "a multinomial has no σ and no correlation. Remove those keys.")

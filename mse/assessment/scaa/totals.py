@@ -3,16 +3,8 @@
 import math
 
 from mse.arrays import Vector
-from mse.assessment.scaa.layout import (
-    AUTOCORRELATION,
-    EXACT,
-    EXTRA_VARIANCE,
-    FITTED_SIGMA,
-    LOG_Q,
-    ObservedArrays,
-    ScaaWorkspace,
-    SeriesArrays,
-)
+from mse.assessment.scaa import layout
+from mse.assessment.scaa.layout import AUTOCORRELATION, LOG_Q, ObservedArrays, ScaaWorkspace, SeriesArrays
 from mse.compiled import inline, piece
 
 
@@ -23,14 +15,15 @@ def totals_likelihood(series: SeriesArrays, observed: ObservedArrays, work: Scaa
     z is a log residual over its σ, z' the one before it, and c = ρ^gap their correlation: 0 for the first.
     """
     residuals, sigma, d_log = work.history.residuals[s], work.history.sigma[s], work.reverse.log_totals
-    errors, d_errors, fitted = work.inputs.errors[s], work.d_inputs.errors[s], series.total_kind[s] == FITTED_SIGMA
+    errors, d_errors = work.inputs.errors[s], work.d_inputs.errors[s]
+    fitted = series.total_kind[s] == layout.FITTED_SIGMA
     d_log[:] = 0.0
     count = _residuals(series, observed, work, s)
-    if series.total_kind[s] == EXACT or count < 1 + fitted:
+    if series.total_kind[s] == layout.EXACT or count < 1 + fitted:
         return 0.0
     rho = errors[AUTOCORRELATION]
     # σ at its maximum likelihood value needs no derivative of its own: the objective is flat in it.
-    extra = _likeliest_variance(residuals, rho) if fitted else errors[EXTRA_VARIANCE]
+    extra = _likeliest_variance(residuals, rho) if fitted else errors[layout.EXTRA_VARIANCE]
     total, last, last_z = 0.0, -1, 0.0
     for year in range(len(residuals)):
         sigma[year] = math.sqrt(series.variance[s, year] + extra)
@@ -49,7 +42,8 @@ def totals_likelihood(series: SeriesArrays, observed: ObservedArrays, work: Scaa
         last, last_z = year, z
     for year in range(len(residuals)):
         if not math.isnan(residuals[year]):
-            d_errors[EXTRA_VARIANCE] += (1.0 - d_log[year] * residuals[year] / sigma[year]) / (2.0 * sigma[year] ** 2)
+            d_variance = (1.0 - d_log[year] * residuals[year] / sigma[year]) / (2.0 * sigma[year] ** 2)
+            d_errors[layout.EXTRA_VARIANCE] += d_variance
             d_log[year] /= -sigma[year]
             d_errors[LOG_Q] += d_log[year]
     for year in range(len(residuals) if series.closed_form_q[s] else 0):

@@ -24,7 +24,7 @@ def checked_problem(settings: VpaSettings, data: FisheryData) -> VpaProblem:
     """Set up a VPA on real data, and raise `SettingError` if those data cannot support one."""
     check_at_age_settings(settings, data)
     if all((span := settings.tuning_ages(name)) and span[0] > span[1] for name in settings.surveys):
-        raise SettingError("surveys", "none has an age that can be tuned to. Check their ages.")
+        raise SettingError("surveys", "no survey has an age that the VPA can be tuned to. Check their ages.")
     problem = VpaProblem(settings, data)
     if problem.unaged[0, 0]:
         raise SettingError("years", f"there is no catch at age for {data.years[0]}. Start the VPA where there is.")
@@ -32,7 +32,7 @@ def checked_problem(settings: VpaSettings, data: FisheryData) -> VpaProblem:
         years = listing(data.years[closed].tolist())
         raise SettingError("years", f"a VPA needs a catch in every year, and {years} has none. Leave those years out.")
     if not (problem.catch[0, :, -2:] > 0).all():
-        raise SettingError("ages", "one of the two oldest is never caught. Start the plus group at a younger age.")
+        raise SettingError("ages", "one of the two oldest ages is never caught. Start the plus group at a younger age.")
     for name, logs in zip(problem.tuning.names, problem.tuning.logs[0], strict=True):
         if (~np.isnan(logs)).sum() < 2:
             cure = "Narrow its `tuning_ages`, or remove it."
@@ -133,9 +133,8 @@ class VpaRefits:
         solutions = [problem.solve(replicate) for replicate in range(data.replicates)]
         estimates = problem.estimates_at(np.array([solution.values for solution in solutions]))
         with np.errstate(all="ignore"):
-            return VpaRefits(
-                problem, estimates, np.array([each.converged for each in solutions]) & estimates.curve.converged
-            )
+            converged = np.array([each.converged for each in solutions]) & estimates.curve.converged
+            return VpaRefits(problem, estimates, converged)
 
     def reconstruct(self) -> Reconstruction:
         return self.estimates.reconstruct()

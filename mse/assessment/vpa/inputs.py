@@ -85,11 +85,8 @@ def _indices(settings: VpaSettings, data: FisheryData, name: str) -> list[_Tunin
     if span is None:
         key, given = f"surveys.{name}.selectivity.values", survey.selectivity
         weights = data.weights[name] * (settings.values_at_age(key, given.values)[-1] if given else 1.0)
-        return [
-            _TuningIndex(
-                name, data.indices[name], emphasis, weights, np.flatnonzero(within(data.ages, survey.ages)), time, name
-            )
-        ]
+        ages = np.flatnonzero(within(data.ages, survey.ages))
+        return [_TuningIndex(name, data.indices[name], emphasis, weights, ages, time, name)]
     counts = raised(data.at_age[name], data.weights[name], data.indices[name])
     counts[:, ~survey.runs_in(data.years)] = np.nan
     plateau = settings.q_plateau_age if isinstance(settings, XsaSettings) else settings.ages[1]

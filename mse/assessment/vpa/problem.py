@@ -149,7 +149,7 @@ def _terminal_assumptions(settings: VpaSettings, data: FisheryData) -> TerminalA
         method = FORWARD if settings.plus_group == "forward" else CLASSIC
         alpha = settings.carried_to(data.years, by_year(settings.alpha, np.arange(*np.add(settings.years, [0, 1]))))
         if not (alpha > 0).all():
-            raise SettingError("alpha", "some year has none. Give every year a value above zero.")
+            raise SettingError("alpha", "it is missing or zero in some year. Give every year a value above zero.")
     peak = partial[estimated].max()
     full = estimated & (partial == peak)
     return TerminalAssumptions(method, estimated, partial.copy(), full / (full.sum() * peak), oldest, alpha)
