@@ -54,7 +54,7 @@ def test_the_gradient_is_exact(tmp_path, settings):
     truth.catch[5, 0] = truth.survey[7, 3] = 0.0
     fit = load(tmp_path, truth, settings | {"surveys.summer.emphasis": {"1990": 0.3, "2000": 2}}).fit()
     model = fit.problem.least_squares(*fit.problem.evaluate(fit.values)[:2])
-    at, gradient, spare = fit.values + 0.2 * np.sin(np.arange(len(fit.values)) + 1), *np.empty((2, fit.dimension))
+    at, gradient, spare = fit.values + 0.2 * np.sin(np.arange(len(fit.values)) + 1), *np.empty((2, len(fit.values)))
     objective(model, at, gradient)
     for direction in np.random.default_rng(1).normal(size=(3, len(fit.values))):
         above, below = (objective(model, at + step * direction, spare) for step in (1e-5, -1e-5))
