@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from mse.api.stored import report as report
     from mse.api.tune import tune as tune
     from mse.data.fishery import FisheryData as FisheryData
+    from mse.formats.starter.study import NewStudy as NewStudy
     from mse.management.situation import Situation as Situation
     from mse.study.advice.advising import Advice as Advice
     from mse.study.checking import Checked as Checked
     from mse.study.fitting import Fits as Fits
-    from mse.study.importing.studies import NewStudy as NewStudy
     from mse.study.projections.projecting import Projection as Projection
     from mse.study.runs.results import Results as Results
     from mse.study.tuning.searching import Tuning as Tuning
@@ -32,7 +32,7 @@ _HOMES = {
     "Checked": "study.checking",
     "FisheryData": "data.fishery",
     "Fits": "study.fitting",
-    "NewStudy": "study.importing.studies",
+    "NewStudy": "formats.starter.study",
     "Projection": "study.projections.projecting",
     "Results": "study.runs.results",
     "Situation": "management.situation",

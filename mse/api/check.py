@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from mse.errors import InputError, choices
+from mse.formats.detect import model_from_path
 from mse.study.checking import Checked, check_models, check_plan
 from mse.study.definitions.library import SCENARIOS, StudyLibrary
 from mse.study.definitions.models import load_models
 from mse.study.definitions.scenario import Scenario
-from mse.study.importing.drafts import model_from_path
 from mse.study.runs.evaluation import RunPlan
 
 

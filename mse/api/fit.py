@@ -6,10 +6,10 @@ from pathlib import Path
 from mse.api.arguments import listed
 from mse.assessment.diagnostics.options import ENVELOPE_F, ENVELOPE_Q, DiagnosticOptions
 from mse.errors import InputError
+from mse.formats.detect import model_from_path
 from mse.reports.fit.page import write_fit_page
 from mse.study.definitions.models import load_models
 from mse.study.fitting import Fits, fit_models
-from mse.study.importing.drafts import model_from_path
 from mse.study.progress import Progress, silent
 
 

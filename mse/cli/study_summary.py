@@ -3,10 +3,10 @@
 import math
 
 from mse.cli.terminal import say, show_table
+from mse.formats.starter.study import NewStudy
 from mse.reports.words import number
 from mse.study.checking import Checked
 from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS
-from mse.study.importing.studies import NewStudy
 
 
 def show_new(study: NewStudy) -> None:

@@ -16,13 +16,13 @@ _PATTERNS = {
 }
 
 
-class Stored(str):
+class NumericCell(str):
     """A cell that a workbook holds as a number, so that its point is a decimal point whatever the other cells show."""
 
 
 def parse_number(cell: str, decimal: DecimalMark) -> float | None:
     """The cell's value, NaN if it is marked as missing, or None if it is no number under this decimal mark."""
-    text, decimal = cell.replace("−", "-"), "." if isinstance(cell, Stored) else decimal
+    text, decimal = cell.replace("−", "-"), "." if isinstance(cell, NumericCell) else decimal
     if _MISSING.fullmatch(text):
         return math.nan
     if not _PATTERNS[decimal].fullmatch(text):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from python_calamine import CalamineSheet, CalamineWorkbook
 
-from mse.data.numbers import Stored, is_number
+from mse.data.numbers import NumericCell, is_number
 from mse.data.text import LARGEST_FILE, MEGABYTE, read_bytes
 from mse.errors import InputError, choices
 
@@ -34,13 +34,11 @@ def read_sheet(path: Path, name: str | None) -> list[list[str]]:
         sheets = {each: _rows(path, book.get_sheet_by_name(each)) for each in chosen}
     if not sheets:
         raise InputError(f"{path}: there is no sheet '{name}'. {choices(name or '', names)}")
-    found = [each for each, rows in sheets.items() if any(is_number(cell) for row in rows for cell in row)] or chosen[
-        :1
-    ]
+    found = [each for each, rows in sheets.items() if any(is_number(cell) for row in rows for cell in row)]
     if len(found) > 1:
         cure = f'Name one: {{ file = "{path.name}", sheet = "{found[0]}" }}.'
         raise InputError(f"{path}: there are several sheets ({', '.join(found)}). {cure}")
-    return sheets[found[0]]
+    return sheets[(found or chosen)[0]]
 
 
 def _rows(path: Path, sheet: CalamineSheet) -> list[list[str]]:
@@ -51,7 +49,7 @@ def _rows(path: Path, sheet: CalamineSheet) -> list[list[str]]:
 
 def _text(cell: object) -> str:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
-        return Stored(repr(cell).removesuffix(".0"))
+        return NumericCell(repr(cell).removesuffix(".0"))
     return str(cell).strip()
 
 

@@ -6,8 +6,8 @@ import pytest
 
 import mse
 from mse.study.definitions.models import load_models
-from tests.data.lowestoft_files import tuning_text
-from tests.study.importing.example_files import SURVEY, WEIGHTS, lowestoft_text, write_lowestoft
+from tests.formats.example_files import SURVEY, WEIGHTS, lowestoft_text, write_lowestoft
+from tests.formats.lowestoft.files import tuning_text
 
 
 def edit(path, old, new):

@@ -7,8 +7,8 @@ import pytest
 
 from mse.data.mistakes import check_data
 from mse.errors import SettingError
-from mse.study.importing.drafts import model_from_path
-from tests.study.importing.example_files import write_csv_folder
+from mse.formats.detect import model_from_path
+from tests.formats.example_files import write_csv_folder
 
 FLEET = "commercial"
 

@@ -9,17 +9,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mse.data.lowestoft import read_quantity, read_tuning
 from mse.data.sources import Source
 from mse.errors import InputError
+from mse.formats.default_scaa import default_scaa
+from mse.formats.detect import model_from_path, write_model
+from mse.formats.lowestoft.reader import read_quantity, read_surveys
+from mse.formats.starter.example import example_stock
+from mse.formats.writing import to_toml
 from mse.study.definitions.models import load_models
-from mse.study.importing.defaults import default_draft
-from mse.study.importing.drafts import model_from_path, write_draft
-from mse.study.importing.example import example_stock
-from mse.study.importing.writing import to_toml
-from tests.data.lowestoft_files import quantity_text, tuning_text
 from tests.data.workbook import write_workbook
-from tests.study.importing.example_files import example_tables, write_csv_folder, write_lowestoft
+from tests.formats.example_files import example_tables, write_csv_folder, write_lowestoft
+from tests.formats.lowestoft.files import quantity_text, tuning_text
 
 VALUES = st.integers(0, 10**10).map(lambda thousandths: thousandths / 1000) | st.integers(0, 3000)
 MATRICES = st.integers(2, 6).flatmap(
@@ -94,7 +94,7 @@ def test_lowestoft_files_read_back_the_same(folder, matrix, gap, effort):
     (file := folder / "t.dat").write_text(quantity_text(matrix, gap=gap), encoding="utf-8")
     assert_array_equal(read_quantity(file).values, matrix)
     file.write_text(tuning_text({"A": matrix, "B": matrix[::-1]}, effort=effort), encoding="utf-8")
-    assert_allclose([survey.values * effort for survey in read_tuning(file)[0]], [matrix, matrix[::-1]])
+    assert_allclose([survey.values * effort for survey in read_surveys(file)[0]], [matrix, matrix[::-1]])
 
 
 @given(TOML)
@@ -106,7 +106,7 @@ def test_the_toml_that_we_write_reads_back_the_same(content):
 def sources(folder):
     """For each kind of source: how to load it, and its files."""
     workbook = write_workbook(folder / "stock.xlsx", example_tables())
-    model = write_draft(default_draft(example_stock()), folder / "model")
+    model = write_model(default_scaa(example_stock()), folder / "model")
     folders = {"csv": write_csv_folder(folder / "csv"), "lowestoft": write_lowestoft(folder / "lowestoft")}
     return {name: (model_from_path, path, sorted(path.iterdir())) for name, path in folders.items()} | {
         "workbook": (model_from_path, workbook, [workbook]),

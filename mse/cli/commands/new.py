@@ -7,15 +7,8 @@ import mse
 from mse.cli.terminal import progress_bars
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="The study's folder, which must be new or empty.")]
-From = Annotated[
-    Path | None,
-    Option(
-        "--from",
-        metavar="PATH",
-        help="An ASAP3 .dat or .rdat, a VPA/ADAPT input file, a folder of Lowestoft or CSV files, or a workbook. "
-        "By default, a made-up stock.",
-    ),
-]
+_SOURCES = "Another assessment program's files, a folder of tables or a workbook. By default, a made-up stock."
+From = Annotated[Path | None, Option("--from", metavar="PATH", help=_SOURCES)]
 
 
 def command(folder: Folder, source: From = None) -> None:

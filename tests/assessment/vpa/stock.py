@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from mse.formats.writing import to_toml
 from mse.study.definitions.grids import nest
 from mse.study.definitions.library import MODELS, StudyLibrary
 from mse.study.definitions.models import ModelDefinition
-from mse.study.importing.writing import to_toml
 
 YEARS, AGES = np.arange(1990, 2015), np.arange(1, 9)
 M, WEIGHTS = np.linspace(0.35, 0.2, 8), 0.2 * AGES**1.5

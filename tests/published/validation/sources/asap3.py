@@ -1,7 +1,15 @@
 import pandas as pd
 
 from mse.population.reference import ReferencePoints
-from tests.asap3.samples import SERIES, WITH_RESULTS, fit_of, largest_errors, reported, rhos, standard_error_ratios
+from tests.formats.asap3.samples import (
+    SERIES,
+    WITH_RESULTS,
+    fit_of,
+    largest_errors,
+    reported,
+    rhos,
+    standard_error_ratios,
+)
 from tests.published.validation.tables import Table, markdown
 
 ORDER, TITLE, NEEDS_REAL_FILES = 6, "ASAP3", True

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pandas as pd
 
 from mse.assessment.scaa.problem import ScaaProblem
-from mse.study.importing.drafts import model_from_path
+from mse.formats.detect import model_from_path
 from tests.published.validation.tables import Table
 
 ORDER, TITLE, NEEDS_REAL_FILES = 7, "SAM and a4a", True

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.data.lowestoft import read_quantity
+from mse.formats.detect import convert, model_from_path, write_model
+from mse.formats.lowestoft.reader import read_quantity
 from mse.study.definitions.library import MODELS, StudyLibrary
 from mse.study.definitions.models import ModelDefinition
-from mse.study.importing.drafts import draft_from_path, model_from_path, write_draft
 from tests.published.validation.tables import Table
 
 ORDER, TITLE, NEEDS_REAL_FILES = 8, "Other VPAs", True
@@ -29,8 +29,8 @@ def herring(real_files):
 def haddock(real_files):
     """Our XSA on the data that the Lowestoft importer reads, and the other run's numbers and F."""
     folder = real_files / "lowestoft" / "north_sea_haddock"
-    draft = draft_from_path(folder)
-    given, oldest = draft.settings, 8
+    model = convert(folder)
+    given, oldest = model.settings, 8
     shared = ("years", "units", "spawning_time", "stock_weights")
     settings = {key: given[key] for key in shared} | {
         "kind": "xsa",
@@ -44,10 +44,10 @@ def haddock(real_files):
         "fleets": {name: _only(fleet, "catch", "weights", "at_age") for name, fleet in given["fleets"].items()},
         "surveys": {name: _only(each, "at_age", "measures", "time", "ages") for name, each in given["surveys"].items()},
     }
-    draft.settings.clear()
-    draft.settings.update(settings)
+    model.settings.clear()
+    model.settings.update(settings)
     with tempfile.TemporaryDirectory() as name:
-        fit = ModelDefinition.load("xsa", StudyLibrary.around().document(MODELS, write_draft(draft, Path(name)))).fit()
+        fit = ModelDefinition.load("xsa", StudyLibrary.around().document(MODELS, write_model(model, Path(name)))).fit()
     return fit, *(read_quantity(folder / file).values for file in ("n.txt", "f.txt"))
 
 

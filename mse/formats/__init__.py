@@ -1,0 +1,1 @@
+"""Other programs' files and users' tables, turned into models and a starter study."""

@@ -1,0 +1,89 @@
+"""Finding a source's format, and converting it to a model."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mse.assessment.kinds import DEFAULT_KIND
+from mse.data.mistakes import products_over_catch, thousandfold
+from mse.errors import InputError
+from mse.formats.catalogue import FORMATS
+from mse.formats.interface import REFERENCE, Conversion
+from mse.formats.writing import scaled, write_model
+from mse.study.definitions.documents import SettingsDocument
+from mse.study.definitions.library import MODELS, SCENARIOS, StudyLibrary
+from mse.study.definitions.models import ModelDefinition, read_settings
+from mse.study.storage.staging import kind_in
+
+_SOURCES = ", ".join(each.name for each in FORMATS)
+
+
+def model_from_path(path: str | Path) -> ModelDefinition | None:
+    """The model in another program's files or in a user's tables. None for anything else, such as a name.
+
+    Its `note` has the assumptions that were made, one to a line.
+    """
+    path = Path(path)
+    # A folder of results may well have the name of the stock that was fitted into it.
+    if not path.exists() or is_our_own(path) or kind_in(path):
+        return None
+    model = convert(path)
+    with _on_disk(model, path) as document:
+        return ModelDefinition.load(REFERENCE, document.overlaid(str(path), {"note": "\n".join(model.assumptions)}))
+
+
+def is_our_own(path: Path) -> bool:
+    """Whether this is a TOML file, a stock's folder or a study."""
+    if not path.is_dir():
+        return path.suffix.casefold() == ".toml"
+    return any(path.glob("*.toml")) or any((path / folder).is_dir() for folder in (MODELS, SCENARIOS))
+
+
+def convert(path: Path) -> Conversion:
+    """Convert a source with the first format that recognises it."""
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file or folder. Name {_SOURCES}.")
+    if is_our_own(path):
+        raise InputError(f"{path}: this already has a model file. Copy it to change it, or name {_SOURCES}.")
+    for each in FORMATS:
+        if found := each.recognise(path):
+            model = each.convert(found)
+            model.settings = ({} if each.kind == DEFAULT_KIND else {"kind": each.kind}) | model.settings
+            return _with_numbers_in_scale(model, path)
+    if path.is_file() and path.suffix.casefold() in (".csv", ".tsv"):
+        raise InputError(f"{path}: one table is not enough. Name the folder that holds all of the stock's tables.")
+    if path.is_file() and path.suffix.casefold() in (".out", ".rep"):
+        raise InputError(f"{path}: this is a program's printed output. Name its input, which usually ends in .dat.")
+    inner = [str(folder) for folder in sorted(path.glob("[!.]*")) if folder.is_dir()]
+    cure = f", such as {' or '.join(inner[:3])}" if inner else ""
+    raise InputError(f"{path}: no stock's data were found. Name {_SOURCES}{cure}.")
+
+
+def _with_numbers_in_scale(model: Conversion, origin: Path) -> Conversion:
+    """The fit uses only the proportions at age, so numbers that are 1,000 times off the catch can safely be scaled."""
+    with _on_disk(model, origin) as document:
+        settings = read_settings(document)
+        with document.naming_the_file():
+            data = settings.read()
+    for name, fleet in model.settings["fleets"].items():
+        if name in data.at_age and (factor := thousandfold(products_over_catch(name, data))) != 1:
+            fleet["at_age"] = scaled(fleet["at_age"], 1 / factor)
+            model.assume(
+                f"Numbers at age times weights are {factor:g} times the catch of {name}. The numbers are taken to be "
+                f"in another unit, and scaled by {1 / factor:g}. If the catch or the weights are, correct `units`."
+            )
+    return model
+
+
+@contextmanager
+def _on_disk(model: Conversion, origin: Path) -> Iterator[SettingsDocument]:
+    """The model as a document, with its tables in a temporary folder. Its errors name the user's source."""
+    with tempfile.TemporaryDirectory() as name:
+        path = write_model(model, Path(name))
+        try:
+            ((_, content),) = StudyLibrary.around().document(MODELS, path).layers
+            yield SettingsDocument(((str(origin), content),))
+        except InputError as error:
+            message = str(error).replace(str(path), str(origin))
+            raise InputError(message.replace(str(path).removesuffix(path.name), f"{origin}, as the table ")) from None

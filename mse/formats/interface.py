@@ -1,0 +1,102 @@
+"""What a format provides, and the conversion that it returns."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Cube, Integers, Matrix, Vector
+from mse.data.text import read_text
+from mse.data.workbooks import WORKBOOKS
+from mse.errors import InputError
+from mse.study.definitions.documents import Content
+
+REFERENCE, FLEET = "reference", "commercial"
+USUAL_UNITS = "Numbers are in thousands, weights in kg and catches in tonnes. If not, change `units`."
+
+
+@dataclass
+class Conversion:
+    """A source as model files and their tables. Each `add_` method keeps a table and returns the setting for it."""
+
+    years: Integers
+    ages: Integers
+    assumptions: list[str] = field(default_factory=list)
+    """A sentence for each thing that the source did not settle."""
+    settings: Content = field(default_factory=dict)
+    """The reference model's file. It names its tables by their keys in `tables`, such as catch.csv."""
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    other_models: dict[str, Content] = field(default_factory=dict)
+    """Further model files by name, which may extend the reference. Those outside `reference_set` test robustness."""
+    reference_set: dict[str, float] = field(default_factory=lambda: {REFERENCE: 1.0})
+    """The weight of each model that decides between procedures."""
+    shares_tables: bool = True
+    """Whether quantities that are equal have one table. A user's own data keep a table each, to edit apart."""
+
+    def assume(self, sentence: str) -> None:
+        self.assumptions += [sentence] * (sentence not in self.assumptions)
+
+    def complete(self, description: str, settings: Content) -> "Conversion":
+        """Set the reference model. The years, the ages and the usual units are added, and empty tables left out."""
+        spans = {"years": self.years[[0, -1]].tolist(), "ages": self.ages[[0, -1]].tolist()}
+        head = {"description": description, **spans, "units": {"biomass": "t", "numbers": "thousands", "weight": "kg"}}
+        self.settings = head | {key: value for key, value in settings.items() if value != {}}
+        return self
+
+    def add_table(self, name: str, table: pd.DataFrame, plus_group: int | None = None) -> str:
+        """A table whose index is the year. The model's last age, and any `plus_group`, are labelled with a +."""
+        labelled = table.rename(columns={age: f"{age}+" for age in (self.ages[-1], plus_group)}).rename(columns=str)
+        self.tables[f"{name}.csv"] = labelled.rename_axis([*table.index.names[:-1], "year"]).reset_index()
+        return f"{name}.csv"
+
+    def add_at_age(self, name: str, values: Matrix) -> str:
+        """Values by (year, age). Years with none are left out."""
+        return self.add_table(name, pd.DataFrame(values, self.years, self.ages).dropna(how="all"))
+
+    def add_draws(self, name: str, values: Cube, years: Integers) -> str:
+        index = pd.MultiIndex.from_product([range(1, len(values) + 1), years.tolist()], names=["draw", "year"])
+        return self.add_table(name, pd.DataFrame(np.concatenate(values), index, self.ages))
+
+    def add_biology(self, name: str, values: Matrix) -> float | list[float] | str:
+        """Values by (year, age) in their shortest form: a number, a list by age, or a table that may be shared."""
+        if (values == values[0]).all():
+            row: list[float] = values[0].tolist()
+            return row[0] if len(set(row)) == 1 else row
+        table = self.tables.pop(file := self.add_at_age(name, values))
+        file = next((each for each, known in self.tables.items() if self.shares_tables and known.equals(table)), file)
+        self.tables[file] = table
+        return file
+
+    def add_column(self, name: str, column: str, values: Vector) -> Content:
+        """A column by year, in a table that may have others."""
+        self.tables.setdefault(f"{name}.csv", pd.DataFrame({"year": self.years}))[column] = values
+        return {"file": f"{name}.csv", "column": column}
+
+    def add_fleet(self, catch: Vector, weights: Matrix, at_age: Matrix | None) -> Content:
+        self.add_column("catch", "catch", catch)
+        fleet = {"catch": "catch.csv", "weights": self.add_biology("catch_weights", weights)}
+        return fleet | ({} if at_age is None else {"at_age": self.add_at_age("catch_at_age", at_age)})
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    name: str
+    """As it reads in a message after "Name", such as "an ASAP3 .dat"."""
+    kind: str
+    """The kind of model that it makes, unless the conversion's settings name another."""
+    recognise: Callable[[Path], Path | None]
+    """The file or folder to convert, if the user's path is in this format or holds such a file."""
+    convert: Callable[[Path], Conversion]
+
+
+def input_file(path: Path, program: str, start: str) -> Path | None:
+    """The path itself, or the only .dat file in that folder, if its text starts with this regular expression."""
+    files = sorted(path.glob("*.[dD][aA][tT]")) if path.is_dir() else [path]
+    texts = [file for file in files if file.suffix.casefold() not in (*WORKBOOKS, ".csv", ".tsv", ".out", ".rep")]
+    found = [file for file in texts if re.match(start, read_text(file).lstrip(), re.IGNORECASE)]
+    if len(found) > 1:
+        raise InputError(f"{path}: there are several {program} files. Name one of them, such as {found[0]}.")
+    return found[0] if found else None

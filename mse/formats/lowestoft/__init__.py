@@ -1,0 +1,1 @@
+"""The Lowestoft files of the VPA suite, FLR and SAM."""

@@ -1,0 +1,1 @@
+"""The study that `mse new` writes around a converted model."""

@@ -1,0 +1,155 @@
+"""The robustness tests, procedures and scenario that a new study starts with."""
+
+from mse.assessment.interface import FittedModel
+from mse.assessment.kinds import DEFAULT_KIND, KINDS
+from mse.data.fishery import FisheryData
+from mse.formats.interface import REFERENCE
+from mse.formats.starter.recruitment import weak_prior
+from mse.formats.writing import scaled
+from mse.settings import LAST_YEAR
+from mse.study.definitions.documents import Content
+
+_RECENT_YEARS, _MANAGED_YEARS = 3, 20
+_LOW_STEEPNESS, _HIGH_STEEPNESS = 0.6, 0.9
+_STEADY = {"max_increase": 0.2, "max_decrease": 0.2}
+
+PROCEDURE_HINTS = {
+    "interval": "Years between changes in the TAC.",
+    "fallback": "If the rule fails, the TAC is multiplied by this.",
+    "rule.gain_up": "TAC × (1 + gain × the slope of the log index).",
+    "rule.reference_years": "The target rate is the mean of catch over index in these years.",
+    "rule.trigger": "Below this, fishing is cut in proportion.",
+    "limits": "The largest changes from one TAC to the next, as proportions.",
+}
+SCENARIO_HINTS = {
+    "reference_set": "The models that decide.",
+    "robustness": "The models that test the decision.",
+    "replicates": "Raise this before you rely on a close result.",
+    "maximise": "This chooses among the procedures that meet every objective.",
+    "management.catches": "For each year between the data and the first advice.",
+    "objectives": "Examples, to be replaced by your managers' own.",
+}
+
+
+def robustness_tests(reference: Content, fit: FittedModel | None) -> dict[str, Content]:
+    """`fit` is the reference model's, if it has one that can be trusted."""
+    mortality, recruitment = reference["natural_mortality"], reference["recruitment"]
+    low = fit is not None and fit.best.stock.steepness[0] < _LOW_STEEPNESS + 0.1
+    steepness = _HIGH_STEEPNESS if low else _LOW_STEEPNESS
+    curve: Content = {"steepness": steepness}
+    if recruitment["curve"] == "mean":
+        curve["curve"] = "beverton-holt"
+    scale = recruitment.get("r0", recruitment.get("ssb0", {}))
+    if fit is not None and isinstance(scale, dict) and "prior" not in scale:
+        curve |= {"r0": weak_prior(fit.best.recruits[0])} | ({"ssb0": False} if "ssb0" in recruitment else {})
+    tests: dict[str, tuple[str, Content]] = {
+        "low-m": ("Natural mortality a quarter lower", {"natural_mortality": scaled(mortality, 0.75)}),
+        "high-m": ("Natural mortality a quarter higher", {"natural_mortality": scaled(mortality, 1.25)}),
+        f"{'high' if low else 'low'}-steepness": (f"Steepness of {steepness}", {"recruitment": curve}),
+    }
+    if KINDS[reference.get("kind", DEFAULT_KIND)].objective is None:
+        # Its past is given, so only the future can have another M.
+        for name, factor in (("low-m", 0.75), ("high-m", 1.25)):
+            change = {"years": [reference["years"][1] + 1, LAST_YEAR], "natural_mortality": factor}
+            tests[name] = f"{tests[name][0]} in the future", {"future": {"changes": [change]}}
+    return {name: {"extends": REFERENCE, "description": text, **change} for name, (text, change) in tests.items()}
+
+
+def recent_catch(data: FisheryData) -> float:
+    """The mean of the last years in which there was a fishery, to three figures."""
+    catches = data.catch[0][data.catch[0] > 0]
+    rounded = float(f"{catches[-_RECENT_YEARS:].mean():.3g}")
+    return int(rounded) if rounded.is_integer() else rounded
+
+
+def procedures(data: FisheryData, unit: str, estimator: str | None, *, surveyed: bool) -> dict[str, Content]:
+    """The candidate procedures. Those that read a survey are offered only if one is still running."""
+    catch, last = recent_catch(data), int(data.years[-1])
+    recent = [max(last - 4, int(data.years[0])), last]
+    on_surveys: dict[str, Content] = {
+        "index-slope": {
+            "description": "Follow the surveys' five-year trend, by at most 20% a year",
+            "rule": {"kind": "slope", "years": 5, "gain_up": 1.0, "gain_down": 2.0},
+            "limits": _STEADY,
+        },
+        "index-rate": {
+            "description": "Take three quarters of the recent catch per unit of index, changing by at most 20% a year",
+            "rule": {
+                "kind": "harvest-rate",
+                "reference_years": recent,
+                "multiplier": 0.75,
+                "trigger": {"years": recent, "times": 0.5},
+            },
+            "limits": _STEADY,
+        },
+        "assessed-f40": {
+            "description": "Refit the reference model every third year, and fish at F40%, or less if SSB is low",
+            "interval": 3,
+            "fallback": 1.0,
+            "estimator": {"kind": estimator},
+            "rule": {"kind": "hockey-stick", "target": "f40", "trigger": {"of": "ssb_f40", "times": 0.5}},
+        },
+    }
+    if estimator is None:
+        del on_surveys["assessed-f40"]
+    constant = {
+        name: {
+            "description": f"Take {amount:,.10g} {unit} a year: {words}",
+            "rule": {"kind": "constant-catch", "catch": amount},
+        }
+        for name, amount, words in (
+            ("recent-catch", catch, "the recent mean"),
+            ("half-catch", catch / 2, "half the recent mean"),
+        )
+    }
+    return constant | (on_surveys if surveyed else {})
+
+
+def scenario(stock: str, data: FisheryData, unit: str, models: Content, candidates: list[str]) -> Content:
+    """`models` has the reference set and the robustness tests. Advice starts the year after the data end."""
+    last, catch = int(data.years[-1]), recent_catch(data)
+    return {
+        "description": f"A first evaluation of {stock}",
+        "assumptions": [
+            f"The catch in {last + 1}, and the TAC that procedures start from, is the recent mean: {catch:,} {unit}.",
+            "The models, procedures and objectives began as defaults. This is not advice.",
+        ],
+        "stock": stock,
+        **models,
+        "procedures": ["no-catch", *candidates, "f40-perfect"],
+        "replicates": 100,
+        "maximise": "mean_catch",
+        "management": {
+            "first_year": last + 2,
+            "last_year": last + 1 + _MANAGED_YEARS,
+            "starting_tac": catch,
+            "catches": {str(last + 1): catch},
+        },
+        "objectives": {
+            "safe_stock": {"statistic": "below_limit", "at_most": 0.1},
+            "stable_catch": {"statistic": "aav", "at_most": 0.25},
+        },
+        "statistics": {
+            "mean_catch": {"description": "Mean catch", "of": "catch"},
+            "aav": {"description": "Average annual variation in catch", "of": "catch", "measure": "aav"},
+            "below_limit": {
+                "description": "Chance, in the last 10 years, that SSB is under a fifth of what it would be unfished",
+                "relative_to": "dynamic_ssb0",
+                "years": 10,
+                "measure": "prob1",
+                "below": 0.2,
+            },
+            "final_ssb": {
+                "description": "Final SSB over SSB in the last year of data (median)",
+                "relative_to": [last, last],
+                "measure": "final",
+                "quantile": 0.5,
+            },
+            "lowest_catch": {
+                "description": "Lowest annual catch (median)",
+                "of": "catch",
+                "measure": "lowest",
+                "quantile": 0.5,
+            },
+        },
+    }

@@ -1,0 +1,144 @@
+"""Writing a new study around a converted model, and trying its models so that the study runs as it stands."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from mse.assessment.interface import FittedModel
+from mse.assessment.kinds import KINDS
+from mse.errors import InputError, SettingError
+from mse.formats.interface import REFERENCE, Conversion
+from mse.formats.starter import contents
+from mse.formats.writing import comment, to_toml, write_model
+from mse.study.checking import check_models
+from mse.study.definitions.documents import Content, SettingsDocument
+from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, StudyLibrary
+from mse.study.definitions.models import ModelDefinition, read_settings
+from mse.study.progress import Progress, tracked
+
+
+@dataclass(frozen=True)
+class NewStudy:
+    """What `mse.new` returns. It serves as the study's path in `mse.run`, `mse.fit` and `mse.check`."""
+
+    folder: Path
+    assumptions: list[str]
+    """What the source did not settle."""
+    warnings: list[str]
+    """Doubts about the data, and any model that could not be used as it was written."""
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    __str__ = __fspath__
+
+
+def require_empty(folder: Path) -> None:
+    if folder.is_file() or any(folder.glob("[!.]*")):
+        raise InputError(f"{folder}: it exists and is not an empty folder. Choose another name.")
+
+
+def write_study(folder: Path, conversion: Conversion, progress: Progress) -> NewStudy:
+    """Every file is written before any model is tried, so that a model that needs mending is there to be mended."""
+    writer = _StudyWriter(folder, conversion)
+    try:
+        write_model(conversion, writer.models)
+        writer.write_around_reference(writer.other_models(None))
+    except OSError as error:
+        raise InputError(f"{folder}: it cannot be written ({error.strerror}). Choose another folder.") from None
+    try:
+        with threadpool_limits(1):
+            writer.try_models(progress)
+    except InputError as error:
+        raise InputError(f"{error}\nThe study is written in {folder}, and needs that mended before it runs.") from None
+    return NewStudy(folder, conversion.assumptions, writer.warnings)
+
+
+class _StudyWriter:
+    def __init__(self, folder: Path, conversion: Conversion) -> None:
+        self.folder, self.conversion = folder, conversion
+        self.stock = re.sub(r"[^\w-]+", "-", folder.resolve().name).strip("-") or "stock"
+        self.models = folder / MODELS / self.stock
+        self.warnings: list[str] = []
+
+    def other_models(self, reference: FittedModel | None) -> dict[str, Content]:
+        return self.conversion.other_models | contents.robustness_tests(self.conversion.settings, reference)
+
+    def write_around_reference(self, tests: dict[str, Content], failed: Collection[str] = ()) -> None:
+        """The robustness tests, the procedures and the scenario."""
+        for name, content in tests.items():
+            _write(self.models / f"{name}.toml", content)
+        settings = read_settings(self._document(REFERENCE))
+        data, unit = settings.read(), settings.units.biomass
+        surveyed = any((index[0, -5:] > 0).any() for index in data.indices.values())
+        candidates = contents.procedures(data, unit, KINDS[settings.kind].estimator, surveyed=surveyed)
+        for name, content in candidates.items():
+            _write(self.folder / PROCEDURES / f"{name}.toml", content, contents.PROCEDURE_HINTS)
+        weights = {name: weight for name, weight in self.conversion.reference_set.items() if name not in failed}
+        models: Content = {"reference_set": weights if len(set(weights.values())) > 1 else list(weights)}
+        models["robustness"] = [name for name in tests if name not in failed and name not in weights]
+        content = contents.scenario(self.stock, data, unit, models, list(candidates))
+        heading = comment("no-catch and f40-perfect are bundled yardsticks. `mse list` shows the other procedures.")
+        _write(self.folder / SCENARIOS / f"{self.stock}.toml", content, contents.SCENARIO_HINTS, f"{heading}\n")
+
+    def try_models(self, progress: Progress) -> None:
+        """A model with no covariance falls back on its best fit, and a test that does not fit is left out."""
+        stage = "Trying the models (the first time, this compiles too)"
+        progress(stage, 0, 1)
+        self.warnings += check_models([ModelDefinition.load(REFERENCE, self._document(REFERENCE))], []).warnings
+        reference = self._fit(REFERENCE, "Look at it with `mse fit`, and mend it.")
+        if _cannot_be_drawn_from(reference):
+            self.conversion.settings = _at_best_fit(self.conversion.settings)
+            write_model(self.conversion, self.models)
+        if reference:
+            self.warnings += [f"{REFERENCE}: {doubt}" for doubt in reference.stock_warnings()]
+        tests, failed = self.other_models(reference), []
+        for name in self.other_models(None):
+            (self.models / f"{name}.toml").unlink()
+        self.write_around_reference(tests)
+        for name in tracked(list(tests), stage, len(tests), progress):
+            if (fit := self._fit(name, "It is left out of the scenario.")) is None:
+                failed.append(name)
+            elif _cannot_be_drawn_from(fit):
+                tests[name] = _at_best_fit(tests[name])
+        self.write_around_reference(tests, failed)
+
+    def _document(self, name: str) -> SettingsDocument:
+        return StudyLibrary((self.folder,)).document(MODELS, self.models / f"{name}.toml")
+
+    def _fit(self, name: str, otherwise: str) -> FittedModel | None:
+        model = ModelDefinition.load(name, self._document(name))
+        try:
+            fit = model.fit()
+        except InputError:
+            self.warnings.append(f"{name}: It has no finite likelihood at its start. {otherwise}")
+            return None
+        if not (fit.converged and fit.best.valid[0]):
+            self.warnings.append(f"{name}: {fit.warnings()[0]} {otherwise}")
+            return None
+        if _cannot_be_drawn_from(fit) and model.future.parameters != "best-fit":
+            outcome = "Every replicate starts from the best fit, which understates the risks."
+            self.warnings.append(f"{name}: {fit.warnings()[-1]} {outcome}")
+        return fit
+
+
+def _cannot_be_drawn_from(fit: FittedModel | None) -> bool:
+    """Whether the uncertainty of the fit is too ill-defined to draw replicates from."""
+    try:
+        if fit:
+            fit.uncertainty()
+    except SettingError:
+        return True
+    return False
+
+
+def _at_best_fit(content: Content) -> Content:
+    return content | {"future": content.get("future", {}) | {"parameters": "best-fit"}}
+
+
+def _write(path: Path, content: Content, hints: Mapping[str, str] = {}, heading: str = "") -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(heading + to_toml(content, hints), encoding="utf-8")

@@ -1,1 +1,0 @@
-"""From other programs' files and users' tables to a model of our own."""
