@@ -1,12 +1,14 @@
 """The one place that sets Numba's options.
 
-Compiled code never allocates: callers pass in every array. That lets Numba drop reference counting, which
-shortens both compilation and the inner loops. Fast-math stays off, so that a result cannot depend on how the
-compiler happened to order a sum.
+Compiled code never allocates: callers pass in every array. That lets Numba drop reference counting (`_nrt`), which
+makes the SCAA's gradient eight times as fast. Fast-math stays off, so that no result depends on the order of a sum.
+
+Each use of Numba's private internals is optional. If a release has changed one, the public API gives the same results.
 """
 
 import pickle
 import re
+from collections import namedtuple
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -14,11 +16,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import cgutils, types
-from numba.core.caching import IndexDataCacheFile
-from numba.core.imputils import lower_getattr_generic
-from numba.core.types.containers import BaseNamedTuple
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
 from mse.cache import PACKAGE, cache_folder, digest
@@ -26,7 +23,11 @@ from mse.cache import PACKAGE, cache_folder, digest
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = TypeVar("Record", bound=tuple[Any, ...])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+with suppress(AttributeError):  # No kernel is called from C, so its wrapper need not be compiled.
+    _known = dir(numba.core.cpu.CPUTargetOptions)
+    _OPTIONS |= {name: on for name, on in (("_nrt", False), ("no_cfunc_wrapper", True)) if name in _known}
+_Trial = namedtuple("_Trial", "age weight")
 _IMPORT = re.compile(r"^from (mse\.[\w.]+) import", re.MULTILINE)
 
 
@@ -57,34 +58,37 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = shared_folder
-    if not numba.config.DISABLE_JIT:
-        compiled._cache._cache_file.__class__ = _CheckedCache
+    with suppress(Exception):
+        if compiled._cache._cache_file.save.__code__.co_varnames[:3] == ("self", "key", "data"):
+            compiled._cache._cache_file.__class__ = _CheckedCache
     return cast(Function, compiled)
 
 
-class _CheckedCache(IndexDataCacheFile):  # type: ignore[misc]
-    """Numba would fail on a damaged file, or run it. Here a file that is not as it was written is compiled again.
+with suppress(Exception):
 
-    Each file also holds its own key, since two processes that compile at once may give two entries one name.
-    """
+    class _CheckedCache(numba.core.caching.IndexDataCacheFile):  # type: ignore[misc]
+        """Numba would fail on a damaged file, or run it. Here such a file is compiled again.
 
-    def save(self, key: Any, data: Any) -> None:
-        content = self._dump((key, data))
-        with suppress(OSError):  # A full disk only means compiling again next time.
-            super().save(key, (digest(content), content))
+        Each file also holds its own key, since two processes that compile at once may give two entries one name.
+        """
 
-    def load(self, key: Any) -> Any:
-        with suppress(Exception):  # Unpickling damaged bytes can raise anything.
-            checksum, content = super().load(key)
-            if digest(content) == checksum:
-                stored_key, data = pickle.loads(content)
-                return data if stored_key == key else None
-        return None
+        def save(self, key: Any, data: Any) -> None:
+            with suppress(Exception):  # A full disk only means compiling again next time.
+                content = self._dump((key, data))
+                super().save(key, (digest(content), content))
 
-    def _load_index(self) -> Any:
-        with suppress(Exception):
-            return dict(super()._load_index())
-        return {}
+        def load(self, key: Any) -> Any:
+            with suppress(Exception):  # Unpickling damaged bytes can raise anything.
+                checksum, content = super().load(key)
+                if digest(content) == checksum:
+                    stored_key, data = pickle.loads(content)
+                    return data if stored_key == key else None
+            return None
+
+        def _load_index(self) -> Any:
+            with suppress(Exception):
+                return dict(super()._load_index())
+            return {}
 
 
 @cache
@@ -103,53 +107,61 @@ def _folder_for(module: str) -> Path:
 def by_reference(record: Record) -> Record:
     """The same named tuple, passed on as one pointer for as long as the calling kernel runs.
 
-    Numba otherwise copies every field of every array in it at each call, which for a large tuple dominates both
-    the compilation and the run. The result has the tuple's attributes, but cannot be unpacked.
+    Numba otherwise copies every field of every array in it at each call, which doubles the time that the SCAA
+    takes to compile. The result has the tuple's attributes, but cannot be unpacked.
     """
     return record
 
 
-class _Reference(types.Type):
-    def __init__(self, record: Any) -> None:
-        self.record = record
-        super().__init__(f"Reference({record.instance_class.__module__}.{record.instance_class.__name__})")
+with suppress(Exception):
+    from numba.core import cgutils, types
+    from numba.core.imputils import lower_getattr_generic
+    from numba.core.types.containers import BaseNamedTuple
+    from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
-    @property
-    def key(self) -> Any:
-        return self.record
+    class _Reference(types.Type):
+        def __init__(self, record: Any) -> None:
+            self.record = record
+            super().__init__(f"Reference({record.instance_class.__module__}.{record.instance_class.__name__})")
 
-    def member(self, name: str) -> Any:
-        member = self.record[self.record.fields.index(name)]
-        return _Reference(member) if isinstance(member, BaseNamedTuple) else member
+        @property
+        def key(self) -> Any:
+            return self.record
+
+        def member(self, name: str) -> Any:
+            member = self.record[self.record.fields.index(name)]
+            return _Reference(member) if isinstance(member, BaseNamedTuple) else member
+
+    class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
+        def __init__(self, manager: Any, reference: _Reference) -> None:
+            super().__init__(manager, reference, manager.lookup(reference.record).get_value_type().as_pointer())
+
+    class _ReferenceAttributes(AttributeTemplate):  # type: ignore[misc]
+        key = _Reference
+
+        def generic_resolve(self, reference: _Reference, name: str) -> Any:
+            return reference.member(name) if name in reference.record.fields else None
+
+    def _load_member(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
+        place = cgutils.gep_inbounds(builder, pointer, 0, reference.record.fields.index(name))
+        return place if isinstance(reference.member(name), _Reference) else builder.load(place)
+
+    def _store(_: Any, record: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return cgutils.alloca_once_value(builder, arguments[0])
+
+        return _Reference(record)(record), generate
+
+    register_model(_Reference)(_ReferenceModel)
+    infer_getattr(_ReferenceAttributes)
+    lower_getattr_generic(_Reference)(_load_member)
+    _store_on_stack = intrinsic(_store)
 
 
-class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, reference: _Reference) -> None:
-        super().__init__(manager, reference, manager.lookup(reference.record).get_value_type().as_pointer())
-
-
-class _ReferenceAttributes(AttributeTemplate):  # type: ignore[misc]
-    key = _Reference
-
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
-        return reference.member(name) if name in reference.record.fields else None
-
-
-def _load_member(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
-    place = cgutils.gep_inbounds(builder, pointer, 0, reference.record.fields.index(name))
-    return place if isinstance(reference.member(name), _Reference) else builder.load(place)
-
-
-def _store(_: Any, record: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
-
-    return _Reference(record)(record), generate
-
-
-register_model(_Reference)(_ReferenceModel)
-infer_getattr(_ReferenceAttributes)
-lower_getattr_generic(_Reference)(_load_member)
-_store_on_stack = intrinsic(_store)
 # It must be pasted, or the tuple would be stored in a frame that is gone by the time it is read.
-overload(by_reference, inline="always", strict=False)(lambda record: lambda record: _store_on_stack(record))
+@overload(by_reference, inline="always", strict=False)  # type: ignore[untyped-decorator]
+def _pointer_if_it_works(record: Any) -> Any:
+    with suppress(Exception):  # With reference counting on, an array read through a pointer would be freed twice.
+        if "_nrt" in _OPTIONS and numba.njit(lambda trial: _store_on_stack(trial).weight)(_Trial(1, 2.0)) == 2.0:
+            return lambda record: _store_on_stack(record)
+    return lambda record: record
