@@ -1,7 +1,10 @@
-"""Runs that earlier versions stored must open for ever. Never edit or remake one: add a folder for a new format.
+"""What earlier versions stored must open for ever. Never edit or remake a folder: add one for a new format.
 
 format-1 is the halibut reference case to 2016 under `slope` and `f40-shortcut`, run with two replicates and then
 grown to three. Its page was removed.
+
+release-0.1 was written by the release d34cedc. It holds the made-up study of `mse new`, and a fit and a projection
+of that study's reference model, without their pages.
 """
 
 import shutil
@@ -14,6 +17,7 @@ import mse
 from mse.study.storage.folders import FORMAT_VERSION
 
 STORED = Path(__file__).with_name("stored")
+RELEASED = STORED / "release-0.1"
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -30,3 +34,29 @@ def test_a_stored_run_opens_and_its_tables_and_report_are_rebuilt(tmp_path, vers
         pd.testing.assert_frame_equal(pd.read_csv(folder / table.name)[stored.columns], stored, rtol=1e-9)
     catch = results.trajectories.query("procedure == 'slope' and year >= 2011").catch.mean()
     assert f"{catch:,.0f}" in page
+
+
+def test_a_released_study_still_runs_and_gives_the_catches_that_it_gave(tmp_path, no_page):
+    results = mse.run(RELEASED / "study", replicates=2, jobs=1, out=tmp_path)
+    catches = results.statistics.query("statistic == 'mean_catch'").set_index(["model", "procedure"]).value
+    assert catches.notna().sum() == 4 * 7
+    assert catches["reference"].tolist() == pytest.approx([0, 6224.5, 3115, 6381.2, 8024.8, 7721.7, 7751.4], rel=0.01)
+    assert not results.failures[["not_converged", "no_advice", "absurd_advice"]].to_numpy().any()
+
+
+def test_a_released_fit_opens_and_its_page_is_rebuilt(tmp_path):
+    fits = mse.load(shutil.copytree(RELEASED / "fit", tmp_path / "fit"))
+    for table in (RELEASED / "fit").glob("*.csv"):
+        stored = pd.read_csv(table)
+        pd.testing.assert_frame_equal(fits.table(table.stem)[stored.columns], stored, check_dtype=False)
+    page = mse.report(fits).read_text(encoding="utf-8")
+    assert f"{fits.timeseries.query('year == 2024').ssb.item():,.0f}" in page
+    assert all(title in page for title in ("Retrospective peels", "Jitter", "Self-test"))
+
+
+def test_a_released_projection_opens_and_its_page_is_rebuilt(tmp_path):
+    projection = mse.load(shutil.copytree(RELEASED / "projection", tmp_path / "projection"))
+    assert (len(projection.summary), len(projection.trajectories)) == (2 * 4, 2 * 3 * 4)
+    assert list(projection.rebuilding) == ["reference"]
+    page = mse.report(projection).read_text(encoding="utf-8")
+    assert f"{projection.summary.ssb.iloc[-1]:,.0f}" in page
