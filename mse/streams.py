@@ -5,6 +5,7 @@ The key is hashed, and SplitMix64's mixer (Steele, Lea and Flood 2014) turns key
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -65,6 +66,23 @@ class RandomStreams:
         numbers = np.empty_like(chances)
         _normal_quantiles(chances.ravel(), numbers.ravel())
         return numbers
+
+    def correlated(
+        self, source: str, years: Integers, by_year: float, width: int = 1, by_column: float = 0.0
+    ) -> Iterator[Matrix]:
+        """Standard normal numbers for each year in turn, with first-order correlations between years and columns."""
+        numbers = None
+        for year in years.tolist():
+            fresh = correlated_along_rows(self.normal(source, year, width), by_column)
+            numbers = fresh if numbers is None else by_year * numbers + math.sqrt(1.0 - by_year**2) * fresh
+            yield numbers
+
+
+def correlated_along_rows(normal: Matrix, correlation: Vector | float) -> Matrix:
+    """Give independent standard normal numbers a correlation between neighbouring columns, in place."""
+    for column in range(1, normal.shape[1] if np.any(correlation) else 0):
+        normal[:, column] = correlation * normal[:, column - 1] + np.sqrt(1.0 - correlation**2) * normal[:, column]
+    return normal
 
 
 @lru_cache(maxsize=4096)

@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from mse.assessment.diagnostics.retrospective import SERIES, Retrospective
-from mse.assessment.scaa.draws import HessianDraws
 from mse.management.procedure import Procedure
 from mse.simulation.future import FutureSettings
 from mse.simulation.loop import ManagementSchedule, simulate
@@ -34,7 +33,10 @@ def bundled_fit(stock, name):
 def world_of(fit, replicates=4, years=12, seed=1, **future):
     """Worlds for some years after a fit's data. `replicates` is a count or a list."""
     settings = FutureSettings(**future)
-    model = OperatingModel("test", fit, settings, None if settings.parameters == "best-fit" else HessianDraws(fit))
+    method = "hessian" if fit.settings.kind == "scaa" else None
+    model = OperatingModel(
+        "test", fit, settings, None if settings.parameters == "best-fit" else fit.uncertainty(method)
+    )
     chosen = np.arange(replicates) if isinstance(replicates, int) else np.array(replicates)
     return SimulatedWorld(model, seed, chosen, model.first_year + years - 1)
 
@@ -52,3 +54,12 @@ def run_loop(world, rule, tac=None, **procedure):
 def mohns_rho(fit, peels):
     retrospective = Retrospective.of(fit, peels)
     return {series: float(retrospective.rho(series)[0]) for series in SERIES}
+
+
+def every_year(world):
+    return [world.conditions(step) for step in range(len(world.years))]
+
+
+def multipliers(world):
+    """On the stock-recruit curve, by (replicate, future year)."""
+    return np.array([conditions.recruits.usual for conditions in every_year(world)]).T

@@ -13,9 +13,10 @@ from mse.study.runs.evaluation import RunPlan
 
 
 def check(study: str | Path) -> Checked:
-    """Read and test a study, a scenario, a stock or a source of data, and summarise the data. Nothing is fitted.
+    """Read and test a study, a scenario, a stock or a source of data, summarise the data, and check the futures.
 
-    A mistake that would stop a run raises `InputError`. The result has the doubts that would not.
+    A mistake that would stop a run raises `InputError`. The result has the doubts that would not. Each
+    model is fitted and projected, to see whether its futures follow from its past. No procedure is run.
     """
     name, library = str(study), StudyLibrary.around()
     if library.is_scenario(name):

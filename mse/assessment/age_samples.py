@@ -1,13 +1,14 @@
 """Sampling error in numbers at age."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from mse.arrays import Array, Integers, Matrix, Vector, ratio
 from mse.assessment.reconstruction import AgeSampling
-from mse.compiled import kernel
+from mse.compiled import kernel, piece
 from mse.streams import RandomStreams
 
 
@@ -16,18 +17,24 @@ class AgeSampler:
 
     def __init__(self, source: str, sampling: AgeSampling, streams: RandomStreams) -> None:
         self._source, self._sampling, self._streams = source, sampling, streams
-        self._errors: Matrix | None = None
+        self._misfits: Matrix | None = None
 
-    def sample(self, year: int, expected: Matrix, size: float) -> Matrix:
-        """Sample numbers by (replicate, age) that sum to the expected total. They are NaN if there are no fish."""
+    def sample(self, year: int, expected: Matrix, size: float, spread: float = 1.0) -> Matrix:
+        """Sample numbers by (replicate, age) that sum to the expected total. They are NaN if there are no fish.
+
+        `size` is that of a multinomial sample, and `spread` multiplies the σ of the other likelihoods.
+        """
         bins = self._sampling.bin_of_age
         totals = pool(expected, bins)
         proportions = ratio(totals, totals.sum(axis=1, keepdims=True), 0.0)
-        drawn = (
-            self._multinomial(year, proportions, size)
-            if self._sampling.root_sigma is None
-            else self._with_square_root_errors(year, proportions)
-        )
+        if (sigma := self._sampling.root_sigma) is not None:
+            drawn = self._with_square_root_errors(year, proportions, spread * sigma)
+        elif (by_age := self._sampling.age_correlation).any():
+            # A multinomial cannot be correlated, so errors in √p of the same size stand in for it.
+            variance = (1.0 - by_age[:, None] ** 2) * (1.0 - proportions) / (4.0 * size)
+            drawn = self._with_square_root_errors(year, proportions, np.sqrt(variance.clip(min=0.0)))
+        else:
+            drawn = self._multinomial(year, proportions, size)
         factors = ratio(ratio(drawn, drawn.sum(axis=1, keepdims=True)), proportions, 0.0)
         observed: Matrix = np.where(bins >= 0, expected * factors.take(bins, axis=1), 0.0)
         observed[~proportions.any(axis=1)] = np.nan
@@ -40,17 +47,37 @@ class AgeSampler:
         )
         return counts
 
-    def _with_square_root_errors(self, year: int, proportions: Matrix) -> Matrix:
-        """Proportions (√p + error)², with the sum cut off at zero. The errors are AR(1) in both age and year."""
-        sampling = self._sampling
-        assert sampling.root_sigma is not None
-        errors = self._streams.normal(self._source, year, proportions.shape[1])
-        errors[:, 0] /= np.sqrt(1.0 - sampling.age_correlation**2)
-        for group in range(1, errors.shape[1]):
-            errors[:, group] += sampling.age_correlation * errors[:, group - 1]
-        by_year = sampling.year_correlation[:, None]
-        self._errors = errors / np.sqrt(1.0 - by_year**2) if self._errors is None else by_year * self._errors + errors
-        return np.maximum(np.sqrt(proportions) + sampling.root_sigma * self._errors, 0.0) ** 2
+    def _with_square_root_errors(self, year: int, proportions: Matrix, sigma: Matrix) -> Matrix:
+        """Proportions in proportion to (√p + error)², or to 0. The errors are AR(1) in both age and year."""
+        sampling, by_year = self._sampling, self._sampling.year_correlation[:, None]
+        if self._misfits is None:
+            sigma, self._misfits = sigma / np.sqrt(1.0 - by_year**2), np.zeros(proportions.shape)
+        normal = self._streams.normal(self._source, year, proportions.shape[1])
+        # A correlated likelihood has no term for the youngest bin.
+        first = int(sampling.age_correlation.any() or by_year.any())
+        by_bin = np.broadcast_arrays(np.sqrt(proportions), sigma, normal, by_year * self._misfits)
+        roots, sigma, normal, carried = (np.array(each, order="C") for each in by_bin)
+        by_age, observed = np.full(len(roots), sampling.age_correlation), np.empty(roots.shape)
+        errors = _SampleErrors(
+            sampling.lognormal, first, roots, sigma, normal, carried, by_age, observed, self._misfits
+        )
+        _add_errors(errors)
+        return errors.observed
+
+
+class _SampleErrors(NamedTuple):
+    """The matrices are by (replicate, bin)."""
+
+    lognormal: bool
+    first_bin: int
+    roots: Matrix
+    sigma: Matrix
+    normal: Matrix
+    carried: Matrix
+    """What is left of last year's misfits."""
+    age_correlation: Vector
+    observed: Matrix
+    misfits: Matrix
 
 
 def pool(at_age: Array, bin_of_age: Integers) -> Array:
@@ -79,3 +106,48 @@ def _count_by_bin(cumulative: Matrix, chances: Matrix, counts: Matrix) -> None:
             while group < counts.shape[1] - 1 and chance > cumulative[i, group]:
                 group += 1
             counts[i, group] += 1.0
+
+
+@kernel
+def _add_errors(errors: _SampleErrors) -> None:
+    """Cutting proportions off at zero, and making them sum to 1, both change the size of their errors.
+
+    So each sample's errors are stretched, by bisection, until the likelihood would measure them as they were drawn.
+    Errors that no stretch can bring to that size, because they only push proportions to zero, are reversed.
+    """
+    for i in range(len(errors.roots)):
+        for sign in (1.0, -1.0):
+            log_stretch, step = 0.0, 1.0
+            for _ in range(12):
+                log_stretch += step if _measured_less_drawn(errors, i, sign * math.exp(log_stretch)) < 0.0 else -step
+                step /= 2.0
+            if log_stretch < 1.99:
+                break
+
+
+@piece
+def _measured_less_drawn(errors: _SampleErrors, i: int, stretch: float) -> float:
+    """Fill in one sample, and compare its standardised sum of squares with that of the normal numbers behind it."""
+    roots, sigma, observed, misfits = errors.roots[i], errors.sigma[i], errors.observed[i], errors.misfits[i]
+    rho, error, total = errors.age_correlation[i], 0.0, 0.0
+    for group in range(len(roots)):
+        error = rho * error + sigma[group] * errors.normal[i, group] / (1.0 if group else math.sqrt(1.0 - rho**2))
+        root = roots[group] + errors.carried[i, group] + stretch * error
+        observed[group] = root**2 if root > 0.0 and roots[group] > 0.0 else 0.0
+        total += observed[group]
+    measured, cells, drawn, draws, before = 0.0, 0, 0.0, 0, 0.0
+    for group in range(len(roots)):
+        observed[group] = observed[group] / total if total else roots[group] ** 2
+        root = math.sqrt(observed[group])
+        if errors.lognormal:
+            misfits[group] = root * math.log(root / roots[group]) if root else 0.0
+        else:
+            misfits[group] = root - roots[group]
+        new = misfits[group] - errors.carried[i, group]
+        if group >= errors.first_bin and sigma[group] > 0.0 and roots[group] > 0.0:
+            drawn, draws = drawn + errors.normal[i, group] ** 2, draws + 1
+            if root or not errors.lognormal:
+                measured, cells = measured + ((new - rho * before) / sigma[group]) ** 2, cells + 1
+        before = new
+    # A lognormal likelihood skips zeros, so each takes its expected square, 1, from the sum that is aimed at.
+    return measured - max(drawn - (draws - cells), 0.1 * drawn)

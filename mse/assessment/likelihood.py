@@ -163,10 +163,10 @@ class LikelihoodFit(FittedModel, Generic[Problem]):
         for name, side, value in zip(self.problem.names, self.bounds_reached, self.values, strict=True):
             if side:
                 found.append(f"{name} is on its {side}{ON_BOUND}{round(value, 5) + 0:g}.")
-        return found + self.stock_warnings() + self.hessian_warnings()
+        return found + self.hessian_warnings()
 
     def stock_warnings(self) -> list[str]:
-        return self.best.warnings()
+        return []
 
     def hessian_warnings(self) -> list[str]:
         """If the Hessian is singular, the last warning names the parameters that the data do not determine."""

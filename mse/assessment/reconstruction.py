@@ -1,24 +1,23 @@
 """The result of any assessment: each replicate's stock history, and what is needed to project and observe it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Cube, Flags, Integers, Matrix, Vector
+from mse.arrays import Cube, Flags, Integers, Matrix, Vector, ratio
 from mse.assessment.neighbours import Neighbours
 from mse.population.mortality import SPAWNING
 from mse.population.stock import StockBiology, StockState, reported_f
-
-_CREDIBLE_GROWTH = 10.0
 
 
 @dataclass(frozen=True)
 class DeviationProcess:
     """Lognormal deviations that hold for `every` years, counted from `first_year`."""
 
-    sigma: float
+    sigma: Vector
+    """The root mean square of each replicate's own deviations."""
     ages: Flags
     every: int
     first_year: int
@@ -35,6 +34,8 @@ class AgeSampling:
     """The standard deviation of new error in √p, by (replicate, bin). None for a multinomial sample."""
     age_correlation: Vector
     year_correlation: Vector
+    lognormal: bool = False
+    """Whether the fit measured a misfit as ½ √p ln(p / p̂), and not as √p - √p̂."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ class Gear:
     sampling: AgeSampling | None
     sampled_weights: Vector | None = None
     """The weight of a fish of each age, where the age composition is of biomass."""
+    past_fishing: Callable[[Integers], Cube] | None = None
+    """A fleet's effort times selectivity in the years at some rows, by (replicate, year, age)."""
+    log_covariance_root: Cube | None = None
+    """If given, the log numbers at age are observed with errors L z, and the total is their sum. L is by replicate."""
+    power: Matrix | None = None
+    """The power on the selected abundance, by (replicate, age), if any. An index has the first age's."""
 
 
 @dataclass(frozen=True)
@@ -80,8 +87,8 @@ class Reconstruction:
     """The recruits divided by those that the stock-recruit curve predicts."""
     recruitment_sigma: float
     """The standard deviation that the fit assumed for the logs of those multipliers, or 0 if it assumed none."""
-    bias_corrected: bool
-    """Whether the fit wrote each multiplier as exp(ζ - σ²/2)."""
+    recruitment_years: Flags
+    """The years whose recruits the curve or the mean was estimated from."""
     mean_recruits: Vector | None
     """The recruitment for per-recruit reference points, where it does not come from the curve."""
     stock_weights: Matrix
@@ -104,6 +111,8 @@ class Reconstruction:
     """Mean spawning weights over the reference years, if they differ from the January weights."""
     weighs_f_by_biomass: bool = False
     """Whether the reported F is weighted by biomass. Each past year then uses its own weights at age."""
+    survival_sigma: Matrix | None = None
+    """The standard deviation of the process error in log numbers, by (replicate, age), if the model has any."""
 
     @property
     def spawning_time(self) -> float:
@@ -121,17 +130,36 @@ class Reconstruction:
         biomass: Matrix = (self.numbers * (self.stock_weights * ages)).sum(axis=-1)
         return biomass
 
-    def warnings(self) -> list[str]:
-        """Warn if the first replicate's unfished SSB is implausibly far above any SSB in its history."""
-        if not (excess := self.stock.ssb0[0] / self.ssb[0].max()) > _CREDIBLE_GROWTH:
-            return []
-        return [
-            f"Unfished SSB is {excess:,.0f} times the largest on record, so results at low F are a long "
-            "extrapolation. Consider a higher steepness, a Ricker curve or a higher M."
-        ]
+    @cached_property
+    def parent_ssb(self) -> Matrix:
+        return parents_of_recruits(self.ssb, int(self.ages[0]))
+
+    @cached_property
+    def weight_of_spawners(self) -> Vector:
+        """What a mature fish of each age adds to SSB in the reference years."""
+        weights = self.biology.stock_weights if self.spawning_weights is None else self.spawning_weights
+        return np.where(self.maturity > 0, ratio(self.biology.fecundity, self.maturity), weights * (self.ages > 0))
+
+    def surviving(self, time: float) -> Cube:
+        """The share of each year's numbers at age that is alive at a time of the year."""
+        natural = np.exp(-time * self.mortality)
+        alive: Cube = natural * (np.exp(-time * self.fishing) if self.biology.baranov else 1.0 - time * self.fishing)
+        return alive
+
+    def cohort_ratios(self) -> Cube:
+        """Numbers over the survivors of the year before, from the second year and the second age on."""
+        left = (self.numbers * self.surviving(1.0))[:, :-1]
+        survivors = left[..., :-1].copy()
+        survivors[..., -1] += left[..., -1] * self.biology.plus_group
+        return ratio(self.numbers[:, 1:, 1:], survivors)
 
     def neighbours_in(self, years: Integers) -> Matrix:
         """The neighbouring stock's fish that could move, by (year, age)."""
         if self.neighbours is None:
             return np.zeros((len(years), len(self.ages)))
         return self.neighbours.able_to_move(years, self.ages)
+
+
+def parents_of_recruits(ssb: Matrix, age: int) -> Matrix:
+    """The SSB that spawned each year's recruits of some age. The first year's stands in for earlier years."""
+    return np.ascontiguousarray(ssb[:, (np.arange(ssb.shape[1]) - age).clip(min=0)])

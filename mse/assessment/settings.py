@@ -15,9 +15,11 @@ from mse.settings import Period, Proportion, Settings, Span, expand, require_ins
 
 
 class StockRecruitSettings(Settings):
-    curve: Literal["beverton-holt", "ricker", "mean"]
+    curve: Literal["beverton-holt", "ricker", "hockey-stick", "mean"]
     steepness: Estimable | None = None
     shape: Estimable = 1.0
+    breakpoint: Estimable | None = None
+    """The SSB below which a hockey stick's recruits fall in proportion to SSB."""
     r0: Estimable | None = None
     years: Span | None = None
     """The years that have residuals."""
@@ -34,6 +36,8 @@ class ReferenceYears(Settings):
     """If this is not given, each fleet's last selectivity curve is used, without its deviations."""
     recruitment_years: Period | None = None
     """If this is not given, the stock-recruit curve gives the recruitment at each reference point."""
+    recruitment: Literal["future", "fitted"] = "future"
+    """Whose recruitment the reference points of `mse fit` have. `recruitment_years` also chooses the fitted one."""
 
 
 class ModelSettings(StockFiles):
@@ -43,6 +47,8 @@ class ModelSettings(StockFiles):
     """A caveat that every report on the model repeats."""
     future: dict[str, Any] = Field({}, exclude=True)
     """No fit depends on this table. `simulation/future.py` gives its keys."""
+    last_age: Literal["plus-group", "true-age"] = "plus-group"
+    """Whether the last age holds all older fish too. Fish that outlive a true age leave the stock."""
     spawning_time: Proportion = 0.0
     natural_mortality: AtAge
     january_weights: AtAge | None = None
@@ -51,6 +57,10 @@ class ModelSettings(StockFiles):
     f_weighting: Literal["equal", "numbers", "biomass"] = "equal"
     recruitment: StockRecruitSettings
     reference: ReferenceYears = ReferenceYears()
+
+    @property
+    def has_plus_group(self) -> bool:
+        return self.last_age == "plus-group"
 
     @property
     def fitted_ages(self) -> list[str]:
@@ -81,14 +91,18 @@ class ModelSettings(StockFiles):
     def _check_shared_keys(self) -> Self:
         recruitment = self.recruitment
         for key, period in self.reference:
-            require_period(f"reference.{key}", period, self.years)
+            if key.endswith("_years"):
+                require_period(f"reference.{key}", period, self.years)
         require_period("recruitment.unfished_years", recruitment.unfished_years, self.years)
         if self.f_weighting != "equal" and self.f_ages is None:
             raise SettingError("f_ages", "a weighted F is a mean over ages. Give them, such as [4, 7].")
         require_inside("f_ages", self.f_ages, self.ages, "the model's ages")
-        if (recruitment.steepness is None) != (recruitment.curve == "mean"):
-            cure = "Remove it." if recruitment.curve == "mean" else "Give it, such as 0.8 or { start = 0.8 }."
-            raise SettingError("recruitment.steepness", f"every curve but the mean has a steepness. {cure}")
+        if recruitment.curve in ("beverton-holt", "ricker") and recruitment.steepness is None:
+            raise SettingError("recruitment.steepness", "this curve needs it. Give it, such as 0.8 or { start = 0.8 }.")
+        if recruitment.curve in ("mean", "hockey-stick") and recruitment.steepness is not None:
+            raise SettingError("recruitment.steepness", "the mean and the hockey stick have no steepness. Remove it.")
+        if recruitment.curve != "hockey-stick" and recruitment.breakpoint is not None:
+            raise SettingError("recruitment.breakpoint", "only the hockey stick has a breakpoint. Remove it.")
         if recruitment.curve != "ricker" and recruitment.shape != 1:
             raise SettingError("recruitment.shape", "only the Ricker curve has a shape. Remove it.")
         return self

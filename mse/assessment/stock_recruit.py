@@ -43,8 +43,15 @@ class FittedCurve(NamedTuple):
     """Whether R0, steepness and shape are on a bound, by (replicate, parameter)."""
 
 
-def fit_curve(settings: StockRecruitSettings, ssb: Matrix, recruits: Matrix, spr0: float) -> FittedCurve:
-    """Fit a curve to each replicate. `recruits` and their parent `ssb` are both by (replicate, year class)."""
+def fit_curve(
+    settings: StockRecruitSettings, ssb: Matrix, recruits: Matrix, spr0: float, lowest_ssb: Vector
+) -> FittedCurve:
+    """Fit a curve to each replicate. `recruits` and their parent `ssb` are both by (replicate, year class).
+
+    `lowest_ssb` is the lowest in each replicate's whole history, and is the least that a breakpoint may be.
+    """
+    if settings.curve == "hockey-stick":
+        return _fit_hockey_stick(settings.breakpoint, ssb, recruits, spr0, lowest_ssb)
     count, curve = len(ssb), CURVES[settings.curve]
     start, bounds, centre, precision = curve_parameters(settings)
     values, converged, on_bound = np.ones((count, 3)), np.full(count, False), np.full((count, 3), False)
@@ -62,10 +69,55 @@ def fit_curve(settings: StockRecruitSettings, ssb: Matrix, recruits: Matrix, spr
     return FittedCurve(np.exp(values[:, 0]), values[:, 1].copy(), values[:, 2].copy(), converged, on_bound)
 
 
+def hockey_stick(breakpoints: Vector, ssb: Matrix, recruits: Matrix, spr0: float) -> FittedCurve:
+    """The hockey stick with these breakpoints whose recruits sum to those that were estimated."""
+    count, shares = len(ssb), np.minimum(np.ascontiguousarray(ssb) / breakpoints[:, None], 1.0)
+    r0 = np.ascontiguousarray(recruits).sum(axis=1) / shares.sum(axis=1)
+    bend = np.log(breakpoints / (r0 * spr0))
+    return FittedCurve(r0, bend, np.zeros(count), np.isfinite(bend), np.full((count, 3), False))
+
+
+def best_breakpoints(ssb: Matrix, recruits: Matrix, lowest: Vector, highest: Vector) -> Vector:
+    """Segmented regression: the breakpoints, within limits, with the least squares of log recruits.
+
+    With the k smallest SSBs on the slope, the two lines are fitted apart and meet at one point, which is then kept
+    between the k-th SSB and the next (Julious 2001). The best k wins, and the lowest of any that tie.
+    """
+    order = np.argsort(ssb, axis=1, kind="stable")
+    x, y = (np.log(np.take_along_axis(each, order, axis=1)) for each in (ssb, recruits))
+    y, count = y - y.mean(axis=1, keepdims=True), x.shape[1]
+    k = np.arange(count)
+    sum_x, sum_y, sum_xx, sum_xy = (np.cumsum(each, axis=1) - each for each in (x, y, x * x, x * y))
+    meeting = -sum_y / (count - k) - (sum_y - sum_x) / np.maximum(k, 1)
+    meeting = np.clip(meeting, np.roll(x, 1, axis=1), x)
+    meeting[:, 0] = np.log(lowest)
+    bend = np.clip(meeting, np.log(lowest)[:, None], np.log(highest)[:, None])
+    # The sum of squares of y - min(x - bend, 0) about its mean, less that of y, which all candidates share.
+    shortfall = sum_x - k * bend
+    squares = sum_xx - 2 * bend * sum_x + k * bend**2 - 2 * (sum_xy - bend * sum_y) - shortfall**2 / count
+    # A limit may have moved a bend out of the interval for which those sums hold.
+    squares[(bend > x + 1e-12) | ((k > 0) & (bend < np.roll(x, 1, axis=1) - 1e-12))] = np.inf
+    return np.asarray(np.exp(bend[np.arange(len(x)), np.round(squares, 9).argmin(axis=1)]))
+
+
+def _fit_hockey_stick(
+    setting: float | Estimated | None, ssb: Matrix, recruits: Matrix, spr0: float, lowest_ssb: Vector
+) -> FittedCurve:
+    if isinstance(setting, float):
+        return hockey_stick(np.full(len(ssb), setting), ssb, recruits, spr0)
+    lowest = lowest_ssb if setting is None or setting.lower is None else np.full(len(ssb), setting.lower)
+    highest = ssb.max(axis=1) if setting is None or setting.upper is None else np.full(len(ssb), setting.upper)
+    return hockey_stick(best_breakpoints(ssb, recruits, lowest, np.maximum(lowest, highest)), ssb, recruits, spr0)
+
+
 def curve_parameters(settings: StockRecruitSettings) -> tuple[Vector, Bounds, Vector, Vector]:
     """The starts and bounds of ln R0, steepness and shape, and the centre and precision of their priors."""
     ricker, parameters = CURVES[settings.curve] == RICKER, ParameterSet()
     given = [settings.r0 or Estimated(start=1.0), settings.steepness or 1.0, settings.shape]
+    if settings.breakpoint is not None:
+        ParameterSet().log_setting("recruitment.breakpoint", settings.breakpoint, "breakpoint")
+    if isinstance(settings.breakpoint, Estimated) and settings.breakpoint.prior:
+        raise SettingError("recruitment.breakpoint.prior", "only an SCAA has one. Give `lower` and `upper` instead.")
     if settings.r0 == 0 or settings.steepness == 0:
         raise SettingError(f"recruitment.{'r0' if settings.r0 == 0 else 'steepness'}", "give a value above zero.")
     declared = [
@@ -114,15 +166,6 @@ def _residual(pairs: StockRecruitPairs, i: int, ssb0: float, values: Vector) -> 
     relative = relative_recruits(pairs.curve, pairs.ssb[i] / ssb0, values[1], values[2])
     residual: float = pairs.log_recruits[i] - values[0] - np.log(relative)
     return residual
-
-
-@kernel
-def expected_recruits(curve: int, fitted: FittedCurve, spr0: float, ssb: Matrix, recruits: Matrix) -> None:
-    """Fill in the recruits that each replicate's curve gives at each SSB."""
-    for i in range(len(ssb)):
-        for year in range(ssb.shape[1]):
-            depletion = ssb[i, year] / (fitted.r0[i] * spr0)
-            recruits[i, year] = fitted.r0[i] * relative_recruits(curve, depletion, fitted.steepness[i], fitted.shape[i])
 
 
 _minimise = quasi_newton(objective)

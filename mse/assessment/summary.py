@@ -1,5 +1,7 @@
 """A fit's estimates as tables, with their coefficients of variation (CVs)."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -9,23 +11,34 @@ from mse.assessment.diagnostics.options import Findings
 from mse.assessment.interface import DRAWS_FOR_CVS, FittedModel
 from mse.assessment.reconstruction import Reconstruction
 from mse.population.projection import project_year
-from mse.population.recruitment import MEAN, RICKER
+from mse.population.recruitment import BEVERTON_HOLT, HOCKEY_STICK, RICKER
 from mse.population.reference import ReferencePoints, names_at
 
 TARGETS = ("f_msy", "f40", "f30", "f01", "f_max")
 _GOODNESS = ["series", "kind", "years", "rmse", "rmse_log", "runs_p", "sample_size", "francis", "mcallister_ianelli"]
 
 
+FuturePoints = Callable[[Reconstruction], ReferencePoints]
+"""Gives the reference points of some histories under the recruitment that the model's future has."""
+
+
 class FitSummary:
     """Each quantity is worked out at every point of the fit's error sample, which gives its estimate and its CV."""
 
-    def __init__(self, fit: FittedModel, seed: int = 1) -> None:
+    def __init__(self, fit: FittedModel, seed: int = 1, future_points: FuturePoints | None = None) -> None:
         self._fit, self.sample = fit, fit.error_sample(seed)
         self._history = fit.reconstruct(self.sample.points)
         self._reference = ReferencePoints(self._history.biology, self._history.stock, self._history.mean_recruits)
+        self._future, chosen = future_points and future_points(self._history), fit.settings.reference
+        if self._future and chosen.recruitment == "future" and not chosen.recruitment_years:
+            self._reference, self._future = self._future, None
 
     def quantities(self) -> pd.DataFrame:
         derived = stock_quantities(self._history, self._reference) | self._survey_quantities()
+        if self._future:
+            derived |= {
+                f"future.{name}": self._future[name] for name in ("ssb0", *names_at("f_msy"), *names_at("f40")[1:])
+            }
         derived |= self._fit.own_quantities(self.sample.points)
         rows = [(name, value, np.nan) for name, value in self._fit.statistics().items()]
         rows += [(name, values[0], float(self._cv(values))) for name, values in derived.items()]
@@ -59,9 +72,9 @@ class FitSummary:
         return found
 
 
-def describe_fit(fit: FittedModel, seed: int) -> Findings:
+def describe_fit(fit: FittedModel, seed: int, future_points: FuturePoints | None) -> Findings:
     """The tables that `mse fit` writes for every model, whichever diagnostics were asked for."""
-    summary, totals, ages = FitSummary(fit, seed), fit.totals_fits(), fit.ages_fits()
+    summary, totals, ages = FitSummary(fit, seed, future_points), fit.totals_fits(), fit.ages_fits()
     findings = Findings(summary.warnings())
     findings.add_tables(
         quantities=summary.quantities(),
@@ -81,12 +94,13 @@ def describe_fit(fit: FittedModel, seed: int) -> Findings:
 def stock_quantities(history: Reconstruction, reference: ReferencePoints) -> dict[str, Vector]:
     """Productivity and reference points, for each replicate."""
     stock, curve = history.stock, history.biology.curve
-    found = {"ssb0": stock.ssb0, "r0": stock.r0}
-    found |= {"steepness": stock.steepness} if curve != MEAN else {}
+    found = {"ssb0": reference["ssb0"], "r0": stock.r0}
+    found |= {"steepness": stock.steepness} if curve in (BEVERTON_HOLT, RICKER) else {}
+    found |= {"breakpoint": stock.ssb0 * np.exp(stock.steepness)} if curve == HOCKEY_STICK else {}
     found |= {"shape": stock.shape} if curve == RICKER else {}
     found |= {"movement": stock.immigration} if history.neighbours else {}
     found |= {name: reference[name] for target in TARGETS for name in names_at(target)}
-    return found | {"depletion": history.ssb[:, -1] / stock.ssb0}
+    return found | {"depletion": ratio(history.ssb[:, -1], reference["ssb0"])}
 
 
 def stock_series(history: Reconstruction) -> dict[str, Matrix]:

@@ -30,7 +30,7 @@ def show_run(results: Results) -> None:
     for name in filter(card.truth_label, run.procedures):
         say(f"* {name} is shown the truth ({card.truth_label(name)}).", style="dim")
     say(" ".join(card.headline()))
-    say(*card.troubles(), style="yellow")
+    say(*card.doubts(), *card.troubles(), style="yellow")
     say(f"Report: {results.folder / 'report.html'}")
 
 

@@ -37,6 +37,10 @@ def show_checked(checked: Checked) -> None:
         ),
         text_columns=4,
     )
+    if len(checked.futures):
+        passed = checked.futures[(checked.futures.model == checked.models[0]) & checked.futures.passed]
+        say(f"The futures of {checked.models[0]}", style="bold")
+        say(*(f"- {finding}" for finding in passed.finding))
     say(f"Models: {', '.join(checked.models)}")
     if checked.procedures:
         say(f"Procedures: {', '.join(checked.procedures)}")

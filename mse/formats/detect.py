@@ -10,6 +10,7 @@ from mse.data.mistakes import products_over_catch, thousandfold
 from mse.errors import InputError
 from mse.formats.catalogue import FORMATS
 from mse.formats.interface import REFERENCE, Conversion
+from mse.formats.starter.recruitment import add_default_future
 from mse.formats.writing import scaled, write_model
 from mse.study.definitions.documents import SettingsDocument
 from mse.study.definitions.library import MODELS, SCENARIOS, StudyLibrary
@@ -50,7 +51,7 @@ def convert(path: Path) -> Conversion:
         if found := each.recognise(path):
             model = each.convert(found)
             model.settings = ({} if each.kind == DEFAULT_KIND else {"kind": each.kind}) | model.settings
-            return _with_numbers_in_scale(model, path)
+            return _with_numbers_in_scale(add_default_future(model), path)
     if path.is_file() and path.suffix.casefold() in (".csv", ".tsv"):
         raise InputError(f"{path}: one table is not enough. Name the folder that holds all of the stock's tables.")
     if path.is_file() and path.suffix.casefold() in (".out", ".rep"):

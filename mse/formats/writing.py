@@ -32,7 +32,9 @@ _HINTS = {
     "estimated_ages": "The survivors' ages, at the start of the year after the last.",
     "oldest_f_ages": "F at the oldest true age is the mean over these.",
     "alpha": "F in the plus group over F at the oldest true age.",
-    "future.parameters": 'With "hessian", each replicate draws its own history.',
+    "future.parameters": "Without this key, each replicate draws its own history.",
+    "future.recruitment.breakpoint": 'The SSB below which recruitment falls. It may be an amount, or "lowest-ssb".',
+    "future.recruitment.residuals": 'Each year takes a past residual. "lognormal" is the other choice.',
 }
 
 

@@ -1,7 +1,7 @@
 """The estimates that an estimator passes to a harvest rule. The first axis of every array is the replicate."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -33,6 +33,8 @@ class AgedOutlook:
     recruitment: Vector
     """Recruitment in the advice year, as a multiple of that given by the stock-recruit curve."""
     points: ReferencePoints
+    selectivity_varies: bool = False
+    """Whether this year has its own selectivity. An F then means fishing with the SPR of that F."""
 
     def point(self, name: str) -> Vector:
         return self.points[name]
@@ -41,13 +43,16 @@ class AgedOutlook:
         return project_year(self.biology, self.stock, self.recruitment, catch=catch)[0].ssb
 
     def catch_at(self, f: Vector) -> Vector:
-        level = level_for_f(self.biology, self.stock, f)
+        if self.selectivity_varies:
+            level = self.points.level_of_equal_spr(f, self.stock)
+        else:
+            level = level_for_f(self.biology, self.stock, f)
         return project_year(self.biology, self.stock, self.recruitment, level=level)[0].catch
 
     def scaled(self, factor: Vector) -> "AgedOutlook":
         """The same stock with every age's numbers multiplied. Reference points stay as they are."""
         stock = self.stock._replace(numbers=self.stock.numbers * factor[:, None])
-        return AgedOutlook(self.biology, stock, self.recruitment * factor, self.points)
+        return replace(self, stock=stock, recruitment=self.recruitment * factor)
 
 
 @dataclass(frozen=True)

@@ -110,20 +110,27 @@ class IndexRatio(_Safeguarded):
 
 
 class HarvestRate(_Safeguarded):
-    """The TAC is index × rate × b × m, where a survey's rate is its mean catch / index in the reference years."""
+    """The TAC is index × rate × b × m, where the rate is the mean catch over the mean index in the reference years.
+
+    Several surveys make one index, each being divided by its own long-term mean. Means are taken before any division
+    by a recent index, since dividing by noisy values would raise the TAC, and the more so the noisier they are.
+    """
 
     kind: Literal["harvest-rate"]
     reference_years: Span
 
     def __call__(self, now: Situation) -> Vector:
-        estimate, catches = now.estimate, {}
+        estimate, latest, reference = now.estimate, {}, {}
         chosen = rows(self.reference_years, estimate.years)
         for name, series in estimate.abundance.items():
-            period_mean(estimate, name, self.reference_years, "rule.reference_years")
-            taken = now.data.catch[:, rows(self.reference_years, now.data.years)]
-            rate = now.note(f"target rate for {name}", trends.mean(ratio(taken, series[:, chosen])))
-            catches[name] = now.note(f"latest {name}", trends.latest(series)) * rate
-        return _required_step(now, "index × rate", estimate.combine(catches)) * self.safeguard(now)
+            mean = period_mean(estimate, name, self.reference_years, "rule.reference_years")
+            scale = trends.mean(series[:, : chosen.stop]) if len(estimate.abundance) > 1 else 1.0
+            latest[name] = ratio(now.note(f"latest {name}", trends.latest(series)), np.where(mean > 0, scale, np.nan))
+            reference[name] = np.where(np.isnan(latest[name]), np.nan, ratio(mean, scale))
+        taken = trends.mean(now.data.catch[:, rows(self.reference_years, now.data.years)])
+        rate = now.note("target rate", ratio(taken, estimate.combine(reference)))
+        index = now.note("latest index", estimate.combine(latest))
+        return _required_step(now, "index × rate", index * rate) * self.safeguard(now)
 
 
 Target: TypeAlias = Annotated[

@@ -61,7 +61,7 @@ def first_replicates(blocks: Iterable[Trajectories], count: int) -> Iterator[Tra
 
 class Statistic(Settings):
     description: str = ""
-    of: Literal["catch", "tac", "tac_change", "shortfall", "ssb", "f", "recruits", "biomass"] = "ssb"
+    of: Literal["catch", "tac", "tac_change", "shortfall", "ssb", "f", "recruits", "biomass", "spr"] = "ssb"
     ages: Span | None = None
     years: Period | None = None
     """By default, the managed years."""
@@ -122,6 +122,8 @@ class Statistic(Settings):
 
     @property
     def column(self) -> str:
+        if self.of == "f" and isinstance(self.relative_to, str):
+            return "f_equal_spr"
         return biomass_column(self.ages) if self.of == "biomass" else self.of
 
     def check_years(self, key: str, model: str, first_year: int) -> None:
@@ -189,7 +191,7 @@ def kobe_quadrants(run: Trajectories, chosen: slice, *, proxies: bool) -> Cube:
     """Whether the stock is in each quadrant, as 1 or 0 by (quadrant, replicate, year). On target counts as green."""
     ssb_target, f_target = ("ssb_f40", "f40") if proxies else ("ssb_msy", "f_msy")
     ssb = run.series["ssb"][:, chosen] - run.points[ssb_target][:, None] * (1 - ROUNDING)
-    f = run.series["f"][:, chosen] - run.points[f_target][:, None] * (1 + ROUNDING)
+    f = run.series["f_equal_spr"][:, chosen] - run.points[f_target][:, None] * (1 + ROUNDING)
     healthy, sustainable = ssb >= 0, f <= 0
     return _where_defined(
         ssb + f,

@@ -12,7 +12,7 @@ from mse.arrays import Flags, Matrix, Vector
 from mse.compiled import kernel
 from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, surviving
 from mse.population.projection import FishingPattern, fishing_pattern
-from mse.population.recruitment import equilibrium_recruits
+from mse.population.recruitment import recruits_in_equilibrium
 from mse.population.stock import StockBiology, StockState, reported_f
 
 
@@ -70,10 +70,16 @@ def at_f01(biology: StockBiology, stock: StockState) -> Equilibrium:
     return _where_slope_falls(biology, stock, lambda point: point.yield_per_recruit, 0.1)
 
 
+def pattern_of(biology: StockBiology, stock: StockState) -> Matrix:
+    """The fishing at age, by (replicate, age), when the most heavily fished age has 1."""
+    killed = sum(stock.selectivity[:, fleet] * deadly for fleet, deadly in enumerate(biology.killed))
+    return np.asfortranarray(killed / np.max(killed, axis=1, keepdims=True))
+
+
 def level_for_f(biology: StockBiology, stock: StockState, f: Vector | float) -> Vector:
     """The level of fishing that gives a reported F, up to the cap. An F that is weighted by numbers is taken in
     equilibrium, as a reference point's is."""
-    pattern = equilibrium(biology, stock, biology.most_fishing).fishing / biology.most_fishing
+    pattern = pattern_of(biology, stock)
     wanted = np.broadcast_to(f, len(pattern))
 
     def too_light(level: Vector) -> Flags:
@@ -109,7 +115,7 @@ def _where_slope_falls(
 def _solve_equilibrium(biology: StockBiology, stock: StockState, pattern: FishingPattern, result: Equilibrium) -> None:
     """Fill in `result`. The replicate is the last axis of every array."""
     baranov, spawning_time, numbers = biology.baranov, biology.times[SPAWNING], result.numbers_per_recruit
-    fishing_pattern(biology, stock.selectivity, pattern)
+    fishing_pattern(biology, stock, pattern)
     numbers[0, :] = 1.0
     result.ssb_per_recruit[:] = 0.0
     result.yield_per_recruit[:] = 0.0
@@ -121,12 +127,11 @@ def _solve_equilibrium(biology: StockBiology, stock: StockState, pattern: Fishin
             survival = surviving(baranov, decay[YEAR_END, i], fishing, 1.0)
             if age + 1 < len(numbers):
                 numbers[age + 1, i] = numbers[age, i] * survival
-            else:
+            elif biology.plus_group:
                 numbers[age, i] /= 1.0 - survival
             share = exposed(baranov, decay[CATCH, i], stock.mortality[age, i] + fishing, survival)
             to_spawning = surviving(baranov, decay[SPAWNING, i], fishing, spawning_time)
             result.ssb_per_recruit[i] += numbers[age, i] * fecundity * to_spawning
             result.yield_per_recruit[i] += numbers[age, i] * share * effort * pattern.landed[age, i]
     for i in range(numbers.shape[1]):
-        spr = result.ssb_per_recruit[i] * stock.r0[i] / stock.ssb0[i]
-        result.recruits[i] = stock.r0[i] * equilibrium_recruits(biology.curve, spr, stock.steepness[i], stock.shape[i])
+        result.recruits[i] = recruits_in_equilibrium(biology.curve, stock, i, result.ssb_per_recruit[i])

@@ -76,39 +76,43 @@ def pope_reverse(times: Vector, decay: Matrix, d_survival: Matrix, d_fishing: Ve
 
 
 @inline
-def grow_older(numbers: Vector, survival: Vector, following: Vector) -> None:
-    """Next year's numbers before recruitment: N(a + 1) = N(a) s(a), with the plus group keeping its survivors."""
+def grow_older(plus_group: bool, numbers: Vector, survival: Vector, following: Vector) -> None:
+    """Next year's numbers before recruitment: N(a + 1) = N(a) s(a), with any plus group keeping its survivors."""
     oldest = len(numbers) - 1
     for age in range(oldest):
         following[age + 1] = numbers[age] * survival[age]
-    following[oldest] += numbers[oldest] * survival[oldest]
+    if plus_group:
+        following[oldest] += numbers[oldest] * survival[oldest]
     following[0] = 0.0
 
 
 @inline
 def grow_older_reverse(
-    numbers: Vector, survival: Vector, d_following: Vector, d_numbers: Vector, d_survival: Vector
+    plus_group: bool, numbers: Vector, survival: Vector, d_following: Vector, d_numbers: Vector, d_survival: Vector
 ) -> None:
     oldest = len(numbers) - 1
     for age in range(oldest):
         d_numbers[age] += d_following[age + 1] * survival[age]
         d_survival[age] += d_following[age + 1] * numbers[age]
-    d_numbers[oldest] += d_following[oldest] * survival[oldest]
-    d_survival[oldest] += d_following[oldest] * numbers[oldest]
+    if plus_group:
+        d_numbers[oldest] += d_following[oldest] * survival[oldest]
+        d_survival[oldest] += d_following[oldest] * numbers[oldest]
 
 
 @inline
-def steady_state(survival: Vector, first: int, numbers: Vector) -> None:
-    """Fill the ages from `first` on with a cohort's survivors, and sum the plus group's geometric series."""
+def steady_state(plus_group: bool, survival: Vector, first: int, numbers: Vector) -> None:
+    """Fill the ages from `first` on with a cohort's survivors, and sum any plus group's geometric series."""
     for age in range(first, len(numbers)):
         numbers[age] = numbers[age - 1] * survival[age - 1]
-    if first < len(numbers):
+    if plus_group and first < len(numbers):
         numbers[-1] /= 1.0 - survival[-1]
 
 
 @inline
-def steady_state_reverse(survival: Vector, first: int, numbers: Vector, d_numbers: Vector, d_survival: Vector) -> None:
-    if first < len(numbers):
+def steady_state_reverse(
+    plus_group: bool, survival: Vector, first: int, numbers: Vector, d_numbers: Vector, d_survival: Vector
+) -> None:
+    if plus_group and first < len(numbers):
         d_numbers[-1] /= 1.0 - survival[-1]
         d_survival[-1] += d_numbers[-1] * numbers[-1]
     for age in range(len(numbers) - 1, first - 1, -1):

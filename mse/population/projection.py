@@ -1,7 +1,8 @@
 """Projecting a block of replicate stocks through one year.
 
 Fishing is set by a `level`: the fishing at the most heavily fished age, as a proportion under Pope and a rate
-under Baranov. Fleets keep their shares of it, and all draw on the same fish.
+under Baranov. Fleets keep their shares of it, and all draw on the same fish. No age is fished past the cap, so a
+level above the cap raises the fishing of the other ages alone.
 
 Inside the kernels the replicate is the last axis and the innermost loop. The processor then works on several
 replicates at once, while each one's sums keep their order and so their every digit.
@@ -12,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Cube, Matrix, Vector
+from mse.arrays import Array, Cube, Matrix, Vector
 from mse.compiled import kernel, piece
 from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, move_fish, surviving
-from mse.population.recruitment import relative_recruits
-from mse.population.stock import StockBiology, StockState
+from mse.population.recruitment import recruits_from
+from mse.population.stock import EFFORT_PAST_CAP, StockBiology, StockState
 
 
 class FishingPattern(NamedTuple):
@@ -33,6 +34,7 @@ class _YearArrays(NamedTuple):
     present: Matrix
     pattern: FishingPattern
     """Once the year has been run, `pattern.killed` holds its fishing at age."""
+    within_cap: Matrix
     level: Vector
     ssb: Vector
     recruits: Vector
@@ -61,6 +63,8 @@ class ProjectedYear:
     catch: Vector
     visitor_catch: Vector
     """The part of the catch that came from visitors."""
+    within_cap: Matrix | None
+    """The share of the effort that each age met. None if no age of any replicate was held at the cap."""
     _biology: StockBiology
     _stock: StockState
     _work: _YearArrays
@@ -82,8 +86,10 @@ class ProjectedYear:
             [self.vulnerable_total(moment, everything, one_age) for one_age in np.eye(everything.shape[1])]
         )
 
-    def biomass(self, weights: Vector) -> Vector:
-        """The biomass at the start of the year, without visitors from the neighbouring stock."""
+    def biomass(self, weights: Array) -> Vector:
+        """The biomass at the start of the year, without visitors. The weights are by age, or by (replicate, age)."""
+        if weights.ndim > 1:
+            return np.asarray(np.ascontiguousarray(self.numbers * weights).sum(axis=1))
         totals = np.zeros(len(self.numbers))
         _add_biomass(self._work.numbers, weights, totals)
         return totals
@@ -100,58 +106,63 @@ def project_year(
 ) -> tuple[ProjectedYear, StockState]:
     """Run one year at a given catch or level of fishing, and return it with the stock that it leaves.
 
-    `recruitment` multiplies the curve's recruits. Fishing stops at the cap, so the year's catch may fall short.
+    `recruitment` multiplies the curve's recruits. Fishing is limited, so the year's catch may fall short.
     The arrays by age of `reuse` are overwritten, which is far quicker than touching fresh memory.
     """
     before = stock.transposed()
     ages, replicates = before.numbers.shape
     if reuse:
-        numbers, present, pattern = reuse._work[:3]
+        numbers, present, pattern, within_cap = reuse._work[:4]
     else:
-        numbers, killed, landed = np.empty((3, ages, replicates))
+        numbers, killed, landed, within_cap = np.empty((4, ages, replicates))
         present = np.empty_like(numbers) if biology.visiting else numbers
         pattern = FishingPattern(killed, landed, np.empty(replicates))
-    work = _YearArrays._make([numbers, present, pattern, *np.empty((11, replicates))])
+    work = _YearArrays._make([numbers, present, pattern, within_cap, *np.empty((11, replicates))])
     work.multiplier[:], work.target[:] = recruitment, level if catch is None else catch
     survivors, spawners = np.empty_like(numbers), np.empty_like(before.spawners)
-    _project_year(biology, before, catch is not None, work, survivors, spawners)
+    capped = _project_year(biology, before, catch is not None, work, survivors, spawners)
     totals = work.level, work.ssb, work.recruits, work.catch, work.visitor_catch
-    year = ProjectedYear(numbers.T, present.T, pattern.killed.T, *totals, biology, before, work)
+    year = ProjectedYear(
+        numbers.T, present.T, pattern.killed.T, *totals, within_cap.T if capped else None, biology, before, work
+    )
     return year, stock._replace(numbers=survivors.T, spawners=spawners.T)
 
 
 @kernel
 def _project_year(
     biology: StockBiology, stock: StockState, by_catch: bool, work: _YearArrays, survivors: Matrix, spawners: Matrix
-) -> None:
+) -> bool:
+    """Returns whether any age of any replicate was held at the cap."""
     lag, count = spawners.shape
-    fishing_pattern(biology, stock.selectivity, work.pattern)
+    fishing_pattern(biology, stock, work.pattern)
     work.effort[:] = 0.0
     if not lag:
-        _spawn(biology, stock.decay, stock.numbers, work)
+        _spawn(biology, stock, stock.numbers, work)
     for i in range(count):
         work.parents[i] = stock.spawners[0, i] if lag else work.ssb[i]
     # Recruits of age 0 come from this year's SSB, which depends on the fishing, which may depend on them.
     for _ in range(50):
         _recruit_and_move(biology, stock, work)
         _set_effort(biology, stock, by_catch, work)
-        _spawn(biology, stock.decay, work.numbers, work)
+        _spawn(biology, stock, work.numbers, work)
         unsettled = False
         for i in range(0 if lag else count):
             if abs(work.ssb[i] - work.parents[i]) > 1e-13 * work.parents[i]:
                 work.parents[i], unsettled = work.ssb[i], True
         if not unsettled:
             break
+    capped = _hold_at_cap(biology.most_fishing, work)
     _catch_and_grow_older(biology, stock, work, survivors)
     for past in range(lag):
         for i in range(count):
             spawners[past, i] = stock.spawners[past + 1, i] if past + 1 < lag else work.ssb[i]
+    return capped
 
 
 @piece
-def fishing_pattern(biology: StockBiology, selectivity: Cube, pattern: FishingPattern) -> None:
-    """Sum the fleets. `selectivity` is by (age, fleet, replicate)."""
-    peak = pattern.peak
+def fishing_pattern(biology: StockBiology, stock: StockState, pattern: FishingPattern) -> None:
+    """Sum the fleets' selectivities."""
+    peak, selectivity = pattern.peak, stock.selectivity
     peak[:] = 0.0
     for age in range(len(selectivity)):
         killed, landed = pattern.killed[age], pattern.landed[age]
@@ -159,6 +170,11 @@ def fishing_pattern(biology: StockBiology, selectivity: Cube, pattern: FishingPa
             met, deadly, weight = selectivity[age, fleet], biology.killed[fleet, age], biology.landed[fleet, age]
             for i in range(len(peak)):
                 killed[i] = met[i] * deadly + (killed[i] if fleet else 0.0)
+            if len(stock.landed):
+                for i in range(len(peak)):
+                    landed[i] = met[i] * stock.landed[age, fleet, i] + (landed[i] if fleet else 0.0)
+                continue
+            for i in range(len(peak)):
                 landed[i] = met[i] * weight + (landed[i] if fleet else 0.0)
         for i in range(len(peak)):
             peak[i] = max(peak[i], killed[i])
@@ -167,8 +183,9 @@ def fishing_pattern(biology: StockBiology, selectivity: Cube, pattern: FishingPa
 @piece
 def _recruit_and_move(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
     for i in range(len(work.recruits)):
-        relative = relative_recruits(biology.curve, work.parents[i] / stock.ssb0[i], stock.steepness[i], stock.shape[i])
-        work.recruits[i] = stock.r0[i] * relative * work.multiplier[i]
+        known = stock.numbers[0, i]
+        expected = recruits_from(biology.curve, stock, i, work.parents[i])
+        work.recruits[i] = known if known > 0.0 else expected * work.multiplier[i]
     for age in range(len(work.numbers)):
         before, numbers, present = stock.numbers[age] if age else work.recruits, work.numbers[age], work.present[age]
         neighbours, mobile = biology.neighbours[age], biology.mobile[age]
@@ -184,60 +201,93 @@ def _recruit_and_move(biology: StockBiology, stock: StockState, work: _YearArray
 
 
 @piece
-def _spawn(biology: StockBiology, decay: Cube, numbers: Matrix, work: _YearArrays) -> None:
-    baranov, time, ssb, effort = biology.baranov, biology.times[SPAWNING], work.ssb, work.effort
+def _spawn(biology: StockBiology, stock: StockState, numbers: Matrix, work: _YearArrays) -> None:
+    baranov, time, cap = biology.baranov, biology.times[SPAWNING], biology.most_fishing
+    ssb, effort = work.ssb, work.effort
     ssb[:] = 0.0
     for age in range(len(numbers)):
         fecundity, alive = biology.fecundity[age], numbers[age]
-        left, killed = decay[age, SPAWNING], work.pattern.killed[age]
+        left, killed = stock.decay[age, SPAWNING], work.pattern.killed[age]
+        if len(stock.fecundity):
+            for i in range(len(ssb)):
+                survival = surviving(baranov, left[i], min(effort[i] * killed[i], cap), time)
+                ssb[i] += alive[i] * stock.fecundity[age, i] * survival
+            continue
         for i in range(len(ssb) if fecundity else 0):
-            ssb[i] += alive[i] * fecundity * surviving(baranov, left[i], effort[i] * killed[i], time)
+            ssb[i] += alive[i] * fecundity * surviving(baranov, left[i], min(effort[i] * killed[i], cap), time)
 
 
 @piece
 def _set_effort(biology: StockBiology, stock: StockState, by_catch: bool, work: _YearArrays) -> None:
-    if by_catch and biology.baranov:
-        _solve_baranov(biology, stock, work)
-    elif by_catch:
-        exploitable = work.slope
-        exploitable[:] = 0.0
-        for age in range(len(work.present)):
-            present, midyear, landed = work.present[age], stock.decay[age, CATCH], work.pattern.landed[age]
-            for i in range(len(present)):
-                exploitable[i] += present[i] * midyear[i] * landed[i]
-        for i in range(len(exploitable)):
-            work.effort[i] = work.target[i] / exploitable[i] if work.target[i] > 0.0 else 0.0
-    for i in range(len(work.level)):
-        work.level[i] = min(work.effort[i] * work.pattern.peak[i] if by_catch else work.target[i], biology.most_fishing)
-        work.effort[i] = work.level[i] / work.pattern.peak[i]
+    effort, peak, unsolved = work.effort, work.pattern.peak, work.step
+    if by_catch:
+        for i in range(len(effort)):
+            effort[i], unsolved[i] = 0.0, work.target[i] > 0.0
+        if not biology.baranov:
+            _solve_pope_below_cap(biology, stock, work)
+        _solve_for_catch(biology, stock, work)
+    for i in range(len(effort)):
+        work.level[i] = min(effort[i] * peak[i] if by_catch else work.target[i], EFFORT_PAST_CAP * biology.most_fishing)
+        effort[i] = work.level[i] / peak[i]
 
 
 @piece
-def _solve_baranov(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
-    """Solve Baranov's equation for effort by Newton's method from zero. A replicate's step is 0 once it is solved."""
+def _solve_pope_below_cap(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
+    """Below the cap, Pope's catch is in proportion to effort. A replicate that is above it stays unsolved."""
+    exploitable = work.slope
+    exploitable[:] = 0.0
+    for age in range(len(work.present)):
+        present, midyear, landed = work.present[age], stock.decay[age, CATCH], work.pattern.landed[age]
+        for i in range(len(present)):
+            exploitable[i] += present[i] * midyear[i] * landed[i]
+    for i in range(len(exploitable)):
+        effort = work.target[i] / exploitable[i] if work.target[i] > 0.0 else 0.0
+        work.step[i] = effort * work.pattern.peak[i] > biology.most_fishing
+        work.effort[i] = 0.0 if work.step[i] else effort
+
+
+@piece
+def _solve_for_catch(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
+    """Newton's method from zero, which cannot overshoot since catch is concave in effort. A solved step is 0."""
+    baranov, cap = biology.baranov, biology.most_fishing
     effort, landed, slope, step = work.effort, work.catch, work.slope, work.step
-    for i in range(len(effort)):
-        effort[i], step[i] = 0.0, work.target[i] > 0.0
     for _ in range(100):
+        if not step.any():
+            return
         landed[:] = 0.0
         slope[:] = 0.0
         for age in range(len(work.present)):
             for i in range(len(effort)):
                 if step[i]:
-                    fishing = effort[i] * work.pattern.killed[age, i]
+                    killed, biomass = work.pattern.killed[age, i], work.present[age, i] * work.pattern.landed[age, i]
+                    fishing = min(effort[i] * killed, cap)
                     z = stock.mortality[age, i] + fishing
-                    survival = surviving(True, stock.decay[age, YEAR_END, i], fishing, 1.0)
-                    share, biomass = exposed(True, 0.0, z, survival), work.present[age, i] * work.pattern.landed[age, i]
-                    landed[i] += effort[i] * biomass * share
-                    slope[i] += biomass * (share + fishing * (survival - share) / z)
+                    survival = surviving(baranov, stock.decay[age, YEAR_END, i], fishing, 1.0)
+                    share = exposed(baranov, stock.decay[age, CATCH, i], z, survival)
+                    landed[i] += (effort[i] if fishing < cap else cap / killed) * biomass * share
+                    if fishing < cap:
+                        slope[i] += biomass * (share + fishing * (survival - share) / z if baranov else share)
         for i in range(len(effort)):
             if step[i]:
-                step[i] = (work.target[i] - landed[i]) / slope[i]
+                step[i] = (work.target[i] - landed[i]) / slope[i] if work.target[i] > landed[i] else 0.0
                 effort[i] += step[i]
-                if not (effort[i] * work.pattern.peak[i] < biology.most_fishing and abs(step[i]) > 1e-8 * effort[i]):
+                if not (effort[i] * work.pattern.peak[i] < EFFORT_PAST_CAP * cap and step[i] > 1e-8 * effort[i]):
                     step[i] = 0.0
-        if not step.any():
-            return
+
+
+@piece
+def _hold_at_cap(cap: float, work: _YearArrays) -> bool:
+    """Scale down the fishing pattern at each age that the effort would take past the cap."""
+    capped = False
+    for level in work.level:
+        capped |= level > cap
+    for age in range(len(work.present) if capped else 0):
+        for i in range(len(work.level)):
+            fishing = work.effort[i] * work.pattern.killed[age, i]
+            share = work.within_cap[age, i] = cap / fishing if work.level[i] > cap and fishing > cap else 1.0
+            work.pattern.killed[age, i] *= share
+            work.pattern.landed[age, i] *= share
+    return capped
 
 
 @piece
@@ -253,7 +303,7 @@ def _catch_and_grow_older(biology: StockBiology, stock: StockState, work: _YearA
         for i in range(len(effort)):
             fishing[i] *= effort[i]
             survival[i] = surviving(baranov, yearly[i], fishing[i], 1.0)
-        for i in range(len(effort)):
+        for i in range(len(effort) if age < oldest or biology.plus_group else 0):
             older[i] = numbers[i] * survival[i] + (older[i] if age == oldest else 0.0)
         for i in range(len(effort)):
             landed[i] *= effort[i] * exposed(baranov, midyear[i], mortality[i] + fishing[i], survival[i])

@@ -2,9 +2,22 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from mse.arrays import Vector
-from mse.population.equilibrium import Equilibrium, at_f01, at_fmax, at_msy, at_spr
+import numpy as np
+
+from mse.arrays import Matrix, Vector
+from mse.population.equilibrium import (
+    Equilibrium,
+    at_f01,
+    at_fmax,
+    at_msy,
+    at_spr,
+    equilibrium,
+    level_for_f,
+    pattern_of,
+)
+from mse.population.spr import level_for_ssb_per_recruit, ssb_per_recruit
 from mse.population.stock import StockBiology, StockState, reported_f
 
 TARGET = r"f_msy|f01|f_max|f[1-9]\d"
@@ -54,3 +67,31 @@ class ReferencePoints:
         point = self.at(target)
         f = reported_f(self.biology, point.fishing, point.numbers_per_recruit)
         return (f, point.ssb, point.catch)[names_at(target).index(name)]
+
+    def spr(self, fishing: Matrix) -> Vector:
+        """The spawning potential ratio of some fishing by (replicate, age), with these points' biology."""
+        return ssb_per_recruit(self.biology, self.stock, fishing) / self._unfished_per_recruit
+
+    def f_of_spr(self, spr: Vector, near: Vector) -> Vector:
+        """The F that gives an SPR with these points' selectivity. `near` is a level of fishing to search from."""
+        biology, wanted = self.biology, spr * self._unfished_per_recruit
+        level = level_for_ssb_per_recruit(biology, self.stock, self._pattern, wanted, near, biology.most_fishing)
+        if biology.f_by_numbers:
+            settled = equilibrium(biology, self.stock, level)
+            return reported_f(biology, settled.fishing, settled.numbers_per_recruit)
+        return reported_f(biology, level[:, None] * (self._pattern if biology.f_weights.any() else 1.0))
+
+    def level_of_equal_spr(self, f: Vector | float, stock: StockState) -> Vector:
+        """The level of fishing with another stock's selectivity that has the SPR of an F with these points'."""
+        biology, level = self.biology, level_for_f(self.biology, self.stock, f)
+        wanted = ssb_per_recruit(biology, self.stock, level[:, None] * self._pattern)
+        pattern = pattern_of(biology, stock)
+        return level_for_ssb_per_recruit(biology, self.stock, pattern, wanted, level, biology.highest_level)
+
+    @cached_property
+    def _pattern(self) -> Matrix:
+        return pattern_of(self.biology, self.stock)
+
+    @cached_property
+    def _unfished_per_recruit(self) -> Vector:
+        return ssb_per_recruit(self.biology, self.stock, np.zeros(self.stock.numbers.shape))

@@ -4,10 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Matrix, Vector, ratio
+from mse.arrays import Array, Cube, Integers, Matrix, Vector, ratio
 
 MOST_FISHING = {False: 0.95, True: 3.0}
 """The default cap on fishing at any age: a harvest proportion under Pope (False), an F under Baranov (True)."""
+EFFORT_PAST_CAP = 4.0
+"""Once an age is at the cap, effort goes on rising for the others, until it is this many times as great.
+
+So the ages that are selected at least a quarter as well as the best can all be fished to the cap. Without a limit, a
+gear would go on to take all the fish that it hardly selects.
+"""
 
 
 class StockBiology(NamedTuple):
@@ -35,13 +41,19 @@ class StockBiology(NamedTuple):
     """1 at the ages that move, and otherwise 0."""
     f_by_numbers: bool = False
     """Whether `f_weights` are multiplied by the numbers at age."""
+    plus_group: bool = True
+    """Whether the last age keeps its survivors. If not, they leave the stock."""
+
+    @property
+    def highest_level(self) -> float:
+        return EFFORT_PAST_CAP * self.most_fishing
 
 
 class StockState(NamedTuple):
     """The numbers and rates that differ between replicates. The first axis of every array is the replicate."""
 
     numbers: Matrix
-    """Numbers at age, before this year's recruits arrive."""
+    """Numbers at age. The youngest is 0 unless this year's recruits are already known."""
     spawners: Matrix
     """SSB in each year whose offspring have yet to recruit, oldest first. Empty with recruitment at age 0."""
     mortality: Matrix
@@ -55,6 +67,15 @@ class StockState(NamedTuple):
     shape: Vector
     immigration: Vector
     emigration: Vector
+    curves: Integers = np.empty(0, dtype=np.int64)
+    """Each replicate's stock-recruit curve. If it is empty, all have the biology's, and the next two are unused."""
+    flat_above: Vector = np.empty(0)
+    """The SSB above which recruitment no longer changes."""
+    depensation_below: Vector = np.empty(0)
+    """The SSB below which recruits are also multiplied by SSB over this."""
+    fecundity: Matrix = np.empty((0, 0))
+    """This and `landed` replace the biology's for one year, where biology differs between replicates."""
+    landed: Cube = np.empty((0, 0, 0))
 
     def in_columns(self) -> "StockState":
         """The same values, with neighbouring replicates side by side in memory, as the kernels want them."""

@@ -5,7 +5,14 @@ from typing import Any
 
 from mse.performance.statistics import Statistic
 
-_SERIES = {"ssb": "SSB", "f": "F", "tac": "TAC", "tac_change": "the TAC's change", "shortfall": "uncaught TAC"}
+_SERIES = {
+    "ssb": "SSB",
+    "f": "F",
+    "spr": "SPR",
+    "tac": "TAC",
+    "tac_change": "the TAC's change",
+    "shortfall": "uncaught TAC",
+}
 _POINTS = {
     "ssb0": "SSB0",
     "dynamic_ssb0": "dynamic SSB0",
@@ -174,3 +181,7 @@ def _default_label(statistic: Statistic) -> str:
     if years := statistic.years:
         text += f", over the last {years} years" if isinstance(years, int) else f", in {span(years)}"
     return text + (f" ({statistic.quantile:.0%} quantile)" if statistic.quantile else "")
+
+
+def curve_names(curves: list[str]) -> str:
+    return " or ".join(name if name == "hockey-stick" else name.title() for name in curves)

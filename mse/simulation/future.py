@@ -1,36 +1,107 @@
-"""What a model file's `[future]` table may say: how the simulated world behaves after the data end."""
+"""What a model file's `[future]` table may say: how the simulated world behaves after the data end.
 
-from typing import Annotated, Literal, Self
+docs/futures.md explains each key.
+"""
 
-from pydantic import Field, model_validator
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import Field, Tag, model_validator
 
 from mse.errors import SettingError
-from mse.settings import Correlation, Count, NonNegative, Period, Positive, Proportion, Settings, Span
+from mse.settings import Correlation, Count, NonNegative, Period, Positive, Proportion, Settings, Span, by_shape
 
-Lag = Annotated[int, Field(ge=0, le=20)]
+Lag: TypeAlias = Annotated[int, Field(ge=0, le=20)]
+_AMOUNT_OR_WORD = by_shape(lambda value: "word" if isinstance(value, str) else "amount")
+SsbLevel: TypeAlias = Annotated[
+    Annotated[NonNegative, Tag("amount")] | Annotated[Literal["lowest-ssb", "highest-ssb"], Tag("word")],
+    _AMOUNT_OR_WORD,
+]
+"""An amount of SSB, or the lowest or the highest in each replicate's own history."""
+_KEYS_UNUSED_BY = {
+    "curve": ("ssb_threshold",),
+    "mean": ("ssb_threshold", "curves", "flat_above"),
+    "empirical": ("curves", "flat_above", "residuals", "sigma", "autocorrelation", "truncate_at"),
+}
 
 
 class FutureRecruitment(Settings):
     source: Literal["curve", "mean", "empirical"] = "curve"
+    curves: list[Literal["hockey-stick", "beverton-holt", "ricker"]] | None = Field(None, min_length=1)
+    """If given, these are fitted to each replicate's history, and the best takes the place of the model's own curve."""
+    bootstrap: bool = False
+    """Whether each replicate fits `curves` to year classes that are drawn with replacement."""
+    breakpoint: (
+        Annotated[
+            Annotated[NonNegative, Tag("amount")] | Annotated[Literal["lowest-ssb", "if-supported"], Tag("word")],
+            _AMOUNT_OR_WORD,
+        ]
+        | None
+    ) = None
+    """Where recruitment starts to fall. By default a hockey stick's is estimated, and a mean's is the lowest SSB."""
     years: Period | None = None
-    """The years that give the mean or the empirical distribution."""
+    """The years whose recruits the future follows."""
+    match_past: bool = True
+    """Whether the curve is scaled so that its recruits in those years sum to the estimated ones."""
+    flat_above: SsbLevel | None = None
+    depensation_below: SsbLevel | None = None
     ssb_threshold: Positive | None = None
     """If given, the empirical distribution has two stages: one for SSB below this, and one for the rest."""
+    residuals: Literal["lognormal", "resampled"] | None = None
     sigma: NonNegative | None = None
     autocorrelation: Correlation | None = None
+    truncate_at: Positive | None = None
+    """The largest deviation either way, in standard deviations of log recruitment."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        unused = {
-            "curve": ("years", "ssb_threshold"),
-            "mean": ("ssb_threshold",),
-            "empirical": ("sigma", "autocorrelation"),
-        }
-        for key in unused[self.source]:
+        for key in _KEYS_UNUSED_BY[self.source]:
             if getattr(self, key) is not None:
                 problem = f'it has no effect with source = "{self.source}". Remove it.'
                 raise SettingError(f"future.recruitment.{key}", problem)
+        if self.bootstrap and not self.curves:
+            raise SettingError("future.recruitment.bootstrap", "it needs `curves` to fit. Name one or more.")
+        if self.breakpoint == "if-supported" and not self.curves:
+            raise SettingError("future.recruitment.breakpoint", 'to be estimated, it needs curves = ["hockey-stick"].')
+        if self.flat_above == 0 or (self.breakpoint == 0 and self.curves):
+            key = "flat_above" if self.flat_above == 0 else "breakpoint"
+            raise SettingError(f"future.recruitment.{key}", "give an SSB above zero.")
         return self
+
+
+class YearlyVariation(Settings):
+    """How values at age differ from year to year: by taking those of a past year, by random deviations, or both."""
+
+    resample: Period | None = None
+    sigma: NonNegative = 0.0
+    autocorrelation: Correlation = 0.0
+    age_correlation: Proportion = 1.0
+    """The correlation of the deviations at neighbouring ages."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.autocorrelation and not self.sigma:
+            raise ValueError("should have a `sigma` for its `autocorrelation` to apply to")
+        return self
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.resample or self.sigma)
+
+
+class WeightVariation(YearlyVariation):
+    density_dependence: NonNegative = 0.0
+    """How much heavier fish are in a stock of almost none than in the reference years, as a proportion."""
+
+
+class VariationByAge(YearlyVariation):
+    age_correlation: Proportion = 0.0
+
+
+class SurvivalError(Settings):
+    sigma: NonNegative | None = None
+    """By default, the process error that the model estimated, if it has any."""
+    autocorrelation: Correlation = 0.0
+    age_correlation: Proportion = 0.0
 
 
 class ImplementationSettings(Settings):
@@ -38,6 +109,7 @@ class ImplementationSettings(Settings):
 
     multiplier: NonNegative = 1.0
     sigma: NonNegative = 0.0
+    autocorrelation: Correlation = 0.0
     unreported: NonNegative = 0.0
 
 
@@ -45,7 +117,8 @@ class Monitoring(Settings):
     """How a fleet or a survey is observed."""
 
     lag: Lag = 1
-    every: Count = 1
+    every: Count | None = None
+    """The years between surveys. By default, as many as between its last few."""
     missed: Proportion = 0.0
     """The chance that a survey does not happen."""
     sigma: NonNegative | None = None
@@ -56,17 +129,23 @@ class Monitoring(Settings):
     running: bool | None = None
     """By default a survey goes on if it has a value in the model's last five years and no `last_year`."""
     age_lag: Lag | None = None
-    age_every: Count = 1
+    age_every: Count | None = None
     ageing_cv: NonNegative = 0.0
+    age_correlation: Correlation | None = None
+    """The correlation of the errors at neighbouring ages, if it is not as fitted."""
 
 
 class FutureChange(Settings):
-    """A change in recruitment, natural mortality or weight, given as multipliers that apply over some years."""
+    """A step change, given as multipliers that apply over some years."""
 
     years: Span
     recruitment: NonNegative = 1.0
     natural_mortality: Positive = 1.0
     weight: Positive = 1.0
+    catchability: Positive = 1.0
+    sample_size: Positive = 1.0
+    series: list[str] | None = Field(None, min_length=1)
+    """The fleets and surveys whose catchability and sample size change. By default, all."""
 
 
 class FutureSettings(Settings):
@@ -75,12 +154,19 @@ class FutureSettings(Settings):
     max_f: Positive | None = None
     """The cap on instantaneous fishing mortality at any age."""
     deviations: bool = True
-    """Whether selectivity, M and movement go on varying as they did in the fit."""
+    """Whether selectivity, M, survival and movement go on varying as they did in the fit."""
     recruitment: FutureRecruitment = FutureRecruitment()
+    weights: WeightVariation = WeightVariation()
+    maturity: YearlyVariation = YearlyVariation()
+    natural_mortality: YearlyVariation = YearlyVariation()
+    selectivity: VariationByAge = VariationByAge()
+    survival: SurvivalError = SurvivalError()
     catch: ImplementationSettings = ImplementationSettings()
     monitoring: Monitoring = Monitoring()
     series: dict[str, Monitoring] = {}
     """Settings that override `monitoring` for a named fleet or survey."""
+    survey_correlation: Proportion = 0.0
+    """The correlation between different surveys' new errors in one year."""
     changes: list[FutureChange] = []
 
     @model_validator(mode="after")
@@ -92,12 +178,26 @@ class FutureSettings(Settings):
                 raise SettingError(f"future.{key}.age_lag", problem)
         return self
 
+    @property
+    def variations(self) -> dict[str, YearlyVariation]:
+        return {name: value for name, value in self if isinstance(value, YearlyVariation)}
+
     def monitoring_of(self, name: str) -> Monitoring:
         own = self.series.get(name, self.monitoring)
         return self.monitoring.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
 
-    def multiplier(self, quantity: str, year: int) -> float:
+    def multiplier(self, quantity: str, year: int, series: str | None = None) -> float:
         product = 1.0
         for change in self.changes:
-            product *= getattr(change, quantity) if change.years[0] <= year <= change.years[1] else 1.0
+            applies = series is None or change.series is None or series in change.series
+            product *= getattr(change, quantity) if applies and change.years[0] <= year <= change.years[1] else 1.0
         return product
+
+    def without_noise(self) -> Self:
+        """The future of a deterministic projection. Step changes and density dependence stay."""
+        steady = {
+            name: each.model_copy(update={"resample": None, "sigma": 0.0}) for name, each in self.variations.items()
+        }
+        recruitment = self.recruitment.model_copy(update={"sigma": 0.0, "bootstrap": False})
+        quiet = {"parameters": "best-fit", "deviations": False, "survival": SurvivalError(), "recruitment": recruitment}
+        return self.model_copy(update=steady | quiet)

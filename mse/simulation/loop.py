@@ -1,5 +1,6 @@
 """The closed loop. Each year is run for all replicates at once, so a rule written in plain NumPy is fast."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Self
@@ -7,19 +8,19 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from mse.arrays import Flags, Matrix, Vector, ratio, read_only
+from mse.arrays import Flags, Integers, Matrix, Vector, ratio, read_only
 from mse.errors import ProcedureError, SettingError
 from mse.management.estimates import AgedOutlook
 from mse.management.procedure import Procedure
 from mse.management.situation import Situation, TrueState
 from mse.population.projection import ProjectedYear
-from mse.population.stock import reported_f
 from mse.settings import NonNegative, Settings
 from mse.simulation.observation import Observer
 from mse.simulation.operating_model import OperatingModel
-from mse.simulation.world import SimulatedWorld, TruePopulation
+from mse.simulation.variation import STOCK
+from mse.simulation.world import SimulatedWorld, TruePopulation, YearConditions
 
-OUTCOMES = ("ssb", "f", "recruits", "catch", "tac", "tac_change", "shortfall", "visitor_catch")
+OUTCOMES = ("ssb", "f", "recruits", "catch", "tac", "tac_change", "shortfall", "visitor_catch", "spr", "f_equal_spr")
 ESTIMATES = ("estimated_ssb", "estimated_status", "assessed_year", "assessed_ssb", "assessed_f")
 
 
@@ -48,7 +49,7 @@ class ManagementSchedule(Settings):
             )
             raise SettingError("management.first_year", problem)
         years = np.arange(model.first_year, self.last_year + 1)
-        totals = model.real_data(years)[0]
+        totals = model.real_totals(years)
         real = np.sum([totals[fleet] for fleet in model.fit.data.catches], axis=0)
         given = {year: catch for year, catch in self.catches.items() if year < self.first_year}
         given |= {year: catch for year, catch in zip(years.tolist(), real.tolist(), strict=True) if not np.isnan(catch)}
@@ -57,6 +58,15 @@ class ManagementSchedule(Settings):
                 problem = f"there is no catch for {year}, which is before the first advice. Add one."
                 raise SettingError("management.catches", problem)
         return given
+
+    def worlds(self, model: OperatingModel, seed: int, replicates: Integers) -> SimulatedWorld:
+        """Some replicates of a model, each able to yield the catches from before the first advice."""
+        past = {
+            year: catch
+            for year, catch in self.given_catches(model).items()
+            if model.first_year <= year < self.first_year
+        }
+        return SimulatedWorld.yielding(past, model, seed, replicates, self.last_year)
 
 
 def simulate(
@@ -76,6 +86,7 @@ class _ClosedLoop:
         self.series = {name: np.zeros(shape) for name in (*OUTCOMES, "failure", *age_groups)}
         self.series |= {name: np.full(shape, np.nan) for name in ESTIMATES}
         self.tacs = self.observer.records.lengthen(world.model.fit.data.catch)
+        self.last_implementation: Vector | None = None
         self.memory: dict[str, object] = {}
 
     def run(self) -> dict[str, Matrix]:
@@ -89,8 +100,9 @@ class _ClosedLoop:
             self.series["tac"][step] = self.tacs[:, self.past + step] = tac if managed else given[year]
             hidden = 1.0 + implementation.unreported if managed else 1.0
             wanted = hidden * (np.full(world.size, given[year]) if year in given else self._implement(tac, year))
+            conditions = self.population.conditions
             outcome = self.population.run_year(catch=wanted, reuse=outcome)
-            self.observer.observe(outcome, self._record(step, outcome, wanted) / hidden)
+            self.observer.observe(conditions, outcome, self._record(step, conditions, outcome, wanted) / hidden)
         totals = self.observer.records.totals
         reported = {"reported_catch": np.sum([totals[name][:, self.past :] for name in world.history.fleets], axis=0)}
         indices = {f"index_{name}": totals[name][:, self.past :] for name in world.history.surveys}
@@ -100,7 +112,11 @@ class _ClosedLoop:
         catch = self.world.model.future.catch
         if not catch.sigma:
             return tac * catch.multiplier
-        error: Vector = np.exp(catch.sigma * self.world.normal("implementation", year) - 0.5 * catch.sigma**2)
+        normal, kept = self.world.normal("implementation", year), catch.autocorrelation
+        if self.last_implementation is not None:
+            normal = kept * self.last_implementation + math.sqrt(1.0 - kept**2) * normal
+        self.last_implementation = normal
+        error: Vector = np.exp(catch.sigma * normal - 0.5 * catch.sigma**2)
         return tac * catch.multiplier * error
 
     def _advise(self, step: int, year: int, tac: Vector) -> Vector:
@@ -129,22 +145,22 @@ class _ClosedLoop:
     def _truth(self, step: int, year: int) -> TrueState:
         world = self.world
         return TrueState(
-            outlook=AgedOutlook(*self.population.coming_year(), world.points),
+            outlook=AgedOutlook(*self.population.coming_year(), world.points, world.selectivity_varies),
             years=self.observer.records.years[: self.past + step],
             ssb=np.hstack([world.history.ssb, self.series["ssb"][:step].T]),
             f=np.hstack([world.history.f, self.series["f"][:step].T]),
             normal=partial(world.normal, year=year),
         )
 
-    def _record(self, step: int, year: ProjectedYear, wanted: Vector) -> Vector:
-        """Record the year's results and return its catch, which is exactly the intended one unless F is capped."""
-        series, biology = self.series, self.world.conditions[step].biology
-        catch = np.where(year.level < biology.most_fishing, wanted, np.minimum(year.catch, wanted))
+    def _record(self, step: int, conditions: YearConditions, year: ProjectedYear, wanted: Vector) -> Vector:
+        """Record the year and return its catch, which is the intended one unless fishing is at its limit."""
+        series, biology = self.series, conditions.biology
+        catch = np.where(year.level < biology.highest_level, wanted, np.minimum(year.catch, wanted))
         series["catch"][step], series["shortfall"][step] = catch, wanted - catch
         for name in ("ssb", "recruits", "visitor_catch"):
             series[name][step] = getattr(year, name)
-        fishing = year.fishing if biology.f_weights.any() else year.level[:, None]
-        series["f"][step] = reported_f(biology, fishing, year.numbers)
+        series["f"][step] = self.world.reported_f(year)
+        series["spr"][step], series["f_equal_spr"][step] = self.world.spr_and_f(year, series["f"][step])
         for name, ages in self.age_groups.items():
-            series[name][step] = year.biomass(biology.stock_weights * ages)
+            series[name][step] = year.biomass(biology.stock_weights * ages * conditions.weight_ratios.get(STOCK, 1.0))
         return catch

@@ -1,163 +1,168 @@
-"""Observing the true stocks: reported catches, discards, survey indices and age samples."""
+"""Observing the true stocks: reported catches, discards, survey indices and age samples.
+
+Real catches from after the model's years are reported as they were, since the true stock yields them. Real surveys and
+ages from those years are not shown, because the true stock was never fitted to them. They are simulated instead.
+"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from mse.arrays import Cube, Matrix, Vector, ratio
 from mse.assessment.age_samples import AgeSampler, with_ageing_error
-from mse.assessment.reconstruction import Gear
+from mse.assessment.reconstruction import AgeSampling
 from mse.data.fishery import FisheryData
 from mse.population.projection import ProjectedYear
+from mse.simulation.observation_errors import ObservationErrors
 from mse.simulation.records import DataOnFile
 from mse.simulation.world import SimulatedWorld, TruePopulation, YearConditions
 
 
 class Observer:
-    """Generates and records each year's data. A value that was really observed replaces the simulated one."""
+    """Records each year's data, for one procedure in one block of worlds."""
 
     def __init__(self, world: SimulatedWorld) -> None:
-        self._world, history = world, world.history
-        self.records = DataOnFile(world.model, world.size, world.years)
+        self._world, history, model = world, world.history, world.model
+        self.records, self._errors = DataOnFile(model, world.size, world.years), ObservationErrors(world)
         self._gears = {**history.fleets, **history.surveys, **history.discards}
-        self._monitoring = {name: world.model.future.monitoring_of(name) for name in self._gears}
-        self._in_numbers = {
-            name for name, survey in world.model.fit.settings.surveys.items() if survey.measures == "numbers"
-        }
-        self._residuals = {name: (gear.last_year, gear.last_residual) for name, gear in history.surveys.items()}
-        self._processes: dict[tuple[str, int], tuple[Vector, Vector]] = {}
-        self._noisy = {name for name in self._gears if np.any(self._sigma(name))}
+        self._monitoring = {name: model.future.monitoring_of(name) for name in self._gears}
+        self._cadences = {name: model.cadence(name) for name in model.running_surveys}
+        self._real = model.real_totals(world.years)
         self._first_abundance: dict[str, Vector] = {}
         self._levels: list[Vector] = []
         self._ages: dict[str, Cube] = {}
 
-    def observe(self, year: ProjectedYear, reported_catch: Vector) -> None:
-        world, step = self._world, len(self._levels)
-        conditions, column = world.conditions[step], len(world.history.years) + step
+    def observe(self, conditions: YearConditions, year: ProjectedYear, reported_catch: Vector) -> None:
+        step = len(self._levels)
+        column = len(self._world.history.years) + step
         self._levels.append(year.level)
-        removals = self._catch_by_fleet(conditions, year, reported_catch) | self._discards(conditions, year)
+        removals = self._split(conditions, year, reported_catch) | self._discards(conditions, year)
         for name, catch in removals.items():
-            real = world.real_totals[name][step]
-            self.records.totals[name][:, column] = (
-                self._report(name, conditions.year, catch) if math.isnan(real) else real
-            )
-        for name in world.history.surveys:
-            real = world.real_totals[name][step]
-            if name in world.model.running_surveys or not math.isnan(real):
-                self.records.totals[name][:, column] = self._survey(name, conditions, year, real)
+            real = self._real[name][step]
+            reported = self._report(name, conditions, year, catch) if math.isnan(real) else real
+            self.records.totals[name][:, column] = reported
+        for name, cadence in self._cadences.items():
+            if cadence.includes(conditions.year):
+                self.records.totals[name][:, column] = self._survey(name, conditions, year)
 
     def as_seen(self, advice_year: int) -> FisheryData:
         return self.records.as_seen(advice_year, self._ages_of)
 
-    def _catch_by_fleet(self, conditions: YearConditions, year: ProjectedYear, catch: Vector) -> dict[str, Vector]:
+    def _split(self, conditions: YearConditions, year: ProjectedYear, catch: Vector) -> dict[str, Vector]:
         fleets = self._world.history.fleets
         if len(fleets) == 1:
             return dict.fromkeys(fleets, catch)
-        parts = {name: self._taken(name, conditions, year) for name in fleets}
+        parts = {name: self._vulnerable(name, conditions, year) for name in fleets}
         return {name: catch * ratio(part, sum(parts.values()), 0.0) for name, part in parts.items()}
 
     def _discards(self, conditions: YearConditions, year: ProjectedYear) -> dict[str, Vector]:
-        """Dead discards, which are in proportion to the true landings and not to the reported ones."""
+        """Dead discards follow the true landings, whatever was reported."""
         history = self._world.history
         if not history.discards:
             return {}
-        scale = ratio(year.catch, sum(self._taken(name, conditions, year) for name in history.fleets), 0.0)
-        return {name: scale * self._taken(name, conditions, year) for name in history.discards}
+        effort = ratio(year.catch, sum(self._vulnerable(name, conditions, year) for name in history.fleets), 0.0)
+        return {name: effort * self._vulnerable(name, conditions, year) for name in history.discards}
 
-    def _taken(self, name: str, conditions: YearConditions, year: ProjectedYear) -> Vector:
-        """A fleet's landings or discards per unit of the effort that all fleets share."""
-        gear = self._gears[name]
-        return year.vulnerable_total(gear.moment, self._selectivity(name, conditions), gear.weights * gear.counted)
+    def _vulnerable(self, name: str, conditions: YearConditions, year: ProjectedYear) -> Vector:
+        """A survey's expected index, or a fleet's landings or discards for each unit of effort."""
+        gear, selectivity = self._gears[name], self._selectivity(name, conditions, year)
+        if name in conditions.weight_ratios:
+            selectivity = selectivity * conditions.weight_ratios[name]
+        return year.vulnerable_total(gear.moment, selectivity, self._weights(name, conditions) * gear.counted)
 
-    def _selectivity(self, name: str, conditions: YearConditions) -> Matrix:
-        discards = self._world.history.discards.get(name)
-        return conditions.selectivity[(discards and discards.linked_fleet) or name]
+    def _selectivity(self, name: str, conditions: YearConditions, year: ProjectedYear) -> Matrix:
+        if name in self._world.history.surveys:
+            return conditions.selectivity[name]
+        selectivity = conditions.selectivity[self._gears[name].linked_fleet or name]
+        return selectivity if year.within_cap is None else selectivity * year.within_cap
 
-    def _sigma(self, name: str) -> Vector | float:
-        chosen = self._monitoring[name].sigma
-        return self._gears[name].sigma if chosen is None else chosen
+    def _weights(self, name: str, conditions: YearConditions) -> Vector:
+        return self._gears[name].weights * (conditions.growth if name in self._world.model.weighed_series else 1.0)
 
-    def _report(self, name: str, year: int, catch: Vector) -> Vector:
-        if name not in self._noisy:
-            return catch
-        return catch * np.exp(self._sigma(name) * self._world.normal(f"catch {name}", year))
+    def _total(self, name: str, conditions: YearConditions, numbers: Matrix) -> Vector:
+        weights = self._weights(name, conditions) * conditions.weight_ratios.get(name, 1.0)
+        total: Vector = np.ascontiguousarray(numbers * weights).sum(axis=1)
+        return total
 
-    def _survey(self, name: str, conditions: YearConditions, year: ProjectedYear, real: float) -> Vector | float:
-        """The index, q × abundance × exp(residual). Residuals are AR(1), and continue from the last one in the fit."""
-        world, gear, monitoring = self._world, self._gears[name], self._monitoring[name]
-        expected = year.vulnerable_total(gear.moment, conditions.selectivity[name], self._weights(name, conditions))
-        elapsed = conditions.year - int(world.history.years[-1])
+    def _expected_at_age(self, name: str, conditions: YearConditions, year: ProjectedYear) -> Matrix:
+        gear, selectivity = self._gears[name], np.ascontiguousarray(self._selectivity(name, conditions, year))
+        numbers = year.available_numbers(gear.moment) * selectivity * gear.counted
+        return numbers if gear.power is None or gear.log_covariance_root is None else numbers**gear.power
+
+    def _report(self, name: str, conditions: YearConditions, year: ProjectedYear, catch: Vector) -> Vector:
+        if self._gears[name].log_covariance_root is None:
+            return self._errors.on_catch(name, conditions.year, catch)
+        expected = self._expected_at_age(name, conditions, year)
+        observed = expected * self._errors.at_age(name, conditions.year)
+        return catch * ratio(self._total(name, conditions, observed), self._total(name, conditions, expected), 0.0)
+
+    def _survey(self, name: str, conditions: YearConditions, year: ProjectedYear) -> Vector:
+        """Catchability times abundance times the error, or NaN where the survey was missed."""
+        gear, monitoring, model = self._gears[name], self._monitoring[name], self._world.model
+        if gear.log_covariance_root is None:
+            expected, error = self._vulnerable(name, conditions, year), self._errors.on_index(name, conditions.year)
+            expected = expected if gear.power is None else expected ** gear.power[:, 0]
+        else:
+            at_age = self._expected_at_age(name, conditions, year)
+            expected = self._total(name, conditions, at_age)
+            observed = self._total(name, conditions, at_age * self._errors.at_age(name, conditions.year))
+            error = ratio(observed, expected, 0.0)
         if monitoring.hyperstability != 1:
             first = self._first_abundance.setdefault(name, expected)
             expected = first * ratio(expected, first, 0.0) ** monitoring.hyperstability
-        if monitoring.creep:
-            expected = expected * (1.0 + monitoring.creep) ** elapsed
-        last_year, residual = self._residuals[name]
-        if real > 0:
-            residual = np.log(ratio(real, expected, 1.0))
-        else:
-            kept, spread = self._residual_process(name, conditions.year - last_year)
-            residual = kept * residual + spread * world.normal(f"index {name}", conditions.year)
-        self._residuals[name] = conditions.year, residual
-        if not math.isnan(real):
-            return real
-        index = expected * np.exp(residual)
+        drift = (1.0 + monitoring.creep) ** (conditions.year - model.first_year + 1)
+        index = expected * (drift * model.future.multiplier("catchability", conditions.year, name)) * error
         if monitoring.missed:
-            chance = world.streams.uniform(f"missed {self._cruise(name)}", conditions.year)[:, 0]
-            index[chance < monitoring.missed] = np.nan
-        return np.nan if elapsed % monitoring.every else index
-
-    def _cruise(self, name: str) -> str:
-        """The survey that an index belongs to. Its indices by age, such as dfo_2 and dfo_3, are missed together."""
-        survey, (stem, _, age) = self._world.model.fit.settings.surveys[name], name.rpartition("_")
-        return stem if survey.ages and age == str(survey.ages[0]) == str(survey.ages[1]) else name
-
-    def _residual_process(self, name: str, gap: int) -> tuple[Vector, Vector]:
-        """A residual's correlation over `gap` years, and the new error's standard deviation. Both are 0 if σ is."""
-        if (name, gap) not in self._processes:
-            kept, sigma = self._gears[name].autocorrelation ** gap, self._sigma(name)
-            self._processes[name, gap] = kept * (sigma > 0), sigma * np.sqrt(1.0 - kept**2)
-        return self._processes[name, gap]
-
-    def _weights(self, name: str, conditions: YearConditions) -> Vector:
-        return self._gears[name].weights * (1.0 if name in self._in_numbers else conditions.growth)
+            index[self._errors.missed(name, conditions.year)] = np.nan
+        return index
 
     def _ages_of(self, name: str) -> Cube:
-        """A series' numbers at age. Few procedures read them, so they are made on demand by replaying past years."""
+        """Few procedures read ages, so the loop keeps nothing for them. The years are run again when one does."""
         world = self._world
         if not self._ages:
             self._ages = {each: self.records.lengthen(real) for each, real in world.model.fit.data.at_age.items()}
+            self._age_cadences = {each: world.model.cadence(each, of_ages=True) for each in self._ages}
             self._samplers = {
-                each: AgeSampler(f"ages {each}", gear.sampling, world.streams)
+                each: AgeSampler(f"ages {each}", self._sampling(each, gear.sampling), world.streams)
                 for each, gear in self._gears.items()
                 if gear.sampling
             }
             self._replay = TruePopulation(world)
         for step in range(self._replay.years_run, len(self._levels)):
+            conditions, column = self._replay.conditions, len(world.history.years) + step
             year = self._replay.run_year(level=self._levels[step])
             for each, values in self._ages.items():
-                real = world.real_ages[each][step]
-                values[:, len(world.history.years) + step] = (
-                    self._sample(each, step, year) if np.isnan(real).all() else real
-                )
+                if self._age_cadences[each].includes(conditions.year):
+                    values[:, column] = self._sample(each, column, conditions, year)
         return self._ages[name]
 
-    def _sample(self, name: str, step: int, year: ProjectedYear) -> Matrix | float:
-        """Sample numbers at age, scaled to the observed total so that they do not reveal the true one."""
-        world, monitoring = self._world, self._monitoring[name]
-        gear: Gear = self._gears[name]
-        conditions, column = world.conditions[step], len(world.history.years) + step
-        if (step + 1) % monitoring.age_every:
-            return np.nan
-        selectivity = np.ascontiguousarray(self._selectivity(name, conditions))
-        met = year.available_numbers(gear.moment) * selectivity * gear.counted
-        met = with_ageing_error(met, world.history.ages, monitoring.ageing_cv)
+    def _sampling(self, name: str, fitted: AgeSampling) -> AgeSampling:
+        """With the model file's correlation between ages, if it has one. Each age's error keeps its size."""
+        if (chosen := self._monitoring[name].age_correlation) is None:
+            return fitted
+        sigma = fitted.root_sigma
+        if sigma is not None:
+            sigma = sigma * np.sqrt((1.0 - chosen**2) / (1.0 - fitted.age_correlation**2))[:, None]
+        return replace(fitted, root_sigma=sigma, age_correlation=np.full(self._world.size, chosen))
+
+    def _sample(self, name: str, column: int, conditions: YearConditions, year: ProjectedYear) -> Matrix:
+        """Numbers at age that add up to the total on file, so that they show no more of the truth than it does."""
+        gear, world = self._gears[name], self._world
+        numbers = self._expected_at_age(name, conditions, year)
+        numbers = with_ageing_error(numbers, world.history.ages, self._monitoring[name].ageing_cv)
         units = 1.0 if gear.sampled_weights is None else gear.sampled_weights
-        if name in self._samplers:
-            met = self._samplers[name].sample(conditions.year, met * units, self.records.sample_size[name][column])
-            met = met if gear.sampled_weights is None else ratio(met, units, 0.0)
+        if gear.log_covariance_root is not None:
+            numbers = numbers * self._errors.at_age(name, conditions.year)
+        elif name in self._samplers:
+            size, change = (
+                self.records.sample_size[name][column],
+                world.model.future.multiplier("sample_size", conditions.year, name),
+            )
+            numbers = self._samplers[name].sample(conditions.year, numbers * units, size, change**-0.5)
+            numbers = numbers if gear.sampled_weights is None else ratio(numbers, units, 0.0)
         else:
-            # With no likelihood for its ages there is no sampling error to apply, so only a one-age series shows any.
-            met = met * (gear.weights > 0) if (gear.weights > 0).sum() == 1 else np.full(met.shape, np.nan)
-        scale = ratio(self.records.totals[name][:, column], (met * self._weights(name, conditions)).sum(axis=1))
-        return met * units * scale[:, None]
+            # With no likelihood for its ages, there is no error to give them. Only those in the total are shown.
+            numbers = numbers * (gear.weights > 0) if (gear.weights > 0).sum() == 1 else np.full(numbers.shape, np.nan)
+        scale = ratio(self.records.totals[name][:, column], self._total(name, conditions, numbers))
+        return numbers * units * scale[:, None]

@@ -32,22 +32,31 @@ class ProjectedSeries(NamedTuple):
 def project(
     world: SimulatedWorld, catches: Sequence[float], f: Vector | float | None, years: int | None = None
 ) -> ProjectedSeries:
-    """Take `catches` in the first years, and then fish at `f`. With no `f`, the last catch goes on."""
+    """Take `catches` in the first years, and then fish at `f`. With no `f`, the last catch goes on.
+
+    Where selectivity varies from year to year, F is that of equal SPR, both as it is set and as it is reported.
+    """
     population, found = TruePopulation(world), []
     for place in range(years or len(world.years)):
         if f is None or place < len(catches):
             year = population.run_year(catch=np.full(world.size, catches[min(place, len(catches) - 1)]))
+            capped = year.level >= world.biology.highest_level
         else:
-            year = population.run_year(level=_level(population, f))
-        reported = reported_f(world.conditions[place].biology, year.fishing, year.numbers)
-        capped = year.level >= world.biology.most_fishing * (1 - 1e-9)
+            year = population.run_year(level=_level(world, population, f))
+            level = level_for_f(world.biology, world.curve.stock, f) if world.selectivity_varies else year.level
+            capped = level >= world.biology.most_fishing * (1 - 1e-9)
+        reported = world.reported_f(year)
+        if world.selectivity_varies:
+            reported = world.spr_and_f(year, reported)[1]
         found.append((year.ssb, reported, year.recruits, year.catch, year.visitor_catch, capped))
     return ProjectedSeries._make(np.column_stack(series) for series in zip(*found, strict=True))
 
 
-def _level(population: TruePopulation, f: Vector | float) -> Vector:
+def _level(world: SimulatedWorld, population: TruePopulation, f: Vector | float) -> Vector:
     """The level of fishing that gives a reported F in the coming year."""
     biology, stock, recruitment = population.coming_year()
+    if world.selectivity_varies:
+        return world.points.level_of_equal_spr(f, stock)
     if not biology.f_by_numbers:
         return level_for_f(biology, stock, f)
 

@@ -1,7 +1,9 @@
 """An operating model: a fit, and a description of its future."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +13,36 @@ from mse.assessment.reconstruction import Reconstruction
 from mse.errors import InputError, SettingError, choices
 from mse.settings import require_period
 from mse.simulation.future import FutureSettings
+from mse.simulation.future_curve import FutureCurve
+from mse.simulation.recruitment import RecruitmentVariability
 from mse.streams import RandomStreams
 
 _MOST_DRAWS = 100
+_DRAWS_FOR_VARIABILITY = 100
+_SURVEY_KEYS = {"every", "missed", "creep", "hyperstability", "running"}
+
+
+class StartingPoints(NamedTuple):
+    """Each replicate's point of the fit, and which of its numbered draws that was."""
+
+    points: Matrix
+    attempts: Integers
+
+
+class PastVariability(NamedTuple):
+    recruitment: RecruitmentVariability
+    deviations: dict[str, float]
+    """The standard deviation of the fit's deviations in M and in each selectivity, by their random stream."""
+
+
+class Cadence(NamedTuple):
+    """A survey or an age sample comes in `last_year`, and then `every` so many years."""
+
+    every: int
+    last_year: int
+
+    def includes(self, year: int) -> bool:
+        return (year - self.last_year) % self.every == 0
 
 
 @dataclass(frozen=True)
@@ -23,20 +52,21 @@ class OperatingModel:
     future: FutureSettings
     uncertainty: Uncertainty | None
     """The source of each replicate's parameters. If it is None, every replicate starts from the best fit."""
-    _real_data: dict[tuple[int, int], tuple[dict[str, Vector], dict[str, Matrix]]] = field(
-        default_factory=dict, init=False
-    )
+    _real_totals: dict[tuple[int, int], dict[str, Vector]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        settings = self.fit.settings
-        require_period("future.recruitment.years", self.future.recruitment.years, settings.years)
-        for name, monitoring in self.future.series.items():
+        settings, future = self.fit.settings, self.future
+        require_period("future.recruitment.years", future.recruitment.years, settings.years)
+        for name, variation in future.variations.items():
+            require_period(f"future.{name}.resample", variation.resample, settings.years)
+        named = {name: "changes" for change in future.changes for name in change.series or ()}
+        for name, key in (named | {name: f"series.{name}" for name in future.series}).items():
             if name not in settings.series_files:
-                problem = f"there is no such fleet or survey. {choices(name, settings.series_files)}"
-                raise SettingError(f"future.series.{name}", problem)
-            for key in sorted(monitoring.model_fields_set & {"every", "missed", "creep", "hyperstability", "running"}):
-                if name in settings.fleets:
-                    raise SettingError(f"future.series.{name}.{key}", "this applies to surveys alone. Remove it.")
+                problem = f"there is no such fleet or survey as '{name}'. {choices(name, settings.series_files)}"
+                raise SettingError(f"future.{key}", problem)
+        for name in future.series.keys() & settings.fleets.keys():
+            for key in sorted(future.series[name].model_fields_set & _SURVEY_KEYS):
+                raise SettingError(f"future.series.{name}.{key}", "this applies to surveys alone. Remove it.")
 
     @property
     def first_year(self) -> int:
@@ -52,28 +82,87 @@ class OperatingModel:
 
         return [name for name in self.fit.data.indices if runs(name)]
 
-    def real_data(self, years: Integers) -> tuple[dict[str, Vector], dict[str, Matrix]]:
-        """The totals and the numbers at age that were really observed in some years after the fit's."""
-        span = int(years[0]), int(years[-1])
-        if span not in self._real_data:
-            weights = {name: gear.weights for name, gear in self.fit.best.surveys.items()}
-            self._real_data[span] = self.fit.settings.read_later(years, weights)
-        return self._real_data[span]
+    @cached_property
+    def weighed_series(self) -> list[str]:
+        """The series whose totals are weights, and so change as the fish's weights do."""
+        surveys = self.fit.settings.surveys
+        return [name for name in self.fit.data.totals if name not in surveys or surveys[name].measures == "biomass"]
 
-    def draw(self, streams: RandomStreams) -> tuple[Reconstruction, Integers]:
-        """Draw each replicate's history. Also return how many of its draws were rejected as ruled out by the data."""
-        redraws = np.zeros(len(streams.replicates), dtype=np.int64)
-        if self.uncertainty is None:
-            return self.fit.reconstruct(np.tile(self.fit.point, (len(redraws), 1))), redraws
-        points, pending = np.empty((len(redraws), len(self.fit.point))), np.arange(len(redraws))
-        for attempt in range(_MOST_DRAWS):
-            own_streams = RandomStreams(streams.seed, streams.replicates[pending])
-            normals = own_streams.normal("parameters", attempt, self.uncertainty.dimension)
-            points[pending], valid = self.uncertainty.draw(normals)
-            redraws[pending], pending = attempt, pending[~valid]
-            if not pending.size:
-                return self.fit.reconstruct(points), redraws
+    def cadence(self, name: str, *, of_ages: bool = False) -> Cadence:
+        """By default, a series that had a gap before each of its last three values keeps such gaps."""
+        data, monitoring = self.fit.data, self.future.monitoring_of(name)
+        seen = data.years[(data.at_age[name][0] > 0).any(axis=1) if of_ages else data.totals[name][0] >= 0]
+        gaps = np.diff(seen[-4:])
+        usual = int(np.median(gaps)) if len(gaps) > 1 and gaps.min() > 1 else 1
+        chosen = monitoring.age_every if of_ages else monitoring.every
+        return Cadence(chosen or usual, int(seen[-1] if seen.size else data.years[-1]))
+
+    @property
+    def survey_gaps(self) -> dict[str, int]:
+        """The years from one survey to the next, for those that do not come every year."""
+        return {name: every for name in self.running_surveys if (every := self.cadence(name).every) > 1}
+
+    def real_totals(self, years: Integers) -> dict[str, Vector]:
+        """The catches and the indices that were really observed in some years after the fit's."""
+        span = int(years[0]), int(years[-1])
+        if span not in self._real_totals:
+            self._real_totals[span] = self.real_data(years)[0]
+        return self._real_totals[span]
+
+    def real_data(self, years: Integers) -> tuple[dict[str, Vector], dict[str, Matrix]]:
+        """The same totals, and the numbers at age."""
+        return self.fit.settings.read_later(years, {name: gear.weights for name, gear in self.fit.best.surveys.items()})
+
+    @cached_property
+    def variability(self) -> PastVariability:
+        """How much the past varied, from draws of it, since a best fit shrinks every deviation towards zero."""
+        settings, drawn = self.future.recruitment, self._drawn_histories()
+        sigma, rho = RecruitmentVariability.of(FutureCurve(settings, self.fit.best, drawn))
+        gears = {**drawn.fleets, **drawn.surveys}
+        processes = {f"selectivity {name}": gear.variation for name, gear in gears.items()}
+        processes["mortality"] = drawn.mortality_variation
+        return PastVariability(
+            RecruitmentVariability(
+                sigma if settings.sigma is None else settings.sigma,
+                rho if settings.autocorrelation is None else settings.autocorrelation,
+            ),
+            {source: float(np.median(each.sigma)) for source, each in processes.items() if each},
+        )
+
+    @property
+    def rescales_residuals(self) -> bool:
+        """Whether resampled residuals are stretched to a σ: one that was given, or one that undoes their shrinkage."""
+        return self.future.recruitment.sigma is not None or self.uncertainty is None
+
+    def draw(self, streams: RandomStreams, first_attempts: Integers | None = None) -> StartingPoints:
+        """Each replicate's first draw that the data do not rule out, from its first attempt on."""
+        count = len(streams.replicates)
+        attempts = np.zeros(count, dtype=np.int64) if first_attempts is None else first_attempts.copy()
+        points, pending = np.tile(self.fit.point, (count, 1)), np.full(count, self.uncertainty is not None)
+        for _ in range(_MOST_DRAWS):
+            for attempt in np.unique(attempts[pending]).tolist():
+                assert self.uncertainty is not None
+                chosen = np.flatnonzero(pending & (attempts == attempt))
+                own_streams = RandomStreams(streams.seed, streams.replicates[chosen])
+                normals = own_streams.normal("parameters", attempt, self.uncertainty.dimension)
+                points[chosen], valid = self.uncertainty.draw(normals)
+                pending[chosen] = ~valid
+            if not pending.any():
+                return StartingPoints(points, attempts)
+            attempts += pending
         raise InputError(
             f"Model '{self.name}': nearly every draw of its parameters fails, or is ruled out by the data. "
             'Mend the model, or set future.parameters = "best-fit".'
         )
+
+    def _drawn_histories(self) -> Reconstruction:
+        """The same draws for every run. The best fit serves if nothing varies, or if it cannot be drawn from."""
+        uncertainty = self.uncertainty
+        if uncertainty is None and (self.future.deviations or self.future.recruitment.sigma != 0):
+            with suppress(SettingError):
+                uncertainty = self.fit.uncertainty()
+        if uncertainty is None:
+            return self.fit.best
+        streams = RandomStreams(0, np.arange(_DRAWS_FOR_VARIABILITY))
+        points, valid = uncertainty.draw(streams.normal("variability", 0, uncertainty.dimension))
+        return self.fit.reconstruct(points[valid]) if valid.any() else self.fit.best

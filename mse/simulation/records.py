@@ -23,11 +23,10 @@ class DataOnFile:
         self._released = dict.fromkeys(self.totals, 0)
         self._monitoring = {name: model.future.monitoring_of(name) for name in self.totals}
         growth = np.array([model.future.multiplier("weight", year) for year in future_years.tolist()])[:, None]
-        in_numbers = [name for name, survey in model.fit.settings.surveys.items() if survey.measures == "numbers"]
         gears = {**best.fleets, **best.surveys, **best.discards}
         self._weights = {
             name: np.vstack(
-                [real.weights[name], gear.weights * (np.ones_like(growth) if name in in_numbers else growth)]
+                [real.weights[name], gear.weights * (growth if name in model.weighed_series else np.ones_like(growth))]
             )
             for name, gear in gears.items()
         }
@@ -36,6 +35,10 @@ class DataOnFile:
         self._maturity = np.vstack([real.maturity, np.tile(best.maturity, (self._added, 1))])
         self._cv = {name: self._extended_by_recent_mean(values) for name, values in real.cv.items()}
         self.sample_size = {name: self._extended_by_recent_mean(values) for name, values in real.sample_size.items()}
+        for name, sizes in self.sample_size.items() if model.future.changes else ():
+            sizes[-self._added :] *= [
+                model.future.multiplier("sample_size", year, name) for year in future_years.tolist()
+            ]
 
     def lengthen(self, real: Array, order: Literal["C", "F"] = "C") -> Array:
         """Real observations for every replicate, followed by empty future years."""

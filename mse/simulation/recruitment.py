@@ -1,101 +1,130 @@
-"""Future recruitment: lognormal and autocorrelated about a curve or a mean, or drawn from the past."""
+"""How future recruitment varies about its curve. In every case the multipliers on the curve have a mean of 1."""
 
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from mse.arrays import Integers, Matrix, Vector
-from mse.assessment.reconstruction import Reconstruction
-from mse.errors import SettingError
-from mse.settings import resolve, rows, within
-from mse.simulation.future import FutureRecruitment
+from mse.arrays import Integers, Matrix, Vector, ratio
+from mse.simulation.future_curve import FutureCurve
 from mse.streams import RandomStreams
+
+_MOST_CORRELATION = 0.95
 
 
 class RecruitmentDraw(NamedTuple):
-    """A year's multipliers on the curve, or its recruits themselves where there is no curve."""
+    """A year's multipliers on the curve."""
 
     poor: Vector
-    """The values for replicates whose SSB is below `ssb_threshold`."""
+    """For replicates whose SSB is below the threshold of a two-stage distribution."""
     usual: Vector
 
 
-def recruitment_variability(settings: FutureRecruitment, best: Reconstruction) -> tuple[float, float]:
-    """σ and the autocorrelation of the log multipliers: as set, or else those of the best fit's residuals.
+class RecruitmentVariability(NamedTuple):
+    """The standard deviation of the log multipliers, and their correlation from one year to the next."""
 
-    Residuals are shrunk by their penalty, so σ is never taken to be less than the fit assumed.
-    """
-    logs = np.log(_multipliers(settings, best)[0, rows(settings.years, best.years)])
-    logs = logs[logs != 0]
-    centred = logs - logs.mean() if len(logs) > 2 else np.zeros(3)
-    variance = float(centred @ centred)
-    sigma = max(math.sqrt(variance / (len(centred) - 1)), best.recruitment_sigma)
-    rho = float(centred[1:] @ centred[:-1]) / variance if variance else 0.0
-    return (
-        sigma if settings.sigma is None else settings.sigma,
-        rho if settings.autocorrelation is None else settings.autocorrelation,
-    )
+    sigma: float
+    autocorrelation: float
+
+    @classmethod
+    def of(cls, drawn: FutureCurve) -> "RecruitmentVariability":
+        """The medians over some draws of the history. The best fit's own residuals are shrunk by their penalty."""
+        logs = np.log(drawn.multipliers.compress(drawn.years, axis=1))
+        if logs.shape[1] < 3 or not _has_residuals(drawn):
+            return cls(drawn.best.recruitment_sigma, 0.0)
+        centred = logs - logs.mean(axis=1, keepdims=True)
+        squares = (centred**2).sum(axis=1)
+        rho = np.median(ratio((centred[:, 1:] * centred[:, :-1]).sum(axis=1), squares, 0.0))
+        sigma = math.sqrt(np.median(squares) / (logs.shape[1] - 1))
+        return cls(sigma, float(np.clip(rho, -_MOST_CORRELATION, _MOST_CORRELATION)))
 
 
-def recruitments(
-    settings: FutureRecruitment, best: Reconstruction, history: Reconstruction, streams: RandomStreams, years: Integers
+def recruitment_draws(
+    curve: FutureCurve,
+    variability: RecruitmentVariability,
+    streams: RandomStreams,
+    years: Integers,
+    *,
+    rescale: bool,
+    afresh: bool = False,
 ) -> Iterator[RecruitmentDraw]:
+    """Each year's multipliers. With `rescale`, resampled residuals are stretched to the σ of `variability`.
+
+    They carry on from the last year's residual, unless they start `afresh`.
+    """
+    settings, (sigma, rho) = curve.settings, variability
     if settings.source == "empirical":
-        stages = [np.sort(history.recruits.take(chosen, axis=1), axis=1) for chosen in _stages(settings, best)]
+        stages = [np.sort(curve.multipliers.take(rows, axis=1), axis=1) for rows in curve.stages]
         for year in years.tolist():
             chance = streams.uniform("recruitment", year)[:, 0]
-            yield RecruitmentDraw(*(_quantile(stage, chance) for stage in stages))
+            yield RecruitmentDraw(*(_quantile(each, chance, interpolate=not settings.match_past) for each in stages))
         return
-    sigma, rho = recruitment_variability(settings, best)
-    last = _multipliers(settings, history)[:, -1]
-    # The multiplier is exp(ζ - σ²/2), so that it averages 1. ζ carries on from its last fitted value.
-    deviation: Vector = np.zeros(len(last))
-    if sigma:
-        deviation = np.where(last == 1, 0.0, np.log(last) + 0.5 * _fitted_sigma(settings, best) ** 2)
-    level = _mean(settings, history) if settings.source == "mean" else 1.0
+    resampled = settings.residuals == "resampled" and sigma > 0 and _has_residuals(curve)
+    pool = _pool(curve, sigma if rescale else None) if resampled else None
+    deviation, limit = _last_deviation(curve, sigma, resampled), settings.truncate_at or math.inf
+    deviation = streams.normal("first recruitment", 0)[:, 0] if afresh else deviation
     for year in years.tolist():
-        deviation = rho * deviation + sigma * math.sqrt(1.0 - rho**2) * streams.normal("recruitment", year)[:, 0]
-        multiplier = level * np.exp(deviation - 0.5 * sigma**2)
+        fresh = streams.normal("recruitment", year)[:, 0]
+        deviation = rho * deviation + math.sqrt(1.0 - rho**2) * fresh
+        if pool is None:
+            multiplier = np.exp(sigma * deviation.clip(-limit, limit)) / _lognormal_mean(sigma, limit)
+        else:
+            multiplier = _quantile(pool, ndtr(deviation), interpolate=False)
+        if year == curve.history.years[-1] + 1 and (known := curve.history.stock.numbers[:, 0]).any():
+            parents = curve.history.ssb[:, [-max(int(curve.history.ages[0]), 1)]]
+            multiplier = np.where(known > 0, ratio(known, curve.recruits_at(parents)[:, 0], 1.0), multiplier)
+            deviation = np.where(known > 0, _standardised(curve, multiplier, sigma, resampled), deviation)
         yield RecruitmentDraw(multiplier, multiplier)
 
 
-def _fitted_sigma(settings: FutureRecruitment, best: Reconstruction) -> float:
-    if settings.source == "curve" and best.bias_corrected:
-        return best.recruitment_sigma
-    return recruitment_variability(settings.model_copy(update={"sigma": None}), best)[0]
+def _has_residuals(curve: FutureCurve) -> bool:
+    """False for a model whose past recruits were made to lie on its curve, so that only its stated σ is known."""
+    estimated = curve.best.recruitment_multipliers[0, curve.years]
+    return bool(estimated.size > 1 and np.ptp(estimated) > 1e-9)
 
 
-def _mean(settings: FutureRecruitment, history: Reconstruction) -> Vector:
-    mean: Vector = history.recruits[:, rows(settings.years, history.years)].mean(axis=1)
-    return mean
+def _pool(curve: FutureCurve, sigma: float | None) -> Matrix:
+    """Each replicate's own past multipliers, in order of size and with a mean of 1."""
+    logs = np.sort(np.log(curve.multipliers.compress(curve.years, axis=1)), axis=1)
+    logs -= logs.mean(axis=1, keepdims=True)
+    spread = logs.std(axis=1, ddof=1, keepdims=True)
+    if (limit := curve.settings.truncate_at) is not None:
+        logs = logs.clip(-limit * spread, limit * spread)
+    pool = np.exp(logs if sigma is None else logs * ratio(sigma, spread, 0.0))
+    return np.asarray(pool / pool.mean(axis=1, keepdims=True))
 
 
-def _multipliers(settings: FutureRecruitment, history: Reconstruction) -> Matrix:
-    if settings.source == "curve":
-        return history.recruitment_multipliers
-    return history.recruits / _mean(settings, history)[:, None]
+def _last_deviation(curve: FutureCurve, sigma: float, resampled: bool) -> Vector:
+    """The last year's residual as a standard normal number, from which the future carries on."""
+    if curve.best.recruitment_multipliers[0, -1] == 1:
+        return np.zeros(len(curve.multipliers))
+    return _standardised(curve, curve.multipliers[:, -1], sigma, resampled)
 
 
-def _stages(settings: FutureRecruitment, best: Reconstruction) -> tuple[Integers, Integers]:
-    """The past years to resample at low SSB and at other SSB, split by the best fit's SSB that spawned them."""
-    chosen = np.flatnonzero(within(best.years, resolve(settings.years, best.years)))
-    if settings.ssb_threshold is None:
-        return chosen, chosen
-    chosen = chosen[chosen >= best.ages[0]]
-    poor = best.ssb[0, chosen - best.ages[0]] < settings.ssb_threshold
-    if poor.all() or not poor.any():
-        seen = f"{best.ssb.min():,.0f} and {best.ssb.max():,.0f}"
-        problem = f"all past years are on one side of this threshold. SSB has been between {seen}."
-        raise SettingError("future.recruitment.ssb_threshold", problem)
-    return chosen[poor], chosen[~poor]
+def _standardised(curve: FutureCurve, multiplier: Vector, sigma: float, resampled: bool) -> Vector:
+    past = curve.multipliers.compress(curve.years, axis=1)
+    if not (sigma and past.size):
+        return np.zeros(len(multiplier))
+    if resampled:
+        rank = (past < multiplier[:, None]).sum(axis=1) + 0.5
+        return np.asarray(ndtri(np.minimum(rank, past.shape[1] - 0.5) / past.shape[1]))
+    return np.asarray((np.log(multiplier) - np.log(past).mean(axis=1)) / sigma)
 
 
-def _quantile(ordered: Matrix, chance: Vector) -> Vector:
-    """A quantile of each sorted row, interpolated linearly between its values."""
-    position = chance * (ordered.shape[1] - 1)
-    below, each = position.astype(np.int64), np.arange(len(ordered))
-    lower, upper = ordered[each, below], ordered[each, np.minimum(below + 1, ordered.shape[1] - 1)]
-    values: Vector = lower + (position - below) * (upper - lower)
+def _lognormal_mean(sigma: float, limit: float) -> float:
+    """The mean of exp(σ z), for a standard normal z that is held within ± limit."""
+    inside = math.exp(0.5 * sigma**2) * (ndtr(limit - sigma) - ndtr(-limit - sigma))
+    return float(inside + (2.0 * math.cosh(sigma * limit) * ndtr(-limit) if limit < math.inf else 0.0))
+
+
+def _quantile(ordered: Matrix, chance: Vector, *, interpolate: bool) -> Vector:
+    """One of each row's values, or a point on the straight lines between them, as in NOAA's AGEPRO."""
+    each, last = np.arange(len(ordered)), ordered.shape[1] - 1
+    position = chance * (last if interpolate else last + 1)
+    below = np.minimum(position.astype(np.int64), last)
+    values: Vector = ordered[each, below]
+    if interpolate:
+        values = values + (position - below) * (ordered[each, np.minimum(below + 1, last)] - values)
     return values

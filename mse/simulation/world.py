@@ -4,20 +4,21 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import repeat
 
 import numpy as np
 
-from mse.arrays import Integers, Matrix, Vector
-from mse.assessment.reconstruction import DeviationProcess
+from mse.arrays import Flags, Integers, Matrix, Vector
 from mse.population.equilibrium import equilibrium
 from mse.population.projection import ProjectedYear, project_year
-from mse.population.recruitment import MEAN
-from mse.population.reference import ReferencePoints
-from mse.population.stock import StockBiology, StockState
-from mse.simulation.operating_model import OperatingModel
-from mse.simulation.recruitment import RecruitmentDraw, recruitments
+from mse.population.stock import StockBiology, StockState, reported_f
+from mse.settings import rows
+from mse.simulation.future_curve import FutureCurve
+from mse.simulation.operating_model import OperatingModel, StartingPoints
+from mse.simulation.recruitment import RecruitmentDraw, recruitment_draws
+from mse.simulation.variation import SPAWNERS, STOCK, YearlyValues
 from mse.streams import RandomStreams
+
+_MOST_REDRAWS_FOR_CATCHES = 20
 
 
 @dataclass(frozen=True)
@@ -29,26 +30,73 @@ class YearConditions:
     stock: StockState
     recruits: RecruitmentDraw
     selectivity: Mapping[str, Matrix]
-    """The selectivity of each fleet and survey, by (replicate, age)."""
+    """Each fleet's and survey's, by (replicate, age)."""
     growth: float
-    """The multiplier on every weight."""
+    """The multiplier on every weight, which is already in `biology`."""
+    weight_ratios: Mapping[str, Matrix]
+    """Further multipliers by (replicate, age), for the stock and each series. It is empty if weights do not vary."""
+    maturity: Matrix | None
+    survival: Matrix | None
+    """Process error: factors on the numbers that the year leaves."""
 
 
 class SimulatedWorld:
-    """A block of replicates of an operating model. Every procedure is tested on the same random futures."""
+    """Every procedure that is tested in a world meets the same futures."""
 
-    def __init__(self, model: OperatingModel, seed: int, replicates: Integers, last_year: int) -> None:
-        self.model, self.streams = model, RandomStreams(seed, replicates)
+    def __init__(
+        self,
+        model: OperatingModel,
+        seed: int,
+        replicates: Integers,
+        last_year: int,
+        starts: StartingPoints | None = None,
+    ) -> None:
+        self.model, self.streams, self.size = model, RandomStreams(seed, replicates), len(replicates)
         self.years = np.arange(model.first_year, last_year + 1, dtype=np.int64)
-        history, self.redraws = model.draw(self.streams)
-        self.history = replace(history, stock=history.stock.in_columns())
-        self.size = len(replicates)
-        self.real_totals, self.real_ages = model.real_data(self.years)
+        self.starts = starts or model.draw(self.streams)
+        self.redraws_for_catches = np.zeros(self.size, dtype=np.int64)
+        self.history = model.fit.reconstruct(self.starts.points)
         self.biology = self.history.biology
         if (max_f := model.future.max_f) is not None:
             self.biology = self.biology._replace(most_fishing=max_f if self.biology.baranov else -math.expm1(-max_f))
-        self.points = ReferencePoints(self.biology, self.history.stock, self.history.mean_recruits)
+        self.curve = FutureCurve(model.future.recruitment, model.fit.best, self.history, self.streams)
+        self._values = YearlyValues(model, replace(self.history, stock=self.curve.stock), self.streams, self.years)
+        self.points = self.curve.reference_points(*self._values.usual_biology(self.biology))
+        fitted = model.future.deviations and any(gear.variation for gear in self.history.fleets.values())
+        self.selectivity_varies = fitted or model.future.selectivity.varies
         self._normals: dict[tuple[str, int], Vector] = {}
+        self._conditions: list[YearConditions] = []
+        self._later_conditions = self._yearly_conditions()
+
+    @classmethod
+    def yielding(
+        cls, catches: Mapping[int, float], model: OperatingModel, seed: int, replicates: Integers, last_year: int
+    ) -> "SimulatedWorld":
+        """Worlds whose stocks can yield the catches of the first years. A history that cannot is drawn again.
+
+        A replicate in which no draw can yield them keeps its first, and its shortfall is counted by the run.
+        """
+        world = cls(model, seed, replicates, last_year)
+        pending = np.flatnonzero(world._falls_short_of(catches)) if catches and model.uncertainty else np.arange(0)
+        points, attempts, redraws = world.starts.points.copy(), world.starts.attempts.copy(), world.redraws_for_catches
+        tried = attempts[pending]
+        for count in range(1, _MOST_REDRAWS_FOR_CATCHES + 1):
+            if not pending.size:
+                break
+            starts = model.draw(RandomStreams(seed, replicates[pending]), tried + 1)
+            short = cls(model, seed, replicates[pending], last_year, starts)._falls_short_of(catches)
+            found = pending[~short]
+            points[found], attempts[found], redraws[found] = starts.points[~short], starts.attempts[~short], count
+            pending, tried = pending[short], starts.attempts[short]
+        if redraws.any():
+            world = cls(model, seed, replicates, last_year, StartingPoints(points, attempts))
+            world.redraws_for_catches = redraws
+        return world
+
+    @property
+    def redraws(self) -> Integers:
+        """How many of each replicate's draws were passed over because the model's data ruled them out."""
+        return self.starts.attempts - self.redraws_for_catches
 
     def normal(self, source: str, year: int) -> Vector:
         """One standard normal number for each replicate, kept for the next procedure."""
@@ -56,103 +104,169 @@ class SimulatedWorld:
             self._normals[source, year] = self.streams.normal(source, year)[:, 0]
         return self._normals[source, year]
 
+    def conditions(self, step: int) -> YearConditions:
+        """Those of the year that is so many after the first future one."""
+        while step >= len(self._conditions):
+            self._conditions.append(next(self._later_conditions))
+        return self._conditions[step]
+
+    def spr_and_f(self, year: ProjectedYear, f: Vector) -> tuple[Vector, Vector]:
+        """The SPR of a year's fishing, and the F that has that SPR at the reference points' selectivity.
+
+        `f` is the year's F as it is reported. The two are the same while the selectivity is.
+        """
+        spr = self.points.spr(year.fishing)
+        if self.selectivity_varies or self.biology.f_by_numbers:
+            return spr, self.points.f_of_spr(spr, year.level)
+        if year.within_cap is None:
+            return spr, f
+        return spr, np.where(year.level > self.biology.most_fishing, self.points.f_of_spr(spr, year.level), f)
+
+    def reported_f(self, year: ProjectedYear) -> Vector:
+        if self.biology.f_weights.any():
+            return reported_f(self.biology, year.fishing, year.numbers)
+        return reported_f(self.biology, np.minimum(year.level, self.biology.most_fishing)[:, None])
+
     @cached_property
-    def conditions(self) -> list[YearConditions]:
-        history, future, gears = self.history, self.model.future, {**self.history.fleets, **self.history.surveys}
-        biology, stock = self.biology, history.stock
-        if future.recruitment.source != "curve":
-            biology, stock = biology._replace(curve=MEAN), stock._replace(r0=np.ones(self.size))
-        recruits = recruitments(future.recruitment, self.model.fit.best, history, self.streams, self.years)
-        owners = {name: gear.linked_fleet or name for name, gear in gears.items()}
-        curves = {
-            name: self._varying(gear.selectivity, f"selectivity {owners[name]}", gears[owners[name]].variation)
-            for name, gear in gears.items()
-        }
-        mortalities, found = self._varying(stock.mortality, "mortality", history.mortality_variation), []
-        for year, neighbours in zip(self.years.tolist(), history.neighbours_in(self.years), strict=True):
-            selectivity = {name: next(each) for name, each in curves.items()}
-            fleets = [selectivity[name] for name in history.fleets]
-            rates = stock._replace(
-                selectivity=np.asfortranarray(np.stack(fleets, axis=1)) if len(fleets) > 1 else fleets[0][:, None],
-                immigration=self._immigration(year),
-            )
-            mortality, change = next(mortalities), future.multiplier("natural_mortality", year)
-            if mortality is not stock.mortality or change != 1:
-                rates = rates.with_mortality(mortality * change, biology)
-            growth, boost = future.multiplier("weight", year), future.multiplier("recruitment", year)
-            grown = biology._replace(
-                neighbours=neighbours,
-                **{key: growth * getattr(biology, key) for key in ("stock_weights", "fecundity", "landed")},
-            )
-            poor, usual = next(recruits)
-            boosted = RecruitmentDraw(boost * poor, boost * usual)
-            found.append(YearConditions(year, grown, rates, boosted, selectivity, growth))
-        return found
+    def past_spr_and_f(self) -> tuple[Matrix, Matrix]:
+        """The SPR and the F of equal SPR, by (replicate, past year)."""
+        by_year = np.ascontiguousarray(self.history.fishing.transpose(1, 2, 0))
+        spr = [self.points.spr(fishing.T) for fishing in by_year]
+        f = [self.points.f_of_spr(each, fishing.max(axis=0)) for each, fishing in zip(spr, by_year, strict=True)]
+        return np.column_stack(spr), np.column_stack(f)
 
     @cached_property
     def unfished_ssb(self) -> Matrix:
-        """Dynamic SSB0 by (replicate, year), past and future: SSB with no fishing but the same random deviations."""
+        """Dynamic SSB0 by (replicate, year), past and future: a stock never fished, with the same luck."""
         history, nothing, ssb = self.history, np.zeros(self.size), []
         stock = self._unfished_stock()
         varying = history.mortality_variation is not None or bool(np.ptp(history.mortality[0], axis=0).any())
+        process_errors = None if history.survival_sigma is None else np.nan_to_num(history.cohort_ratios(), nan=1.0)
+        # Without a residual, the first year's recruits only reflect how depleted the stock then was.
+        multipliers = self.curve.multipliers.copy()
+        multipliers[history.recruitment_multipliers[:, 0] == 1, 0] = 1.0
         for row, neighbours in enumerate(history.neighbours_in(history.years)):
             biology = self.biology._replace(fecundity=history.fecundity[row], neighbours=neighbours)
             stock = stock._replace(immigration=history.immigration[:, row].copy())
             stock = stock.with_mortality(history.mortality[:, row].copy(), biology) if varying else stock
-            year, stock = project_year(biology, stock, history.recruitment_multipliers[:, row], level=nothing)
+            year, stock = project_year(biology, stock, multipliers[:, row], level=nothing)
+            if process_errors is not None and row < process_errors.shape[1]:
+                stock.numbers[:, 1:] *= process_errors[:, row]
             ssb.append(year.ssb)
         population = TruePopulation(self, stock)
         return np.column_stack([*ssb, *(population.run_year(level=nothing).ssb for _ in self.years)])
 
+    @cached_property
+    def usual_biomass(self) -> Vector:
+        """The biomass, without recruits, at which density dependence leaves weights as in the reference years."""
+        chosen = rows(self.model.fit.settings.reference.weight_years, self.history.years)
+        return _older_biomass(self.history.numbers[:, chosen].mean(axis=1), self.biology)
+
+    def _falls_short_of(self, catches: Mapping[int, float]) -> Flags:
+        population, short = TruePopulation(self), np.full(self.size, False)
+        for catch in (catches[year] for year in sorted(catches)):
+            short |= population.run_year(catch=np.full(self.size, catch)).level >= self.biology.highest_level
+        return short
+
     def _unfished_stock(self) -> StockState:
         """The equilibrium with no fishing, at the first year's biology."""
         biology = self.biology._replace(fecundity=self.history.fecundity[0])
-        stock = self.history.stock.with_mortality(self.history.mortality[:, 0].copy(), biology)
+        stock = self.curve.stock.with_mortality(self.history.mortality[:, 0].copy(), biology)
         settled = equilibrium(biology, stock, 0.0)
         numbers = settled.numbers_per_recruit * settled.recruits[:, None]
-        spawners = np.repeat(settled.ssb[:, None], stock.spawners.shape[1], axis=1)
-        return stock._replace(numbers=numbers, spawners=spawners)
+        numbers[:, 0] = 0.0
+        return stock._replace(
+            numbers=numbers, spawners=np.repeat(settled.ssb[:, None], stock.spawners.shape[1], axis=1)
+        )
 
-    def _varying(self, values: Matrix, source: str, variation: DeviationProcess | None) -> Iterator[Matrix]:
-        """Values by (replicate, age) with each year's deviations. A period that began in the fit keeps its own."""
-        values = np.asfortranarray(values)
-        if variation is None or not self.model.future.deviations:
-            yield from repeat(values)
-            return
-        varied, ages = values * np.exp(np.asfortranarray(variation.current)), np.flatnonzero(variation.ages)
-        for year in self.years.tolist():
-            if (year - variation.first_year) % variation.every == 0:
-                varied = values.copy(order="F")
-                deviations = variation.sigma * self.streams.normal(source, year, len(ages))
-                varied[:, ages[0] : ages[-1] + 1] *= np.exp(deviations)
-            yield varied
-
-    def _immigration(self, year: int) -> Vector:
-        sigma, rate = self.history.movement_sigma * self.model.future.deviations, self.history.stock.immigration
-        return rate * np.exp(sigma * self.normal("movement", year) - 0.5 * sigma**2) if sigma else rate
+    def _yearly_conditions(self) -> Iterator[YearConditions]:
+        model, history, stock, future = self.model, self.history, self.curve.stock, self.model.future
+        variability, rescale = model.variability.recruitment, model.rescales_residuals
+        recruits = recruitment_draws(self.curve, variability, self.streams, self.years, rescale=rescale)
+        values = self._values
+        selectivities, mortalities, immigration = values.selectivity(), values.mortality(), values.immigration()
+        weights, maturities, survivals = values.weight_ratios(), values.maturity(), values.survival()
+        for year, neighbours in zip(self.years.tolist(), history.neighbours_in(self.years), strict=True):
+            selectivity = next(selectivities)
+            fleets = [selectivity[name] for name in history.fleets]
+            rates = stock._replace(
+                selectivity=np.asfortranarray(np.stack(fleets, axis=1)) if len(fleets) > 1 else fleets[0][:, None],
+                immigration=next(immigration),
+            )
+            mortality, change = next(mortalities), future.multiplier("natural_mortality", year)
+            if mortality is not stock.mortality or change != 1:
+                rates = rates.with_mortality(mortality * change, self.biology)
+            growth, boost = future.multiplier("weight", year), future.multiplier("recruitment", year)
+            grown = {key: growth * getattr(self.biology, key) for key in ("stock_weights", "fecundity", "landed")}
+            biology = self.biology._replace(neighbours=neighbours, **grown)
+            draw = RecruitmentDraw(*(boost * each for each in next(recruits)))
+            yield YearConditions(
+                year, biology, rates, draw, selectivity, growth, next(weights), next(maturities), next(survivals)
+            )
 
 
 class TruePopulation:
     """The true stocks of a world, stepping through its future years."""
 
     def __init__(self, world: SimulatedWorld, stock: StockState | None = None) -> None:
-        self._world, self._stock, self.years_run = world, stock or world.history.stock, 0
+        self._world, self._stock, self.years_run = world, stock or world.curve.stock, 0
         self._last_ssb = world.history.ssb[:, -1]
+        self._coming: YearConditions | None = None
+
+    @property
+    def conditions(self) -> YearConditions:
+        """Those of the coming year, with this stock's own numbers and the weights that its density gives."""
+        if self._coming is None:
+            conditions = self._with_density_dependence(self._world.conditions(self.years_run))
+            stock = conditions.stock._replace(numbers=self._stock.numbers, spawners=self._stock.spawners)
+            if conditions.weight_ratios or conditions.maturity is not None:
+                stock = self._with_own_biology(stock, conditions)
+            self._coming = replace(conditions, stock=stock)
+        return self._coming
 
     def coming_year(self) -> tuple[StockBiology, StockState, Vector]:
-        """The biology, stock and recruitment multipliers that `project_year` needs for the next year."""
-        conditions = self._world.conditions[self.years_run]
-        threshold = self._world.model.future.recruitment.ssb_threshold
-        stock = conditions.stock._replace(numbers=self._stock.numbers, spawners=self._stock.spawners)
+        """The arguments with which the next year will be run."""
+        conditions, threshold = self.conditions, self._world.model.future.recruitment.ssb_threshold
         if threshold is None:
-            return conditions.biology, stock, conditions.recruits.usual
+            return conditions.biology, conditions.stock, conditions.recruits.usual
         # This year's SSB is not yet known when the stage for fish of age 0 is chosen, so last year's serves.
-        parents = stock.spawners[:, 0] if stock.spawners.size else self._last_ssb
-        return conditions.biology, stock, np.where(parents < threshold, *conditions.recruits)
+        parents = conditions.stock.spawners[:, 0] if conditions.stock.spawners.size else self._last_ssb
+        return conditions.biology, conditions.stock, np.where(parents < threshold, *conditions.recruits)
 
     def run_year(
         self, *, catch: Vector | None = None, level: Vector | None = None, reuse: ProjectedYear | None = None
     ) -> ProjectedYear:
         year, self._stock = project_year(*self.coming_year(), catch=catch, level=level, reuse=reuse)
-        self.years_run, self._last_ssb = self.years_run + 1, year.ssb
+        if (survival := self.conditions.survival) is not None:
+            self._stock.numbers[:] *= survival
+        self.years_run, self._last_ssb, self._coming = self.years_run + 1, year.ssb, None
         return year
+
+    def _with_density_dependence(self, conditions: YearConditions) -> YearConditions:
+        """Weights are multiplied by (1 + d) / (1 + d B / usual B), for the biomass B that survived last year."""
+        world = self._world
+        if not (strength := world.model.future.weights.density_dependence):
+            return conditions
+        density = _older_biomass(self._stock.numbers, world.biology) / world.usual_biomass
+        factor = np.broadcast_to(((1.0 + strength) / (1.0 + strength * density))[:, None], self._stock.numbers.shape)
+        names = (STOCK, SPAWNERS, *world.model.weighed_series)
+        return replace(
+            conditions, weight_ratios={name: conditions.weight_ratios.get(name, 1.0) * factor for name in names}
+        )
+
+    def _with_own_biology(self, stock: StockState, conditions: YearConditions) -> StockState:
+        history, biology, ratios = self._world.history, conditions.biology, conditions.weight_ratios
+        fecundity = biology.fecundity
+        if conditions.maturity is not None:
+            fecundity = history.weight_of_spawners * conditions.growth * conditions.maturity
+        if not ratios:
+            return stock._replace(fecundity=fecundity)
+        landed = np.stack(
+            [weights * ratios[name] for name, weights in zip(history.fleets, biology.landed, strict=True)], axis=1
+        )
+        return stock._replace(fecundity=fecundity * ratios[SPAWNERS], landed=landed)
+
+
+def _older_biomass(numbers: Matrix, biology: StockBiology) -> Vector:
+    biomass: Vector = (np.ascontiguousarray(numbers[:, 1:]) * biology.stock_weights[1:]).sum(axis=1)
+    return biomass

@@ -1,6 +1,6 @@
-"""Reading and testing a study's files, with no fitting and no simulation."""
+"""Reading and testing a study's files, and then checking each model's futures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, cast
 
 import numpy as np
@@ -10,6 +10,7 @@ from mse.arrays import Integers, Matrix, Vector
 from mse.assessment.interface import FittedModel
 from mse.data.labels import listing
 from mse.data.mistakes import products_over_catch
+from mse.simulation.future_checks import CheckResult, summarise_doubts
 from mse.simulation.operating_model import OperatingModel
 from mse.study.definitions.models import ModelDefinition
 from mse.study.runs.evaluation import RunPlan
@@ -25,16 +26,18 @@ class Checked:
     """A row for each fleet and survey of each model."""
     warnings: list[str]
     """Each warning about the data, given once, after the name of the first model to which it applies."""
+    futures: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """What each check on each model's futures found, and whether it was passed. The failures are also warnings."""
 
 
 def check_plan(plan: RunPlan) -> Checked:
     """Check a scenario's models, and that its years, statistics and procedures suit each of them."""
-    models = {name: _unfitted(model) for name, model in plan.models.items()}
+    models = {name: unfitted(model) for name, model in plan.models.items()}
     for model in models.values():
         plan.check_against(model)
         for candidate in plan.candidates.values():
             with candidate.document.naming_the_file():
-                procedure = candidate.procedure.prepare(lambda name: _unfitted(plan.assessed[name]).fit)
+                procedure = candidate.procedure.prepare(lambda name: unfitted(plan.assessed[name]).fit)
                 procedure.check(model.fit.data, model.running_surveys)
     return check_models(list(plan.models.values()), list(plan.candidates))
 
@@ -42,11 +45,19 @@ def check_plan(plan: RunPlan) -> Checked:
 def check_models(models: list[ModelDefinition], procedures: list[str]) -> Checked:
     warnings: dict[str, str] = {}
     for model in models:
-        _unfitted(model)
+        unfitted(model)
         for warning in model.data_warnings:
             warnings.setdefault(warning, f"{model.name}: {warning}")
+    found = {model.name: model.future_checks() for model in models}
+    for model in (model for model in models if not found[model.name]):
+        warnings[model.name] = f"{model.name}: {model.fit().warnings()[0]} So its futures could not be checked."
+    warnings |= {
+        each: each for each in summarise_doubts({name: each.doubts if each else {} for name, each in found.items()})
+    }
+    findings = [(name, *result) for name, each in found.items() if each for result in each.results]
+    futures = pd.DataFrame(findings, columns=["model", *CheckResult._fields])
     data = pd.DataFrame([_describe(model, name) for model in models for name in model.settings.series_files])
-    return Checked([model.name for model in models], procedures, data, list(warnings.values()))
+    return Checked([model.name for model in models], procedures, data, list(warnings.values()), futures)
 
 
 class _Unfitted(OperatingModel):
@@ -56,7 +67,7 @@ class _Unfitted(OperatingModel):
         return self.fit.settings.read_later_unfitted(years, self.fit.data)
 
 
-def _unfitted(model: ModelDefinition) -> OperatingModel:
+def unfitted(model: ModelDefinition) -> OperatingModel:
     with model.document.naming_the_file():
         return _Unfitted(model.name, cast(FittedModel, model.problem), model.future, None)
 

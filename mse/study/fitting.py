@@ -11,8 +11,11 @@ from threadpoolctl import threadpool_limits
 from mse.assessment.diagnostics.comparison import compare
 from mse.assessment.diagnostics.options import DiagnosticOptions, Findings, flag_of
 from mse.assessment.interface import FittedModel
+from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.summary import describe_fit
 from mse.errors import InputError, choices
+from mse.population.reference import ReferencePoints
+from mse.simulation.future_curve import FutureCurve
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
 from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
@@ -100,7 +103,17 @@ def _require_possible(models: list[ModelDefinition], checks: DiagnosticOptions) 
 
 
 def _first_findings(model: ModelDefinition, fit: FittedModel, checks: DiagnosticOptions) -> Findings:
-    findings = describe_fit(fit, checks.seed)
+    def future_points(history: Reconstruction) -> ReferencePoints:
+        curve = FutureCurve(model.future.recruitment, fit.best, history)
+        return curve.reference_points(history.biology, curve.stock)
+
+    futures = model.future_checks(fit)
+    findings = describe_fit(fit, checks.seed, future_points if futures else None)
+    if futures:
+        findings.warnings[:0] = futures.doubts.values()
+        findings.add_tables(future_checks=pd.DataFrame(futures.results), simulated=futures.simulated)
+        curve, own = FutureCurve(model.future.recruitment, fit.best, fit.best), findings.tables["recruitment_curve"][0]
+        own["future_recruits"] = curve.recruits_at(own.ssb.to_numpy()[None])[0]
     findings.warnings += model.data_warnings
     for name in checks.requested:
         if name not in model.kind.diagnostics:

@@ -93,6 +93,7 @@ class ExampleStock:
         per_recruit = equilibrium(biology, stock, 0.0)
         ssb0 = r0 * per_recruit.ssb_per_recruit
         numbers = self.depletion * self.r0 * per_recruit.numbers_per_recruit
+        numbers[:, 0] = 0.0
         return biology, stock._replace(numbers=numbers, spawners=spawners + self.depletion * ssb0, ssb0=ssb0)
 
 

@@ -107,7 +107,7 @@ def test_the_harvest_rate_is_that_of_the_reference_years():
         "multiplier": 0.5,
         "trigger": {"years": [2002, 2002], "times": 2},
     }
-    assert tac_from(now, rule) == pytest.approx(4 * 125 * 0.5 * 0.5)
+    assert tac_from(now, rule) == pytest.approx(4 * (100 + 300) / (1 + 2) * 0.5 * 0.5)
 
 
 def test_a_ceiling_holds_and_a_closed_fishery_can_reopen():

@@ -69,7 +69,9 @@ def test_a_closure_is_any_year_with_no_tac():
 
 @pytest.mark.parametrize(("base", "f_base"), [("ssb_msy", "f_msy"), ("ssb_f40", "f40")])
 def test_kobe_quadrants_share_out_the_years_and_the_target_itself_is_green(base, f_base):
-    run = block({base: 2, f_base: 0.2}, ssb=[0, 2, 3, 3, 3, 1, 1, 1, 3, 3, 1], f=[0, 0.2, *[0.1] * 6, 0.3, 0.3, 0.3])
+    run = block(
+        {base: 2, f_base: 0.2}, ssb=[0, 2, 3, 3, 3, 1, 1, 1, 3, 3, 1], f_equal_spr=[0, 0.2, *[0.1] * 6, 0.3, 0.3, 0.3]
+    )
     shares = {name: value(run, measure="kobe", quadrant=name, relative_to=base) for name in QUADRANTS}
     assert shares == pytest.approx({"green": 0.4, "yellow": 0.3, "orange": 0.2, "red": 0.1})
 
@@ -97,7 +99,9 @@ def test_time_to_rebuild_has_a_median_but_no_mean_if_some_never_rebuild():
 )
 def test_a_stock_at_zero_gives_a_number_or_is_marked_undefined(settings, expected):
     zeros, statistic = np.zeros((3, 4)), Statistic(**settings)
-    run = block({"ssb_msy": [1] * 3, "f_msy": [1] * 3}, ssb=zeros, f=zeros, catch=zeros, dynamic_ssb0=zeros)
+    run = block(
+        {"ssb_msy": [1] * 3, "f_msy": [1] * 3}, ssb=zeros, f=zeros, f_equal_spr=zeros, catch=zeros, dynamic_ssb0=zeros
+    )
     measured = pool(statistic.per_replicate(run)[None], np.ones(1), statistic.quantile)
     assert measured.value == pytest.approx(expected, nan_ok=True)
     assert measured.note.startswith("undefined") == np.isnan(expected)

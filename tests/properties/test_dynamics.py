@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from mse.population.mortality import CATCH, YEAR_END
 from mse.population.projection import project_year
+from mse.population.reference import ReferencePoints
+from mse.population.stock import EFFORT_PAST_CAP
 from mse.testing import stocks
 from tests.population import plain
 
@@ -103,3 +105,26 @@ def test_a_stock_at_zero_stays_at_zero(stock, catch):
     years = replace(stock, depletion=0.0).project(catch=[catch] * 5)
     assert (years[["ssb", "recruits", "catch"]] == 0).all(axis=None)
     assert np.isfinite(years.f).all()
+
+
+@given(stocks(), st.floats(1.01, EFFORT_PAST_CAP))
+def test_an_age_at_the_cap_passes_effort_to_the_others(stock, times):
+    assume(stock.first_age > 0)
+    cap = stock._arrays()[0].most_fishing
+    year, _ = one_year(stock, level=times * cap)
+    assert year.fishing[0] == pytest.approx(np.minimum(times * cap * np.array(stock.selectivity), cap))
+    by_catch, _ = one_year(stock, catch=year.catch[0] * (1 - 1e-9))
+    assert by_catch.catch[0] == pytest.approx(year.catch[0], rel=1e-7)
+    assert by_catch.fishing.max() <= cap * (1 + 1e-12)
+
+
+@given(stocks(), st.floats(0.01, 1), st.data())
+def test_fishing_of_equal_spr_leaves_the_same_ssb_per_recruit(stock, f, data):
+    noise = data.draw(st.lists(st.floats(0.7, 1.0), min_size=len(stock.weights), max_size=len(stock.weights)))
+    varied = np.array(stock.selectivity) * noise
+    other = replace(stock, selectivity=tuple(varied / varied.max()))
+    points = ReferencePoints(*stock._arrays())
+    level = points.level_of_equal_spr(f, other._arrays()[1])
+    spr, unfished = points.spr(level[:, None] * other.selectivity), plain.per_recruit(stock, 0)["ssb"]
+    assert spr[0] == pytest.approx(plain.per_recruit(stock, f)["ssb"] / unfished, rel=1e-7)
+    assert plain.per_recruit(stock, points.f_of_spr(spr, level)[0])["ssb"] / unfished == pytest.approx(spr[0], rel=1e-7)

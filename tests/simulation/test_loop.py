@@ -171,7 +171,7 @@ def test_creep_and_hyperstability_bend_the_index(halibut):
 def test_with_perfect_knowledge_the_stock_is_fished_at_exactly_f40(halibut):
     world = world_of(halibut)
     run = run_loop(world, F40, estimator={"kind": "perfect"})
-    assert run["f"] == pytest.approx(np.tile(world.points["f40"][:, None], 12), rel=1e-9)
+    assert run["f_equal_spr"] == pytest.approx(np.tile(world.points["f40"][:, None], 12), rel=1e-9)
     assert run["estimated_ssb"] == pytest.approx(run["ssb"])
 
 
@@ -238,9 +238,6 @@ def test_every_option_works_in_the_closed_loop(case):
     fit = bundled_model(*CASES[case]).fit()
     assert fit.converged
     world = world_of(fit, 2, years=5, parameters="best-fit")
-    # Georges Bank's files hold real surveys for 2012, which are far below what the fit expects.
-    for real in (*world.real_totals.values(), *world.real_ages.values()):
-        real[:] = np.nan
     run = run_loop(world, F40, estimator=SCAA, interval=2)
     assert not run["failure"].any()
     # With a lag of one year, each assessment ends two years before the year that it advises on.

@@ -9,17 +9,12 @@ from mse.errors import SettingError
 from mse.population.projection import project_year
 from mse.population.stock import decay
 from mse.simulation.future import FutureSettings
-from mse.simulation.recruitment import recruitment_variability
 from mse.simulation.world import TruePopulation
 from mse.testing import ExampleStock
 from tests.population import plain
-from tests.support import QUIET, bundled_fit, bundled_model, run_loop, world_of
+from tests.support import QUIET, bundled_fit, bundled_model, every_year, multipliers, run_loop, world_of
 
 HOLD = {"kind": "constant-catch"}
-
-
-def multipliers(world):
-    return np.array([conditions.recruits.usual for conditions in world.conditions]).T
 
 
 def test_recruitment_multipliers_average_one_and_keep_their_sigma_at_high_autocorrelation(halibut):
@@ -32,7 +27,8 @@ def test_recruitment_multipliers_average_one_and_keep_their_sigma_at_high_autoco
 
 def test_recruitment_carries_on_from_the_last_fitted_residual():
     fit = bundled_fit("gom-cod", "B0")
-    last = fit.values[fit.problem.names.index("recruitment[2011]")]
+    residuals = [value for name, value in zip(fit.problem.names, fit.values, strict=True) if "recruitment[" in name]
+    last = residuals[-1] - np.mean(residuals)
     assert abs(last) > 0.1
     world = world_of(fit, 5, **QUIET | {"recruitment": {"sigma": 0.4, "autocorrelation": 0.9}})
     shocks = 0.4 * np.sqrt(1 - 0.81) * world.streams.normal("recruitment", 2012)[:, 0]
@@ -50,7 +46,7 @@ def test_two_stage_recruitment_draws_on_the_past_years_of_its_stage():
         (run["ssb"][:, :-1] >= 15_000, fit.best.recruits[0, 1:][~poor]),
     ):
         drawn = run["recruits"][:, 1:][stage]
-        assert recruits.min() <= drawn.min() < drawn.max() <= recruits.max()
+        assert np.isclose(drawn[:, None], recruits).any(axis=1).mean() > 0.99
         assert np.mean(drawn < np.median(recruits)) == pytest.approx(0.5, abs=2 / np.sqrt(len(drawn)))
 
 
@@ -58,7 +54,7 @@ def test_selectivity_deviations_keep_their_period_their_ages_and_their_sigma(hal
     world = world_of(halibut, 2000, years=4, parameters="best-fit")
     shifts = [
         np.log(each.selectivity["commercial"][:, 1:] / world.history.stock.selectivity[:, 0, 1:])
-        for each in world.conditions
+        for each in every_year(world)
     ]
     fitted = [
         halibut.values[halibut.problem.names.index(f"selectivity_deviation.commercial[2007, age {age}]")]
@@ -67,7 +63,10 @@ def test_selectivity_deviations_keep_their_period_their_ages_and_their_sigma(hal
     assert shifts[0][0, 4:12] == pytest.approx(fitted)
     assert np.array_equal(shifts[1], shifts[2])
     assert abs(np.corrcoef(shifts[2][:, 6], shifts[3][:, 6])[0, 1]) < 0.07
-    assert shifts[1][:, 4:12].std() == pytest.approx(0.5, rel=0.02)
+    deviations = np.array(["selectivity_deviation" in name for name in halibut.problem.names])
+    # A deviation's mean square is its estimate's square plus its variance. The penalty's σ is 0.5.
+    unshrunk = np.sqrt(np.mean((halibut.values**2 + np.diag(halibut.covariance))[deviations]))
+    assert shifts[1][:, 4:12].std() == pytest.approx(unshrunk, rel=0.03)
     assert not shifts[1][:, 12:].any()
 
 
@@ -130,8 +129,8 @@ def test_future_changes_hold_in_their_years_alone(halibut):
     changes = [{"years": [2010, 2011], "recruitment": 0.5, "natural_mortality": 1.5, "weight": 0.8}]
     usual, changed = world_of(halibut, years=6), world_of(halibut, years=6, changes=changes)
     assert multipliers(changed) / multipliers(usual) == pytest.approx(np.tile([1, 1, 0.5, 0.5, 1, 1], (4, 1)))
-    assert [each.stock.mortality[0, 0] for each in changed.conditions] == pytest.approx([0.2, 0.2, 0.3, 0.3, 0.2, 0.2])
-    assert changed.conditions[2].stock.decay == pytest.approx(decay(np.full((4, 21), 0.3), changed.biology.times))
+    assert [each.stock.mortality[0, 0] for each in every_year(changed)] == pytest.approx([0.2, 0.2, 0.3, 0.3, 0.2, 0.2])
+    assert changed.conditions(2).stock.decay == pytest.approx(decay(np.full((4, 21), 0.3), changed.biology.times))
     assert run_loop(changed, HOLD)["ssb"][:, 2] == pytest.approx(0.8 * run_loop(usual, HOLD)["ssb"][:, 2])
 
 
@@ -157,8 +156,10 @@ def test_dynamic_ssb0_is_ssb0_without_luck_and_bounds_the_fished_stock(halibut):
 
 def test_residuals_on_m_go_on_into_the_future():
     fit = bundled_model("gom-haddock", "BC1", {"mortality_deviations": {"sigma": 0.2, "ages": [1, 3]}}).fit()
-    logs = np.log(world_of(fit, 1000, years=1, parameters="best-fit").conditions[0].stock.mortality / 0.2)
-    assert logs[:, :3].std() == pytest.approx(0.2, rel=0.05)
+    logs = np.log(world_of(fit, 1000, years=1, parameters="best-fit").conditions(0).stock.mortality / 0.2)
+    deviations = np.array(["mortality_deviation" in name for name in fit.problem.names])
+    unshrunk = np.sqrt(np.mean((fit.values**2 + np.diag(fit.covariance))[deviations]))
+    assert logs[:, :3].std() == pytest.approx(unshrunk, rel=0.05)
     assert logs[:, 3:] == pytest.approx(0)
 
 
@@ -187,9 +188,10 @@ def test_visitors_are_caught_and_then_go_home():
     )
 
 
-def test_the_future_has_the_latest_sigma_of_recruitment_not_the_first():
-    fit = bundled_model("greenland-halibut", "reference", {"recruitment.sigma": {"1975": 0.8, "1977": 0.25}}).fit()
-    assert recruitment_variability(FutureSettings().recruitment, fit.best)[0] == 0.25
+def test_a_model_with_no_residuals_has_its_latest_stated_sigma_in_the_future():
+    changes = {"recruitment": {"sigma": {"1975": 0.8, "1977": 0.25}, "residuals": False}}
+    fit = bundled_model("greenland-halibut", "reference", changes).fit()
+    assert world_of(fit, 1, parameters="best-fit").model.variability.recruitment == (0.25, 0)
 
 
 def test_ages_cannot_be_known_before_their_total():

@@ -33,7 +33,7 @@ class AtAgeFit(FittedModel):
         return self.estimates_at(points).reconstruct()
 
     def warnings(self) -> list[str]:
-        return self.estimates.warnings() + self.best.warnings()
+        return self.estimates.warnings()
 
     def selectivity(self) -> pd.DataFrame:
         """Each fleet's mean F over the reference years, and each survey's catchability."""

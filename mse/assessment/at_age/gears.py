@@ -1,6 +1,7 @@
 """Selectivity, catchability and observation error, estimated by comparing the data with numbers and F at age."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,13 +50,14 @@ class FleetsAndSurveys:
         fishing, stated = self.fishing_of(name), log_sd(self.data.cv[name])
         recent = stated[stated > 0][-5:]
         nothing, every_age = np.zeros(len(fishing)), np.full(len(self.data.ages), True)
-        return self._gear(
+        gear = self._gear(
             name,
             CATCH,
             fishing[:, rows(self.settings.reference.selectivity_years, self.data.years)].mean(axis=1),
             (nothing + (np.sqrt((recent**2).mean()) if recent.size else 0.0), nothing, nothing, -1),
             self._sampling(name, fishing * self.present("mean"), every_age) if name in self.data.at_age else None,
         )
+        return replace(gear, past_fishing=partial(np.take, fishing, axis=1))
 
     def survey(self, name: str, moment: int) -> Gear:
         fit, counted = self.index(name), self._counted(name)

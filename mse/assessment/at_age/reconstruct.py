@@ -9,14 +9,14 @@ from mse.arrays import Cube, Flags, Matrix, Vector
 from mse.assessment.at_age.gears import FleetsAndSurveys
 from mse.assessment.at_age.settings import AtAgeSettings
 from mse.assessment.interface import ON_BOUND
-from mse.assessment.reconstruction import Reconstruction
-from mse.assessment.stock_recruit import FittedCurve, curve_parameters, expected_recruits, fit_curve
+from mse.assessment.reconstruction import Reconstruction, parents_of_recruits
+from mse.assessment.stock_recruit import FittedCurve, curve_parameters, fit_curve
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
 from mse.population.mortality import CATCH, moments, steady_state
-from mse.population.recruitment import CURVES
+from mse.population.recruitment import CURVES, expected_recruits
 from mse.population.stock import MOST_FISHING, StockBiology, StockState, decay
-from mse.settings import ongoing, rows, within
+from mse.settings import ongoing, resolve, rows, within
 
 _FEWEST_PAIRS = 3
 
@@ -42,7 +42,7 @@ class EstimatesAtAge:
     settings: AtAgeSettings
     data: FisheryData
     numbers: Cube
-    """Numbers by (replicate, year, age). An extra last year holds the survivors, whose youngest age is unused."""
+    """Numbers by (replicate, year, age). An extra last year has the survivors, and any known recruits."""
     fishing: Cube
 
     @cached_property
@@ -70,7 +70,9 @@ class EstimatesAtAge:
             neither = np.full((count, 3), False)
             return FittedCurve(self._mean_recruits(), np.ones(count), np.ones(count), np.full(count, True), neither)
         paired = _stock_recruit_years(self.settings, self.data)
-        return fit_curve(recruitment, self._parents[:, paired], self.recruits[:, paired], self._spr0)
+        return fit_curve(
+            recruitment, self._parents[:, paired], self.recruits[:, paired], self._spr0, self.ssb.min(axis=1)
+        )
 
     def reconstruct(self) -> Reconstruction:
         # A failed fit may hold any numbers at all. It is marked, and its numbers are never used.
@@ -97,8 +99,8 @@ class EstimatesAtAge:
         fleets = {name: gears.fleet(name) for name in settings.fleets}
         january = settings.january_weights_in(data)
         biology = self._biology(np.array(times), january, np.array([gear.weights for gear in fleets.values()]))
-        expected, mean_numbers = np.empty(self.ssb.shape), gears.present("mean")
-        expected_recruits(biology.curve, self.curve, self._spr0, self._parents, expected)
+        stock = self._stock(biology, np.stack([gear.selectivity for gear in fleets.values()], axis=1))
+        expected, mean_numbers = expected_recruits(biology, stock, self._parents), gears.present("mean")
         catches = [(gears.fishing_of(name) * mean_numbers * data.weights[name]).sum(axis=2) for name in fleets]
         return Reconstruction(
             years=data.years,
@@ -113,13 +115,13 @@ class EstimatesAtAge:
             immigration=np.zeros(self.ssb.shape),
             recruitment_multipliers=self.recruits / expected,
             recruitment_sigma=0.0,
-            bias_corrected=False,
+            recruitment_years=self._recruitment_years,
             mean_recruits=self._mean_recruits() if reference.recruitment_years else None,
             stock_weights=january,
             fecundity=data.maturity * self._spawning_weights,
             maturity=self._mean(data.maturity, reference.maturity_years),
             biology=biology,
-            stock=self._stock(biology, np.stack([gear.selectivity for gear in fleets.values()], axis=1)),
+            stock=stock,
             fleets=fleets,
             surveys={name: gears.survey(name, moment.get(name, CATCH)) for name in settings.surveys},
             mortality_variation=None,
@@ -145,11 +147,11 @@ class EstimatesAtAge:
             neighbours=nothing,
             mobile=nothing,
             f_by_numbers=settings.f_weighting != "equal",
+            plus_group=settings.has_plus_group,
         )
 
     def _stock(self, biology: StockBiology, selectivity: Cube) -> StockState:
         count, curve, survivors = len(self.numbers), self.curve, self.numbers[:, -1].copy()
-        survivors[:, 0] = 0.0
         mortality = np.tile(self._mean(self.mortality), (count, 1))
         unborn = np.arange(-self.data.ages[0], 0).clip(min=-len(self.data.years))
         return StockState(
@@ -171,9 +173,21 @@ class EstimatesAtAge:
         mean: Vector = values[rows(period or self.settings.reference.weight_years, self.data.years)].mean(axis=0)
         return mean
 
-    def _mean_recruits(self) -> Vector:
+    @cached_property
+    def _recruitment_years(self) -> Flags:
+        return (
+            self._mean_years
+            if self.settings.recruitment.curve == "mean"
+            else _stock_recruit_years(self.settings, self.data)
+        )
+
+    @cached_property
+    def _mean_years(self) -> Flags:
         period = self.settings.reference.recruitment_years or self.settings.recruitment.years
-        mean: Vector = self.recruits[:, rows(period, self.data.years)].mean(axis=1)
+        return within(self.data.years, resolve(period, self.data.years))
+
+    def _mean_recruits(self) -> Vector:
+        mean: Vector = self.recruits.compress(self._mean_years, axis=1).mean(axis=1)
         return mean
 
     def _fecundity(self, period: int | tuple[int, int] | None) -> Vector:
@@ -188,14 +202,13 @@ class EstimatesAtAge:
 
     @cached_property
     def _parents(self) -> Matrix:
-        """The SSB that spawned each year's recruits. The first year's stands in for earlier years."""
-        return np.ascontiguousarray(self.ssb[:, (np.arange(len(self.data.years)) - self.data.ages[0]).clip(min=0)])
+        return parents_of_recruits(self.ssb, int(self.data.ages[0]))
 
     @cached_property
     def _spr0(self) -> float:
         period = None if self.settings.recruitment.curve == "mean" else self.settings.recruitment.unfished_years
         mortality, numbers = self._mean(self.mortality, period), np.ones(len(self.data.ages))
-        steady_state(np.exp(-mortality), 1, numbers)
+        steady_state(self.settings.has_plus_group, np.exp(-mortality), 1, numbers)
         return float((numbers * np.exp(-mortality * self.settings.spawning_time) * self._fecundity(period)).sum())
 
 

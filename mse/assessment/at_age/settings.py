@@ -45,8 +45,8 @@ class AtAgeSettings(ModelSettings):
     @model_validator(mode="after")
     def _check_tabulated(self) -> Self:
         require_inside("recruitment.years", self.recruitment.years, self.years, "the model's years")
-        if self.recruitment.curve == "mean" and self.recruitment.r0 is not None:
-            raise SettingError("recruitment.r0", "the mean comes from the recruits themselves. Remove it.")
+        if self.recruitment.curve in ("mean", "hockey-stick") and self.recruitment.r0 is not None:
+            raise SettingError("recruitment.r0", "this curve's level comes from the recruits themselves. Remove it.")
         for name, fleet in self.fleets.items():
             if fleet.discards:
                 raise SettingError(f"fleets.{name}.discards", "only an SCAA models them. Add them to the catch.")

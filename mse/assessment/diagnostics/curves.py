@@ -5,7 +5,7 @@ import pandas as pd
 
 from mse.arrays import Integers, Vector, ratio
 from mse.assessment.reconstruction import Reconstruction
-from mse.population.recruitment import relative_recruits
+from mse.population.recruitment import expected_recruits
 
 
 def selectivity_rows(series: str, years: tuple[int, int], ages: Integers, curve: Vector) -> pd.DataFrame:
@@ -24,7 +24,5 @@ def stock_recruitment(best: Reconstruction) -> pd.DataFrame:
 
 def recruitment_curve(best: Reconstruction, points: int = 50) -> pd.DataFrame:
     """Mean recruits, from almost no SSB to a little over the largest. The points crowd where the curve bends."""
-    stock, curve = best.stock, best.biology.curve
     ssb = np.linspace(0.03, 1.0, points) ** 2 * 1.1 * best.ssb.max()
-    relative = [relative_recruits(curve, x, stock.steepness[0], stock.shape[0]) for x in ssb / stock.ssb0[0]]
-    return pd.DataFrame({"ssb": ssb, "recruits": stock.r0[0] * np.array(relative)})
+    return pd.DataFrame({"ssb": ssb, "recruits": expected_recruits(best.biology, best.stock, ssb[None])[0]})

@@ -50,14 +50,13 @@ class ImportedEstimates:
     @classmethod
     def read(cls, settings: ImportedSettings, data: FisheryData) -> "ImportedEstimates":
         check_at_age_settings(settings, data)
-        mortality = settings.mortality_in(data.years)
-        numbers, fishing = _read_estimates("", settings.numbers, settings.fishing, data, mortality)
+        numbers, fishing = _read_estimates("", settings.numbers, settings.fishing, data, settings)
         if len(numbers) > 1:
             raise SettingError("numbers", "it has several draws. Give the estimate here, and those under [draws].")
         if (draws := settings.draws) is None:
             return cls(settings, data, numbers, fishing)
         if draws.fishing:
-            drawn, fished = _read_estimates("draws.", draws.numbers, draws.fishing, data, mortality)
+            drawn, fished = _read_estimates("draws.", draws.numbers, draws.fishing, data, settings)
         else:
             survivors = read_stack(draws.numbers, data.years[-1:] + 1, data.ages)[1]
             drawn, fished = (np.repeat(each, len(survivors), axis=0) for each in (numbers, fishing))
@@ -122,9 +121,12 @@ class EquallyLikelyDraws(Uncertainty):
 
 
 def _read_estimates(
-    key: str, numbers: Source, fishing: Source, data: FisheryData, mortality: Matrix
+    key: str, numbers: Source, fishing: Source, data: FisheryData, settings: ImportedSettings
 ) -> tuple[Cube, Cube]:
-    """Numbers and F by (draw, year, age). The survivors are those that the last year's numbers and F leave."""
+    """Numbers and F by (draw, year, age). An extra year has the owner's numbers if the table goes on to it.
+
+    Where it does not, or has a gap, that year has the survivors of the last year's numbers and F, and no recruits.
+    """
     (names, alive), (others, rates) = (read_stack(source, data.years, data.ages) for source in (numbers, fishing))
     if names != others:
         raise SettingError(f"{key}fishing", "its draws are not those of `numbers`. Give the same ones in both.")
@@ -132,7 +134,8 @@ def _read_estimates(
         raise SettingError(f"{key}numbers", "some year has no recruits. Give each a number above zero.")
     if not rates[:, -5:].any(axis=(1, 2)).all() or np.median(rates.max(axis=2)) > 10:
         raise SettingError(f"{key}fishing", "F is zero in the last five years, or typically above 10. Check the table.")
-    left = alive[:, -1] * np.exp(-mortality[-1] - rates[:, -1])
-    survivors = np.roll(left, 1, axis=1)
-    survivors[:, -1] += left[:, -1]
-    return np.concatenate([alive, survivors[:, None]], axis=1), rates
+    left = alive[:, -1] * np.exp(-settings.mortality_in(data.years)[-1] - rates[:, -1])
+    survivors = np.column_stack([np.zeros(len(left)), left[:, :-1]])
+    survivors[:, -1] += left[:, -1] * settings.has_plus_group
+    stated = read_stack(numbers, data.years[-1:] + 1, data.ages, complete=False)[1]
+    return np.concatenate([alive, np.where(stated > 0, stated, survivors[:, None])], axis=1), rates

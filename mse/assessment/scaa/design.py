@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.assessment.parameters import DensityConstant, LinearFunction, ParameterSet
+from mse.assessment.parameters import DensityConstant, Estimated, LinearFunction, ParameterSet
 from mse.assessment.scaa import layout
 from mse.assessment.scaa.effort import log_efforts
 from mse.assessment.scaa.layout import ArraySizes, DesignMatrix
@@ -20,6 +20,8 @@ _LOG_NUMBERS = (-25.0, 45.0)
 LOG_CATCHABILITY = (-30.0, 5.0)
 _LOG_DEVIATION = 15.0
 _CENTRING_WEIGHT = 10_000.0
+_BEND = 0.05
+"""A hockey stick's corner is rounded over this share of the breakpoint, since the optimiser needs a gradient there."""
 
 
 @dataclass
@@ -89,6 +91,12 @@ class ScaaParameters:
             stock[layout.LOG_R0] = parameters.log_setting("recruitment.r0", settings.r0, "log_r0")
         else:
             stock[layout.LOG_R0] = parameters.add("log_r0", self._log_r0)
+        if settings.breakpoint is not None:
+            breakpoint_ = parameters.log_setting(
+                "recruitment.breakpoint", settings.breakpoint, "log_breakpoint", _tenfold_range(settings.breakpoint)
+            )
+            stock[layout.STEEPNESS] = breakpoint_ - stock[layout.LOG_R0] + -math.log(self.spr0)
+            stock[layout.SHAPE] = LinearFunction(_BEND)
         if settings.steepness is not None:
             valid = (0.201, 1.0 if settings.curve == "beverton-holt" else 20.0)
             steepness = parameters.setting("recruitment.steepness", settings.steepness, valid, "steepness")
@@ -214,3 +222,10 @@ class ScaaParameters:
                     levels.append(parameters.add(f"q_drift.{name}[{self._years[row]}]"))
                 self.inputs["log_drift"][place, row] = levels[-1]
             parameters.walk(f"q_walk.{name}", levels, survey.catchability_walk)
+
+
+def _tenfold_range(setting: float | Estimated) -> tuple[float, float] | None:
+    """Bounds on a logarithm. A breakpoint below every SSB has no effect, so with no bound it would run off to zero."""
+    if not isinstance(setting, Estimated) or setting.start <= 0:
+        return None
+    return math.log(setting.start / 10), math.log(setting.start * 10)

@@ -58,7 +58,7 @@ def project_numbers(population: PopulationArrays, series: SeriesArrays, catch: M
         if _recruits_late(population, year):
             numbers[0] = scratch.present[year, 0] = _recruit(population, work, year)
             history.ssb[year] += numbers[0] * survival[SPAWNING, 0] * population.fecundity[year, 0]
-        grow_older(numbers, survival[YEAR_END], history.numbers[year + 1])
+        grow_older(population.plus_group, numbers, survival[YEAR_END], history.numbers[year + 1])
     return penalty
 
 
@@ -71,7 +71,9 @@ def project_numbers_reverse(population: PopulationArrays, series: SeriesArrays, 
         numbers, survival, d_survival = history.numbers[year], scratch.survival[year], reverse.survival[year]
         d_numbers[:] = 0.0
         d_fishing[:] = 0.0
-        grow_older_reverse(numbers, survival[YEAR_END], reverse.following, d_numbers, d_survival[YEAR_END])
+        grow_older_reverse(
+            population.plus_group, numbers, survival[YEAR_END], reverse.following, d_numbers, d_survival[YEAR_END]
+        )
         d_ssb, fecundity = reverse.ssb[year], population.fecundity[year]
         if _recruits_late(population, year):
             own = survival[SPAWNING, 0] * fecundity[0]

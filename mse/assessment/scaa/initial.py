@@ -22,7 +22,7 @@ def initial_numbers(population: PopulationArrays, work: ScaaWorkspace) -> bool:
         if fishing[age] >= 1.0:
             return False
     survive(False, population.times, population.mortality[0], population.initial_decay, fishing, survival)
-    steady_state(survival[YEAR_END], max(population.free_ages, 1), numbers)
+    steady_state(population.plus_group, survival[YEAR_END], max(population.free_ages, 1), numbers)
     scale = 1.0
     if not population.free_ages:
         ssb = stock[DEPLETION] * math.exp(stock[LOG_R0]) * population.spr0
@@ -50,7 +50,9 @@ def initial_numbers_reverse(population: PopulationArrays, work: ScaaWorkspace) -
     for age in range(len(numbers)):
         d_numbers[age] = d_numbers[age] * scale + d_ssb * survival[SPAWNING, age] * fecundity[age]
         d_survival[age] = 0.0
-    steady_state_reverse(survival[YEAR_END], max(population.free_ages, 1), numbers, d_numbers, d_survival)
+    steady_state_reverse(
+        population.plus_group, survival[YEAR_END], max(population.free_ages, 1), numbers, d_numbers, d_survival
+    )
     decay, curve = population.initial_decay, population.initial_curve
     for age in range(len(numbers)):
         before_spawning = d_ssb * numbers[age] * fecundity[age] * population.times[SPAWNING] * decay[SPAWNING, age]

@@ -25,6 +25,7 @@ BY_AGE, LOGISTIC, DOUBLE_LOGISTIC = range(3)
 
 class PopulationArrays(NamedTuple):
     baranov: bool
+    plus_group: bool
     curve: int
     lag: int
     """The age of recruits."""
@@ -97,6 +98,7 @@ class ObservedArrays(NamedTuple):
 class PenaltyArrays(NamedTuple):
     """The terms that depend on the stock's history, and so are not linear in the parameters."""
 
+    plus_group: bool
     f_limit: float
     initial_precision: float
     log_initial_centre: Vector

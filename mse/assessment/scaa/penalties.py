@@ -48,7 +48,7 @@ def _initial_numbers(penalties: PenaltyArrays, work: ScaaWorkspace) -> float:
     oldest, settled, d_centre = len(numbers) - 1, len(penalties.log_initial_centre) == 0, reverse.at_age
     cohort, total = work.history.expected_recruits[0], 0.0
     for age in range(len(numbers)):
-        pooled = cohort / (1.0 - survival[age]) if age == oldest else cohort
+        pooled = cohort / (1.0 - survival[age]) if age == oldest and penalties.plus_group else cohort
         centre = math.log(pooled) if settled else penalties.log_initial_centre[age]
         gap = math.log(numbers[age]) - centre
         total += 0.5 * penalties.initial_precision * gap * gap + penalties.initial_medians * centre
@@ -57,7 +57,8 @@ def _initial_numbers(penalties: PenaltyArrays, work: ScaaWorkspace) -> float:
         cohort *= survival[age]
     if settled:
         d_older = d_centre[oldest]
-        reverse.survival[0, YEAR_END, oldest] += d_older / (1.0 - survival[oldest])
+        if penalties.plus_group:
+            reverse.survival[0, YEAR_END, oldest] += d_older / (1.0 - survival[oldest])
         for age in range(oldest - 1, -1, -1):
             reverse.survival[0, YEAR_END, age] += d_older / survival[age]
             d_older += d_centre[age]

@@ -219,6 +219,7 @@ class ScaaProblem(LikelihoodProblem):
         about_numbers = initial.prior and initial.prior.centre == "numbers"
         named = ("high_f", "initial_numbers", "recruitment")
         return PenaltyArrays(
+            self.settings.has_plus_group,
             np.inf if limit is None else limit,
             initial.prior.root_precision**2 if initial.prior else 0.0,
             np.log(initial.numbers if initial.numbers and about_numbers else []),
@@ -231,7 +232,7 @@ class ScaaProblem(LikelihoodProblem):
         years = chosen or reference.weight_years
         survival = decay(self.mortality[rows(years, self.data.years)].mean(axis=0), self.times)
         numbers = np.ones(len(self.data.ages))
-        steady_state(survival[YEAR_END], 1, numbers)
+        steady_state(self.settings.has_plus_group, survival[YEAR_END], 1, numbers)
         spr0 = float((numbers * survival[SPAWNING] * self.fecundity(years, chosen or reference.maturity_years)).sum())
         if spr0 == 0:
             raise SettingError("maturity", "no age is both mature and of any weight. Check maturity and stock_weights.")
@@ -242,6 +243,7 @@ class ScaaProblem(LikelihoodProblem):
         oldest_free = settings.ages[1] if settings.initial.numbers else settings.initial.oldest_estimated_age
         return PopulationArrays(
             baranov=settings.dynamics == "baranov",
+            plus_group=settings.has_plus_group,
             curve=CURVES[settings.recruitment.curve],
             lag=settings.ages[0],
             free_ages=0 if oldest_free is None else oldest_free - settings.ages[0] + 1,

@@ -1,17 +1,18 @@
 """Building a `Reconstruction`, the stock history that every model provides, from an SCAA's parameter values."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from mse.arrays import Array, Integers, Matrix, Vector, ratio
+from mse.arrays import Array, Cube, Flags, Integers, Matrix, Vector, ratio
 from mse.assessment.reconstruction import AgeSampling, DeviationProcess, Gear, Reconstruction
 from mse.assessment.scaa import layout
 from mse.assessment.scaa.layout import ScaaHistory, ScaaInputs
 from mse.assessment.scaa.problem import ScaaProblem
 from mse.assessment.scaa.selectivity import Deviations, FleetSelectivity
 from mse.population.equilibrium import equilibrium
-from mse.population.recruitment import MEAN, RICKER
+from mse.population.recruitment import HOCKEY_STICK, MEAN, RICKER
 from mse.population.stock import MOST_FISHING, StockBiology, StockState, decay
 from mse.settings import resolve, rows, within
 
@@ -47,7 +48,7 @@ def reconstruct(problem: ScaaProblem, points: Matrix, replicates: Integers | Non
         immigration=inputs.stock[:, layout.IMMIGRATION, None] * np.exp(inputs.log_movement),
         recruitment_multipliers=multipliers,
         recruitment_sigma=float(sigma),
-        bias_corrected=biology.curve != MEAN and recruitment.bias_correction,
+        recruitment_years=reader.recruitment_years(),
         mean_recruits=reader.mean_recruits() if settings.reference.recruitment_years else None,
         stock_weights=problem.january_weights,
         fecundity=problem.population.fecundity,
@@ -58,7 +59,7 @@ def reconstruct(problem: ScaaProblem, points: Matrix, replicates: Integers | Non
         stock=stock,
         fleets={name: gears[name] for name in settings.fleets},
         surveys={name: gears[name] for name in settings.surveys},
-        mortality_variation=reader.variation(settings.mortality_deviations, inputs.log_mortality[:, -1:].sum(axis=1)),
+        mortality_variation=reader.variation(settings.mortality_deviations, inputs.log_mortality),
         neighbours=settings.movement,
         movement_sigma=(settings.movement and settings.movement.sigma) or 0.0,
         discards={name: gears[name] for name in settings.discards},
@@ -70,7 +71,9 @@ def reconstruct(problem: ScaaProblem, points: Matrix, replicates: Integers | Non
 def _with_recruits_scaled(stock: StockState, curve: int, factor: Vector) -> StockState:
     """The stock whose curve gives `factor` times the recruits at every SSB, so that a median becomes a mean."""
     steepness = stock.steepness
-    if curve == RICKER:
+    if curve == HOCKEY_STICK:
+        growth, raised = factor, steepness - np.log(factor)
+    elif curve == RICKER:
         room = 1.0 - 0.2**stock.shape
         growth = (1.0 + np.log(factor) * room / np.log(5.0 * steepness)) ** (1.0 / stock.shape)
         raised = steepness * factor**room
@@ -109,6 +112,7 @@ class _HistoryReader:
             neighbours=np.zeros(len(stock_weights)),
             mobile=population.mobile,
             f_by_numbers=settings.f_weighting != "equal",
+            plus_group=settings.has_plus_group,
         )
 
     def mean_over_curve(self) -> Vector:
@@ -119,6 +123,12 @@ class _HistoryReader:
             return np.ones(len(self.history.ssb))
         mean: Vector = np.exp(self.inputs.log_recruitment.compress(varying, axis=1)).mean(axis=1)
         return mean
+
+    def recruitment_years(self) -> Flags:
+        settings, years = self.problem.settings, self.problem.data.years
+        if settings.recruitment.curve == "mean":
+            return within(years, resolve(settings.reference.recruitment_years, years))
+        return settings.residual_years(years)
 
     def mean_recruits(self) -> Vector:
         chosen = rows(self.problem.settings.reference.recruitment_years, self.problem.data.years)
@@ -154,8 +164,7 @@ class _HistoryReader:
         series, form, errors = problem.series, problem.settings.selectivity_of(name), self.inputs.errors[:, s]
         seen = ~np.isnan(history.residuals[:, s])
         last = seen.shape[1] - 1 - int(seen[0, ::-1].argmax())
-        used, plain = series.curve[s, -1], problem.plain_curves[name][-1]
-        deviation = np.nan_to_num(self.inputs.log_selectivity[:, used] - self.inputs.log_selectivity[:, plain])
+        plain = problem.plain_curves[name][-1]
         fleet, survey = int(series.fleet[s]), problem.settings.surveys.get(name)
         log_q = history.log_q[:, s] + (self.inputs.log_drift[:, s, -1] if problem.sizes.drifting else 0.0)
         counted, by_weight = self.recent(series.counted[s]), survey and survey.at_age_measures == "biomass"
@@ -164,7 +173,9 @@ class _HistoryReader:
             selectivity=history.selectivity[:, plain] * np.exp(log_q[:, None])
             if survey
             else self._fleet_selectivity(fleet, plain),
-            variation=None if isinstance(form, FleetSelectivity) else self.variation(form.deviations, deviation),
+            variation=None
+            if isinstance(form, FleetSelectivity)
+            else self._selectivity_variation(s, name, form.deviations),
             linked_fleet=form.fleet if isinstance(form, FleetSelectivity) else None,
             counted=np.ones(len(counted)) if by_weight else counted,
             weights=self.recent(problem.data.weights[name]),
@@ -174,15 +185,29 @@ class _HistoryReader:
             last_year=int(years[last]),
             sampling=self._sampling(s) if series.bins[s] else None,
             sampled_weights=counted if by_weight else None,
+            past_fishing=partial(self._past_fishing, fleet) if name in problem.settings.fleets else None,
         )
 
-    def variation(self, deviations: Deviations | None, current: Matrix) -> DeviationProcess | None:
-        """Deviations carry on into the future if they reach the last year."""
+    def variation(self, deviations: Deviations | None, logs: Cube) -> DeviationProcess | None:
+        """From the deviations by (replicate, year, age). They carry on into the future if they reach the last year."""
         years = self.problem.data.years
         if deviations is None or not within(years, deviations.years)[-1]:
             return None
-        ages = within(self.problem.data.ages, deviations.ages)
-        return DeviationProcess(deviations.sigma, ages, deviations.every, resolve(deviations.years, years)[0], current)
+        ages, first = within(self.problem.data.ages, deviations.ages), resolve(deviations.years, years)[0]
+        periods = logs[:, first - years[0] :: deviations.every][..., ages].reshape(len(logs), -1)
+        return DeviationProcess(np.sqrt((periods**2).mean(axis=1)), ages, deviations.every, first, logs[:, -1])
+
+    def _selectivity_variation(self, s: int, name: str, deviations: Deviations | None) -> DeviationProcess | None:
+        if deviations is None:
+            return None
+        logs = self.inputs.log_selectivity
+        gaps = logs[:, self.problem.series.curve[s]] - logs[:, self.problem.plain_curves[name]]
+        return self.variation(deviations, np.where(np.isfinite(gaps), gaps, 0.0))
+
+    def _past_fishing(self, fleet: int, chosen: Integers) -> Cube:
+        curves = self.history.selectivity[:, self.problem.series.curve[fleet, chosen]]
+        fishing: Cube = self.history.effort[:, fleet, chosen, None] * curves
+        return fishing
 
     def _fleet_selectivity(self, fleet: int, plain: int) -> Matrix:
         problem, history, reference = self.problem, self.history, self.problem.settings.reference
@@ -209,4 +234,5 @@ class _HistoryReader:
         # To first order, √p (ln p - ln p̂) is twice √p - √p̂.
         by_kind = {layout.MULTINOMIAL: None, layout.ADJUSTED_LOGNORMAL: sigma / 2, layout.SQUARE_ROOT: sigma}
         by_age, by_year = errors[:, layout.AGE_CORRELATION], errors[:, layout.YEAR_CORRELATION]
-        return AgeSampling(series.bin_of_age[s], by_kind[series.composition_kind[s]], by_age, by_year)
+        kind = series.composition_kind[s]
+        return AgeSampling(series.bin_of_age[s], by_kind[kind], by_age, by_year, kind == layout.ADJUSTED_LOGNORMAL)

@@ -250,6 +250,9 @@ class ScaaSettings(ModelSettings):
                 raise SettingError(f"recruitment.{other}", f"`{one}` sets the same quantity. Remove one of the two.")
         if not recruitment.penalised and (recruitment.curve != "mean" or recruitment.autocorrelation):
             raise SettingError("recruitment.sigma", "a curve or an autocorrelation needs it. Give one, such as 0.6.")
+        if recruitment.curve == "hockey-stick" and recruitment.breakpoint is None:
+            cure = "Give an SSB to fix it, or { start = SSB } to estimate it."
+            raise SettingError("recruitment.breakpoint", f"an SCAA's hockey stick needs it. {cure}")
         if initial.oldest_estimated_age is not None and initial.depletion is not None:
             problem = "estimated numbers already set the depletion. Remove one of the two."
             raise SettingError("initial.depletion", problem)

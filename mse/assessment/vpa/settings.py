@@ -34,6 +34,8 @@ class VpaSettings(AtAgeSettings):
 
     @model_validator(mode="after")
     def _check_vpa(self) -> Self:
+        if not self.has_plus_group:
+            raise SettingError("last_age", "a VPA's last age is always a plus group. Remove this.")
         if self.ages[1] - self.ages[0] < 2 or self.years[1] - self.years[0] < 2:
             key = "ages" if self.ages[1] - self.ages[0] < 2 else "years"
             raise SettingError(key, f"a VPA needs at least three {key}. Widen the span.")

@@ -10,7 +10,7 @@ Study = Annotated[
 
 
 def command(study: Study = ".") -> None:
-    """Look for mistakes in a study and summarise its data, without running it."""
+    """Look for mistakes in a study, summarise its data, and check that its futures follow from its past."""
     from mse.cli.study_summary import show_checked
 
     show_checked(mse.check(study))

@@ -35,7 +35,7 @@ def convert_adapt(path: Path) -> Conversion:
         "oldest_f_ages": file.span("AGES-F", "".join(file.words("AGES-F")), ages),
         "plus_group": _plus_group(file, model.assumptions),
         "alpha": float(alpha[0]) if np.ptp(alpha) == 0 else model.add_column("alpha", "alpha", alpha),
-        **recruitment_for_estimates(model),
+        **recruitment_for_estimates(),
         "fleets": {FLEET: model.add_fleet((caught * weights).sum(axis=1), weights, caught)},
         "surveys": _surveys(file, model, indices, used),
     }

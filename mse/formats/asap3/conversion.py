@@ -12,7 +12,6 @@ from mse.formats.asap3.parameters import AsapConversion, emphasised, penalty, st
 from mse.formats.asap3.reader import FIRST_NUMBERS, RECRUITS, SCALER, STEEPNESS, read_asap3
 from mse.formats.asap3.series import fleet_settings, positive_guess, survey_settings
 from mse.formats.interface import Conversion, FileFormat, input_file
-from mse.formats.starter.recruitment import recruitment_as_in_source
 from mse.study.definitions.documents import Content
 
 _STEEPNESS = (0.201, 1.0)
@@ -41,7 +40,7 @@ def convert_asap3(path: Path) -> Conversion:
         "f_penalty_above": file.max_f,
         "constants": "asap-full" if file.constants == 1 else "asap",
         "starts": _STARTS,
-        **recruitment_as_in_source(model, _recruitment(model), {}),
+        "recruitment": _recruitment(model),
         "initial": _initial(model),
         "reference": {"weight_years": 1},
         "fleets": {name: fleet_settings(model, fleet, name) for fleet, name in enumerate(fleets)},

@@ -43,7 +43,7 @@ class _RdatConversion(Conversion):
             "maturity": self.add_biology("maturity", maturity),
             "f_ages": [file.whole(f"options$Freport.age{end}", 1, oldest) for end in ("min", "max")],
             "f_weighting": _F_WEIGHTINGS[file.whole("options$Freport.wtopt", 1, 3) - 1],
-            **recruitment_for_estimates(self, round(float(file.numbers("SR.parms$SR.steepness", 1)[0]), 4)),
+            **recruitment_for_estimates(),
             "draws": self._draws(),
             "fleets": {FLEET: self._fleet()},
             "surveys": dict(self._survey(k) for k in range(file.whole("parms$nindices", 0, 200))),

@@ -32,7 +32,7 @@ def convert_estimates(
         "kind": "imported",
         **{role: model.add_at_age(ESTIMATES[role], values) for role, values in estimates.items()},
         **{role: model.add_biology(role, values) for role, values in biology.items()},
-        **recruitment_for_estimates(model),
+        **recruitment_for_estimates(),
         "draws": _draws(sources, model),
         "fleets": {FLEET: _fleet(sources, model, caught)},
         "surveys": {slug(survey.name): _survey(survey, model) for survey in surveys},

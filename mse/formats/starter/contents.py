@@ -11,13 +11,15 @@ from mse.study.definitions.documents import Content
 
 _RECENT_YEARS, _MANAGED_YEARS = 3, 20
 _LOW_STEEPNESS, _HIGH_STEEPNESS = 0.6, 0.9
+_REGIME_YEARS = 10
+_NEAR_THE_DATA: Content = {"flat_above": "highest-ssb"}
 _STEADY = {"max_increase": 0.2, "max_decrease": 0.2}
 
 PROCEDURE_HINTS = {
     "interval": "Years between changes in the TAC.",
     "fallback": "If the rule fails, the TAC is multiplied by this.",
     "rule.gain_up": "TAC × (1 + gain × the slope of the log index).",
-    "rule.reference_years": "The target rate is the mean of catch over index in these years.",
+    "rule.reference_years": "The target rate is the mean catch over the mean index in these years.",
     "rule.trigger": "Below this, fishing is cut in proportion.",
     "limits": "The largest changes from one TAC to the next, as proportions.",
 }
@@ -34,7 +36,7 @@ SCENARIO_HINTS = {
 def robustness_tests(reference: Content, fit: FittedModel | None) -> dict[str, Content]:
     """`fit` is the reference model's, if it has one that can be trusted."""
     mortality, recruitment = reference["natural_mortality"], reference["recruitment"]
-    low = fit is not None and fit.best.stock.steepness[0] < _LOW_STEEPNESS + 0.1
+    low = fit is not None and "steepness" in recruitment and fit.best.stock.steepness[0] < _LOW_STEEPNESS + 0.1
     steepness = _HIGH_STEEPNESS if low else _LOW_STEEPNESS
     curve: Content = {"steepness": steepness}
     if recruitment["curve"] == "mean":
@@ -42,17 +44,39 @@ def robustness_tests(reference: Content, fit: FittedModel | None) -> dict[str, C
     scale = recruitment.get("r0", recruitment.get("ssb0", {}))
     if fit is not None and isinstance(scale, dict) and "prior" not in scale:
         curve |= {"r0": weak_prior(fit.best.recruits[0])} | ({"ssb0": False} if "ssb0" in recruitment else {})
+    chosen = reference.get("future", {}).get("recruitment", {})
+    unused = {key: False for key in ("source", "curves", "breakpoint", "bootstrap") if key in chosen}
+    own_curve = {"future": {"recruitment": unused | _NEAR_THE_DATA}}
     tests: dict[str, tuple[str, Content]] = {
         "low-m": ("Natural mortality a quarter lower", {"natural_mortality": scaled(mortality, 0.75)}),
         "high-m": ("Natural mortality a quarter higher", {"natural_mortality": scaled(mortality, 1.25)}),
-        f"{'high' if low else 'low'}-steepness": (f"Steepness of {steepness}", {"recruitment": curve}),
+        f"{'high' if low else 'low'}-steepness": (f"Steepness of {steepness}", {"recruitment": curve, **own_curve}),
     }
+    tests |= _other_recruitment(reference)
     if KINDS[reference.get("kind", DEFAULT_KIND)].objective is None:
         # Its past is given, so only the future can have another M.
         for name, factor in (("low-m", 0.75), ("high-m", 1.25)):
             change = {"years": [reference["years"][1] + 1, LAST_YEAR], "natural_mortality": factor}
             tests[name] = f"{tests[name][0]} in the future", {"future": {"changes": [change]}}
     return {name: {"extends": REFERENCE, "description": text, **change} for name, (text, change) in tests.items()}
+
+
+def _other_recruitment(reference: Content) -> dict[str, tuple[str, Content]]:
+    """The other curve that the data allow, and the recent regime. Neither changes the fit."""
+    if reference.get("future", {}).get("recruitment", {}).get("curves") != ["hockey-stick"]:
+        return {}
+    (first, last), youngest = reference["years"], reference["ages"][0]
+    curves: Content = {"curves": ["beverton-holt", "ricker"], "breakpoint": False, **_NEAR_THE_DATA}
+    tests = {"other-curve": ("A Beverton-Holt or a Ricker curve, whichever fits better", curves)}
+    recent, chosen = (
+        min(_REGIME_YEARS, (last + 1 - first - youngest) // 2),
+        reference["future"]["recruitment"].get("years"),
+    )
+    if chosen != recent:
+        tests["recent-recruitment"] = f"Recruitment stays as it was in the last {recent} years", {"years": recent}
+    if chosen:
+        tests["long-term-recruitment"] = "Recruitment follows the whole record", {"years": False}
+    return {name: (text, {"future": {"recruitment": change}}) for name, (text, change) in tests.items()}
 
 
 def recent_catch(data: FisheryData) -> float:
@@ -87,7 +111,11 @@ def procedures(data: FisheryData, unit: str, estimator: str | None, *, surveyed:
             "interval": 3,
             "fallback": 1.0,
             "estimator": {"kind": estimator},
-            "rule": {"kind": "hockey-stick", "target": "f40", "trigger": {"of": "ssb_f40", "times": 0.5}},
+            "rule": {
+                "kind": "hockey-stick",
+                "target": "f40",
+                "trigger": {"years": [int(data.years[0]), last], "times": 0.5},
+            },
         },
     }
     if estimator is None:

@@ -1,4 +1,4 @@
-"""A new study's stock-recruit curve and `[future]` table. Each format puts one of these results in its settings."""
+"""A new study's stock-recruit curve and `[future]` table. No format chooses these for itself."""
 
 import numpy as np
 
@@ -7,11 +7,14 @@ from mse.formats.interface import Conversion
 from mse.study.definitions.documents import Content
 
 STEEPNESS, RECRUITMENT_SIGMA = 0.8, 0.7
+FEWEST_YEAR_CLASSES, _RECENT_YEARS = 6, 5
 
 
 def recruitment_for_data(model: Conversion, year_classes: Vector | None) -> Content:
     """For a model that is fitted here. `year_classes` are rough recruitments from the catch at age, if it is known."""
-    model.assume(f"Recruitment is Beverton-Holt, with a steepness of {STEEPNESS} and σ of {RECRUITMENT_SIGMA}.")
+    model.assume(
+        f"In the fit, recruitment is Beverton-Holt, with a steepness of {STEEPNESS} and σ of {RECRUITMENT_SIGMA}."
+    )
     curve: Content = {"curve": "beverton-holt", "steepness": STEEPNESS, "sigma": RECRUITMENT_SIGMA}
     if year_classes is not None:
         curve["r0"] = r0 = weak_prior(year_classes)
@@ -19,19 +22,43 @@ def recruitment_for_data(model: Conversion, year_classes: Vector | None) -> Cont
     return {"recruitment": curve}
 
 
-def recruitment_for_estimates(model: Conversion, steepness: float | None = None) -> Content:
-    """For a VPA or an imported assessment, whose recruits are given. `steepness` is the source's own, if any."""
-    if steepness is not None and steepness >= 1:
-        model.assume("As in the assessment, recruitment varies about a mean, however low SSB falls.")
-        return {"recruitment": {"curve": "mean"}}
-    which = f"a steepness of {STEEPNESS}" if steepness is None else f"the assessment's steepness, {steepness:g},"
-    model.assume(f"A Beverton-Holt curve with {which} is fitted to the recruits.")
-    return {"recruitment": {"curve": "beverton-holt", "steepness": steepness or STEEPNESS}}
+def recruitment_for_estimates() -> Content:
+    """For a VPA or an imported assessment, whose recruits are given. The future fits its own curve to them."""
+    return {"recruitment": {"curve": "mean"}}
 
 
-def recruitment_as_in_source(model: Conversion, curve: Content, future: Content) -> Content:
-    """For a source whose curve is part of its fit. `future` is what the source itself settles of that table."""
-    return {"recruitment": curve, "future": future}
+def add_default_future(model: Conversion) -> Conversion:
+    """Give the reference model a future that stays near its data, wherever its format has not already chosen one."""
+    settings, future, recent = model.settings, dict[str, Content](), min(_RECENT_YEARS, len(model.years))
+    if "recruitment" not in settings.get("future", {}):
+        future["recruitment"] = _future_recruitment(model)
+    series = [*settings["fleets"].values(), *settings.get("surveys", {}).values()]
+    tables = {
+        "weights": [settings["stock_weights"], *(each.get("weights") for each in series)],
+        "maturity": [settings["maturity"]],
+        "natural_mortality": [settings["natural_mortality"]],
+    }
+    if varying := [name for name, values in tables.items() if any(isinstance(each, str | dict) for each in values)]:
+        future |= {name: {"resample": recent} for name in varying}
+        names = " and ".join(", ".join(varying).replace("_", " ").rsplit(", ", 1))
+        model.assume(f"Each future year takes its {names} from one of the last {recent} years.")
+    settings["future"] = future | settings.get("future", {})
+    return model
+
+
+def _future_recruitment(model: Conversion) -> Content:
+    aged = "numbers" in model.settings or any("at_age" in fleet for fleet in model.settings["fleets"].values())
+    if not aged and model.settings["recruitment"]["curve"] != "mean":
+        model.assume("Future recruitment follows that curve, but rises no further above the highest SSB on record.")
+        return {"flat_above": "highest-ssb"}
+    if len(model.years) - model.ages[0] < FEWEST_YEAR_CLASSES:
+        model.assume("Future recruitment varies about its past mean, and falls with SSB below the lowest on record.")
+        return {"source": "mean"}
+    model.assume(
+        "Future recruitment follows a hockey stick through the past recruits, with their own residuals. It falls "
+        "below the lowest SSB on record, or below a higher SSB if the data clearly show that."
+    )
+    return {"curves": ["hockey-stick"], "breakpoint": "if-supported", "residuals": "resampled"}
 
 
 def weak_prior(recruits: Vector) -> Content:

@@ -13,11 +13,14 @@ from mse.errors import InputError, SettingError
 from mse.formats.interface import REFERENCE, Conversion
 from mse.formats.starter import contents
 from mse.formats.writing import comment, to_toml, write_model
-from mse.study.checking import check_models
+from mse.simulation.future_checks import summarise_doubts
+from mse.study.checking import unfitted
 from mse.study.definitions.documents import Content, SettingsDocument
 from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, StudyLibrary
 from mse.study.definitions.models import ModelDefinition, read_settings
 from mse.study.progress import Progress, tracked
+
+_RECENT_PERIODS = (20, 10)
 
 
 @dataclass(frozen=True)
@@ -88,15 +91,21 @@ class _StudyWriter:
         """A model with no covariance falls back on its best fit, and a test that does not fit is left out."""
         stage = "Trying the models (the first time, this compiles too)"
         progress(stage, 0, 1)
-        self.warnings += check_models([ModelDefinition.load(REFERENCE, self._document(REFERENCE))], []).warnings
+        untried = list(self.other_models(None))
+        model = ModelDefinition.load(REFERENCE, self._document(REFERENCE))
+        self.warnings += [f"{REFERENCE}: {warning}" for warning in model.data_warnings]
+        for name, every in unfitted(model).survey_gaps.items():
+            self.conversion.assume(f"Survey {name} goes on once every {every} years, as it has lately.")
         reference = self._fit(REFERENCE, "Look at it with `mse fit`, and mend it.")
         if _cannot_be_drawn_from(reference):
             self.conversion.settings = _at_best_fit(self.conversion.settings)
-            write_model(self.conversion, self.models)
+        if reference and self.conversion.settings["future"]["recruitment"].get("curves"):
+            self._keep_recruitment_near_the_data(reference)
+        write_model(self.conversion, self.models)
         if reference:
             self.warnings += [f"{REFERENCE}: {doubt}" for doubt in reference.stock_warnings()]
         tests, failed = self.other_models(reference), []
-        for name in self.other_models(None):
+        for name in untried:
             (self.models / f"{name}.toml").unlink()
         self.write_around_reference(tests)
         for name in tracked(list(tests), stage, len(tests), progress):
@@ -105,6 +114,28 @@ class _StudyWriter:
             elif _cannot_be_drawn_from(fit):
                 tests[name] = _at_best_fit(tests[name])
         self.write_around_reference(tests, failed)
+        names = [REFERENCE, *(name for name in tests if name not in failed)]
+        checks = {
+            name: ModelDefinition.load(name, self._document(name)).future_checks() for name in names[not reference :]
+        }
+        if checks:
+            self.warnings += summarise_doubts({name: each.doubts if each else {} for name, each in checks.items()})
+
+    def _keep_recruitment_near_the_data(self, fit: FittedModel) -> None:
+        """If the whole record's recruitment makes the stock outgrow its past, a recent period's is tried instead."""
+
+        def outgrows(years: int | None) -> bool:
+            change = {"future": {"recruitment": {"years": years}}} if years else {}
+            checks = ModelDefinition.load(REFERENCE, self._document(REFERENCE).overlaid("", change)).future_checks(fit)
+            return bool(checks and checks.outgrows_its_past)
+
+        periods = (years for years in _RECENT_PERIODS if 1.5 * years <= len(fit.data.years) and not outgrows(years))
+        if outgrows(None) and (years := next(periods, None)):
+            self.conversion.settings["future"]["recruitment"]["years"] = years
+            self.conversion.assume(
+                f"Future recruitment follows the last {years} years, because with the whole record's the stock would "
+                "grow far beyond its past at recent F. The whole record's is kept as a robustness test."
+            )
 
     def _document(self, name: str) -> SettingsDocument:
         return StudyLibrary((self.folder,)).document(MODELS, self.models / f"{name}.toml")

@@ -1,6 +1,7 @@
 """The estimators that are shown the truth. Reports label them."""
 
 import math
+from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -26,7 +27,7 @@ class PerfectEstimator(BaseEstimator):
         assert truth is not None
         outlook, points = truth.outlook, truth.outlook.points
         if self.biology == "current":
-            biology = outlook.biology._replace(curve=points.biology.curve)
+            biology = outlook.biology
             stock = points.stock.with_mortality(outlook.stock.mortality, biology)
             points = ReferencePoints(biology, stock, points.mean_recruits, equilibrium(biology, stock, 0.0).ssb)
         return Estimate(
@@ -34,7 +35,7 @@ class PerfectEstimator(BaseEstimator):
             {"ssb": truth.ssb},
             {"ssb": 1.0},
             truth.f,
-            AgedOutlook(outlook.biology, outlook.stock, outlook.recruitment, points),
+            replace(outlook, points=points),
         )
 
 

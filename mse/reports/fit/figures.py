@@ -138,7 +138,9 @@ def stock_recruitment(sheet: FitSheet) -> Panel:
     pairs, curves = sheet.by_model("stock_recruitment"), sheet.by_model("recruitment_curve")
     figure, every = grid(len(pairs), height=2.6, share=True)
     for axes, (model, table) in zip(every, pairs.items(), strict=True):
-        axes.plot(curves[model].ssb, curves[model].recruits, color=ORANGE)
+        curve = curves[model]
+        axes.plot(curve.ssb, curve.recruits, color=GREY, linestyle="--", linewidth=1)
+        axes.plot(curve.ssb, curve.get("future_recruits", curve.recruits), color=ORANGE)
         axes.scatter(table.ssb, table.recruits, 12, table.year_class, cmap="crest", linewidths=0, zorder=3)
         axes.set_title(model)
     every[0].set(xlim=(0, None), ylim=(0, None))
@@ -146,7 +148,10 @@ def stock_recruitment(sheet: FitSheet) -> Panel:
         axis.set(major_formatter=THOUSANDS, major_locator=MaxNLocator(3))
     figure.supxlabel(sheet.label("ssb"), fontsize=10)
     figure.supylabel(sheet.label("recruits"), fontsize=10)
-    caption = "Each point is a year class, and later ones are darker. The line is the model's mean recruitment."
+    caption = (
+        "Each point is a year class, and later ones are darker. The solid line is the mean recruitment that the "
+        "future has, and the dashed line is the fit's own curve."
+    )
     return Panel("stock_recruitment", "Stock and recruitment", caption, figure)
 
 

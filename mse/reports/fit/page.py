@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from mse.reports.fit import check_figures, figures, tables
+from mse.reports.fit import check_figures, figures, future_figures, tables
 from mse.reports.fit.sheet import FitSheet, split
 from mse.reports.pages import write_page
 from mse.reports.style import Panel
@@ -53,11 +53,13 @@ def _data_panels(sheet: FitSheet) -> Iterator[Panel]:
 
 
 def _sections(sheet: FitSheet) -> Iterator[Section]:
-    """A section for each optional diagnostic that was run."""
+    """A section for the checks on the futures, and one for each diagnostic that was asked for."""
 
     def later(*drawers: Callable[[FitSheet], Panel]) -> Iterator[Panel]:
         return (draw(sheet) for draw in drawers)
 
+    if sheet.has("future_checks"):
+        yield Section(tables.future_checks(sheet), _in_detail(sheet, "simulated", future_figures.simulated_over_real))
     if sheet.has("retrospective"):
         yield Section(tables.retrospective(sheet), later(check_figures.retrospective))
     if sheet.has("hindcast"):

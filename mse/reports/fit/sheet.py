@@ -143,7 +143,9 @@ class FitSheet:
         fitted = recruitment["years"] if self.kind(name).curve_fitted_afterwards else None
         mean = f"the mean recruitment of {period(reference['recruitment_years'] or fitted)}"
         curve = f"the {recruitment['curve'].title()} curve"
-        if recruitment["curve"] == "mean":
+        if reference.get("recruitment") == "future" and not reference["recruitment_years"]:
+            recruits = "Every point has the recruitment of the simulated future."
+        elif recruitment["curve"] == "mean":
             recruits = f"Every reference point uses {mean}, so F at MSY is Fmax."
         elif reference["recruitment_years"]:
             recruits = f"MSY uses {curve}, and the other reference points use {mean}."

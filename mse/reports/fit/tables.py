@@ -47,9 +47,24 @@ def reference_points(sheet: FitSheet) -> ReportTable:
     headers = {"f_msy": "F at MSY", "ssb_msy": "SSB at MSY", "msy": "MSY", "f40": "F40%", "ssb_f40": "SSB at F40%"}
     headers |= {"yield_f40": "Yield at F40%", "f01": "F0.1", "f_max": "Fmax"}
     columns = {name: TableCell(header, "" if name.startswith("f") else unit) for name, header in headers.items()}
-    rows = [[TableCell(model), *_with_cvs(sheet, model, columns)] for model in sheet.models]
     basis = sheet.shared((model, sentence) for model in sheet.models for sentence in sheet.basis(model))
+    if sheet.any_has("future.msy"):
+        columns |= {f"future.{name}": TableCell(f"Future's {headers[name]}", unit) for name in ("msy", "ssb_f40")}
+        basis.append("The future's MSY and SSB have the recruitment of the simulated future. Runs are judged by those.")
+    rows = [[TableCell(model), *_with_cvs(sheet, model, columns)] for model in sheet.models]
     return ReportTable("Reference points", [TableCell("Model"), *columns.values()], rows, basis)
+
+
+def future_checks(sheet: FitSheet) -> ReportTable:
+    """Every finding for the models that are shown in detail, and the failures of the others."""
+    table = sheet.table("future_checks")
+    rows = [
+        [TableCell(row["model"]), TableCell(row["check"], doubtful=not row["passed"]), TableCell(row["finding"])]
+        for row in table[table.model.isin(sheet.detailed) | ~table.passed].to_dict("records")
+    ]
+    headers = [TableCell(name) for name in ("Model", "Check", "Finding")]
+    note = "A check that failed is marked. future_checks.csv has every finding for every model."
+    return ReportTable("Do the futures follow from the past?", headers, rows, [note], names=3)
 
 
 def aic(sheet: FitSheet) -> ReportTable:

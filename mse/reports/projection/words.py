@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from mse.reports.words import f_scale, listing, number, percent, span
+from mse.reports.words import curve_names, f_scale, listing, number, percent, span
 from mse.study.projections.projecting import Projection
 
 _STARTS = {
     "best-fit": "the best fit",
     "hessian": "Hessian draws of the parameters",
+    "integrated": "draws of the parameters that integrate over the deviations",
     "mcmc": "posterior draws",
     "bootstrap": "bootstrap refits of the VPA",
     "draws": "the imported assessment's draws",
@@ -37,8 +38,9 @@ class ProjectionSummary:
     def assumptions(self) -> list[str]:
         facts, catches = self.facts, self.request["catch"]
         futures = f"Medians of {facts['replicates']:,} futures" if self.random else "One future"
+        starts = _STARTS.get(facts["parameters"], "draws from the fit")
         found = [
-            f"{futures}, from {_STARTS[facts['parameters']]}, with the biology of {span(facts['biology_years'])}.",
+            f"{futures}, from {starts}, with the biology of {span(facts['biology_years'])}.",
             self._recruitment(),
             f"F is {f_scale(self.settings)}. SSB and catch are in {self.settings['units']['biomass']}.",
         ]
@@ -54,7 +56,10 @@ class ProjectionSummary:
             stages = f", separately for years above and below an SSB of {self.amount(threshold)}" if threshold else ""
             return f"Recruitment is drawn from that of {years}{stages}."
         centre = f"its mean in {years}" if facts["recruitment"] == "mean" else "the fitted curve"
-        noise = f", with σ of {facts['sigma']:.2f} and autocorrelation of {facts['autocorrelation']:.2f}"
+        if curves := facts.get("curves"):
+            centre = f"a {curve_names(curves)} curve fitted to {years}"
+        resampled = " resampled residuals," if facts.get("residuals") == "resampled" else ""
+        noise = f", with{resampled} σ of {facts['sigma']:.2f} and autocorrelation of {facts['autocorrelation']:.2f}"
         return f"Recruitment follows {centre}{noise if facts['sigma'] else ''}."
 
     @property
@@ -81,7 +86,8 @@ class ProjectionSummary:
             f"{rows.year.min()}" + (f", and in up to {percent(rows.capped.max())} of futures." if self.random else ".")
             for option, rows in self.summary[self.summary.capped > 0].groupby("option", sort=False)
         ]
-        if self.settings["future"]["catch"] != {"multiplier": 1, "sigma": 0, "unreported": 0}:
+        catch = self.settings["future"]["catch"]
+        if catch["multiplier"] != 1 or catch["sigma"] or catch["unreported"]:
             found.append("The model's future.catch is not applied: a projection takes exactly what it is asked to.")
         return [*found, *self.facts["warnings"], *filter(None, [self.settings["note"]])]
 

@@ -30,12 +30,6 @@ def run_figures(run: StoredRun) -> Iterator[Panel]:
 
 def write_run_page(run: StoredRun, panels: Iterable[Panel] | None = None) -> None:
     card, models = Scorecard(run), run.scenario["models"]
-    redraws = {
-        name: sum(
-            int((block.points["redraws"] > 0).sum()) for block in run.trajectories(name, run.procedures[0], ["ssb"])
-        )
-        for name in models
-    }
     estimators: dict[str, dict[str, dict[str, object]]] = {}
     for row in run.table("estimators").to_dict("records"):
         estimators.setdefault(row["procedure"], {}).setdefault(row["model"], {})[row["quantity"]] = row
@@ -52,6 +46,5 @@ def write_run_page(run: StoredRun, panels: Iterable[Panel] | None = None) -> Non
         panels=run_figures(run) if panels is None else panels,
         estimators=estimators,
         notes=list(dict.fromkeys(line for model in models.values() for line in (model["note"] or "").splitlines())),
-        redraws=redraws,
         f_scale=words.f_scale(models[run.models[0]]),
     )

@@ -12,6 +12,7 @@ import pandas as pd
 from mse.arrays import Array
 from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED, overall
 from mse.reports import words
+from mse.simulation.future_checks import summarise_doubts
 from mse.study.runs.results import StoredRun
 
 _MOST_NAMED = 4
@@ -20,6 +21,8 @@ _CAUSES = {
     "no_advice": "the rule gave no number",
     "absurd_advice": "the advice was absurd",
 }
+
+_FEW_REDRAWN = 0.05
 
 
 class ScoreCell(NamedTuple):
@@ -190,6 +193,23 @@ class Scorecard:
             f"They agree most on {words.listing(best)}, whose lowest rank is {worst[best[0]]} of {len(rows)}.",
         ]
 
+    def doubts(self) -> list[str]:
+        """The checks that the models' futures fail, starting with the models that decide."""
+        names, found = dict.fromkeys([*self.run.groups[self.run.deciding], *self.run.models]), self.run.record["models"]
+        return summarise_doubts({name: found[name].get("failed_checks", {}) for name in names})
+
+    @cached_property
+    def redrawn(self) -> dict[str, dict[str, int]]:
+        """For each model, how many replicates were drawn again for the sake of its data, and of the assumed catches."""
+        found = {}
+        for model in self.run.models:
+            blocks = [block.points for block in self.run.trajectories(model, self.run.procedures[0], ["ssb"])]
+            found[model] = {
+                cause: sum(int(np.count_nonzero(points.get(cause, 0))) for points in blocks)
+                for cause in ("redraws", "redraws_for_catches")
+            }
+        return found
+
     def troubles(self) -> list[str]:
         """The fallbacks and the uncaught catches, counted over all models. Of many procedures, the worst are named."""
         totals = self.run.table("failures").groupby("procedure", sort=False).sum(numeric_only=True)
@@ -201,11 +221,17 @@ class Scorecard:
             )
         if short := _shares(totals.replicates_uncaught / futures):
             sentences.append(f"Over all models, some futures had a TAC too large to catch: {short}.")
+        first = min(model["years"][1] for model in self.run.scenario["models"].values()) + 1
+        assumed = f"the catches assumed for {words.span((first, self.run.schedule.first_year - 1))}"
         if early := totals.replicates_uncaught_before.max():
-            share = words.percent(early / futures)
-            first = min(model["years"][1] for model in self.run.scenario["models"].values()) + 1
-            years = words.span((first, self.run.schedule.first_year - 1))
-            sentences.append(f"In {share} of futures the stock was too small to yield the catches assumed for {years}.")
+            sentences.append(
+                f"In {words.percent(early / futures)} of futures the stock was too small to yield {assumed}."
+            )
+        redrawn = pd.Series(
+            {name: each["redraws_for_catches"] / self.run.replicates for name, each in self.redrawn.items()}
+        )
+        if many := _shares(redrawn[redrawn > _FEW_REDRAWN]):
+            sentences.append(f"Starting stocks that could not yield {assumed} were drawn again: {many}.")
         return sentences
 
 

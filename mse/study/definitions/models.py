@@ -1,8 +1,11 @@
 """Model files: read, checked against their data, and turned into fits and operating models."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from mse.assessment.interface import FitError, FittedModel, ModelKind, PosedModel
 from mse.assessment.kinds import DEFAULT_KIND, KINDS
@@ -11,6 +14,7 @@ from mse.data.mistakes import check_data
 from mse.errors import InputError, SettingError, choices
 from mse.settings import Settings
 from mse.simulation.future import FutureSettings
+from mse.simulation.future_checks import FutureChecks
 from mse.simulation.operating_model import OperatingModel
 from mse.study.definitions.documents import SettingsDocument
 from mse.study.definitions.library import MODELS, StudyLibrary
@@ -67,6 +71,16 @@ class ModelDefinition:
         with self.document.naming_the_file():
             method = self.future.parameters
             return OperatingModel(self.name, fit, self.future, None if method == BEST_FIT else fit.uncertainty(method))
+
+    def future_checks(self, fit: FittedModel | None = None) -> FutureChecks | None:
+        """The checks on the model's futures, from its kind's usual draws if it has any. None if the fit is unusable."""
+        fit, uncertainty = fit or self.fit(), None
+        if not (fit.converged and fit.best.valid[0]):
+            return None
+        with self.document.naming_the_file(), threadpool_limits(1):
+            with suppress(SettingError):
+                uncertainty = None if self.future.parameters == BEST_FIT else fit.uncertainty()
+            return FutureChecks(OperatingModel(self.name, fit, self.future, uncertainty))
 
 
 def read_settings(document: SettingsDocument) -> ModelSettings:

@@ -10,10 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from mse.arrays import Vector
 from mse.errors import InputError
-from mse.population.recruitment import MEAN
 from mse.settings import resolve
+from mse.simulation.future_checks import FutureChecks
 from mse.simulation.open_loop import ProjectedSeries, project, rebuild
-from mse.simulation.recruitment import recruitment_variability
 from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.library import MODELS, StudyLibrary
 from mse.study.definitions.models import ModelDefinition
@@ -81,7 +80,8 @@ def project_models(
     with staging(folder) as stage, threadpool_limits(1):
         for model in tracked(models, "Projecting (the first time, this compiles too)", len(models), progress):
             world = request.world(model)
-            facts[model.name], histories[model.name] = _facts(world), _history(world)
+            checks = request.as_asked(model).future_checks() if request.deterministic else FutureChecks(world.model)
+            facts[model.name], histories[model.name] = _facts(world, checks), _history(world)
             rates = {_label(rate): value_in(world, rate) for rate in request.f}
             level = None if request.rebuild_to is None else value_in(world, request.rebuild_to)
             if level is not None and request.by is not None:
@@ -105,23 +105,24 @@ def _label(rate: float | str) -> str:
     return rate if isinstance(rate, str) else f"f={rate:.10g}"
 
 
-def _facts(world: SimulatedWorld) -> dict[str, Any]:
+def _facts(world: SimulatedWorld, checks: FutureChecks | None) -> dict[str, Any]:
     """What the future was made of, once the options and the model's file were joined."""
     future, fit = world.model.future, world.model.fit
-    recruitment, source, years = future.recruitment, future.recruitment.source, future.recruitment.years
-    if source == "curve" and fit.best.biology.curve == MEAN:
-        source, years = "mean", fit.settings.reference.recruitment_years
-    sigma, autocorrelation = (0.0, 0.0) if source == "empirical" else recruitment_variability(recruitment, fit.best)
+    recruitment, years = future.recruitment, fit.best.years[world.curve.years]
+    source = "mean" if recruitment.source == "curve" and world.curve.is_mean else recruitment.source
+    sigma, autocorrelation = (0.0, 0.0) if source == "empirical" else world.model.variability.recruitment
     return {
         "replicates": world.size,
         "parameters": future.parameters if world.model.uncertainty else "best-fit",
         "recruitment": source,
-        "recruitment_years": resolve(years, fit.best.years),
+        "recruitment_years": (years if years.size else fit.best.years)[[0, -1]].tolist(),
+        "curves": recruitment.curves,
+        "residuals": recruitment.residuals or "lognormal",
         "ssb_threshold": recruitment.ssb_threshold,
         "sigma": sigma,
         "autocorrelation": autocorrelation,
         "biology_years": resolve(fit.settings.reference.weight_years, fit.best.years),
-        "warnings": fit.warnings(),
+        "warnings": [*(checks.doubts.values() if checks else ()), *fit.warnings()],
     }
 
 

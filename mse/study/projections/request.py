@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -92,35 +93,39 @@ class ProjectionRequest(Settings):
             if not earliest <= self.by <= latest:
                 raise InputError(f"--by: F is projected for {earliest}-{latest}. Choose a year within them.")
             last = max(last, self.by)
-        model = ModelDefinition.load(model.name, self._overlay(model))
+        model = self.as_asked(model)
         replicates = np.arange(1 if self.deterministic else self.replicates, dtype=np.int64)
-        world = SimulatedWorld(model.operating_model(), self.seed, replicates, last)
+        if self.deterministic:
+            model = replace(model, future=model.future.without_noise())
         with model.document.naming_the_file():
-            # The future conditions are worked out here, so that an error in their settings can name its file.
-            _ = world.conditions
+            world = SimulatedWorld(model.operating_model(), self.seed, replicates, last)
+            # The first year's conditions are worked out here, so that an error in their settings can name its file.
+            world.conditions(0)
         return world
+
+    def as_asked(self, model: ModelDefinition) -> ModelDefinition:
+        return ModelDefinition.load(model.name, self._overlay(model))
 
     def _overlay(self, model: ModelDefinition) -> SettingsDocument:
         document = model.document
-        if self.recruitment:
+        if self.recruitment and self.recruitment != model.future.recruitment.source:
             # The model's other keys belong to its own source, so the whole table goes.
             document = document.overlaid(ORIGIN, {"future": {"recruitment": False}})
         chosen = {"source": self.recruitment, "years": self.recruitment_years, "ssb_threshold": self.ssb_threshold}
         if chosen := {key: value for key, value in chosen.items() if value is not None}:
             document = document.overlaid(ORIGIN, {"future": {"recruitment": chosen}})
-        if not self.deterministic:
-            return document
-        if (self.recruitment or model.future.recruitment.source) == "empirical":
+        if self.deterministic and (self.recruitment or model.future.recruitment.source) == "empirical":
             raise InputError("--deterministic: empirical recruitment is random. Use --recruitment mean, or curve.")
-        quiet = {"parameters": "best-fit", "deviations": False, "recruitment": {"sigma": 0.0}}
-        return document.overlaid(ORIGIN, {"future": quiet})
+        return document
 
 
 def value_in(world: SimulatedWorld, wanted: float | str) -> Vector:
     """Each replicate's value of a number, a reference point, or the status quo: the F of the fit's last year."""
     if not isinstance(wanted, str):
         return np.full(world.size, wanted)
-    values = world.history.f[:, -1] if wanted == STATUS_QUO else world.points[wanted]
+    if wanted == STATUS_QUO:
+        return (world.past_spr_and_f[1] if world.selectivity_varies else world.history.f)[:, -1]
+    values = world.points[wanted]
     if np.isnan(values).any():
         raise InputError(
             f"Model '{world.model.name}': {wanted} is undefined in {np.isnan(values).sum()} of {world.size} "

@@ -37,20 +37,22 @@ class ReplicateBlock:
     age_groups: Mapping[str, tuple[int, int] | None]
 
     def world(self) -> SimulatedWorld:
-        return SimulatedWorld(self.model, self.seed, np.array(self.replicates, dtype=np.int64), self.schedule.last_year)
+        return self.schedule.worlds(self.model, self.seed, np.array(self.replicates, dtype=np.int64))
 
     def run(self, world: SimulatedWorld | None = None) -> "BlockResult":
         world = world or self.world()
         history, past = world.history, len(world.history.years)
         groups = {name: within(history.ages, ages) for name, ages in self.age_groups.items()}
         series = {"ssb": history.ssb, "f": history.f, "recruits": history.recruits, "catch": history.catch}
+        series |= dict(zip(("spr", "f_equal_spr"), world.past_spr_and_f, strict=True))
         series |= {name: history.biomass(ages) for name, ages in groups.items()}
         series["dynamic_ssb0"] = world.unfished_ssb[:, :past]
         futures = {
             name: self._simulate(world, name, groups) | {"dynamic_ssb0": world.unfished_ssb[:, past:]}
             for name in self.procedures
         }
-        points = {name: world.points[name] for name in POINTS} | {"redraws": world.redraws.astype(np.float64)}
+        points = {name: world.points[name] for name in POINTS}
+        points |= {name: getattr(world, name).astype(np.float64) for name in ("redraws", "redraws_for_catches")}
         return BlockResult(self.model.name, self.replicates, history.years, world.years, series, points, futures)
 
     def _simulate(self, world: SimulatedWorld, name: str, groups: Mapping[str, Flags]) -> dict[str, Matrix]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -10,6 +11,7 @@ from mse.assessment.interface import FittedModel
 from mse.errors import InputError, SettingError
 from mse.management.procedure import Procedure
 from mse.management.python_rule import PythonRule
+from mse.simulation.future_checks import FutureChecks
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import OperatingModel
 from mse.study.definitions.models import ModelDefinition
@@ -104,6 +106,12 @@ class Evaluation:
     fits: dict[str | None, FittedModel]
     """The fits of the models whose assumptions the procedures' assessments use."""
 
+    @cached_property
+    def failed_checks(self) -> dict[str, dict[str, str]]:
+        """For each model, what the checks that its futures fail found."""
+        with threadpool_limits(1):
+            return {name: FutureChecks(model).doubts for name, model in self.models.items()}
+
     @property
     def age_groups(self) -> dict[str, tuple[int, int] | None]:
         statistics = self.plan.scenario.settings.statistics.values()
@@ -124,8 +132,8 @@ class Evaluation:
             model, short = block.model, block.schedule.model_copy(update={"last_year": block.schedule.first_year})
             self.plan.check_against(model)
             rehearsal = replace(block, schedule=short, procedures={})
-            world = rehearsal.world()
             with self.plan.models[model.name].document.naming_the_file():
+                world = rehearsal.world()
                 rehearsal.run(world)
             for name, procedure in self.procedures.items():
                 with self.plan.candidates[name].document.naming_the_file():

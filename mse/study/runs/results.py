@@ -101,7 +101,9 @@ class StoredRun:
     def columns(self) -> list[str]:
         """The series that the statistics read."""
         return list(
-            dict.fromkeys(["ssb", "f", "tac", "dynamic_ssb0", *(each.column for each in self.statistics.values())])
+            dict.fromkeys(
+                ["ssb", "f", "f_equal_spr", "tac", "dynamic_ssb0", *(each.column for each in self.statistics.values())]
+            )
         )
 
     def measure(self, procedure: str) -> tuple[dict[str, dict[str, Array]], list[dict[str, Any]]]:

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mse.simulation.recruitment import recruitment_variability
 from mse.study.progress import Progress, tracked
 from mse.study.runs.blocks import split_into_blocks, worker_count
 from mse.study.runs.cluster import connected
@@ -107,10 +106,9 @@ def _findings(evaluation: Evaluation) -> dict[str, Any]:
         warnings = [*model.fit.warnings(), *evaluation.plan.models[name].data_warnings]
         warnings += model.uncertainty.warnings() if model.uncertainty else []
         found: dict[str, Any] = {"warnings": warnings, "running_surveys": model.running_surveys}
+        found["failed_checks"] = evaluation.failed_checks[name]
         if model.future.recruitment.source != "empirical":
-            found["recruitment_sigma"], found["recruitment_autocorrelation"] = recruitment_variability(
-                model.future.recruitment, model.fit.best
-            )
+            found["recruitment_sigma"], found["recruitment_autocorrelation"] = model.variability.recruitment
         models[name] = found
     return {
         "models": models,

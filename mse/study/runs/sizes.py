@@ -38,10 +38,10 @@ def bytes_per_replicate(work: RunContents, series: StoredSeries) -> int:
     if series.table == REPLICATES:
         return 12 * _BYTES_PER_NUMBER
     if series.table == HISTORY:
-        return len(data.years) * (5 + biomasses) * _BYTES_PER_NUMBER
+        return len(data.years) * (7 + biomasses) * _BYTES_PER_NUMBER
     estimates = 4 * work.plan.candidates[str(series.procedure)].procedure.estimator.has_outlook
     years = max(work.plan.scenario.settings.management.last_year - int(data.years[-1]), 0)
-    return years * (8 + biomasses + len(data.indices) + estimates) * _BYTES_PER_NUMBER
+    return years * (10 + biomasses + len(data.indices) + estimates) * _BYTES_PER_NUMBER
 
 
 def _values_per_replicate(work: RunContents) -> int:

@@ -143,10 +143,20 @@ def _encode(labels: dict[str, str], columns: dict[str, Any]) -> bytes:
 def _read(path: Path, columns: list[str] | None) -> pa.Table:
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            if "f" in file.schema.names and "f_equal_spr" not in file.schema.names:
+                return _from_format_1(file.read(use_threads=False), columns)
             wanted = None if columns is None else [name for name in file.schema.names if name in ("year", *columns)]
             return file.read(wanted, use_threads=False)
     except (OSError, pa.ArrowException):
         raise _damaged(path) from None
+
+
+def _from_format_1(table: pa.Table, columns: list[str] | None) -> pa.Table:
+    """Format 1 has no SPR, and its statistics judged overfishing by F as it is reported."""
+    table = table.append_column("f_equal_spr", table["f"]).append_column("spr", pa.repeat(np.nan, len(table)))
+    return (
+        table if columns is None else table.select([name for name in table.column_names if name in ("year", *columns)])
+    )
 
 
 def _damaged(path: Path) -> InputError:

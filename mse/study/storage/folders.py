@@ -12,7 +12,7 @@ from mse.cache import code_version, digest
 from mse.errors import InputError
 from mse.study.storage.staging import TakenError, has_parts, in_use, kind_in, parse_record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _COMPUTING = ("data", "population", "assessment", "management", "simulation", "performance")
 _NUMERICAL = ("numba", "numpy", "scipy")

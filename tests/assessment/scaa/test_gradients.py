@@ -70,6 +70,12 @@ CASES = {
         "run3f.1",
         {"recruitment": {"curve": "beverton-holt", "steepness": {"start": 0.7}, "sigma": 0.6}},
     ),
+    "a hockey stick": (
+        "egb-cod",
+        "run3f.1",
+        {"recruitment": {"curve": "hockey-stick", "breakpoint": {"start": 25_000}, "sigma": 0.6}},
+    ),
+    "a last age that is no plus group": ("greenland-halibut", "reference", {"last_age": "true-age"}),
     "recruits of age 3": (
         "egb-cod",
         "run3f.1",

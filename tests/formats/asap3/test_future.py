@@ -17,7 +17,7 @@ def observed(world, catch, years):
     population, observer, lived = TruePopulation(world), Observer(world), []
     for _ in range(years):
         lived.append(population.run_year(catch=np.full(world.size, catch)))
-        observer.observe(lived[-1], lived[-1].catch)
+        observer.observe(world.conditions(len(lived) - 1), lived[-1], lived[-1].catch)
     return lived, observer.as_seen(int(world.years[years - 1]) + 2)
 
 
@@ -86,7 +86,8 @@ def test_reference_points_weight_f_by_their_own_numbers(weighting):
 def test_refits_to_simulated_data_track_the_stock_through_a_closure():
     file = made_up(phases=np.array([1, 2, 3, 2, 1, 5, 1, 4]))
     file.catch[0, 0] = 0.0
-    fit, seen = model_of(file, {"fleets.trawl.cv": 3.0}).fit(), {}
+    # A double logistic has a kink where its peak moves to the next age, and a refit that ends there is not converged.
+    fit, seen = model_of(file, {"fleets.trawl.cv": 3.0, "fleets.rod_line.selectivity.kind": "logistic"}).fit(), {}
 
     def rule(now):
         seen[now.year] = now.estimate

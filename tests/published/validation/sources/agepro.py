@@ -10,7 +10,6 @@ from mse.population.stock import decay
 from mse.simulation.future import FutureSettings
 from mse.simulation.open_loop import project
 from mse.simulation.operating_model import OperatingModel
-from mse.simulation.recruitment import RecruitmentDraw
 from mse.simulation.world import SimulatedWorld
 from tests.published.validation.tables import Table
 from tests.support import bundled_fit
@@ -46,18 +45,24 @@ def world_from(inputs, numbers):
         history,
         years=np.arange(YEARS[0] - len(recruits), YEARS[0]),
         recruits=np.tile(recruits, (count, 1)),
+        ssb=np.ones((count, len(recruits))),
+        recruitment_multipliers=np.ones((count, len(recruits))),
         biology=biology,
         stock=history.stock._replace(numbers=numbers, mortality=mortality, decay=decay(mortality, times)),
         fleets={"commercial": replace(history.fleets["commercial"], selectivity=np.tile(selectivity, (count, 1)))},
     )
     given = SimpleNamespace(
-        settings=fit.settings, data=fit.data, point=fit.values, best=history, reconstruct=lambda _: history
+        settings=fit.settings,
+        data=fit.data,
+        point=fit.values,
+        best=history,
+        reconstruct=lambda _: history,
+        uncertainty=lambda: None,
     )
-    future = FutureSettings(parameters="best-fit", recruitment={"source": "empirical"})
-    world = SimulatedWorld(OperatingModel("agepro", given, future, None), 1, np.arange(count), YEARS[-1])
-    # AGEPRO's starting numbers already hold the first year's recruits.
-    world.conditions[0] = replace(world.conditions[0], recruits=RecruitmentDraw(numbers[:, 0], numbers[:, 0]))
-    return world
+    future = FutureSettings(
+        parameters="best-fit", recruitment={"source": "empirical", "match_past": False, "breakpoint": 0}
+    )
+    return SimulatedWorld(OperatingModel("agepro", given, future, None), 1, np.arange(count), YEARS[-1])
 
 
 def comparison(real_files):

@@ -1,0 +1,177 @@
+"""How biology and selectivity vary from one future year to the next. What a model does not ask for costs nothing."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import repeat
+
+import numpy as np
+
+from mse.arrays import Array, Cube, Integers, Matrix, Vector, ratio
+from mse.assessment.reconstruction import DeviationProcess, Reconstruction
+from mse.errors import SettingError
+from mse.population.stock import StockBiology, StockState
+from mse.settings import rows
+from mse.simulation.future import SurvivalError, YearlyVariation
+from mse.simulation.operating_model import OperatingModel
+from mse.streams import RandomStreams
+
+STOCK, SPAWNERS = " stock", " spawners"
+"""The keys of the weights in biomass and in SSB. They are unlike the name of any fleet or survey."""
+
+
+@dataclass(frozen=True)
+class YearlyValues:
+    """Each method gives one quantity's values for each future year in turn, by (replicate, age)."""
+
+    model: OperatingModel
+    history: Reconstruction
+    streams: RandomStreams
+    years: Integers
+
+    def weight_ratios(self) -> Iterator[dict[str, Matrix]]:
+        """The weights of the stock and of each series, over those of the reference years."""
+        if not (settings := self.model.future.weights).varies:
+            return repeat({})
+        past, factors = self._past_weight_ratios(), self._lognormal(settings, "weights")
+        return (
+            {name: factor if drawn is None else table[drawn] * factor for name, table in past.items()}
+            for drawn, factor in zip(self._past_rows(settings), factors, strict=False)
+        )
+
+    def usual_biology(self, biology: StockBiology) -> tuple[StockBiology, StockState]:
+        """The reference years' biology and stock, with the means of any other years that the future resamples."""
+        future, history, stock = self.model.future, self.history, self.history.stock
+
+        def mean(settings: YearlyVariation, values: Array) -> Array:
+            return np.asarray(values[..., rows(settings.resample, history.years), :].mean(axis=-2))
+
+        if future.maturity.resample:
+            maturity = mean(future.maturity, self.model.fit.data.maturity)
+            biology = biology._replace(fecundity=history.weight_of_spawners * maturity)
+        if future.weights.resample:
+            ratios = {name: mean(future.weights, table) for name, table in self._past_weight_ratios().items()}
+            landed = biology.landed * [ratios[name] for name in history.fleets]
+            biology = biology._replace(fecundity=biology.fecundity * ratios[SPAWNERS], landed=landed)
+        if future.natural_mortality.resample:
+            stock = stock.with_mortality(mean(future.natural_mortality, history.mortality), biology)
+        return biology, stock
+
+    def _past_weight_ratios(self) -> dict[str, Matrix]:
+        data = self.model.fit.data
+        tables = {STOCK: self.history.stock_weights, SPAWNERS: data.stock_weights}
+        tables |= {name: data.weights[name] for name in self.model.weighed_series}
+        reference = rows(self.model.fit.settings.reference.weight_years, data.years)
+        # A weight of zero says that no fish of that age were weighed, so the mean stands in for it.
+        return {
+            name: np.where(table > 0, ratio(table, table[reference].mean(axis=0), 1.0), 1.0)
+            for name, table in tables.items()
+        }
+
+    def maturity(self) -> Iterator[Matrix | None]:
+        """Deviations are on the logit scale, so that ages at which none or all are mature stay so."""
+        settings, table = self.model.future.maturity, self.model.fit.data.maturity
+        if not settings.varies:
+            yield from repeat(None)
+        for drawn, normal in zip(self._past_rows(settings), self._normal(settings, "maturity"), strict=False):
+            share = self.history.maturity if drawn is None else table[drawn]
+            odds = share * np.exp(settings.sigma * normal)
+            yield odds / (odds + (1.0 - share))
+
+    def mortality(self) -> Iterator[Matrix]:
+        settings, history = self.model.future.natural_mortality, self.history
+        fitted = self._as_fitted(history.stock.mortality, "mortality", history.mortality_variation)
+        if not settings.varies:
+            return fitted
+        each, factors = np.arange(len(history.ssb)), self._lognormal(settings, "natural mortality")
+        return (
+            (next(fitted) if drawn is None else history.mortality[each, drawn]) * factor
+            for drawn, factor in zip(self._past_rows(settings), factors, strict=False)
+        )
+
+    def survival(self) -> Iterator[Matrix | None]:
+        """Process error, as factors on the survivors. A σ from the model file is corrected so that they average 1."""
+        future, fitted = self.model.future, self.history.survival_sigma
+        if future.survival.sigma:
+            return self._lognormal(future.survival, "survival")
+        if fitted is None or future.survival.sigma == 0 or not future.deviations:
+            return repeat(None)
+        return (np.exp(fitted * normal) for normal in self._correlated(future.survival, "survival"))
+
+    def selectivity(self) -> Iterator[dict[str, Matrix]]:
+        """Each fleet's and survey's. A survey that has a fleet's selectivity varies with that fleet."""
+        settings, gears = self.model.future.selectivity, {**self.history.fleets, **self.history.surveys}
+        owners = {name: gear.linked_fleet or name for name, gear in gears.items()}
+        fitted = {
+            name: self._as_fitted(gears[name].selectivity, f"selectivity {owner}", gears[owner].variation)
+            for name, owner in owners.items()
+        }
+        resampled = self._resampled_fleets() if settings.resample else repeat({})
+        factors = {name: self._lognormal(settings, f"selectivity at age {name}") for name in self.history.fleets}
+        for _ in self.years:
+            curves, past = {name: next(each) for name, each in fitted.items()}, next(resampled)
+            for fleet, factor in factors.items() if settings.varies else ():
+                varied = past.get(fleet, curves[fleet]) * next(factor)
+                change = ratio(_shares(varied), _shares(gears[fleet].selectivity), 0.0)
+                for name in (name for name, owner in owners.items() if owner == fleet):
+                    curves[name] = np.asfortranarray(varied if name == fleet else gears[name].selectivity * change)
+            yield curves
+
+    def immigration(self) -> Iterator[Vector]:
+        sigma, rate = self.history.movement_sigma * self.model.future.deviations, self.history.stock.immigration
+        for year in self.years.tolist():
+            yield rate * np.exp(sigma * self.streams.normal("movement", year)[:, 0] - 0.5 * sigma**2) if sigma else rate
+
+    def _resampled_fleets(self) -> Iterator[Mapping[str, Matrix]]:
+        """All fleets take their fishing at age from the same past year. Years with no fishing are passed over."""
+        best, each = self.model.fit.best, np.arange(len(self.history.ssb))
+        chosen = np.arange(len(best.years))[rows(self.model.future.selectivity.resample, best.years)]
+        if not (chosen := chosen[best.catch[0, chosen] > 1e-6 * best.catch.max()]).size:
+            raise SettingError("future.selectivity.resample", "there was no fishing in those years. Choose others.")
+        past: dict[str, Cube] = {
+            name: gear.past_fishing(chosen) for name, gear in self.history.fleets.items() if gear.past_fishing
+        }
+        for year in self.years.tolist():
+            drawn = self._one_of(len(chosen), "selectivity year", year)
+            yield {name: fishing[each, drawn] for name, fishing in past.items()}
+
+    def _past_rows(self, settings: YearlyVariation) -> Iterator[Integers | None]:
+        """Weights, maturity and M share one stream, so that they come from one year if they have the same period."""
+        chosen = rows(settings.resample, self.history.years)
+        for year in self.years.tolist():
+            count = chosen.stop - chosen.start
+            yield chosen.start + self._one_of(count, "biology year", year) if settings.resample else None
+
+    def _one_of(self, count: int, source: str, year: int) -> Integers:
+        return (self.streams.uniform(source, year)[:, 0] * count).astype(np.int64)
+
+    def _lognormal(self, settings: YearlyVariation | SurvivalError, source: str) -> Iterator[Matrix]:
+        sigma = settings.sigma or 0.0
+        return (np.exp(sigma * normal - 0.5 * sigma**2) for normal in self._normal(settings, source))
+
+    def _normal(self, settings: YearlyVariation | SurvivalError, source: str) -> Iterator[Matrix]:
+        return (
+            self._correlated(settings, source) if settings.sigma else repeat(np.zeros(self.history.stock.numbers.shape))
+        )
+
+    def _correlated(self, settings: YearlyVariation | SurvivalError, source: str) -> Iterator[Matrix]:
+        ages = len(self.history.ages)
+        return self.streams.correlated(source, self.years, settings.autocorrelation, ages, settings.age_correlation)
+
+    def _as_fitted(self, values: Matrix, source: str, process: DeviationProcess | None) -> Iterator[Matrix]:
+        """The values with deviations like those of the fit. A period that began in the fit keeps its own."""
+        values = np.asfortranarray(values)
+        if process is None or not self.model.future.deviations:
+            yield from repeat(values)
+            return
+        varied, ages = values * np.exp(np.asfortranarray(process.current)), np.flatnonzero(process.ages)
+        for year in self.years.tolist():
+            if (year - process.first_year) % process.every == 0:
+                varied = values.copy(order="F")
+                normal = self.streams.normal(source, year, len(ages))
+                varied[:, ages[0] : ages[-1] + 1] *= np.exp(self.model.variability.deviations[source] * normal)
+            yield varied
+
+
+def _shares(values: Array) -> Array:
+    values = np.ascontiguousarray(values)
+    return ratio(values, values.sum(axis=-1, keepdims=True), 0.0)
