@@ -1,7 +1,7 @@
 """What earlier versions stored must open for ever. Never edit or remake a folder: add one for a new format.
 
 format-1 is the halibut reference case to 2016 under `slope` and `f40-shortcut`, run with two replicates and then
-grown to three. Its page was removed.
+grown to three. Its page was removed. format-2 is the same run, with the SPR and the F of equal SPR.
 
 release-0.1 was written by the release d34cedc. It holds the made-up study of `mse new`, and a fit and a projection
 of that study's reference model, without their pages.

@@ -150,7 +150,7 @@ def stock_recruitment(sheet: FitSheet) -> Panel:
     figure.supylabel(sheet.label("recruits"), fontsize=10)
     caption = (
         "Each point is a year class, and later ones are darker. The solid line is the mean recruitment that the "
-        "future has, and the dashed line is the fit's own curve."
+        "future has, which may follow only some of the years, and the dashed line is the fit's own curve."
     )
     return Panel("stock_recruitment", "Stock and recruitment", caption, figure)
 
