@@ -139,11 +139,12 @@ class FutureChecks:
             yield bool(passed), finding + ("." if passed else cause)
 
     def _long_run(self) -> Iterator[tuple[bool, str]]:
-        """Only a smaller stock or catch can be put down to a recent F that is outside the past's range."""
+        """A smaller stock or catch may be put down to an unusual recent F, but a collapse only to an unknown one."""
         recent, past = float(np.median(self._recent_f)), _decades(self._past_f)
         findings, too_low, too_high = self._compare_decades(self._future)
         opening = f"After {_YEARS - _DECADE} years at the recent F of {recent:.2g}"
-        if too_low and not too_high and not past.min() <= recent <= past.max():
+        collapses = bool(too_low) and np.median(self._settled_recruits()) == 0
+        if too_low and not too_high and not (collapses and recent <= past.max()):
             typical = float(np.median(past))
             if not any(self._compare_decades(self._simulate(np.full(_REPLICATES, typical)))[1:]):
                 shown = "; ".join(findings[name] for name in too_low)
@@ -152,7 +153,7 @@ class FutureChecks:
         unlike = too_low + too_high
         shown = "; ".join(findings[name] for name in unlike or findings)
         finding = f"{opening} (past decades: {past.min():.2g} to {past.max():.2g}), {shown}."
-        if too_low and np.median(self._settled_recruits()) == 0:
+        if collapses:
             finding += " At that F the stock cannot replace itself."
         yield not unlike, finding
 
