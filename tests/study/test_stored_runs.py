@@ -41,7 +41,10 @@ def test_a_released_study_still_runs(tmp_path, no_page):
     catches = results.statistics.query("statistic == 'mean_catch'").set_index(["model", "procedure"]).value
     assert catches.notna().sum() == 4 * 7
     # The constant catches are the release's. What the other rules catch has moved with corrections to the futures.
-    assert catches["reference"].tolist()[:3] == pytest.approx([0, 6224.5, 3115], rel=0.01)
+    # The larger one collapses the stock in some futures, so it is checked where it could be taken.
+    assert catches["reference"].iloc[[0, 2]].tolist() == pytest.approx([0, 3115], rel=0.01)
+    recent = results.trajectories.query("model == 'reference' and procedure == 'recent-catch'")
+    assert recent.catch.max() == pytest.approx(6224.5, rel=0.01)
     assert not results.failures[["not_converged", "no_advice", "absurd_advice"]].to_numpy().any()
 
 

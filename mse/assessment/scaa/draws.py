@@ -1,12 +1,15 @@
-"""Drawing an SCAA's parameters from the normal distribution that its Hessian describes."""
+"""Normal draws of an SCAA's parameters from its Hessian, and the steps that integrated draws share with them."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from mse.arrays import Flags, Matrix, Vector, ratio
 from mse.assessment.interface import Uncertainty
 from mse.assessment.likelihood import LikelihoodFit
-from mse.assessment.scaa.layout import LOG_R0
+from mse.assessment.scaa.density import place_of_log_r0
 from mse.assessment.scaa.problem import ScaaProblem
+from mse.cache import digest
 from mse.compiled import kernel
 
 _IMPLAUSIBLE = 4.0
@@ -24,8 +27,8 @@ class HessianDraws(Uncertainty):
         assert fit.covariance_root is not None
         self._problem, self.dimension = fit.problem, fit.dimension
         self._centre, self._root = fit.angles, fit.covariance_root
-        self._objective, self._ssb, design = fit.objective, fit.best.ssb[0, -1], fit.problem.design
-        scale = np.eye(fit.dimension)[design.columns[design.rows == LOG_R0]]
+        self._objective, self._ssb = fit.objective, fit.best.ssb[0, -1]
+        scale = np.eye(fit.dimension)[place_of_log_r0(fit.problem)]
         self._line = None
         if len(scale) and not fit.problem.population.baranov:
             self._slopes = self._log_ssb_slopes(fit.covariance_root)
@@ -33,16 +36,19 @@ class HessianDraws(Uncertainty):
 
     def draw(self, normals: Matrix) -> tuple[Matrix, Flags]:
         angles, valid = np.tile(self._centre, (len(normals), 1)), np.full(len(normals), True)
-        _add_product(normals, self._root, angles)
-        if self._line is not None:
-            shifts, valid = self._match_last_ssb(
-                angles, self._line, self._ssb * np.exp((normals * self._slopes).sum(axis=1))
-            )
-            angles += shifts[:, None] * self._line
+        add_product(normals, np.tril(self._root), angles)
+        if (line := self._line) is not None:
+
+            def last_ssb(rows: Flags, shifts: Vector) -> Vector:
+                ssb, valid[rows] = self._outcomes(angles[rows] + shifts[:, None] * line)
+                return ssb
+
+            wanted = self._ssb * np.exp((normals * self._slopes).sum(axis=1))
+            shifts, matched = match_last_ssb(last_ssb, wanted, np.full(len(wanted), self._ssb), 1e-3)
+            angles += shifts[:, None] * line
+            valid &= matched
         values = self._problem.bounds.values(angles)
-        # The objective should rise by half the sum of squares. Many times that is a stock that the data rule out.
-        rise = self._problem.objectives(values) - self._objective
-        return values, valid & (rise < _IMPLAUSIBLE * (10.0 + 0.5 * (normals**2).sum(axis=1)))
+        return values, valid & plausible(self._problem.objectives(values) - self._objective, normals)
 
     def _log_ssb_slopes(self, directions: Matrix) -> Vector:
         above, below = (self._outcomes(self._centre + step * directions)[0] for step in (1e-6, -1e-6))
@@ -52,35 +58,50 @@ class HessianDraws(Uncertainty):
     def _outcomes(self, angles: Matrix) -> tuple[Vector, Flags]:
         return self._problem.outcomes(self._problem.bounds.values(angles))
 
-    def _match_last_ssb(self, angles: Matrix, line: Vector, wanted: Vector) -> tuple[Vector, Flags]:
-        """Find the shift in ln R0 that gives each draw its wanted SSB, by the secant method within a bracket."""
-        count = len(angles)
-        shift, last_shift, last_gap = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan)
-        low, high = np.full(count, -np.inf), np.full(count, np.inf)
-        valid, active = np.full(count, False), np.full(count, True)
-        for _ in range(30):
-            gap = np.zeros(count)
-            ssb, valid[active] = self._outcomes(angles[active] + shift[active, None] * line)
-            gap[active] = (ssb - wanted[active]) / self._ssb
-            active &= np.abs(gap) * self._ssb > 1e-3 * wanted
-            if not active.any():
-                break
-            low, high = np.where(gap < 0, shift, low), np.where(gap > 0, shift, high)
-            slope = ratio(gap - last_gap, shift - last_shift)
-            guess = shift - np.clip(ratio(gap, np.where(slope > 0, slope, 1.0)), -2.0, 2.0)
-            bracketed = np.isfinite(low) & np.isfinite(high)
-            midpoint = np.add(low, high, out=guess.copy(), where=bracketed) / 2
-            guess = np.where((guess > low) & (guess < high), guess, midpoint)
-            last_shift, last_gap, shift = shift, gap, np.where(active, guess, shift)
-        return shift, valid & ~active
+
+def plausible(rises: Vector, normals: Matrix) -> Flags:
+    """The objective should rise by half the sum of squares. Many times that is a stock that the data rule out."""
+    limits: Vector = _IMPLAUSIBLE * (10.0 + 0.5 * (normals**2).sum(axis=1))
+    return rises < limits
+
+
+def match_last_ssb(
+    last_ssb: Callable[[Flags, Vector], Vector], wanted: Vector, unit: Vector, tolerance: float
+) -> tuple[Vector, Flags]:
+    """The shift that gives each draw its wanted SSB, by the secant method within a bracket, and whether it was found.
+
+    `last_ssb` takes the draws that are still sought and their shifts. A shift of 1 should add about `unit` to the SSB.
+    """
+    count = len(wanted)
+    shift, last_shift, last_gap = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan)
+    low, high, active = np.full(count, -np.inf), np.full(count, np.inf), np.full(count, True)
+    for _ in range(30):
+        gap = np.zeros(count)
+        gap[active] = (last_ssb(active, shift[active]) - wanted[active]) / unit[active]
+        active &= np.abs(gap) * unit > tolerance * wanted
+        if not active.any():
+            break
+        low, high = np.where(gap < 0, shift, low), np.where(gap > 0, shift, high)
+        slope = ratio(gap - last_gap, shift - last_shift)
+        guess = shift - np.clip(ratio(gap, np.where(slope > 0, slope, 1.0)), -2.0, 2.0)
+        bracketed = np.isfinite(low) & np.isfinite(high)
+        midpoint = np.add(low, high, out=guess.copy(), where=bracketed) / 2
+        guess = np.where((guess > low) & (guess < high), guess, midpoint)
+        last_shift, last_gap, shift = shift, gap, np.where(active, guess, shift)
+    return shift, ~active
+
+
+def fit_label(fit: LikelihoodFit[ScaaProblem]) -> str:
+    """What tells a fit from others with the same settings, such as its peels, in the cache."""
+    return digest(b"".join(array.tobytes() for array in fit.identity()))
 
 
 @kernel
-def _add_product(left: Matrix, lower: Matrix, total: Matrix) -> None:
-    """total += left @ lower, for a lower triangle. BLAS would round a row differently in blocks of different sizes."""
+def add_product(left: Matrix, right: Matrix, total: Matrix) -> None:
+    """total += left @ right. BLAS would round a row differently in blocks of different sizes."""
     for i in range(len(left)):
         row = total[i]
-        for k in range(len(lower)):
-            weight, terms = left[i, k], lower[k]
-            for j in range(k + 1):
+        for k in range(len(right)):
+            weight, terms = left[i, k], right[k]
+            for j in range(len(row)):
                 row[j] += weight * terms[j]

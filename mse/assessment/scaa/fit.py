@@ -11,6 +11,7 @@ from mse.assessment.likelihood import LikelihoodFit
 from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.scaa import fit_tables
 from mse.assessment.scaa.draws import HessianDraws
+from mse.assessment.scaa.integrated import IntegratedDraws
 from mse.assessment.scaa.posterior import usable_posterior
 from mse.assessment.scaa.problem import ScaaProblem
 from mse.assessment.scaa.reconstruct import reconstruct
@@ -36,7 +37,7 @@ class ScaaFit(LikelihoodFit[ScaaProblem]):
             return usable_posterior(self)
         if self.covariance_root is None:
             raise SettingError("future.parameters", f'{self.warnings()[-1]} Fix those, or set this to "best-fit".')
-        return HessianDraws(self)
+        return HessianDraws(self) if method == "hessian" else IntegratedDraws.of(self)
 
     def hessian_warnings(self) -> list[str]:
         return undetermined_warnings(self.problem.names, self.hessian) + super().hessian_warnings()

@@ -6,52 +6,57 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mse.assessment.optimiser import Bounds
-from mse.assessment.scaa.posterior import LogDensity, Posterior, sample_posterior
+from mse.assessment.scaa.posterior import Posterior, sample_posterior, sample_probits
+from mse.assessment.scaa.ridge import SurveyedDensity, trace_ridge
+from mse.assessment.scaa.ridge_coordinates import RidgeCoordinates
 from mse.errors import InputError
 from mse.streams import RandomStreams
+from tests.assessment.scaa.funnel import Funnel
 from tests.support import bundled_fit, bundled_model
 
 
-class Known:
-    """A normal, a uniform on [2, 5], and an exponential whose mode is on its bound."""
-
-    bounds = Bounds.between(np.array([-np.inf, 2.0, 0.0]), np.array([np.inf, 5.0, 1.0]))
-
-    def evaluate(self, values):
-        return (values[0] - 3) ** 2 / 8 + 10 * values[2], np.array([(values[0] - 3) / 4, 0.0, 10.0])
-
-
-def sample_known(draws, seed):
-    return sample_posterior(SimpleNamespace(problem=Known(), values=np.array([3, 3, 0.0]), dimension=3), draws, seed)
-
-
-def test_draws_follow_a_known_posterior_with_bounds():
-    posterior = sample_known(4000, seed=1)
-    laws = [stats.norm(3, 2), stats.uniform(2, 3), stats.truncexpon(10, scale=0.1)]
-    for draws, law in zip(posterior.values.T, laws, strict=True):
-        assert stats.kstest(draws[::4], law.cdf).pvalue > 0.01
-    assert posterior.usable
+@pytest.mark.slow
+def test_draws_follow_a_known_posterior_with_a_funnel_and_bounds():
+    density = Funnel(deviations=4, widening=0.5)
+    probits, diverged = sample_probits(density, 2000, seed=1)
+    values = density.scale.values(probits).reshape(2000, -1)[::2]
+    laws = [stats.norm(), stats.uniform(2, 3), stats.truncexpon(10, scale=0.1)]
+    for draws, law in zip(values.T, laws, strict=False):
+        assert stats.kstest(draws, law.cdf).pvalue > 0.01
+    assert stats.kstest(values[:, -1] / np.exp(0.5 * values[:, 0]), stats.norm.cdf).pvalue > 0.01
+    assert diverged.mean() < 0.01
 
 
-def test_the_seed_settles_the_draws():
-    first, again, other = (sample_known(40, seed).chains for seed in (0, 0, 1))
+def test_the_seed_settles_the_draws(monkeypatch):
+    monkeypatch.setattr("mse.assessment.scaa.posterior._TUNING", 20)
+    first, again, other = (sample_probits(Funnel(1, 0.1), 40, seed, thinning=2)[0] for seed in (0, 0, 1))
+    assert first.shape == (4, 10, 4)
     assert (first == again).all()
     assert not np.isin(first, other).any()
     assert not np.isin(first[0], first[1]).any()
 
 
-def test_the_gradient_in_logits_is_that_of_the_density():
-    fit = bundled_fit("gom-haddock", "BC2")
-    density, generator = LogDensity(fit.problem), np.random.default_rng(1)
-    at, direction = (
-        density.logits(fit.values) + generator.normal(0, 0.01, fit.dimension),
-        generator.normal(size=fit.dimension),
-    )
-    slope = (density(at + 1e-6 * direction)[0] - density(at - 1e-6 * direction)[0]) / 2e-6
-    assert density(at)[1] @ direction == pytest.approx(slope, rel=1e-5)
+def test_the_sampler_s_coordinates_make_a_funnel_standard_normal():
+    """Without the Jacobian, the density would peak at the mode, two standard deviations away."""
+    funnel = Funnel(deviations=100, widening=0.02)
+    coordinates = RidgeCoordinates(funnel, trace_ridge(funnel))
+    along = np.linspace(-2, 2, 9)
+    found = np.array([coordinates.log_density(each * np.eye(coordinates.dimension)[0])[0] for each in along])
+    assert found - found[4] == pytest.approx(-(along**2) / 2, abs=0.1)
 
 
+@pytest.mark.parametrize("reading", [0.3, 6.0])
+def test_the_gradient_is_that_of_the_density_on_the_ridge_and_past_its_end(reading):
+    fit, generator = bundled_fit("gom-haddock", "BC2"), np.random.default_rng(1)
+    density = SurveyedDensity(fit, fit.problem.bounds)
+    log_density = RidgeCoordinates(density, trace_ridge(density)).log_density
+    at = np.append(reading, generator.normal(0, 0.3, fit.dimension))
+    for direction in (np.eye(len(at))[0], generator.normal(size=len(at))):
+        slope = (log_density(at + 1e-6 * direction)[0] - log_density(at - 1e-6 * direction)[0]) / 2e-6
+        assert log_density(at)[1] @ direction == pytest.approx(slope, rel=1e-4)
+
+
+@pytest.mark.slow
 def test_the_interval_of_ssb_is_near_that_of_the_georges_bank_paper():
     fit = bundled_fit("egb-cod", "run3f.1")
     ssb = fit.problem.outcomes(sample_posterior(fit, 1000).values)[0]
@@ -66,11 +71,12 @@ def sampled(halibut, monkeypatch, tmp_path):
     chains[..., 0] += 0.01 * np.arange(20).reshape(4, 5)
     ones = np.ones(halibut.dimension)
     state = SimpleNamespace(
-        posterior=Posterior(halibut.problem, chains, np.full((4, 5), False), ones, 500 * ones), calls=0
+        posterior=Posterior(halibut.problem, chains, np.full((4, 5), False), ones, 500 * ones, np.array(500.0)),
+        calls=[],
     )
 
-    def sample(*_):
-        state.calls += 1
+    def sample(fit, draws, seed, thinning):
+        state.calls.append(thinning)
         return state.posterior
 
     monkeypatch.setattr("mse.assessment.scaa.posterior.sample_posterior", sample)
@@ -80,10 +86,10 @@ def sampled(halibut, monkeypatch, tmp_path):
 
 
 def test_an_operating_model_s_replicates_are_posterior_draws_which_are_sampled_once(sampled):
-    histories = [sampled.model.operating_model().draw(RandomStreams(1, np.arange(count)))[0] for count in (300, 5)]
-    assert np.unique(histories[0].stock.r0) == pytest.approx(np.exp(sampled.posterior.values[:, 0]))
-    assert (histories[1].ssb == histories[0].ssb[:5]).all()
-    assert sampled.calls == 1
+    points = [sampled.model.operating_model().draw(RandomStreams(1, np.arange(count)))[0] for count in (300, 5)]
+    assert np.unique(points[0], axis=0) == pytest.approx(sampled.posterior.values)
+    assert (points[1] == points[0][:5]).all()
+    assert sampled.calls == [1]
 
 
 @pytest.mark.parametrize(
@@ -94,6 +100,16 @@ def test_an_operating_model_refuses_bad_chains(sampled, field, change, said):
     sampled.posterior = replace(sampled.posterior, **{field: change(getattr(sampled.posterior, field))})
     with pytest.raises(InputError, match=f"future.parameters.*{said}"):
         sampled.model.operating_model()
+
+
+@pytest.mark.parametrize(("size", "thinnings"), [(399, [1, 4]), (73, [1])])
+def test_too_few_effective_draws_of_the_last_ssb_are_refused_after_any_longer_chain_that_might_serve(
+    sampled, size, thinnings
+):
+    sampled.posterior = replace(sampled.posterior, ssb_effective_size=np.array(float(size)))
+    with pytest.raises(InputError, match=f"future.parameters.*the last SSB are worth only {size}"):
+        sampled.model.operating_model()
+    assert sampled.calls == thinnings
 
 
 def test_without_nutpie_the_error_names_the_extra(command, monkeypatch):
