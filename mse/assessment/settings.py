@@ -94,6 +94,10 @@ class ModelSettings(StockFiles):
             if key.endswith("_years"):
                 require_period(f"reference.{key}", period, self.years)
         require_period("recruitment.unfished_years", recruitment.unfished_years, self.years)
+        for name, files in self.series_files.items() if not self.has_plus_group else ():
+            if files.at_age and files.at_age.age_span[1] > self.ages[1] == (files.ages or self.ages)[1]:
+                problem = f"it has fish older than the last age, {self.ages[1]}, which is no plus group."
+                raise SettingError(f"{self.key(name)}.at_age", f"{problem} Remove those columns, or `last_age`.")
         if self.f_weighting != "equal" and self.f_ages is None:
             raise SettingError("f_ages", "a weighted F is a mean over ages. Give them, such as [4, 7].")
         require_inside("f_ages", self.f_ages, self.ages, "the model's ages")

@@ -10,16 +10,18 @@ from mse.assessment.diagnostics.curves import recruitment_curve, stock_recruitme
 from mse.assessment.diagnostics.options import Findings
 from mse.assessment.interface import DRAWS_FOR_CVS, FittedModel
 from mse.assessment.reconstruction import Reconstruction
+from mse.population.equilibrium import equilibrium
 from mse.population.projection import project_year
 from mse.population.recruitment import BEVERTON_HOLT, HOCKEY_STICK, RICKER
 from mse.population.reference import ReferencePoints, names_at
 
 TARGETS = ("f_msy", "f40", "f30", "f01", "f_max")
+_OF_THE_FUTURE = ("ssb0", *names_at("f_msy"), *names_at("f40"))
 _GOODNESS = ["series", "kind", "years", "rmse", "rmse_log", "runs_p", "sample_size", "francis", "mcallister_ianelli"]
 
 
-FuturePoints = Callable[[Reconstruction], ReferencePoints]
-"""Gives the reference points of some histories under the recruitment that the model's future has."""
+FuturePoints = Callable[[Reconstruction], tuple[ReferencePoints, ReferencePoints]]
+"""Gives some histories' reference points with the future's recruitment, and then with its biology too."""
 
 
 class FitSummary:
@@ -29,16 +31,18 @@ class FitSummary:
         self._fit, self.sample = fit, fit.error_sample(seed)
         self._history = fit.reconstruct(self.sample.points)
         self._reference = ReferencePoints(self._history.biology, self._history.stock, self._history.mean_recruits)
-        self._future, chosen = future_points and future_points(self._history), fit.settings.reference
-        if self._future and chosen.recruitment == "future" and not chosen.recruitment_years:
-            self._reference, self._future = self._future, None
+        self._future, chosen = None, fit.settings.reference
+        if future_points:
+            with_its_recruitment, future = future_points(self._history)
+            if chosen.recruitment == "future" and not chosen.recruitment_years:
+                self._reference = with_its_recruitment
+            if not all(np.isclose(future[name][0], self._reference[name][0], rtol=0.005) for name in _OF_THE_FUTURE):
+                self._future = future
 
     def quantities(self) -> pd.DataFrame:
         derived = stock_quantities(self._history, self._reference) | self._survey_quantities()
         if self._future:
-            derived |= {
-                f"future.{name}": self._future[name] for name in ("ssb0", *names_at("f_msy"), *names_at("f40")[1:])
-            }
+            derived |= {f"future.{name}": self._future[name] for name in _OF_THE_FUTURE}
         derived |= self._fit.own_quantities(self.sample.points)
         rows = [(name, value, np.nan) for name, value in self._fit.statistics().items()]
         rows += [(name, values[0], float(self._cv(values))) for name, values in derived.items()]
@@ -60,6 +64,9 @@ class FitSummary:
                 found.append(f"{target} is undefined: even fishing at the cap leaves more SSB per recruit than that.")
             elif level > cap * (1 - 1e-6):
                 found.append(f"{target} is at the cap on fishing: yield is still rising there.")
+        points, past_msy = self._reference, 1.02 * self._reference.at("f_msy").level
+        if past_msy[0] < cap and equilibrium(points.biology, points.stock, past_msy).recruits[0] == 0:
+            found.append("F at MSY is no safe target here, since the stock cannot replace itself at an F 2% higher.")
         return found
 
     def _cv(self, values: Array) -> Array:

@@ -12,7 +12,7 @@ from mse.arrays import Flags, Matrix, Vector
 from mse.compiled import kernel
 from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, surviving
 from mse.population.projection import FishingPattern, fishing_pattern
-from mse.population.recruitment import recruits_in_equilibrium
+from mse.population.recruitment import MEAN, TWO_STAGES, recruits_in_equilibrium
 from mse.population.stock import StockBiology, StockState, reported_f
 
 
@@ -57,7 +57,14 @@ def at_spr(biology: StockBiology, stock: StockState, fraction: float) -> Equilib
 
 def at_msy(biology: StockBiology, stock: StockState) -> Equilibrium:
     """The greatest sustainable yield within the cap on fishing."""
-    return _where_slope_falls(biology, stock, lambda point: point.catch, 0.0)
+    if TWO_STAGES not in stock.curves:
+        return _where_slope_falls(biology, stock, lambda point: point.catch, 0.0)
+    # Yield drops at the threshold, so each stage has a peak of its own.
+    mean = stock._replace(curves=np.full(len(stock.r0), MEAN))
+    upper = mean._replace(depensation_below=np.maximum(stock.depensation_below, stock.steepness * stock.ssb0))
+    lower = mean._replace(r0=stock.r0 * stock.shape)
+    first, second = (equilibrium(biology, stock, at_msy(biology, stage).level) for stage in (upper, lower))
+    return equilibrium(biology, stock, np.where(first.catch >= second.catch, first.level, second.level))
 
 
 def at_fmax(biology: StockBiology, stock: StockState) -> Equilibrium:

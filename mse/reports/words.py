@@ -94,7 +94,7 @@ def value_of(statistic: Statistic, value: float) -> str:
 def unit_of(statistic: Statistic, units: dict[str, str]) -> str:
     if statistic.measure == "time_to_rebuild" or is_share(statistic) or statistic.relative_to:
         return ""
-    return {"f": "per year", "recruits": units["numbers"]}.get(statistic.of, units["biomass"])
+    return {"f": "per year", "spr": "", "recruits": units["numbers"]}.get(statistic.of, units["biomass"])
 
 
 def series_name(statistic: Statistic) -> str:

@@ -3,11 +3,13 @@
 docs/futures.md explains each key.
 """
 
+import math
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Field, Tag, model_validator
+from pydantic import Field, PrivateAttr, Tag, model_validator
 
 from mse.errors import SettingError
+from mse.population.stock import StockBiology
 from mse.settings import Correlation, Count, NonNegative, Period, Positive, Proportion, Settings, Span, by_shape
 
 Lag: TypeAlias = Annotated[int, Field(ge=0, le=20)]
@@ -60,6 +62,8 @@ class FutureRecruitment(Settings):
                 raise SettingError(f"future.recruitment.{key}", problem)
         if self.bootstrap and not self.curves:
             raise SettingError("future.recruitment.bootstrap", "it needs `curves` to fit. Name one or more.")
+        if not self.match_past and (self.source == "mean" or self.curves == ["hockey-stick"]):
+            raise SettingError("future.recruitment.match_past", "this source always matches the past. Remove it.")
         if self.breakpoint == "if-supported" and not self.curves:
             raise SettingError("future.recruitment.breakpoint", 'to be estimated, it needs curves = ["hockey-stick"].')
         if self.flat_above == 0 or (self.breakpoint == 0 and self.curves):
@@ -79,8 +83,8 @@ class YearlyVariation(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.autocorrelation and not self.sigma:
-            raise ValueError("should have a `sigma` for its `autocorrelation` to apply to")
+        if self.model_fields_set & {"autocorrelation", "age_correlation"} and "sigma" not in self.model_fields_set:
+            raise ValueError("should have a `sigma` for its correlations to apply to")
         return self
 
     @property
@@ -168,9 +172,12 @@ class FutureSettings(Settings):
     survey_correlation: Proportion = 0.0
     """The correlation between different surveys' new errors in one year."""
     changes: list[FutureChange] = []
+    _deterministic: bool = PrivateAttr(False)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.catch.autocorrelation and "sigma" not in self.catch.model_fields_set:
+            raise SettingError("future.catch.autocorrelation", "it needs a `sigma` to apply to. Give one.")
         by_series = {f"series.{name}": self.monitoring_of(name) for name in self.series}
         for key, each in {"monitoring": self.monitoring, **by_series}.items():
             if each.age_lag is not None and each.age_lag < each.lag:
@@ -181,6 +188,10 @@ class FutureSettings(Settings):
     @property
     def variations(self) -> dict[str, YearlyVariation]:
         return {name: value for name, value in self if isinstance(value, YearlyVariation)}
+
+    @property
+    def is_deterministic(self) -> bool:
+        return self._deterministic
 
     def monitoring_of(self, name: str) -> Monitoring:
         own = self.series.get(name, self.monitoring)
@@ -193,11 +204,16 @@ class FutureSettings(Settings):
             product *= getattr(change, quantity) if applies and change.years[0] <= year <= change.years[1] else 1.0
         return product
 
+    def with_cap(self, biology: StockBiology) -> StockBiology:
+        if self.max_f is None:
+            return biology
+        return biology._replace(most_fishing=self.max_f if biology.baranov else -math.expm1(-self.max_f))
+
     def without_noise(self) -> Self:
-        """The future of a deterministic projection. Step changes and density dependence stay."""
-        steady = {
-            name: each.model_copy(update={"resample": None, "sigma": 0.0}) for name, each in self.variations.items()
-        }
+        """The future of a deterministic projection. Resampled years give their mean, and step changes stay."""
+        steady = {name: each.model_copy(update={"sigma": 0.0}) for name, each in self.variations.items()}
         recruitment = self.recruitment.model_copy(update={"sigma": 0.0, "bootstrap": False})
         quiet = {"parameters": "best-fit", "deviations": False, "survival": SurvivalError(), "recruitment": recruitment}
-        return self.model_copy(update=steady | quiet)
+        future = self.model_copy(update=steady | quiet)
+        future._deterministic = True
+        return future

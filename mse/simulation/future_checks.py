@@ -1,7 +1,7 @@
 """Checks that an operating model's futures follow from its past. docs/futures.md says how to read each.
 
-They project a fixed set of replicates, so a model gets the same verdicts from every command. Step changes are left
-out, since they are meant to break with the past.
+They project a fixed set of replicates, so a model's verdicts do not depend on a run's size or seed. Step changes
+are left out, since they are meant to break with the past.
 """
 
 from collections.abc import Iterator, Mapping
@@ -54,7 +54,7 @@ class FutureChecks:
     def __init__(self, model: OperatingModel) -> None:
         model = replace(model, future=model.future.model_copy(update={"changes": []}))
         self._world = world = SimulatedWorld(model, 0, np.arange(_REPLICATES), model.first_year + _YEARS - 1)
-        self._best, self._units = model.fit.best, model.fit.settings.units
+        self.model, self._best, self._units = model, model.fit.best, model.fit.settings.units
         self._past_f = world.past_spr_and_f[1]
         self._recent_f = self._past_f[:, -_RECENT:].mean(axis=1)
         self._real = model.real_totals(world.years)

@@ -50,6 +50,8 @@ class FutureCurve:
             chosen &= best.years >= best.years[0] + best.ages[0]
         elif settings.source == "curve" and not (settings.years and self.is_mean):
             chosen &= best.recruitment_years
+        if settings.years and not chosen.any():
+            raise SettingError("future.recruitment.years", "no recruits were estimated in those years. Choose others.")
         if settings.curves and chosen.sum() < _FEWEST_PAIRS:
             raise SettingError(
                 "future.recruitment.years", f"a curve needs {_FEWEST_PAIRS} year classes whose SSB is known. Give more."

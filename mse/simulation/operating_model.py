@@ -64,6 +64,9 @@ class OperatingModel:
             if name not in settings.series_files:
                 problem = f"there is no such fleet or survey as '{name}'. {choices(name, settings.series_files)}"
                 raise SettingError(f"future.{key}", problem)
+        for change in future.changes:
+            if change.catchability != 1 and change.series and not settings.surveys.keys() & change.series:
+                raise SettingError("future.changes", "only a survey has a catchability. Name one in `series`.")
         for name in future.series.keys() & settings.fleets.keys():
             for key in sorted(future.series[name].model_fields_set & _SURVEY_KEYS):
                 raise SettingError(f"future.series.{name}.{key}", "this applies to surveys alone. Remove it.")
@@ -118,6 +121,8 @@ class OperatingModel:
         """How much the past varied, from draws of it, since a best fit shrinks every deviation towards zero."""
         settings, drawn = self.future.recruitment, self._drawn_histories()
         sigma, rho = RecruitmentVariability.of(FutureCurve(settings, self.fit.best, drawn))
+        if drawn is self.fit.best:  # With no draws to undo the shrinkage, σ is at least what the fit assumed.
+            sigma = max(sigma, drawn.recruitment_sigma)
         gears = {**drawn.fleets, **drawn.surveys}
         processes = {f"selectivity {name}": gear.variation for name, gear in gears.items()}
         processes["mortality"] = drawn.mortality_variation

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from mse.arrays import Integers, Matrix, Vector, ratio
+from mse.arrays import Flags, Integers, Matrix, Vector, ratio
+from mse.assessment.reconstruction import Reconstruction
 from mse.simulation.future_curve import FutureCurve
 from mse.streams import RandomStreams
 
-_MOST_CORRELATION = 0.95
+_MOST_CORRELATION, _FEWEST_YEARS = 0.95, 3
 
 
 class RecruitmentDraw(NamedTuple):
@@ -31,8 +32,10 @@ class RecruitmentVariability(NamedTuple):
     @classmethod
     def of(cls, drawn: FutureCurve) -> "RecruitmentVariability":
         """The medians over some draws of the history. The best fit's own residuals are shrunk by their penalty."""
-        logs = np.log(drawn.multipliers.compress(drawn.years, axis=1))
-        if logs.shape[1] < 3 or not _has_residuals(drawn):
+        # A period that is too short to show any variation leaves that to the whole record.
+        years = drawn.years if drawn.years.sum() >= _FEWEST_YEARS else drawn.best.recruitment_years
+        logs = np.log(drawn.multipliers.compress(years, axis=1))
+        if logs.shape[1] < _FEWEST_YEARS or not _has_residuals(drawn.best, years):
             return cls(drawn.best.recruitment_sigma, 0.0)
         centred = logs - logs.mean(axis=1, keepdims=True)
         squares = (centred**2).sum(axis=1)
@@ -61,7 +64,12 @@ def recruitment_draws(
             chance = streams.uniform("recruitment", year)[:, 0]
             yield RecruitmentDraw(*(_quantile(each, chance, interpolate=not settings.match_past) for each in stages))
         return
-    resampled = settings.residuals == "resampled" and sigma > 0 and _has_residuals(curve)
+    resampled = (
+        settings.residuals == "resampled"
+        and sigma > 0
+        and curve.years.sum() >= _FEWEST_YEARS
+        and _has_residuals(curve.best, curve.years)
+    )
     pool = _pool(curve, sigma if rescale else None) if resampled else None
     deviation, limit = _last_deviation(curve, sigma, resampled), settings.truncate_at or math.inf
     deviation = streams.normal("first recruitment", 0)[:, 0] if afresh else deviation
@@ -79,10 +87,9 @@ def recruitment_draws(
         yield RecruitmentDraw(multiplier, multiplier)
 
 
-def _has_residuals(curve: FutureCurve) -> bool:
+def _has_residuals(best: Reconstruction, years: Flags) -> bool:
     """False for a model whose past recruits were made to lie on its curve, so that only its stated σ is known."""
-    estimated = curve.best.recruitment_multipliers[0, curve.years]
-    return bool(estimated.size > 1 and np.ptp(estimated) > 1e-9)
+    return bool(np.ptp(best.recruitment_multipliers[0, years]) > 1e-9)
 
 
 def _pool(curve: FutureCurve, sigma: float | None) -> Matrix:

@@ -6,7 +6,7 @@ from itertools import repeat
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Integers, Matrix, Vector, ratio
+from mse.arrays import Array, Integers, Matrix, Vector, ratio
 from mse.assessment.reconstruction import DeviationProcess, Reconstruction
 from mse.errors import SettingError
 from mse.population.stock import StockBiology, StockState
@@ -32,10 +32,10 @@ class YearlyValues:
         """The weights of the stock and of each series, over those of the reference years."""
         if not (settings := self.model.future.weights).varies:
             return repeat({})
-        past, factors = self._past_weight_ratios(), self._lognormal(settings, "weights")
+        past = {name: self._resampled(settings, table) for name, table in self._past_weight_ratios().items()}
         return (
-            {name: factor if drawn is None else table[drawn] * factor for name, table in past.items()}
-            for drawn, factor in zip(self._past_rows(settings), factors, strict=False)
+            {name: factor * (next(each) if settings.resample else 1.0) for name, each in past.items()}
+            for factor in self._lognormal(settings, "weights")
         )
 
     def usual_biology(self, biology: StockBiology) -> tuple[StockBiology, StockState]:
@@ -72,8 +72,8 @@ class YearlyValues:
         settings, table = self.model.future.maturity, self.model.fit.data.maturity
         if not settings.varies:
             yield from repeat(None)
-        for drawn, normal in zip(self._past_rows(settings), self._normal(settings, "maturity"), strict=False):
-            share = self.history.maturity if drawn is None else table[drawn]
+        shares = self._resampled(settings, table) if settings.resample else repeat(self.history.maturity)
+        for share, normal in zip(shares, self._normal(settings, "maturity"), strict=False):
             odds = share * np.exp(settings.sigma * normal)
             yield odds / (odds + (1.0 - share))
 
@@ -82,11 +82,8 @@ class YearlyValues:
         fitted = self._as_fitted(history.stock.mortality, "mortality", history.mortality_variation)
         if not settings.varies:
             return fitted
-        each, factors = np.arange(len(history.ssb)), self._lognormal(settings, "natural mortality")
-        return (
-            (next(fitted) if drawn is None else history.mortality[each, drawn]) * factor
-            for drawn, factor in zip(self._past_rows(settings), factors, strict=False)
-        )
+        past = self._resampled(settings, history.mortality) if settings.resample else fitted
+        return (next(past) * factor for factor in self._lognormal(settings, "natural mortality"))
 
     def survival(self) -> Iterator[Matrix | None]:
         """Process error, as factors on the survivors. A σ from the model file is corrected so that they average 1."""
@@ -123,26 +120,28 @@ class YearlyValues:
 
     def _resampled_fleets(self) -> Iterator[Mapping[str, Matrix]]:
         """All fleets take their fishing at age from the same past year. Years with no fishing are passed over."""
-        best, each = self.model.fit.best, np.arange(len(self.history.ssb))
+        best = self.model.fit.best
         chosen = np.arange(len(best.years))[rows(self.model.future.selectivity.resample, best.years)]
         if not (chosen := chosen[best.catch[0, chosen] > 1e-6 * best.catch.max()]).size:
             raise SettingError("future.selectivity.resample", "there was no fishing in those years. Choose others.")
-        past: dict[str, Cube] = {
-            name: gear.past_fishing(chosen) for name, gear in self.history.fleets.items() if gear.past_fishing
+        past = {
+            name: self._one_year_of(gear.past_fishing(chosen), "selectivity year")
+            for name, gear in self.history.fleets.items()
+            if gear.past_fishing
         }
-        for year in self.years.tolist():
-            drawn = self._one_of(len(chosen), "selectivity year", year)
-            yield {name: fishing[each, drawn] for name, fishing in past.items()}
+        return ({name: next(each) for name, each in past.items()} for _ in self.years)
 
-    def _past_rows(self, settings: YearlyVariation) -> Iterator[Integers | None]:
+    def _resampled(self, settings: YearlyVariation, table: Array) -> Iterator[Matrix]:
         """Weights, maturity and M share one stream, so that they come from one year if they have the same period."""
-        chosen = rows(settings.resample, self.history.years)
-        for year in self.years.tolist():
-            count = chosen.stop - chosen.start
-            yield chosen.start + self._one_of(count, "biology year", year) if settings.resample else None
+        return self._one_year_of(table[..., rows(settings.resample, self.history.years), :], "biology year")
 
-    def _one_of(self, count: int, source: str, year: int) -> Integers:
-        return (self.streams.uniform(source, year)[:, 0] * count).astype(np.int64)
+    def _one_year_of(self, table: Array, source: str) -> Iterator[Matrix]:
+        """A year at random from a table by (year, age), or by (replicate, year, age). With no noise, their mean."""
+        each = np.arange(len(self.history.ssb))
+        table = np.broadcast_to(table, (len(each), *table.shape[-2:]))
+        for year in self.years.tolist():
+            drawn = (self.streams.uniform(source, year)[:, 0] * table.shape[1]).astype(np.int64)
+            yield table.mean(axis=1) if self.model.future.is_deterministic else table[each, drawn]
 
     def _lognormal(self, settings: YearlyVariation | SurvivalError, source: str) -> Iterator[Matrix]:
         sigma = settings.sigma or 0.0

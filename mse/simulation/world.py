@@ -1,6 +1,5 @@
 """A block of replicate worlds: their pasts, and everything in their futures that fishing does not affect."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from mse.arrays import Flags, Integers, Matrix, Vector
+from mse.assessment.reconstruction import Reconstruction
 from mse.population.equilibrium import equilibrium
 from mse.population.projection import ProjectedYear, project_year
+from mse.population.reference import ReferencePoints
 from mse.population.stock import StockBiology, StockState, reported_f
 from mse.settings import rows
 from mse.simulation.future_curve import FutureCurve
@@ -56,9 +57,7 @@ class SimulatedWorld:
         self.starts = starts or model.draw(self.streams)
         self.redraws_for_catches = np.zeros(self.size, dtype=np.int64)
         self.history = model.fit.reconstruct(self.starts.points)
-        self.biology = self.history.biology
-        if (max_f := model.future.max_f) is not None:
-            self.biology = self.biology._replace(most_fishing=max_f if self.biology.baranov else -math.expm1(-max_f))
+        self.biology = model.future.with_cap(self.history.biology)
         self.curve = FutureCurve(model.future.recruitment, model.fit.best, self.history, self.streams)
         self._values = YearlyValues(model, replace(self.history, stock=self.curve.stock), self.streams, self.years)
         self.points = self.curve.reference_points(*self._values.usual_biology(self.biology))
@@ -265,6 +264,14 @@ class TruePopulation:
             [weights * ratios[name] for name, weights in zip(history.fleets, biology.landed, strict=True)], axis=1
         )
         return stock._replace(fecundity=fecundity * ratios[SPAWNERS], landed=landed)
+
+
+def future_points(model: OperatingModel, history: Reconstruction) -> tuple[ReferencePoints, ReferencePoints]:
+    """Reference points with the future's recruitment: at the reference years' biology, and as a run has them."""
+    curve, nothing = FutureCurve(model.future.recruitment, model.fit.best, history), np.arange(0)
+    values = YearlyValues(model, replace(history, stock=curve.stock), RandomStreams(0, nothing), nothing)
+    usual = values.usual_biology(model.future.with_cap(history.biology))
+    return curve.reference_points(history.biology, curve.stock), curve.reference_points(*usual)
 
 
 def _older_biomass(numbers: Matrix, biology: StockBiology) -> Vector:

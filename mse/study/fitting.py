@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -11,11 +12,10 @@ from threadpoolctl import threadpool_limits
 from mse.assessment.diagnostics.comparison import compare
 from mse.assessment.diagnostics.options import DiagnosticOptions, Findings, flag_of
 from mse.assessment.interface import FittedModel
-from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.summary import describe_fit
 from mse.errors import InputError, choices
-from mse.population.reference import ReferencePoints
 from mse.simulation.future_curve import FutureCurve
+from mse.simulation.world import future_points
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
 from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
@@ -103,12 +103,8 @@ def _require_possible(models: list[ModelDefinition], checks: DiagnosticOptions) 
 
 
 def _first_findings(model: ModelDefinition, fit: FittedModel, checks: DiagnosticOptions) -> Findings:
-    def future_points(history: Reconstruction) -> ReferencePoints:
-        curve = FutureCurve(model.future.recruitment, fit.best, history)
-        return curve.reference_points(history.biology, curve.stock)
-
     futures = model.future_checks(fit)
-    findings = describe_fit(fit, checks.seed, future_points if futures else None)
+    findings = describe_fit(fit, checks.seed, partial(future_points, futures.model) if futures else None)
     if futures:
         findings.warnings[:0] = futures.doubts.values()
         findings.add_tables(future_checks=pd.DataFrame(futures.results), simulated=futures.simulated)

@@ -8,6 +8,7 @@ from scipy.stats import skewnorm
 
 from mse.assessment.stock_recruit import best_breakpoints
 from mse.errors import InputError, SettingError
+from mse.population.equilibrium import equilibrium
 from mse.population.recruitment import HOCKEY_STICK, RICKER
 from mse.simulation.open_loop import project
 from tests.simulation.invented import F, invented_model, invented_world, lognormal
@@ -110,6 +111,19 @@ def test_two_stages_give_reference_points_the_mean_of_their_stage():
     good = fit.best.recruits[0, 1:][fit.best.ssb[0, :-1] >= 15_000].mean()
     points = world_of(fit, 1, **QUIET | {"recruitment": {"source": "empirical", "ssb_threshold": 15_000}}).points
     assert points.at("f40").recruits == pytest.approx(good)
+
+
+def test_msy_with_two_stages_is_the_higher_of_their_peaks():
+    future = QUIET | {"recruitment": {"source": "empirical", "ssb_threshold": 27_000}}
+    points = world_of(bundled_fit("egb-cod", "run3f.1"), 1, **future).points
+    on_a_grid = max(equilibrium(points.biology, points.stock, level).catch[0] for level in np.linspace(0, 3, 1501))
+    assert points["msy"][0] == pytest.approx(on_a_grid, rel=2e-3)
+
+
+def test_a_period_too_short_to_show_variation_has_that_of_the_record(tmp_path):
+    recruits = lognormal(0.5)
+    model = invented_model(tmp_path, recruits, {"future.recruitment.years": 2}).operating_model()
+    assert model.variability.recruitment.sigma == pytest.approx(np.log(recruits).std(ddof=1))
 
 
 def test_a_period_sets_the_level_of_recruitment(tmp_path):

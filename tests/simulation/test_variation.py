@@ -1,5 +1,7 @@
 """The variation that a future may be given. Each is measured in what the loop puts out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -50,6 +52,9 @@ def test_reference_points_have_the_mean_biology_of_the_resampled_years(tmp_path)
     )
     for name in ("ssb0", "f40", "ssb_f40", "yield_f40"):
         assert ours[name] == pytest.approx(theirs[name])
+    quiet = invented_model(tmp_path, STEADY, chosen | resampled, tables=tables).operating_model()
+    world = SimulatedWorld(replace(quiet, future=quiet.future.without_noise()), 1, np.arange(1), 2100)
+    assert project(world, [], ours["f40"]).ssb[0, -1] == pytest.approx(ours["ssb_f40"][0])
 
 
 def test_a_biomass_survey_weighs_the_fish_as_they_are_that_year(tmp_path):

@@ -67,6 +67,7 @@ def _other_recruitment(reference: Content) -> dict[str, tuple[str, Content]]:
         return {}
     (first, last), youngest = reference["years"], reference["ages"][0]
     curves: Content = {"curves": ["beverton-holt", "ricker"], "breakpoint": False, **_NEAR_THE_DATA}
+    curves["depensation_below"] = "lowest-ssb"  # A fitted Beverton-Holt curve may be level right down to no SSB.
     tests = {"other-curve": ("A Beverton-Holt or a Ricker curve, whichever fits better", curves)}
     recent, chosen = (
         min(_REGIME_YEARS, (last + 1 - first - youngest) // 2),

@@ -50,7 +50,9 @@ def reference_points(sheet: FitSheet) -> ReportTable:
     basis = sheet.shared((model, sentence) for model in sheet.models for sentence in sheet.basis(model))
     if sheet.any_has("future.msy"):
         columns |= {f"future.{name}": TableCell(f"Future's {headers[name]}", unit) for name in ("msy", "ssb_f40")}
-        basis.append("The future's MSY and SSB have the recruitment of the simulated future. Runs are judged by those.")
+        basis.append(
+            "The future's MSY and SSB have the simulated future's recruitment and biology. Runs are judged by those."
+        )
     rows = [[TableCell(model), *_with_cvs(sheet, model, columns)] for model in sheet.models]
     return ReportTable("Reference points", [TableCell("Model"), *columns.values()], rows, basis)
 

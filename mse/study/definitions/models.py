@@ -74,13 +74,16 @@ class ModelDefinition:
 
     def future_checks(self, fit: FittedModel | None = None) -> FutureChecks | None:
         """The checks on the model's futures, from its kind's usual draws if it has any. None if the fit is unusable."""
-        fit, uncertainty = fit or self.fit(), None
+        fit = fit or self.fit()
         if not (fit.converged and fit.best.valid[0]):
             return None
         with self.document.naming_the_file(), threadpool_limits(1):
-            with suppress(SettingError):
-                uncertainty = None if self.future.parameters == BEST_FIT else fit.uncertainty()
-            return FutureChecks(OperatingModel(self.name, fit, self.future, uncertainty))
+            with suppress(InputError):  # A model that cannot be drawn from is still worth checking at its best fit.
+                if self.future.parameters != BEST_FIT:
+                    return FutureChecks(OperatingModel(self.name, fit, self.future, fit.uncertainty()))
+            return FutureChecks(
+                OperatingModel(self.name, fit, self.future.model_copy(update={"parameters": BEST_FIT}), None)
+            )
 
 
 def read_settings(document: SettingsDocument) -> ModelSettings:
