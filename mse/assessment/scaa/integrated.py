@@ -21,7 +21,7 @@ from mse.assessment.scaa.density import ProbitScale
 from mse.assessment.scaa.draws import add_product, fit_label, match_last_ssb, plausible
 from mse.assessment.scaa.problem import ScaaProblem
 from mse.assessment.scaa.ridge import Ridge, RidgePoint, SurveyedDensity, hessian_along, trace_ridge
-from mse.assessment.scaa.undetermined import _HELD
+from mse.assessment.scaa.undetermined import HELD_CURVATURE
 
 _CLOSE_ENOUGH = 0.2
 """How near a draw must be to its SSB, as a share of the spread of the readings."""
@@ -71,7 +71,7 @@ class IntegratedDraws(Uncertainty):
 
     @classmethod
     def of(cls, fit: LikelihoodFit[ScaaProblem]) -> "IntegratedDraws":
-        bounds = fit.problem.bounds.holding(np.diag(fit.hessian) == _HELD, fit.values)
+        bounds = fit.problem.bounds.holding(np.diag(fit.hessian) == HELD_CURVATURE, fit.values)
         arrays = cached_arrays(fit.settings, ["integrated", fit_label(fit)], lambda: _mixture(fit, bounds))
         return cls(fit.problem, ProbitScale(bounds), fit.objective, MixtureArrays(*arrays))
 

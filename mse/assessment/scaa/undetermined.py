@@ -11,7 +11,7 @@ from mse.arrays import Matrix
 _MAY_BE_HELD = ("initial[", "selectivity.")
 _FLAT = 0.01
 """A curvature that gives a standard error of 10, which is wider than any of these parameters' plausible range."""
-_HELD = 1e8
+HELD_CURVATURE = 1e8
 
 
 def hold_undetermined(names: list[str], hessian: Matrix) -> Matrix:
@@ -25,12 +25,14 @@ def hold_undetermined(names: list[str], hessian: Matrix) -> Matrix:
             break
         place = undetermined.argmax()
         held[place], held[:, place] = 0.0, 0.0
-        held[place, place] = _HELD
+        held[place, place] = HELD_CURVATURE
     return held
 
 
 def undetermined_warnings(names: list[str], hessian: Matrix) -> list[str]:
-    undetermined = [name for name, curvature in zip(names, np.diag(hessian), strict=True) if curvature == _HELD]
+    undetermined = [
+        name for name, curvature in zip(names, np.diag(hessian), strict=True) if curvature == HELD_CURVATURE
+    ]
     found = [
         f"The data do not determine {', '.join(undetermined)}. CVs and draws hold each at its fitted value."
     ] * bool(undetermined)
@@ -39,7 +41,7 @@ def undetermined_warnings(names: list[str], hessian: Matrix) -> list[str]:
         # Past a quarter turn of its angle, normal draws wrap round the whole range, whatever the likelihood is there.
         if np.linalg.pinv(hessian, hermitian=True)[place, place] > (np.pi / 2) ** 2:
             found.append(
-                "Steepness is so loosely determined that draws from the Hessian span its whole range, with values "
+                "Steepness is so loosely determined that its draws may span its whole range, with values "
                 'that the data reject. Fix it, give it a prior, or set future.parameters = "mcmc".'
             )
     return found

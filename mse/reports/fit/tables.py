@@ -233,7 +233,8 @@ def posterior(sheet: FitSheet) -> ReportTable:
     headers += [TableCell("R-hat", "largest"), TableCell("Effective size", "smallest"), TableCell("Divergences")]
     note = (
         f"Medians and 90% intervals in the last year, from {sheet.checks['mcmc']:,} draws by NUTS. The penalties on "
-        "deviations are their priors. Other priors are uniform on the scale of estimation, within any bounds."
+        "deviations are their priors. R0 has a wide prior that scales with the largest catch, and other priors are "
+        "uniform on the scale of estimation, within any bounds."
     )
     return ReportTable("Posterior", headers, rows, [note])
 
