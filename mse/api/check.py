@@ -4,10 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from mse.errors import InputError, choices
-from mse.formats.detect import model_from_path
+from mse.formats.account import account_table, read_account
+from mse.formats.detect import convert, is_source, load_converted
 from mse.study.checking import Checked, check_models, check_plan
 from mse.study.definitions.library import SCENARIOS, StudyLibrary
-from mse.study.definitions.models import load_models
+from mse.study.definitions.models import ModelDefinition, load_models
 from mse.study.definitions.scenario import Scenario
 from mse.study.runs.evaluation import RunPlan
 
@@ -20,11 +21,20 @@ def check(study: str | Path) -> Checked:
     """
     name, library = str(study), StudyLibrary.around()
     if library.is_scenario(name):
-        return check_plan(RunPlan.of(Scenario.load(name), None, None))
-    if model := model_from_path(name):
-        checked = check_models([model], [])
-        return replace(checked, warnings=[*model.settings.note.splitlines(), *checked.warnings])
+        plan = RunPlan.of(Scenario.load(name), None, None)
+        return _with_kept_account(check_plan(plan), next(iter(plan.models.values())))
+    if is_source(Path(name)):
+        model = convert(Path(name))
+        checked = check_models([load_converted(model, Path(name))], [])
+        said = [*model.assumptions, *model.warnings, *checked.warnings]
+        return replace(checked, warnings=said, account=account_table(model.account))
     known = {*library.files(SCENARIOS), *library.stocks()}
     if name not in known and not Path(name).exists():
         raise InputError(f"there is no study, scenario or stock '{name}'. {choices(name, known)}")
-    return check_models(load_models(name), [])
+    models = load_models(name)
+    return _with_kept_account(check_models(models, []), models[0])
+
+
+def _with_kept_account(checked: Checked, model: ModelDefinition) -> Checked:
+    """`mse new` keeps its account beside the model file that the others extend."""
+    return replace(checked, account=read_account(Path(model.document.layers[0][0]).parent))

@@ -5,6 +5,7 @@ from pathlib import Path
 from mse.formats.default_scaa import default_scaa
 from mse.formats.detect import convert
 from mse.formats.starter.example import example_stock
+from mse.formats.starter.recruitment import add_default_future
 from mse.formats.starter.study import NewStudy, require_empty, write_study
 from mse.study.progress import Progress, silent
 
@@ -15,5 +16,5 @@ def new(folder: str | Path, *, source: str | Path | None = None, progress: Progr
     `source` is another program's files, a folder of tables or a workbook. With none, the stock is made up.
     """
     require_empty(Path(folder))
-    model = default_scaa(example_stock()) if source is None else convert(Path(source))
+    model = add_default_future(default_scaa(example_stock())) if source is None else convert(Path(source))
     return write_study(Path(folder), model, progress)

@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 from mse.cli.terminal import say, show_table
 from mse.formats.starter.study import NewStudy
 from mse.reports.words import number
@@ -15,6 +17,7 @@ def show_new(study: NewStudy) -> None:
         tables = len(list(folder.glob("*.csv")))
         names = [*sorted(path.name for path in folder.glob("*.toml")), *([f"and {tables} tables"] if tables else [])]
         say(f"  {folder.relative_to(study.folder)}: {', '.join(names)}")
+    _show_account(study.account)
     if study.assumptions:
         say("", "Check these assumptions, which are also at the top of reference.toml:", style="bold")
         say(*(f"- {assumption}" for assumption in study.assumptions))
@@ -24,7 +27,14 @@ def show_new(study: NewStudy) -> None:
     say("", f"See how the model fits: mse fit {name}", f"Test the procedures:    mse run {name}")
 
 
+def _show_account(account: pd.DataFrame) -> None:
+    if len(account):
+        say("", "What was read from the source:", style="bold")
+        show_table(["table", "role", "used", "not used"], account.to_numpy().tolist(), text_columns=4)
+
+
 def show_checked(checked: Checked) -> None:
+    _show_account(checked.account)
     say(f"The data of {checked.models[0]}", style="bold")
     first = checked.data[checked.data.model == checked.models[0]]
     words = first[["series", "kind", "years", "ages", "years_aged"]].astype(str).to_numpy()

@@ -3,20 +3,26 @@
 import csv
 import io
 import re
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import islice, pairwise
 from pathlib import Path
+from textwrap import shorten
 from typing import NamedTuple
 
-from mse.data.labels import parse_age, parse_year, plain
+from mse.data.labels import listing, parse_age, parse_year, plain
 from mse.data.numbers import DecimalMark, is_number, proven_marks
+from mse.data.orientation import SUMMARY, oriented
 from mse.data.tables import Table
-from mse.data.text import read_text
-from mse.data.workbooks import is_workbook, read_sheet
+from mse.data.text import MEGABYTE, read_text
+from mse.data.workbooks import MOST_CELLS, is_workbook, read_sheet
 from mse.errors import InputError
 
+MOST_LINES = 500_000
 _HEADER_WITHIN = 200
 """How many lines are searched for the header."""
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
+"""Excel's #N/A and #DIV/0! are no comments."""
 
 
 class _Line(NamedTuple):
@@ -24,36 +30,41 @@ class _Line(NamedTuple):
     cells: list[str]
 
 
-def read_table(path: Path, decimal: DecimalMark | None = None, sheet: str | None = None) -> Table:
+def read_table(
+    path: Path, decimal: DecimalMark | None = None, sheet: str | None = None, keys: Mapping[str, str] = {}
+) -> Table:
     """Read a table whose header has a `year` or `age` column, or is a row of ages or of years.
 
-    Years that run along the header are turned to run down the rows.
+    Years that run along the header are turned to run down the rows. `keys` names any header that means year or age.
     """
     if is_workbook(path):
-        delimiter, lines = "", _in_use([_Line(*each) for each in enumerate(read_sheet(path, sheet), start=1)])
+        delimiter, lines = "", [_Line(*each) for each in enumerate(read_sheet(path, sheet), start=1) if any(each[1])]
     elif sheet is not None:
         raise InputError(f"{path}: only a workbook has sheets. Remove `sheet`.")
     else:
         text = read_text(path)
-        delimiter = _delimiter(path, text)
+        delimiter = _delimiter(path, text, keys)
+        _require_modest(path, text, delimiter)
         lines = _split(path, text, delimiter)
-    table = _assemble(Table(path, sheet, (), (), (), None), lines, delimiter)
+    table = _assemble(Table(path, sheet, (), (), (), None), _in_use(lines, keys), delimiter)
     table = replace(table, decimal=decimal or _decimal_mark(table, delimiter))
-    if "year" in table.headers:
-        return table
-    if sum(parse_year(header) is not None for header in table.headers) > 1:
-        return table.transposed()
-    # The corner above the years is often empty, or holds a word of another language, or "Year/Age".
-    if all(parse_year(row[0]) for row in table.rows) and not parse_age(table.headers[0]):
-        return replace(table, headers=("year", *table.headers[1:]))
-    return table
+    return oriented(_with_skipped_lines(table, lines))
 
 
-def _delimiter(path: Path, text: str) -> str:
+def _require_modest(path: Path, text: str, delimiter: str) -> None:
+    """A cell takes far more memory than its text, so the file's size alone is no guard."""
+    marks = re.finditer(r"\S+" if delimiter == " " else re.escape(delimiter), text)
+    cells = sum(1 for _ in islice(marks, MOST_CELLS + 1))
+    if text.count("\n") > MOST_LINES or cells > MOST_CELLS:
+        limit = f"{MOST_LINES:,} lines or {MOST_CELLS:,} cells"
+        raise InputError(f"{path}: the table is over the limit of {limit}. Keep only what is used.")
+
+
+def _delimiter(path: Path, text: str, keys: Mapping[str, str]) -> str:
     """The mark that gives a header and the most numbers under it. Blanks serve only if no other does."""
-    top, scores = "\n".join(text.split("\n", 2 * _HEADER_WITHIN)[: 2 * _HEADER_WITHIN]), {}
+    top, scores = "\n".join(text.split("\n", 2 * _HEADER_WITHIN)[: 2 * _HEADER_WITHIN])[:MEGABYTE], {}
     for delimiter in ",;\t|":
-        lines = _split(path, top, delimiter)
+        lines = _in_use(_split(path, top, delimiter), keys)
         if (start := _find_header(lines)) is not None:
             scores[delimiter] = sum(is_number(cell) for line in lines[start : start + 20] for cell in line.cells)
     return max(scores, key=scores.__getitem__, default=" ")
@@ -70,21 +81,26 @@ def _split(path: Path, text: str, delimiter: str) -> list[_Line]:
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {number}: {error}. Check the quotation marks.") from None
-    return _in_use(lines)
+    return [line for line in lines if any(line.cells)]
 
 
-def _in_use(lines: list[_Line]) -> list[_Line]:
-    """Without empty rows, comments, and any empty columns on the left. Excel's #N/A and #DIV/0! are no comments."""
-    kept = [line for line in lines if any(line.cells) and not re.match(r"#(?!N/A$|[A-Z/0]+[!?]$)", line.cells[0])]
-    margin = min((next(place for place, cell in enumerate(line.cells) if cell) for line in kept), default=0)
-    return [_Line(line.number, line.cells[margin:]) for line in kept]
+def _in_use(lines: list[_Line], keys: Mapping[str, str]) -> list[_Line]:
+    """Without comments and any empty columns on the left, and with the headers in `keys` renamed."""
+    kept = [line for line in lines if not _COMMENT.match(line.cells[0])]
+    if margin := min((next(place for place, cell in enumerate(line.cells) if cell) for line in kept), default=0):
+        kept = [_Line(line.number, line.cells[margin:]) for line in kept]
+    for place, (number, cells) in enumerate(kept[:_HEADER_WITHIN] if keys else ()):
+        kept[place] = _Line(number, [keys.get(plain(cell), cell) for cell in cells])
+    return kept
 
 
 def _find_header(lines: list[_Line]) -> int | None:
     """The last line that could be a header before the numbers start, since a title may have the same words."""
     found = None
     for place, (_, cells) in enumerate(lines[:_HEADER_WITHIN]):
-        if _is_header(cells) and (found is None or not cells[0] or {"year", "age"} & set(map(plain, cells))):
+        if (_is_header(cells) and (found is None or not cells[0] or {"year", "age"} & set(map(plain, cells)))) or (
+            found is None and _heads_years(cells, [line.cells for line in lines[place + 1 : place + 3]])
+        ):
             found = place
         if found is not None and any(map(is_number, cells)):
             break
@@ -95,15 +111,24 @@ def _is_header(cells: list[str]) -> bool:
     labels = [plain(cell) for cell in cells if cell]
     if len(labels) < 2 or "year" in labels or "age" in labels:
         return len(labels) > 1
-    # All but a word in the corner, and one such as "total" at the end, must count upwards.
+    years = [year for label in labels if (year := parse_year(label))]
+    if len(years) > 1 and all(parse_year(label) or not is_number(label) for label in labels):
+        steps = {later - earlier for earlier, later in pairwise(years)}
+        return steps in ({1}, {-1}) or (len(years) > 2 and steps <= set(range(1, 11)))
+    # All but a word in the corner, and one such as "total" at the end, must be ages that count upwards.
     ages = [age[0] if (age := parse_age(label)) else None for label in labels]
-    for steps in (ages, [parse_year(label) for label in labels]):
-        first = int(steps[0] is None and not is_number(labels[0]))
-        last = len(steps) - int(steps[-1] is None and not is_number(labels[-1]))
-        start, run = steps[first], steps[first:last]
-        if start is not None and len(run) > 1 and run == list(range(start, start + len(run))):
-            return True
-    return False
+    first = int(ages[0] is None and not is_number(labels[0]))
+    last = len(ages) - int(ages[-1] is None and not is_number(labels[-1]))
+    start, run = ages[first], ages[first:last]
+    return start is not None and len(run) > 1 and run == list(range(start, start + len(run)))
+
+
+def _heads_years(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether a line of words in any language is over a row that has a year, with at most a row of units between."""
+    if below and (not below[0][0] or below[0][0].startswith("(")) and not any(map(is_number, below[0])):
+        below = below[1:]
+    labels = any(cells[1:]) and not is_number(cells[0]) and all(parse_age(c) or not is_number(c) for c in cells)
+    return labels and bool(below) and any(map(parse_year, below[0])) and len(below[0]) > 1 and not _is_header(below[0])
 
 
 def _assemble(empty: Table, lines: list[_Line], delimiter: str) -> Table:
@@ -111,16 +136,14 @@ def _assemble(empty: Table, lines: list[_Line], delimiter: str) -> Table:
     if start is None:
         parted = ", and part the columns with commas, semicolons or tabs" if delimiter else ""
         raise InputError(f"{empty.origin}: no header row was found. Head the first column 'year' or 'age'{parted}.")
-    header, body = lines[start].cells, _without_notes(lines[start + 1 :])
+    header, body = [plain(cell) for cell in lines[start].cells], lines[start + 1 :]
+    units = body.pop(0).cells if body and _is_note(body[0].cells) else []
+    while body and _is_note(body[-1].cells):
+        body.pop()
+    header = _with_corner(header[: max(place for place, cell in enumerate(header) if cell) + 1], body)
+    body, width = _without_summaries(header, body), len(header)
     if not body:
         raise InputError(f"{empty.origin}: there are no rows of numbers under the header. Add the data.")
-    width = max(place for place, cell in enumerate(header) if cell) + 1
-    if (
-        parse_age(header[0])
-        and all(len(cells) == width + 1 and parse_year(cells[0]) for _, cells in body[:2])
-        and (len(body) > 1)
-    ):
-        header, width = ["year", *header], width + 1  # R's write.table leaves out the corner.
     for number, cells in body:
         if delimiter and any(re.search(rf"\n.*\d\s*{re.escape(delimiter)}", cell) for cell in cells if "\n" in cell):
             raise InputError(f"{empty.origin}, line {number}: a quotation mark is not closed. Close or remove it.")
@@ -131,22 +154,58 @@ def _assemble(empty: Table, lines: list[_Line], delimiter: str) -> Table:
             )
     return replace(
         empty,
-        headers=tuple(map(plain, header[:width])),
+        headers=tuple(header),
         rows=tuple(tuple(cells[:width]) for _, cells in body),
         lines=tuple(line.number for line in body),
+        titles=tuple(" ".join(filter(None, line.cells)) for line in lines[:start]),
+        units={name: unit for name, unit in zip(header, units, strict=False) if unit},
+        header_line=lines[start].number,
     )
 
 
-def _without_notes(body: list[_Line]) -> list[_Line]:
-    """Without a row of units at the top, or totals and footnotes at the bottom."""
+def _is_note(cells: list[str]) -> bool:
+    """Whether a line has words alone, as a row of units or a footnote has. A footnote may start with its number."""
+    first = cells[0]
+    worded = not first[:1].isdigit() or bool(re.match(r"\d\)|\d\.? +\w\w|\d{4}:? +\w+ \w", first))
+    return worded and not parse_age(first) and not any(is_number(cell) or parse_year(cell) for cell in cells)
 
-    def in_words(cells: list[str]) -> bool:
-        return not cells[0][:1].isdigit() and not parse_age(cells[0]) and not any(map(is_number, cells))
 
-    first, last = int(bool(body) and in_words(body[0].cells)), len(body)
-    while last > first and (in_words(cells := body[last - 1].cells) or (last > 1 and _SUMMARY.fullmatch(cells[0]))):
-        last -= 1
-    return body[first:last]
+def _with_corner(header: list[str], body: list[_Line]) -> list[str]:
+    """R's write.table gives the names of the rows no header."""
+    rows = [line.cells for line in body[:2]]
+    if len(rows) < 2 or any(len(cells) != len(header) + 1 for cells in rows):
+        return header
+    if parse_age(header[0]) and all(parse_year(cells[0]) for cells in rows):
+        return ["year", *header]
+    if "year" in header and all(parse_year(cells[header.index("year") + 1]) and cells[-1] for cells in rows):
+        shifted = all(cells[0].isdecimal() for cells in rows) and not parse_year(rows[0][header.index("year")])
+        return ["", *header] if shifted or rows[0][0] == rows[0][1] else header
+    counted = rows[0][0].isdecimal() and (second := parse_age(rows[1][0])) and second[0] == int(rows[0][0]) + 1
+    numbered = parse_year(header[0]) or (rows[0][0] == "1" and header[0] != "age")
+    return ["", *header] if counted and numbered else header
+
+
+def _without_summaries(header: list[str], body: list[_Line]) -> list[_Line]:
+    """Without the rows of totals and means. Where the years run across, "Total" is a series like the others."""
+    if sum(parse_year(label) is not None for label in header) > 1:
+        return body[:-1] if body[1:] and plain(body[-1].cells[0]).rstrip(":") in ("mean", "average") else body
+    key = next((header.index(name) for name in ("year", "age") if name in header), None)
+
+    def is_summary(cells: list[str]) -> bool:
+        if key is None:  # The years may follow a column of row numbers.
+            return any(map(SUMMARY.match, cells[: 1 if parse_year(cells[0]) else 2]))
+        return bool(SUMMARY.match((cells[key] if key < len(cells) else "") or cells[0]))
+
+    return [line for line in body if not is_summary(line.cells)] or body
+
+
+def _with_skipped_lines(table: Table, lines: list[_Line]) -> Table:
+    used = {table.header_line, *table.lines}
+    others = [line for line in lines if line.number not in used]
+    if len(others) > 3:
+        return replace(table, skipped=(f"lines {listing([line.number for line in others])}",))
+    quoted = {number: shorten(" ".join(cells), 30, placeholder="...") for number, cells in others}
+    return replace(table, skipped=tuple(f"line {number} ({text})" for number, text in quoted.items()))
 
 
 def _decimal_mark(table: Table, delimiter: str) -> DecimalMark | None:

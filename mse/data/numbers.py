@@ -20,9 +20,14 @@ class NumericCell(str):
     """A cell that a workbook holds as a number, so that its point is a decimal point whatever the other cells show."""
 
 
+def without_footnote(cell: str) -> str:
+    """A number without the mark that refers to a note, as in 512*. Excel's row of stars is no number at all."""
+    return cell.rstrip("*†‡ᵃᵇᶜᵈ").rstrip() or cell
+
+
 def parse_number(cell: str, decimal: DecimalMark) -> float | None:
     """The cell's value, NaN if it is marked as missing, or None if it is no number under this decimal mark."""
-    text, decimal = cell.replace("−", "-"), "." if isinstance(cell, NumericCell) else decimal
+    text, decimal = without_footnote(cell.replace("−", "-")), "." if isinstance(cell, NumericCell) else decimal
     if _MISSING.fullmatch(text):
         return math.nan
     if not _PATTERNS[decimal].fullmatch(text):
@@ -46,7 +51,8 @@ def proven_marks(cells: Iterable[str]) -> set[DecimalMark]:
     """The decimal marks that some cell leaves no doubt about: 0,25 proves a comma, and 1,250 proves nothing."""
     marks: set[DecimalMark] = set()
     for cell in cells:
-        if "." in cell or "," in cell:
+        # Only a comma or a second point could add to a proven point, and a large table has millions of cells.
+        if "," in cell or cell.count(".") > ("." in marks):
             point, comma = parse_number(cell, "."), parse_number(cell, ",")
             if (point is None) != (comma is None):
                 marks.add("," if point is None else ".")

@@ -44,6 +44,13 @@ class Source(Settings):
         table = table.where(self.where) if self.where else table
         self._table = table.widened(self.column) if {"year", "age"} <= set(table.headers) else table
 
+    @classmethod
+    def holding(cls, table: Table, scale: float = 1.0, column: str | None = None) -> "Source":
+        """A source for a table that has been read already."""
+        source = _UnreadSource(file=table.path, sheet=table.sheet, scale=scale, column=column)
+        source._table = table
+        return source
+
     @field_serializer("file")
     def _name_and_content(self, file: Path) -> dict[str, str]:
         return {"name": file.name, "sha256": digest([self._table.headers, self._table.rows])}
@@ -67,6 +74,18 @@ class Source(Settings):
         table = self._table
         ages = (self._index_ages(table.cells("age"), "row") if "age" in table.headers else self._age_columns())[0]
         return min(ages), max(ages)
+
+    def ages_and_values(self) -> tuple[list[int], Matrix, bool]:
+        """The table's own ages, its values by (row, age) with their gaps, and whether the last age has a plus."""
+        if "age" in self._table.headers:
+            rows, plus_group = self._index_ages(self._table.cells("age"), "row")
+            return (
+                list(rows),
+                self._read([self._table.value_column(self.column)], [])[list(rows.values())].T,
+                plus_group,
+            )
+        columns, plus_group = self._age_columns()
+        return list(columns), self._read(list(columns.values()), []), plus_group
 
     def series(self, years: Integers, *, complete: bool = False) -> Vector:
         """One column by year. Missing years are NaN, or an error if the series must be complete."""
@@ -169,6 +188,11 @@ class Source(Settings):
     def _stand_ins(self, year: int, rows: dict[int, int]) -> list[int]:
         span = self.earlier if year < min(rows) else self.later if year > max(rows) else None
         return [year] if span is None else expand(span).tolist()
+
+
+class _UnreadSource(Source):
+    def model_post_init(self, _: Any) -> None:
+        """Its table is given to it."""
 
 
 def _shape(value: Any) -> str:

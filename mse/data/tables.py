@@ -1,7 +1,8 @@
 """A table's cells as numbers. It stops and names the cell wherever a reading would be a guess."""
 
+import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,19 @@ from mse.errors import InputError, choices
 from mse.settings import LAST_YEAR, MOST_AGES
 
 Cells = tuple[tuple[str, ...], ...]
+_LABELS = ("fleet", "survey", "area", "season", "quarter", "sex", "unit", "iter")
+"""The headers of columns whose numbers are labels."""
+
+
+class UnsettledTableError(InputError):
+    """A doubt that a setting would settle. The cure in the message is for a model file, and an import gives its own."""
+
+    def __init__(self, problem: str, cure: str, *settings: str) -> None:
+        super().__init__(problem, cure, *settings)
+        self.problem, self.cure, self.settings = problem, cure, [each for each in settings if each]
+
+    def __str__(self) -> str:
+        return f"{self.problem} {self.cure}"
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,16 @@ class Table:
     """None when the file does not show which mark it uses."""
     places: Cells | None = None
     """Where each cell was in the file, if the table has been rearranged."""
+    header_line: int = 0
+    row_label: str | None = None
+    """The header over the rows' labels, if the years ran across the file and the table has been turned."""
+    titles: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    """What a row or a column of units has for each header."""
+    skipped: tuple[str, ...] = ()
+    """The lines and columns of the file that are no part of the table."""
+    remarks: tuple[str, ...] = ()
+    """A sentence for each label that had to be interpreted."""
 
     @property
     def origin(self) -> str:
@@ -38,6 +62,9 @@ class Table:
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         return InputError(f"{self.origin}, {self.place(row, column)}: {problem}")
+
+    def doubt(self, row: int, column: int, problem: str, cure: str, *settings: str) -> InputError:
+        return UnsettledTableError(f"{self.origin}, {self.place(row, column)}: {problem}", cure, *settings)
 
     def column(self, name: str) -> int:
         """Where the column with this header is, in any letter case."""
@@ -83,9 +110,9 @@ class Table:
         column = self.column("year")
         found: dict[int, int] = {}
         for row in range(len(self.rows)):
-            if found.setdefault(year := self._year(row, column), row) != row:
-                first = self.place(found[year], column)
-                raise self.error(row, column, f"{year} is repeated from {first}. Give each year once.")
+            if (first := found.setdefault(year := self._year(row, column), row)) != row:
+                problem, cure = f"{year} is repeated from {self.place(first, column)}.", "Give each year once."
+                raise self.doubt(row, column, problem, cure, self._choice_between(first, row, (column,)))
         return found
 
     def where(self, wanted: Mapping[str, str | int]) -> "Table":
@@ -115,33 +142,46 @@ class Table:
         for row in range(len(self.rows)):
             year, age = self._year(row, years), self._age(row, ages)
             if (first := found.setdefault(year, {}).setdefault(age, row)) != row:
-                cure = 'Give each once, or choose some rows: where = { survey = "spring" }.'
-                raise self.error(row, years, f"{year}, age {age} is repeated from {self.place(first, years)}. {cure}")
+                problem = f"{year}, age {age} is repeated from {self.place(first, years)}."
+                setting = self._choice_between(first, row, (years, ages, values))
+                raise self.doubt(row, years, problem, f"Give each once{setting and ', or add '}{setting}.", setting)
         labels = list(dict.fromkeys(age for rows in found.values() for age in rows))
         cells, places = [], []
         for year, rows in found.items():
             cells.append((str(year), *(self.rows[rows[age]][values] if age in rows else "" for age in labels)))
             origins = (self.place(rows[age], values) if age in rows else f"{year}, age {age}" for age in labels)
             places.append((self.place(min(rows.values()), years), *origins))
-        return replace(self, headers=("year", *labels), rows=tuple(cells), places=tuple(places))
+        return replace(self, headers=("year", *labels), rows=tuple(cells), places=tuple(places), row_label="age")
 
-    def transposed(self) -> "Table":
-        """A table whose years run along the header, with a row for each year. The labels are left of the years."""
-        years = {place: year for place, header in enumerate(self.headers) if (year := parse_year(header))}
-        labels, rows = min(years) - 1, range(len(self.rows))
+    def transposed(self, key: str, columns: Mapping[int, str], labels: int | None) -> "Table":
+        """A table whose years or ages run along the header, with a row for each of those `columns`.
+
+        `key` heads them, and the column `labels` gives the other headers.
+        """
+        rows = range(len(self.rows))
         return replace(
             self,
-            headers=("year", *(plain(row[labels]) if labels >= 0 else "value" for row in self.rows)),
-            rows=tuple((str(year), *(row[place] for row in self.rows)) for place, year in years.items()),
-            places=tuple((f"column {place + 1}", *(self.place(row, place) for row in rows)) for place in years),
+            headers=(key, *("value" if labels is None else plain(row[labels]) for row in self.rows)),
+            rows=tuple((label, *(row[place] for row in self.rows)) for place, label in columns.items()),
+            places=tuple((f"column {place + 1}", *(self.place(row, place) for row in rows)) for place in columns),
+            row_label="" if labels is None else self.headers[labels],
         )
+
+    def _choice_between(self, first: int, second: int, known: Sequence[int]) -> str:
+        """The setting that would keep the first of two rows, if some label tells them apart."""
+        for column, (header, one, other) in enumerate(
+            zip(self.headers, self.rows[first], self.rows[second], strict=True)
+        ):
+            if header and column not in known and one != other and (header in _LABELS or not readings(one)):
+                return f'where = {{ "{header}" = "{one}" }}'
+        return ""
 
     def _year(self, row: int, column: int) -> int:
         cell = self.rows[row][column]
         whole = [value for value in readings(cell) if value.is_integer() and 0 <= value <= LAST_YEAR]
-        if not whole:
+        if (year := int(max(whole)) if whole else parse_year(cell)) is None:
             raise self.error(row, column, f"'{cell}' is not a year. Write one such as 1995, or remove the row.")
-        return int(max(whole))
+        return year
 
     def _age(self, row: int, column: int) -> str:
         age = parse_age(self.rows[row][column])
@@ -153,13 +193,16 @@ class Table:
         cell = self.rows[row][column]
         values = readings(cell, self.decimal)
         if not values:
-            raise self.error(row, column, f"'{cell}' is not a number. Write a number, or leave the cell empty.")
+            cure = "Write a number, or leave the cell empty."
+            raise self.doubt(row, column, f"'{cell}' is not a number.", cure, f"missing = [{json.dumps(cell)}]")
         if len(values) > 1:
             named = f'{{ file = "{self.path.name}", decimal = "." }} or decimal = ","'
             cure = f"Save the table without thousands marks, or name its decimal mark in the model file: {named}."
-            raise self.error(row, column, f"the mark in '{cell}' could be for decimals or for thousands. {cure}")
+            problem, mark = f"the mark in '{cell}' could be for decimals or for thousands.", ".,"["," in cell]
+            raise self.doubt(row, column, problem, cure, f'thousands = "{mark}"', f'decimal = "{mark}"')
         if values[0] < 0:
-            raise self.error(row, column, f"{cell} is negative. Write zero or more, or leave the cell empty.")
+            cure = "Write zero or more, or leave the cell empty."
+            raise self.doubt(row, column, f"{cell} is negative.", cure, f'missing = ["{cell}"]')
         return values[0]
 
 

@@ -1,5 +1,6 @@
 """Putting a source's tables on one set of years and ages. Each step that makes an assumption says so."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -7,47 +8,45 @@ import pandas as pd
 
 from mse.data.labels import listing, slug
 from mse.errors import InputError
+from mse.formats.gaps import NEAREST_YEARS, with_ages_filled, with_years_filled
 from mse.formats.interface import FLEET
-from mse.formats.stock_tables import StockTables, SurveyTables, YearSeries, ages_of, in_words
+from mse.formats.roles import in_words
+from mse.formats.stock_tables import EVERY_YEAR, ImportNotes, StockTables, SurveyTables, YearSeries, ages_of
 from mse.settings import MOST_YEARS
 
 FEWEST_YEARS = 3
-_NEAREST_YEARS = 5
 
 
 def align(stock: StockTables) -> StockTables:
     """The stock with complete biology over the years and ages of its catch, and surveys with no gaps in a row."""
-    notes = list(stock.assumptions)
-    counts = None if stock.catch_at_age is None else _whole_rows(stock.catch_at_age, notes)
-    years = _years(stock, counts, notes)
+    counts = None if stock.catch_at_age is None else whole_catch_rows(stock.catch_at_age, stock.notes)
+    years = _years(stock, counts, stock.notes)
     ages = ages_of(stock.biology["stock_weights"] if counts is None else counts)
     if len(ages) < 2:
         raise InputError(f"{stock.origin}: the data have one age, and the model needs two. Check the tables' ages.")
-    biology = {role: _fill_gaps(stock, role, table, years, ages, notes) for role, table in stock.biology.items()}
+    oldest, survival = ages[-1], float(np.exp(-2 * stock.biology["natural_mortality"].iloc[:, -1].mean()))
     if counts is not None:
         counts = counts.reindex(years)
-        oldest = _plus_group(counts, stock.surveys)
-        biology = {role: _pool_mean(table, counts, oldest) for role, table in biology.items()}
-        counts = _pool(counts, oldest)
-    pooled = f", and holds ages {oldest}-{ages[-1]}" if counts is not None and oldest < ages[-1] else ""
-    ages = ages_of(biology["maturity"])
-    notes.append(f"Age {ages[-1]} is a plus group{pooled}.")
-    catch = _catch(stock, counts, biology["catch_weights"], notes)
-    surveys = _surveys(stock, years, ages, notes)
-    return replace(stock, catch=catch, catch_at_age=counts, surveys=surveys, assumptions=notes, biology=biology)
+        oldest, survival = _plus_group(counts, stock.surveys), _survival_into_plus_group(counts)
+    stock.notes.assume(f"Age {oldest} is a plus group{f', and holds ages {oldest}-{ages[-1]}' * (oldest < ages[-1])}.")
+    ages = list(range(ages[0], oldest + 1))
+    biology = align_biology(stock, years, ages, counts, survival)
+    counts = None if counts is None else pooled(counts, oldest)
+    catch = total_catch(stock, counts, biology["catch_weights"])
+    if not (surveys := align_surveys(stock, years, ages)):
+        cure = "Check the surveys' years and ages against the catch's."
+        raise InputError(f"{stock.origin}: no survey has {FEWEST_YEARS} values in {listing(years)}. {cure}")
+    return replace(stock, catch=catch, catch_at_age=counts, surveys=surveys, biology=biology)
 
 
-def _whole_rows(counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Only the years that have every age. An age that no year has was not caught."""
+def whole_catch_rows(counts: pd.DataFrame, notes: ImportNotes) -> pd.DataFrame:
+    """The years of the catch at age that are whole or can be made so. An age that no year has was not caught."""
     if never := [age for age in ages_of(counts) if counts[age].isna().all()]:
-        notes.append(f"No fish were caught at age {listing(never)}, where every value is missing.")
-    counts = counts.fillna(dict.fromkeys(never, 0.0))
-    if partial := list(counts.index[counts.isna().any(axis=1) & (counts > 0).any(axis=1)]):
-        notes.append(f"The catch at age of {listing(partial)} is not used, since some ages are missing.")
-    return counts.dropna()
+        notes.assume(f"No fish were caught at age {listing(never)}, where every value is missing.")
+    return with_ages_filled(counts.fillna(dict.fromkeys(never, 0.0)), "the catch at age", notes)
 
 
-def _years(stock: StockTables, counts: pd.DataFrame | None, notes: list[str]) -> list[int]:
+def _years(stock: StockTables, counts: pd.DataFrame | None, notes: ImportNotes) -> list[int]:
     totals = [] if stock.catch is None else list(stock.catch.dropna().index)
     known = totals if counts is None else list(counts.index[(counts > 0).any(axis=1)])
     if len(known) < FEWEST_YEARS or known[-1] - known[0] >= MOST_YEARS:
@@ -58,33 +57,8 @@ def _years(stock: StockTables, counts: pd.DataFrame | None, notes: list[str]) ->
         problem = f"the total catch is for {listing(totals)} and the catch at age for {listing(known)}"
         raise InputError(f"{stock.origin}: {problem}. Correct the years of one of them.")
     if outside := set(totals) - set(years):
-        notes.append(f"The model has the years of the catch at age, {listing(years)}, and not {listing(outside)}.")
+        notes.assume(f"The model has the years of the catch at age, {listing(years)}, and not {listing(outside)}.")
     return years
-
-
-def _fill_gaps(
-    stock: StockTables, role: str, table: pd.DataFrame, years: list[int], ages: list[int], notes: list[str]
-) -> pd.DataFrame:
-    """A gap takes the mean of the nearest years at that age, or else the nearest age. A weight of zero is a gap."""
-    given = table.where(table > 0) if role.endswith("weights") else table
-    if given.reindex(index=years, columns=ages).isna().to_numpy().all() or ages_of(table)[0] > ages[0] + 1:
-        has = f"has years {listing(list(table.index))} and ages {listing(ages_of(table))}"
-        wanted = f"Give it values for {listing(years)} at ages {listing(ages)}, as the catch has."
-        raise InputError(f"{stock.origin}: the table of {in_words(role)} {has}. {wanted}")
-    filled = given.reindex(index=years, columns=ages)
-    gaps = filled.isna()
-    for age in set(ages) & set(given.columns):
-        known = given[age].dropna()
-        for year in filled.index[gaps[age]] if len(known) else ():
-            nearest = np.argsort(np.abs(known.index.to_numpy() - year), kind="stable")[:_NEAREST_YEARS]
-            filled.loc[year, age] = known.iloc[nearest].mean()
-    if lacking := list(gaps.index[gaps.all(axis=1)]):
-        notes.append(f"In {listing(lacking)}, the mean {in_words(role)} of the nearest {_NEAREST_YEARS} years serve.")
-    if (holes := gaps.drop(lacking).sum()).any():
-        where = f"{holes.sum()} values at age {listing(list(holes.index[holes > 0]))}"
-        state = "missing or zero" if role.endswith("weights") else "missing"
-        notes.append(f"In the {in_words(role)}, {where} are {state}, and come from the nearest years or age.")
-    return filled.ffill(axis=1).bfill(axis=1)
 
 
 def _plus_group(counts: pd.DataFrame, surveys: list[SurveyTables]) -> int:
@@ -95,74 +69,162 @@ def _plus_group(counts: pd.DataFrame, surveys: list[SurveyTables]) -> int:
     return int(min(max(*common, surveyed + 1, ages[0] + 2), ages[-1]))
 
 
-def _pool(counts: pd.DataFrame, oldest: int) -> pd.DataFrame:
-    pooled = counts.loc[:, :oldest].copy()
+def _survival_into_plus_group(counts: pd.DataFrame) -> float:
+    """Heincke's estimate: of the fish in the two oldest groups, the share that is in the plus group."""
+    two = counts.iloc[:, -2:].sum()
+    return float(two.iloc[1] / two.sum()) if two.sum() > 0 else 0.0
+
+
+def pooled(counts: pd.DataFrame, oldest: int) -> pd.DataFrame:
+    """Numbers at age, with the older ages added to this one."""
+    kept = counts.loc[:, :oldest].copy()
     if ages_of(counts)[-1] > oldest:
-        pooled[oldest] = counts.loc[:, oldest:].sum(axis=1, min_count=1)
-    return pooled
+        kept[oldest] = counts.loc[:, oldest:].sum(axis=1, min_count=1)
+    return kept
 
 
-def _pool_mean(table: pd.DataFrame, counts: pd.DataFrame, oldest: int) -> pd.DataFrame:
-    """The plus group has the mean of its ages, weighted by the numbers caught."""
-    pooled, caught = table.loc[:, :oldest].copy(), counts.loc[:, oldest:]
-    if ages_of(counts)[-1] > oldest:
-        mean = (table.loc[:, oldest:] * caught).sum(axis=1) / caught.sum(axis=1)
-        pooled[oldest] = mean.fillna(table[oldest]).round(10)
-    return pooled
+def align_biology(
+    stock: StockTables,
+    years: list[int],
+    ages: list[int],
+    counts: pd.DataFrame | None,
+    survival: float | None,
+    zero_weights: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """Weights, maturity and M over a model's years and ages, with no gaps. A weight of zero is a gap, unless allowed.
+
+    Older ages are averaged into the plus group by their numbers: those caught, or else those that a constant yearly
+    `survival` gives. If that is None, the last age is no plus group and older ones are left out.
+    """
+    oldest, last = ages[-1], max(ages[-1], *(ages_of(table)[-1] for table in stock.biology.values()))
+    span = list(range(ages[0], (oldest if survival is None else last) + 1))
+    biology = {role: _without_gaps(stock, role, years, span, oldest, zero_weights) for role in stock.biology}
+    if survival is None or last == oldest:
+        return biology
+    numbers = _numbers_in_plus_group(counts, years, range(oldest, last + 1), survival)
+    if changed := [
+        in_words(role) for role, table in sorted(biology.items()) if np.ptp(table.loc[:, oldest:], axis=1).any()
+    ]:
+        known = oldest if counts is None else max(min(ages_of(counts)[-1], last), oldest)
+        basis = ["the numbers caught"] * (known > oldest)
+        basis += [f"the numbers that a yearly survival of {survival:.2f} gives from age {known}"] * (known < last)
+        means = f"the mean {', '.join(changed)} of ages {oldest}-{last}"
+        stock.notes.assume(f"The plus group has {means}, weighted by {' and '.join(basis)}.")
+    # Maturity is weighted by biomass, so that the plus group keeps its SSB.
+    shares = dict.fromkeys(biology, numbers) | {"maturity": numbers * biology["stock_weights"].loc[:, oldest:]}
+    return {role: _pooled_mean(table, shares[role]) for role, table in biology.items()}
 
 
-def _catch(stock: StockTables, counts: pd.DataFrame | None, weights: pd.DataFrame, notes: list[str]) -> YearSeries:
+def _without_gaps(
+    stock: StockTables, role: str, years: list[int], ages: list[int], oldest: int, zero_weights: bool
+) -> pd.DataFrame:
+    table, name = stock.biology[role], in_words(role)
+    if list(table.index) == [EVERY_YEAR]:
+        table = table.loc[[EVERY_YEAR] * len(years)].set_axis(years)
+    given = table
+    if role.endswith("weights"):
+        given = table.where((table > 0) | ((table == 0) & zero_weights & (np.array(ages_of(table)) <= oldest)))
+    gaps = given.reindex(index=years, columns=ages).isna()
+    if gaps.to_numpy().all() or ages_of(table)[0] > ages[0] + 1:
+        has = f"has years {listing(list(table.index))} and ages {listing(ages_of(table))}"
+        wanted = f"Give it values for {listing(years)} at ages {listing(ages)}, as the model needs."
+        raise InputError(f"{stock.origin}: the table of {name} {has}. {wanted}")
+    if (last := ages_of(table)[-1]) < oldest:
+        stock.notes.assume(f"Ages {last + 1}-{oldest} have the {name} of age {last}, the oldest in the table.")
+    gaps = gaps.loc[:, :last]
+    if lacking := list(gaps.index[gaps.all(axis=1)]):
+        stock.notes.assume(
+            f"In {listing(lacking)}, the model has the mean {name} of the nearest {NEAREST_YEARS} years."
+        )
+    if (holes := gaps.drop(lacking).sum()).any():
+        where = f"{holes.sum()} values at age {listing(list(holes.index[holes > 0]))}"
+        state = "missing or zero" if role.endswith("weights") else "missing"
+        stock.notes.assume(f"In the {name}, {where} are {state}, and come from the nearest years or age.")
+    return with_years_filled(given, years, ages).ffill(axis=1).bfill(axis=1)
+
+
+def _numbers_in_plus_group(
+    counts: pd.DataFrame | None, years: list[int], ages: Iterable[int], survival: float
+) -> pd.DataFrame:
+    """Relative numbers by year and age. The last age holds all older fish."""
+    ages, survival = list(ages), min(survival, 0.95)
+    steady = pd.Series(survival ** np.arange(len(ages)), ages)
+    steady.iloc[-1] /= 1 - survival
+    numbers = pd.DataFrame([steady] * len(years), years)
+    if counts is None or ages_of(counts)[-1] <= ages[0]:
+        return numbers
+    caught = pooled(counts, ages[-1]).reindex(years).loc[:, ages[0] :]
+    tail = steady.loc[(known := ages_of(caught)[-1]) :]
+    shares = tail / tail.sum() if tail.sum() > 0 else (tail.index == known) + tail
+    caught = caught.drop(columns=known).join(pd.DataFrame(np.outer(caught[known], shares), years, tail.index))
+    caught = caught.reindex(columns=ages, fill_value=0.0)
+    return caught.where(caught.sum(axis=1) > 0, numbers)
+
+
+def _pooled_mean(table: pd.DataFrame, numbers: pd.DataFrame) -> pd.DataFrame:
+    oldest = ages_of(numbers)[0]
+    kept, mean = table.loc[:, :oldest].copy(), (table.loc[:, oldest:] * numbers).sum(axis=1) / numbers.sum(axis=1)
+    kept[oldest] = mean.fillna(table[oldest]).round(10)
+    return kept
+
+
+def total_catch(stock: StockTables, counts: pd.DataFrame | None, weights: pd.DataFrame) -> YearSeries:
     """The total catch, which is NaN in any year with no record of it."""
     products = None if counts is None else (counts * weights).sum(axis=1, min_count=1)
     if stock.catch is None and products is not None:
-        notes.append("The catch in weight is the sum of numbers at age times their weights.")
+        stock.notes.assume("The catch in weight is the sum of numbers at age times their weights.")
         return products
     assert stock.catch is not None
     catch = stock.catch.reindex(weights.index)
     if products is not None and (lacking := list(catch.index[catch.isna() & products.notna()])):
-        notes.append(f"The catch of {listing(lacking)} is missing, and comes from numbers at age times their weights.")
+        stock.notes.assume(
+            f"The catch of {listing(lacking)} is missing, and comes from numbers at age times their weights."
+        )
         return catch.fillna(products * (catch / products).median())
     return catch
 
 
-def _surveys(stock: StockTables, years: list[int], ages: list[int], notes: list[str]) -> list[SurveyTables]:
+def align_surveys(stock: StockTables, years: list[int], ages: list[int]) -> list[SurveyTables]:
+    """The surveys that have enough values in a model's years, each with its own name and whole rows at age."""
+    notes = stock.notes
     kept: dict[str, SurveyTables] = {}
     for survey in stock.surveys:
         name = base = slug(survey.name) or "survey"
         while name in kept or name == FLEET:
             name = f"{base}_{len(name) - len(base) + len(kept) + 1}"
-        for part in _without_gaps(replace(survey, name=name), ages, notes):
+        for part in _with_whole_rows(replace(survey, name=name), ages, notes):
             totals = part.at_age.sum(axis=1) if part.index is None and part.at_age is not None else part.index
             if totals is not None and (totals.reindex(years) > 0).sum() >= FEWEST_YEARS:
                 kept[part.name] = part
             else:
-                notes.append(f"Survey {part.name} is left out: it has under {FEWEST_YEARS} values in {listing(years)}.")
-    if not kept:
-        cure = "Check the surveys' years and ages against the catch's."
-        raise InputError(f"{stock.origin}: no survey has {FEWEST_YEARS} values in {listing(years)}. {cure}")
+                notes.assume(f"Survey {part.name} is left out: it has under {FEWEST_YEARS} values in {listing(years)}.")
     return list(kept.values())
 
 
-def _without_gaps(survey: SurveyTables, ages: list[int], notes: list[str]) -> list[SurveyTables]:
+def _with_whole_rows(survey: SurveyTables, ages: list[int], notes: ImportNotes) -> list[SurveyTables]:
     """Proportions at age need whole rows, so the largest block of them is kept. Each other age is a separate index."""
     if survey.at_age is None:
         return [survey]
-    if young := [age for age in ages_of(survey.at_age) if age < ages[0]]:
-        notes.append(f"Age {listing(young)} of survey {survey.name} is younger than the catch's ages, and is not used.")
+    name, own = survey.name, ages_of(survey.at_age)
+    if young := [age for age in own if age < ages[0]]:
+        notes.assume(f"Age {listing(young)} of survey {name} is younger than the model's ages, and is not used.")
+    if own[-1] > ages[-1] >= own[0]:
+        notes.assume(f"Ages {ages[-1]}-{own[-1]} of survey {name} are added together, as the model's last age.")
     table = survey.at_age.drop(columns=young)
-    table = _pool(table, ages[-1]) if len(table.columns) and ages_of(table)[0] <= ages[-1] else table.iloc[:, :0]
+    table = pooled(table, ages[-1]) if len(table.columns) and ages_of(table)[0] <= ages[-1] else table.iloc[:, :0]
     seen = [age for age in ages_of(table) if (table[age] > 0).any()]
     if not seen:
         return [replace(survey, at_age=None)]
-    blocks = (table.loc[:, first:last].dropna() for first in seen for last in seen if last >= first)
-    block = max(blocks, key=lambda block: block.size)
-    if survey.index is not None:
-        block = table.loc[:, seen[0] : seen[-1]].dropna()
-    if lost := list(table[block.columns].dropna(how="all").index.difference(block.index)):
-        notes.append(f"The ages of survey {survey.name} in {listing(lost)} are not used, since some are missing.")
+    spans = [(first, last) for first in seen for last in seen if last >= first] if survey.index is None else []
+    known, youngest = table.notna().to_numpy(), ages_of(table)[0]
+
+    def size(span: tuple[int, int]) -> int:
+        columns = known[:, span[0] - youngest : span[1] - youngest + 1]
+        return int(columns.all(axis=1).sum() * columns.shape[1])
+
+    first, last = max(spans, key=size, default=(seen[0], seen[-1]))
+    block = with_ages_filled(table.loc[:, first:last], f"survey {name}", notes, lost_whole=survey.index is None)
     if apart := [age for age in seen if age not in block.columns]:
-        notes.append(
-            f"Age {listing(apart)} of survey {survey.name} is missing in some years, so it is a separate index."
-        )
-    alone = [replace(survey, name=f"{survey.name}_age_{age}", at_age=table[[age]].dropna()) for age in apart]
+        notes.assume(f"Age {listing(apart)} of survey {name} is missing in some years, so it is a separate index.")
+    alone = [replace(survey, name=f"{name}_age_{age}", at_age=table[[age]].dropna()) for age in apart]
     return [replace(survey, at_age=block), *alone]

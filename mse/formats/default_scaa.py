@@ -29,7 +29,9 @@ def default_scaa(stock: StockTables) -> Conversion:
 class _DefaultScaa(Conversion):
     def __init__(self, stock: StockTables) -> None:
         maturity = stock.biology["maturity"]
-        super().__init__(maturity.index.to_numpy(), maturity.columns.to_numpy(), stock.assumptions, shares_tables=False)
+        super().__init__(
+            maturity.index.to_numpy(), maturity.columns.to_numpy(), stock.notes.assumptions, shares_tables=False
+        )
         self.stock = stock
 
     def convert(self) -> Conversion:

@@ -1,15 +1,18 @@
 """Finding a source's format, and converting it to a model."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from mse.assessment.kinds import DEFAULT_KIND
 from mse.data.mistakes import products_over_catch, thousandfold
+from mse.data.text import visible_files
 from mse.errors import InputError
+from mse.formats.account import AccountEntry, unused_in_words
 from mse.formats.catalogue import FORMATS
 from mse.formats.interface import REFERENCE, Conversion
+from mse.formats.mapping import MAPPING_FILE
 from mse.formats.starter.recruitment import add_default_future
 from mse.formats.writing import scaled, write_model
 from mse.study.definitions.documents import SettingsDocument
@@ -20,25 +23,34 @@ from mse.study.storage.staging import kind_in
 _SOURCES = ", ".join(each.name for each in FORMATS)
 
 
-def model_from_path(path: str | Path) -> ModelDefinition | None:
-    """The model in another program's files or in a user's tables. None for anything else, such as a name.
-
-    Its `note` has the assumptions that were made, one to a line.
-    """
-    path = Path(path)
+def is_source(path: Path) -> bool:
+    """Whether a path may be another program's files or a user's tables, as a name or one of our own files is not."""
     # A folder of results may well have the name of the stock that was fitted into it.
-    if not path.exists() or is_our_own(path) or kind_in(path):
+    return path.exists() and not is_our_own(path) and not kind_in(path)
+
+
+def model_from_path(path: str | Path) -> ModelDefinition | None:
+    """The model in a source, or None if the path is no source.
+
+    Its `note` has the import's warnings, its assumptions and what it did not use, one to a line.
+    """
+    if not is_source(path := Path(path)):
         return None
     model = convert(path)
-    with _on_disk(model, path) as document:
-        return ModelDefinition.load(REFERENCE, document.overlaid(str(path), {"note": "\n".join(model.assumptions)}))
+    return load_converted(model, path, [*model.warnings, *model.assumptions, *unused_in_words(model.account)])
+
+
+def load_converted(model: Conversion, origin: Path, note: Sequence[str] = ()) -> ModelDefinition:
+    with _on_disk(model, origin) as document:
+        return ModelDefinition.load(REFERENCE, document.overlaid(str(origin), {"note": "\n".join(note)}))
 
 
 def is_our_own(path: Path) -> bool:
     """Whether this is a TOML file, a stock's folder or a study."""
     if not path.is_dir():
         return path.suffix.casefold() == ".toml"
-    return any(path.glob("*.toml")) or any((path / folder).is_dir() for folder in (MODELS, SCENARIOS))
+    files = [file for file in visible_files(path) if file.suffix.casefold() == ".toml" and file.name != MAPPING_FILE]
+    return bool(files) or any((path / folder).is_dir() for folder in (MODELS, SCENARIOS))
 
 
 def convert(path: Path) -> Conversion:
@@ -51,14 +63,27 @@ def convert(path: Path) -> Conversion:
         if found := each.recognise(path):
             model = each.convert(found)
             model.settings = ({} if each.kind == DEFAULT_KIND else {"kind": each.kind}) | model.settings
+            if model.warnings:  # Every report that uses the model shows its note.
+                model.settings["note"] = "\n".join(filter(None, [model.settings.get("note"), *model.warnings]))
+            _account_for_the_rest(model, path)
             return _with_numbers_in_scale(add_default_future(model), path)
     if path.is_file() and path.suffix.casefold() in (".csv", ".tsv"):
         raise InputError(f"{path}: one table is not enough. Name the folder that holds all of the stock's tables.")
     if path.is_file() and path.suffix.casefold() in (".out", ".rep"):
         raise InputError(f"{path}: this is a program's printed output. Name its input, which usually ends in .dat.")
-    inner = [str(folder) for folder in sorted(path.glob("[!.]*")) if folder.is_dir()]
+    inner = [str(folder) for folder in visible_files(path) if folder.is_dir()]
     cure = f", such as {' or '.join(inner[:3])}" if inner else ""
     raise InputError(f"{path}: no stock's data were found. Name {_SOURCES}{cure}.")
+
+
+def _account_for_the_rest(model: Conversion, path: Path) -> None:
+    """Add to the account whatever else the folder holds."""
+    entered = {MAPPING_FILE, *(entry.table.partition("/")[0] for entry in model.account)}
+    for file in visible_files(path) if model.account and path.is_dir() else ():
+        if file.name not in entered:
+            model.account.append(
+                AccountEntry(file.name, not_used=["a folder" if file.is_dir() else "another kind of file"])
+            )
 
 
 def _with_numbers_in_scale(model: Conversion, origin: Path) -> Conversion:

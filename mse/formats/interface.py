@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Cube, Integers, Matrix, Vector
-from mse.data.text import read_text
+from mse.data.text import read_text, visible_files
 from mse.data.workbooks import WORKBOOKS
 from mse.errors import InputError
+from mse.formats.account import AccountEntry
 from mse.study.definitions.documents import Content
 
 REFERENCE, FLEET = "reference", "commercial"
@@ -35,6 +36,11 @@ class Conversion:
     """The weight of each model that decides between procedures."""
     shares_tables: bool = True
     """Whether quantities that are equal have one table. A user's own data keep a table each, to edit apart."""
+    has_plus_group: bool = True
+    warnings: list[str] = field(default_factory=list)
+    """Where the model may well differ from what the source meant."""
+    account: list[AccountEntry] = field(default_factory=list)
+    """The role of each of the source's files and sheets, and what was not used of it."""
 
     def assume(self, sentence: str) -> None:
         self.assumptions += [sentence] * (sentence not in self.assumptions)
@@ -47,8 +53,9 @@ class Conversion:
         return self
 
     def add_table(self, name: str, table: pd.DataFrame, plus_group: int | None = None) -> str:
-        """A table whose index is the year. The model's last age, and any `plus_group`, are labelled with a +."""
-        labelled = table.rename(columns={age: f"{age}+" for age in (self.ages[-1], plus_group)}).rename(columns=str)
+        """A table whose index is the year. The model's plus group, and any other `plus_group`, get a +."""
+        plus_groups = [plus_group, *self.ages[-1:].tolist() * self.has_plus_group]
+        labelled = table.rename(columns={age: f"{age}+" for age in plus_groups}).rename(columns=str)
         self.tables[f"{name}.csv"] = labelled.rename_axis([*table.index.names[:-1], "year"]).reset_index()
         return f"{name}.csv"
 
@@ -94,7 +101,7 @@ class FileFormat:
 
 def input_file(path: Path, program: str, start: str) -> Path | None:
     """The path itself, or the only .dat file in that folder, if its text starts with this regular expression."""
-    files = sorted(path.glob("*.[dD][aA][tT]")) if path.is_dir() else [path]
+    files = [file for file in visible_files(path) if file.suffix.casefold() == ".dat"] if path.is_dir() else [path]
     texts = [file for file in files if file.suffix.casefold() not in (*WORKBOOKS, ".csv", ".tsv", ".out", ".rep")]
     found = [file for file in texts if re.match(start, read_text(file).lstrip(), re.IGNORECASE)]
     if len(found) > 1:

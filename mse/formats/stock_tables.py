@@ -1,6 +1,5 @@
-"""A stock's data as a source gives them, and the roles that a source's files can have."""
+"""A stock's tables as a source gives them, before they are put on one set of years and ages."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,24 +7,14 @@ from typing import Literal, TypeAlias
 
 import pandas as pd
 
-from mse.data.labels import slug
 from mse.errors import InputError
+from mse.formats.account import AccountEntry
+from mse.formats.roles import in_words
 
 YearSeries: TypeAlias = "pd.Series[float]"
 
-ROLES = {
-    "catch_weights": r"cw|weca|catch_?(weights?|wts?|waa)(_at_age)?",
-    "stock_weights": r"sw|west|(stock_?)?(weights?|wts?|waa)(_at_age)?",
-    "catch_at_age": r"cn|canum|caa|catage|catch_?(at_?age|n|numbers?(_at_age)?)",
-    "catch": r"la|ca|caton|(total_)?(catch|catches|landings)",
-    "natural_mortality": r"m|nm|natmor|natural_?mortality",
-    "maturity": r"mo|mo_raw|mat|matprop|maturity(_ogive|_at_age)?",
-    "f_before_spawning": r"pf|fprop",
-    "m_before_spawning": r"pm|mprop",
-    "landed_share": r"lf",
-}
-"""The names that each quantity's file or sheet goes by."""
 STOCK_BIOLOGY = ("natural_mortality", "stock_weights", "maturity")
+EVERY_YEAR = -1
 
 
 @dataclass(frozen=True)
@@ -42,6 +31,21 @@ class SurveyTables:
     """The age that the source labels as holding all older fish too, if any."""
 
 
+@dataclass
+class ImportNotes:
+    """What an import has to tell its user."""
+
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    account: list[AccountEntry] = field(default_factory=list)
+
+    def assume(self, sentence: str) -> None:
+        self.assumptions += [sentence] * (sentence not in self.assumptions)
+
+    def warn(self, sentence: str) -> None:
+        self.warnings += [sentence] * (sentence not in self.warnings)
+
+
 @dataclass(frozen=True)
 class StockTables:
     """Each table has its own years and ages. Units are tonnes, thousands of fish and kilograms."""
@@ -50,27 +54,19 @@ class StockTables:
     catch: "YearSeries | None"
     catch_at_age: pd.DataFrame | None
     biology: dict[str, pd.DataFrame]
-    """By role: the catch weights, and each of `STOCK_BIOLOGY`."""
+    """By role: the catch weights, and each of `STOCK_BIOLOGY`. A row for `EVERY_YEAR` serves for all."""
     spawning_time: float
     surveys: list[SurveyTables]
-    assumptions: list[str] = field(default_factory=list)
+    notes: ImportNotes = field(default_factory=ImportNotes)
+    plus_groups: Collection[str] = ()
+    """The roles whose tables label their last age as a plus group."""
 
 
 def ages_of(table: pd.DataFrame) -> list[int]:
     return [int(age) for age in table.columns]
 
 
-def role_of(name: str, prefix: str = "") -> str | None:
-    """The quantity that a name stands for, after anything that matches `prefix`."""
-    return next((role for role, names in ROLES.items() if re.fullmatch(f"{prefix}({names})", slug(name))), None)
-
-
-def in_words(role: str) -> str:
-    return "total catch" if role == "catch" else role.replace("_", " ")
-
-
 def require(origin: Path, found: Collection[str], needed: dict[str, str]) -> None:
     """Refuse a source that lacks any of these roles, and suggest the file name that `needed` has for each."""
-    lacking = [f"{in_words(role)} ({name})" for role, name in needed.items() if role not in found]
-    if lacking:
+    if lacking := [f"{in_words(role)} ({name})" for role, name in needed.items() if role not in found]:
         raise InputError(f"{origin}: a model needs data that were not found here: {', '.join(lacking)}. Add them.")

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import tomlkit
 
+from mse.formats.account import write_account
 from mse.formats.interface import REFERENCE, Conversion
 from mse.study.definitions.documents import Content
 
 _WIDTH = 118
 _HINTS = {
-    "ages": "The last age is a plus group.",
+    "ages": "The last age is a plus group, unless `last_age` says otherwise.",
     "spawning_time": "As a fraction of the year.",
     "natural_mortality": "Per year: one value, a value for each age, or a table.",
     "f_ages": "F is reported as the mean over these ages.",
@@ -30,7 +31,7 @@ _HINTS = {
     "surveys.*.extra_variance": "Estimated, and added to the variance that the CV gives.",
     "numbers": "The assessment's estimates at the start of each year.",
     "estimated_ages": "The survivors' ages, at the start of the year after the last.",
-    "oldest_f_ages": "F at the oldest true age is the mean over these.",
+    "oldest_f_ages": "F at the oldest true age comes from the F of these.",
     "alpha": "F in the plus group over F at the oldest true age.",
     "future.parameters": "Without this key, each replicate draws its own history.",
     "future.recruitment.breakpoint": 'The SSB below which recruitment falls. It may be an amount, or "lowest-ssb".',
@@ -43,6 +44,8 @@ def write_model(model: Conversion, folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in model.tables.items():
         table.to_csv(folder / name, index=False, float_format="%.15g", encoding="utf-8", lineterminator="\n")
+    if model.account:
+        write_account(model.account, folder)
     heading = comment("The reference model. docs/files.md describes every key, and `mse check` tests your changes.")
     if model.assumptions:
         heading += "#\n" + comment("What the source did not settle:") + comment(*model.assumptions, bullet="- ")

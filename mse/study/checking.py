@@ -28,6 +28,8 @@ class Checked:
     """Each warning about the data, given once, after the name of the first model to which it applies."""
     futures: pd.DataFrame = field(default_factory=pd.DataFrame)
     """What each check on each model's futures found, and whether it was passed. The failures are also warnings."""
+    account: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """For imported data, a row for each file or sheet of the source: its role, and what was and was not used of it."""
 
 
 def check_plan(plan: RunPlan) -> Checked:

@@ -21,7 +21,14 @@ def test_a_new_study_runs_as_it_stands(command):
     assert status == 0
     assert "- Age 8 is a plus group." in printed
     statistics = mse.run("my stock", replicates=2, jobs=1).statistics
-    assert set(statistics.model) == {"reference", "low-m", "high-m", "low-steepness"}
+    assert set(statistics.model) == {
+        "reference",
+        "low-m",
+        "high-m",
+        "low-steepness",
+        "other-curve",
+        "recent-recruitment",
+    }
     catches = statistics.query("model == 'reference' and statistic == 'mean_catch'").set_index("procedure").value
     assert len(catches) == 7
     assert catches["half-catch"] == pytest.approx(6230 / 2)
@@ -61,10 +68,10 @@ def test_a_bad_source_leaves_no_folder(command):
 
 def test_a_mistake_in_the_data_is_named_in_a_study_that_is_there_to_mend(command):
     status, printed = command(
-        "new", "mine", "--from", write_lowestoft(Path("files"), sw=lowestoft_text([WEIGHTS * 1000], 4))
+        "new", "mine", "--from", write_lowestoft(Path("files"), sw=lowestoft_text([WEIGHTS / 1000], 4))
     )
     assert status == 2
-    assert "reference.toml: fleets.commercial.weights: they are about 1/1,000 of the stock's" in printed
+    assert "reference.toml: fleets.commercial.weights: they are about 1,000 times the stock's" in printed
     assert Path("mine/scenarios/mine.toml").is_file()
 
 

@@ -31,6 +31,14 @@ SAVED = {
     "header on two lines": "Year,Age,,\n" + CLEAN.removeprefix("year"),
     "units, totals and notes": CLEAN.replace("+\n", "+\n,(000s),(000s),(000s)\n") + "Total,1,2,3\nSource: Table 4\n",
     "margins and empty rows": "".join(f",{line},,\n,,,,,\n" for line in CLEAN.splitlines()),
+    "+gp": CLEAN.replace("3+", "+gp"),
+    "+gp in a long table": LONG.replace("3+", "+gp"),
+    "split and marked years": CLEAN.replace("1990", "1990/91").replace("1991,", "1991 (prelim.),"),
+    "marked years across": "Year,1990*,1991a,Mean\n1,14377,1762962,5\n2,2.5,4,5\n+gp,0,0.125*,5\nTotal,1,1,5\n",
+    "a mean between the years, and a numbered note": CLEAN.replace("1991", "Mean 1981-1990,1,2,3\n1991") + "1) Late",
+    "long in Norwegian": LONG.replace("year,age", "År,Alder"),
+    "R's write.table of a data frame": '"year" "X1" "X2" "X3."\n"1" 1990 14377 2.5 0\n"2" 1991 1762962 4 0.125\n',
+    "R's write.table with years across": '"1990" "1991"\n"1" 14377 1762962\n"2" 2.5 4\n"3" 0 0.125\n',
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "older ages to pool": "year,1,2,3,4\n1990,14377,2.5,0,0\n1991,1762962,4,0.0625,0.0625\n",
 }
@@ -43,10 +51,12 @@ REFUSED = {
     "year,1,2,3\n1990,1,,3\n": "line 2, column '2': the value is missing",
     "year,1,2,3\n1990,1,-1,3\n": "column '2': -1 is negative",
     "year,1,2,3\n1990,1,2O,3\n": "'2O' is not a number",
-    "year,1,2,3\n1990*,1,2,3\n": r"'1990\*' is not a year",
+    "year,1,2,3\n1990/95,1,2,3\n": "'1990/95' is not a year",
+    "age,1990,l991,1992\n1,1,2,3\n": "column 3: 'l991' is not a year",
+    "age,1990,1991,1992 ?\n1,1,2,3\n": "column 4: '1992_.' is not a year",
     "year,1,2,4\n1990,1,2,3\n": "none left out",
     "year,1,2,3-9\n1990,1,2,3\n": "column '3-9' are not clear",
-    "year,1,2,+gp\n1990,1,2,3\n": r"column '\+gp' are not clear",
+    "year,X1,X2,X3.9\n1990,1,2,3\n": "column 'x3.9' are not clear",
     "year,,2,3\n1990,1,2,3\n": "column '' are not clear",
     "year,1,2+,3\n1990,1,2,3\n": r"column '2\+' are not clear",
     'year,1,2,3,note\n1990,1,2,3,"late\n1991,1,2,3,\n': "line 2: a quotation mark is not closed",
@@ -153,6 +163,12 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         file.truncate(LARGEST_FILE + 1)
     with pytest.raises(InputError, match="over the limit of 50 MB"):
         Source(file=tmp_path / "big.csv")
+
+
+@pytest.mark.parametrize("row", ["1990,1\n", "1," * 5000 + "\n"], ids=["long", "wide"])
+def test_a_table_of_too_many_cells_is_refused_before_it_is_split(table, row):
+    with pytest.raises(InputError, match="over the limit of 500,000 lines or 5,000,000 cells"):
+        table("year,catch\n" + row * (10_100_000 // len(row)))
 
 
 def test_a_folder_is_no_table(tmp_path):

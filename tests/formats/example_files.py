@@ -1,5 +1,7 @@
 """The example stock, in each kind of source."""
 
+import numpy as np
+
 from mse.formats.starter.example import AGES, MATURITY, MORTALITY, WEIGHTS, YEARS, example_stock
 from tests.formats.lowestoft.files import quantity_text, tuning_text
 
@@ -52,3 +54,18 @@ def write_lowestoft(folder, **changes):
         if text is not None:
             (folder / f"{name}.dat").write_text(text, encoding="utf-8")
     return folder
+
+
+def same_model(one, other):
+    """Whether two conversions have the same settings and tables, but for rounding and their words."""
+
+    def same(first, second):
+        if isinstance(first, dict) and isinstance(second, dict):
+            keys = {*first, *second} - {"description", "note"}
+            return all(key in first and key in second and same(first[key], second[key]) for key in keys)
+        if not all(np.issubdtype(np.asarray(each).dtype, np.number) for each in (first, second)):
+            return first == second
+        return np.shape(first) == np.shape(second) and np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
+
+    tables = [{name: table.to_dict("list") for name, table in each.tables.items()} for each in (one, other)]
+    return same(one.settings, other.settings) and same(*tables)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mse.errors import InputError
 from mse.formats.detect import model_from_path
+from mse.formats.lowestoft.reader import read_quantity
 from mse.formats.starter.example import FISHING, MATURITY, WEIGHTS, YEARS, example_numbers
 from tests.data.workbook import write_workbook
 from tests.formats.example_files import (
@@ -61,21 +62,21 @@ def test_our_own_files_and_plain_names_are_not_converted(study):
 
 def test_an_error_names_the_users_source_and_not_a_temporary_file(tmp_path, lowestoft):
     with pytest.raises(InputError) as error:
-        lowestoft(mo=lowestoft_text([MATURITY * 100], 6))
-    assert str(error.value).startswith(f"{tmp_path / 'mine'}: maturity: 20 at age 2")
+        lowestoft(sw=lowestoft_text([WEIGHTS / 1000], 4))
+    assert str(error.value).startswith(f"{tmp_path / 'mine'}: fleets.commercial.weights: they are about 1,000")
 
 
 def test_a_source_says_all_that_it_lacks(lowestoft, tables):
-    with pytest.raises(InputError, match=r"maturity \(mo\.dat\), surveys \(a tuning file"):
+    with pytest.raises(InputError, match=r"maturity \(mo\.dat\), survey \(a tuning file"):
         lowestoft(mo=None, survey=None)
-    with pytest.raises(InputError, match=r"maturity \(maturity\.csv\), surveys \(survey_NAME\.csv\)"):
+    with pytest.raises(InputError, match=r"maturity \(maturity\.csv\), survey \(survey_NAME\.csv\)"):
         tables(maturity=None, survey=None)
 
 
 def test_a_files_name_outranks_its_code_which_serves_where_the_name_says_nothing(lowestoft):
     model = lowestoft(mo=lowestoft_text([MATURITY], 2), nm=None, five=lowestoft_text([[0.3] * 8], 5))
     assert (model.settings.maturity, model.settings.natural_mortality) == (MATURITY.tolist(), 0.3)
-    assert "codes in mo.dat disagree" in model.settings.note
+    assert "in mo.dat, its quantity code, 2" in model.settings.note
 
 
 def test_weights_whose_title_says_grams_are_converted(lowestoft):
@@ -161,7 +162,16 @@ def test_a_real_lowestoft_folder_gets_a_model_that_converges_with_a_covariance(r
     assert fit.covariance_root is not None
 
 
-@pytest.mark.parametrize("sample", ["herring_6a_south", "wbss_herring/split"])
-def test_a_real_folder_with_no_surveys_says_so(real_files, sample):
-    with pytest.raises(InputError, match=r"not found here: .*surveys"):
-        model_from_path(real_files / "lowestoft" / sample)
+def test_a_real_folder_with_a_file_for_each_fleet_shows_the_candidates(real_files):
+    with pytest.raises(InputError, match=r"cn_D\.dat, cn_all\.dat could each hold the catch at age"):
+        model_from_path(real_files / "lowestoft/wbss_herring/split")
+
+
+def test_a_real_folder_with_numbers_and_f_and_no_surveys_is_an_imported_model(real_files):
+    folder = real_files / "lowestoft/herring_6a_south"
+    n, f, m, weights, mature, pf, pm = (
+        read_quantity(folder / f"{name}.txt").values.loc[:2011]
+        for name in ("n", "f", "natmor", "west", "matprop", "fprop", "mprop")
+    )
+    ssb = (n * np.exp(-pf * f - pm * m) * weights * mature).sum(axis=1)
+    assert_allclose(model_from_path(folder).fit().best.ssb[0], ssb)

@@ -18,6 +18,7 @@ from tests.assessment.vpa.stock import (
     simulate,
     write_table,
 )
+from tests.formats.lowestoft.files import quantity_text
 
 TRUTH = simulate()
 SHAPE = TRUTH.fishing.shape
@@ -122,6 +123,14 @@ def test_an_adapt_file_gives_its_stock_with_its_own_timing_of_spawning(study):
     assert "The value of spring_1 in 2015 is not used" in model.settings.note
 
 
+def test_adapts_printed_options_are_followed_or_named_in_a_warning(study):
+    options = ["Pope Approximation Used in Cohort Solution", "Plus Group Backward Calculation Method Used"]
+    study("RUN.OUT", " VPA Method Options\n\n" + "".join(f" - {each}\n" for each in [*options, "Heinke Used"]))
+    model = convert(study("run.dat", adapt_text()))
+    assert (model.settings["plus_group"], model.settings["oldest_f"]) == ("classic", "heincke")
+    assert model.warnings == [f"This option in RUN.OUT is not followed, so results may differ: {options[0]}."]
+
+
 def test_an_rdat_gives_its_stock_its_survey_and_its_draws(study):
     study("run.BSN", rows(1000 * np.outer([0.9, 1.2], TRUTH.numbers[-1])))
     fit = model_from_path(study("run.rdat", rdat_text())).fit()
@@ -145,6 +154,22 @@ def test_tables_with_whole_draws_give_each_replicate_its_own_history(tmp_path):
     history = drawn(fit)
     assert set((history.ssb[:, 0] / fit.best.ssb[0, 0]).round(6)) == {0.5, 2}
     assert history.stock.r0 / fit.best.stock.r0 == pytest.approx(history.ssb[:, 0] / fit.best.ssb[0, 0], rel=1e-3)
+
+
+def test_whole_draws_keep_their_own_numbers_for_the_year_after_the_last(tmp_path):
+    folder, years = write_tables(tmp_path / "tables"), [*YEARS, 2015]
+    write_stack(folder / "numbers_at_age_draws.csv", [TRUTH.numbers * each for each in (0.5, 2)], years)
+    write_stack(folder / "f_at_age_draws.csv", [TRUTH.fishing] * 2, YEARS)
+    assert model_from_path(folder).problem.numbers[1:, -1, 0] == pytest.approx(
+        TRUTH.numbers[-1, 0] * np.array([0.5, 2])
+    )
+
+
+def test_lowestoft_numbers_keep_their_row_for_the_year_after_the_last(study):
+    tables = {"n": TRUTH.numbers, "f": TRUTH.fishing, "natmor": [M] * 25, "west": [WEIGHTS] * 25, "mo": [MATURITY] * 25}
+    for name, values in tables.items():
+        path = study(f"in/{name}.txt", quantity_text(list(values), YEARS[0]))
+    assert model_from_path(path.parent).problem.numbers[0] == pytest.approx(TRUTH.numbers)
 
 
 def test_draws_in_other_units_or_with_a_year_missing_are_refused(tmp_path):

@@ -41,6 +41,8 @@ class TerminalAssumptions(NamedTuple):
     oldest: Vector
     """Each age's weight in the F of the oldest true age."""
     alpha: Vector
+    heincke: bool
+    """Whether that F comes from the survival of those ages together, and not from the mean of their F."""
 
 
 @piece
@@ -100,9 +102,7 @@ def solve_reverse(
         else:
             if closure.method == CLASSIC or year == 0:
                 d_f[year, oldest] += closure.alpha[year] * _d_f_total(cohorts, year, plus, d_logs, d_f)
-            d_oldest = _d_f_total(cohorts, year, oldest, d_logs, d_f)
-            for age in range(oldest):
-                d_f[year, age] += closure.oldest[age] * d_oldest
+            _oldest_f_reverse(cohorts, closure, year, d_logs, d_f)
         for age in range(oldest if year < last else 0):
             d_logs[year + 1, age + 1] += _d_log_survivors(cohorts, year, age, d_logs, d_f)
     place, d_full = 0, 0.0
@@ -119,10 +119,38 @@ def solve_reverse(
 
 @piece
 def oldest_f(cohorts: Cohorts, closure: TerminalAssumptions, year: int) -> float:
+    if closure.heincke:
+        unfished, left = _pooled_survivors(cohorts, closure, year)
+        return math.log(unfished / left)
     total = 0.0
     for age in range(len(closure.oldest) - 2):
         total += closure.oldest[age] * cohorts.fishing[year, age]
     return total
+
+
+@piece
+def _pooled_survivors(cohorts: Cohorts, closure: TerminalAssumptions, year: int) -> tuple[float, float]:
+    """Σ N exp(-M) and Σ N exp(-Z) over the ages that give the oldest its F. Heincke's F is the log of their ratio."""
+    unfished, left = 0.0, 0.0
+    for age in range(len(closure.oldest) - 2):
+        unfished += closure.oldest[age] * cohorts.numbers[year, age] * math.exp(-cohorts.mortality[year, age])
+        left += closure.oldest[age] * survivors(cohorts, year, age)
+    return unfished, left
+
+
+@piece
+def _oldest_f_reverse(cohorts: Cohorts, closure: TerminalAssumptions, year: int, d_logs: Matrix, d_f: Matrix) -> None:
+    oldest = d_f.shape[1] - 2
+    d_oldest = _d_f_total(cohorts, year, oldest, d_logs, d_f)
+    if not closure.heincke:
+        for age in range(oldest):
+            d_f[year, age] += closure.oldest[age] * d_oldest
+        return
+    unfished, left = _pooled_survivors(cohorts, closure, year)
+    for age in range(oldest):
+        passed, share = closure.oldest[age] * d_oldest, survivors(cohorts, year, age) / left
+        d_f[year, age] += passed * share
+        d_logs[year, age] += passed * share * (math.exp(cohorts.fishing[year, age]) * left / unfished - 1.0)
 
 
 @piece

@@ -152,7 +152,8 @@ def _terminal_assumptions(settings: VpaSettings, data: FisheryData) -> TerminalA
             raise SettingError("alpha", "it is missing or zero in some year. Give every year a value above zero.")
     peak = partial[estimated].max()
     full = estimated & (partial == peak)
-    return TerminalAssumptions(method, estimated, partial.copy(), full / (full.sum() * peak), oldest, alpha)
+    heincke = isinstance(settings, AdaptSettings) and settings.oldest_f == "heincke"
+    return TerminalAssumptions(method, estimated, partial.copy(), full / (full.sum() * peak), oldest, alpha, heincke)
 
 
 def _log_alpha(settings: VpaSettings) -> tuple[float, float, float]:

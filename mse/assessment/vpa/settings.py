@@ -76,7 +76,9 @@ class LeastSquaresVpa(VpaSettings):
 class AdaptSettings(LeastSquaresVpa):
     kind: Literal["adapt"]
     oldest_f_ages: Span
-    """F at the oldest true age is the mean over these."""
+    """F at the oldest true age comes from these."""
+    oldest_f: Literal["mean", "heincke"] = "mean"
+    """The mean of their F, or Heincke's estimate: the F that gives the survival of all their fish together."""
     plus_group: Literal["classic", "forward"] = "classic"
     alpha: ByYear = 1.0
     """F in the plus group over F at the oldest true age."""

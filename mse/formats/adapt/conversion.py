@@ -6,13 +6,14 @@ import numpy as np
 
 from mse.arrays import Integers, Vector
 from mse.data.labels import listing, slug
+from mse.formats.account import AccountEntry
+from mse.formats.adapt.options import method_settings
 from mse.formats.adapt.reader import SIGNATURE, AdaptInput
 from mse.formats.interface import FLEET, USUAL_UNITS, Conversion, FileFormat, input_file
 from mse.formats.starter.recruitment import recruitment_for_estimates
 from mse.study.definitions.documents import Content
 
-_KNOWN_OPTIONS = ["1", "1", "0", "0", "0", "0", "1", "1", "1", "0"]
-"""The one set of flags whose meaning a run of that program has shown."""
+_UNUSED_BLOCKS = ("STOCK ESTIMATE", "STOCK MIN-MAX", "CHECKED RETRO", "RPARM", "XPARM", "YEAR_RANGE")
 
 
 def convert_adapt(path: Path) -> Conversion:
@@ -32,13 +33,16 @@ def convert_adapt(path: Path) -> Conversion:
         "f_ages": file.span("AGES-SUMMARY", "".join(file.words("AGES-SUMMARY")), ages),
         "estimated_ages": _estimated_ages(file, ages, estimated, model.assumptions),
         "partial_recruitment": [*(partial := file.numbers("PARTIAL RECRUIT", len(ages) - 1).tolist()), partial[-1]],
-        "oldest_f_ages": file.span("AGES-F", "".join(file.words("AGES-F")), ages),
-        "plus_group": _plus_group(file, model.assumptions),
+        **method_settings(file, model),
         "alpha": float(alpha[0]) if np.ptp(alpha) == 0 else model.add_column("alpha", "alpha", alpha),
         **recruitment_for_estimates(),
         "fleets": {FLEET: model.add_fleet((caught * weights).sum(axis=1), weights, caught)},
         "surveys": _surveys(file, model, indices, used),
     }
+    left_out = set(range(1, indices + 1)) - set(file.whole("CHECKED INDEX", used, 1, indices).tolist())
+    not_used = [f"index {listing(left_out)}"] * bool(left_out) + [key for key in _UNUSED_BLOCKS if key in file.blocks]
+    parts = [f"years {listing(years.tolist())}", f"ages {listing(ages.tolist())}", f"{used} indices"]
+    model.account.append(AccountEntry(path.name, "ADAPT model", parts, not_used))
     return model.complete(f"ADAPT-VPA, from {path.name}", settings)
 
 
@@ -50,17 +54,6 @@ def _estimated_ages(file: AdaptInput, ages: Integers, count: int, notes: list[st
     if not chosen or len(chosen) != chosen[-1] - chosen[0] + 1:
         raise file.refuse("AGE ESTIMATE", f"only one run of ages can be estimated, not {listing(given)}. Fill the gap.")
     return [chosen[0], chosen[-1]]
-
-
-def _plus_group(file: AdaptInput, notes: list[str]) -> str:
-    if file.words("OPTIONS") == _KNOWN_OPTIONS:
-        return "forward"
-    notes.append(
-        "The file's OPTIONS are not understood, and are not used. The plus group is classic, the catch equation is "
-        "Baranov's, and F at the oldest true age is an arithmetic mean in every year. Check those against the "
-        'output of VPA/ADAPT, and set plus_group = "forward" if it ran so.'
-    )
-    return "classic"
 
 
 def _surveys(file: AdaptInput, model: Conversion, count: int, used: int) -> Content:

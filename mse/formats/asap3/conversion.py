@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.data.fishery import log_sd
+from mse.formats.account import AccountEntry
 from mse.formats.asap3.parameters import AsapConversion, emphasised, penalty, stated_cv
 from mse.formats.asap3.reader import FIRST_NUMBERS, RECRUITS, SCALER, STEEPNESS, read_asap3
 from mse.formats.asap3.series import fleet_settings, positive_guess, survey_settings
@@ -70,7 +71,11 @@ def _names(model: AsapConversion) -> tuple[list[str], dict[int, str]]:
     used = (file.use_index == 1) & (file.index_data[:, :, 1] > 0).any(axis=1)
     if not used.any():
         raise model.refuse("flags to use the indices", "no index with data is used. Set a flag to 1.")
-    if unused := [name for index, name in indices.items() if not used[index]]:
+    unused = [name for index, name in indices.items() if not used[index]]
+    parts = [f"fleets {', '.join(fleets)}", f"indices {', '.join(n for n in indices.values() if n not in unused)}"]
+    not_used = [*(f"index {name}" for name in unused), "the settings for projections and MCMC"]
+    model.account.append(AccountEntry(model.path.name, "ASAP3 model", parts, not_used))
+    if unused:
         model.assume(f"These indices are switched off or empty in the file, and are left out: {', '.join(unused)}.")
     return fleets, {index: name for index, name in indices.items() if used[index]}
 

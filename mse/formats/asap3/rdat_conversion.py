@@ -6,6 +6,8 @@ from mse.arrays import Cube, Flags, Matrix, Vector, ratio
 from mse.data.labels import listing
 from mse.data.mistakes import thousandfold
 from mse.data.regrouping import raised
+from mse.data.text import visible_files
+from mse.formats.account import AccountEntry
 from mse.formats.asap3.rdat_reader import AsapResults, read_bsn
 from mse.formats.interface import FLEET, USUAL_UNITS, Conversion, FileFormat
 from mse.formats.starter.recruitment import recruitment_for_estimates
@@ -24,6 +26,8 @@ class _RdatConversion(Conversion):
         years = file.whole("parms$styr", 0, 9000) + np.arange(file.whole("parms$nyears", 2, MOST_YEARS))
         super().__init__(years, 1 + np.arange(file.whole("parms$nages", 2, MOST_AGES)), [USUAL_UNITS])
         self.file = file
+        used = ["numbers, F and biology at age", "catches", "indices", "steepness"]
+        self.account.append(AccountEntry(file.path.name, "ASAP3 results", used, ["its fit and its reference points"]))
         self.numbers, self.fishing, self.mortality = map(self._matrix, ("N.age", "F.age", "M.age"))
 
     def convert(self) -> Conversion:
@@ -76,13 +80,15 @@ class _RdatConversion(Conversion):
 
     def _draws(self) -> Content:
         wanted = self.file.path.with_suffix(".bsn").name.casefold()
-        path = next((file for file in sorted(self.file.path.parent.glob("*")) if file.name.casefold() == wanted), None)
+        path = next((file for file in visible_files(self.file.path.parent) if file.name.casefold() == wanted), None)
         if path is None:
             return {}
+        self.account.append(entry := AccountEntry(path.name))
         if self.file.whole("control.parms$mcmc$mcmc.nyear.opt", 0, 1) == 0:
             self.assume(f"{path.name} is not used: it has the last year's numbers, not those of the year after.")
+            entry.not_used.append("it is for the last year")
             return {}
-        draws = read_bsn(path, len(self.ages))
+        entry.role, draws = "draws of the survivors", read_bsn(path, len(self.ages))
         left = (self.numbers[-1] * np.exp(-self.fishing[-1] - self.mortality[-1])).sum()
         factor = thousandfold(draws[:, 1:].sum(axis=1) / left)
         self.assume(f"Each replicate's survivors are one of the {len(draws)} draws in {path.name}.")

@@ -1,14 +1,19 @@
 """A folder of Lowestoft files as a stock's tables."""
 
 import re
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
+from mse.data.labels import slug
+from mse.data.text import visible_files
 from mse.errors import InputError
-from mse.formats.default_scaa import default_scaa
+from mse.formats.account import AccountEntry
+from mse.formats.assembly import DATA_ROLES, TablesRead, assemble
 from mse.formats.interface import Conversion, FileFormat
+from mse.formats.inventory import ESTIMATES, Inventory, NamedTable
 from mse.formats.lowestoft.reader import (
     LowestoftQuantity,
     LowestoftSurvey,
@@ -17,7 +22,10 @@ from mse.formats.lowestoft.reader import (
     read_quantity,
     read_surveys,
 )
-from mse.formats.stock_tables import STOCK_BIOLOGY, StockTables, SurveyTables, ages_of, in_words, require, role_of
+from mse.formats.mapping import ImportMapping, role_setting
+from mse.formats.roles import SUBSTITUTES, SURVEY, in_words, role_of
+from mse.formats.stock_tables import ImportNotes, SurveyTables, ages_of
+from mse.formats.units import USUAL_UNIT
 
 _CODES = {
     "catch": (1, 24),
@@ -29,122 +37,133 @@ _CODES = {
     "f_before_spawning": (7,),
     "m_before_spawning": (8,),
 }
-_NEEDED = {
-    "catch_at_age": "cn.dat",
-    "catch_weights": "cw.dat",
-    "stock_weights": "sw.dat",
-    "natural_mortality": "nm.dat",
-    "maturity": "mo.dat",
-    "surveys": "a tuning file, such as survey.dat",
-}
-_PARTS_OF_THE_CATCH = re.compile(r".*(lw|dw|ln|dn|lanum|dinum|laton|diton|weland|wedis)", re.IGNORECASE)
-_OTHER_UNITS = {
-    "catch_at_age": ("millions", 1e3),
-    "catch_weights": ("grams", 1e-3),
-    "stock_weights": ("grams", 1e-3),
-}
+_NEEDED = {"stock_weights": "sw.dat", "natural_mortality": "nm.dat", "maturity": "mo.dat"}
+_NEEDED_FOR_A_FIT = {"catch_at_age": "cn.dat", "catch_weights": "cw.dat", SURVEY: "a tuning file, such as survey.dat"}
+_TUNING_NAME = re.compile(r"(survey|fleet|tun(ing)?)s?$", re.IGNORECASE)
 
 
-def lowestoft_files(path: Path) -> list[Path]:
-    """The files of a folder that are in this format or are named like one. Those in an index file come first."""
-    folder = path if path.is_dir() else path.parent
-    kinds = {file: kind_of(file) for file in sorted(folder.glob("*")) if file.suffix.casefold() != ".csv"}
-    if not (kinds.get(path) if path.is_file() else any(kinds.values())):
-        return []
-    indexes = [file for file, kind in kinds.items() if kind == "index"]
-    if len(indexes) > 1 and path not in indexes:
-        raise InputError(f"{path}: there are several index files ({_names(indexes)}). Give the path of one of them.")
-    listed = read_index(path if path in indexes else indexes[0]) if indexes else []
-    taken = {_role(file) for file in listed}
-    named = {file for file in kinds if file.suffix.casefold() == ".dat" and _role(file)}
-    others = [file for file, kind in kinds.items() if kind != "index" and (kind or file in named)]
-    return listed + [file for file in others if file not in listed and not (listed and _role(file) in taken | {None})]
+@dataclass(eq=False)
+class _LowestoftFile(NamedTable):
+    listed: bool = False
+    """Whether the index file names it."""
+
+    @property
+    def _missing(self) -> list[str]:
+        for key in sorted(self.settings.model_fields_set - {"role", "unit", "missing"}):
+            raise InputError(f"{self.mapping.path}: `{key}` does not apply to a Lowestoft file. Remove it.")
+        return self.settings.missing
+
+    @cached_property
+    def quantity(self) -> LowestoftQuantity:
+        return read_quantity(self.file, self._missing)
+
+    def values(self, role: str) -> pd.DataFrame:
+        """By year and age, in a study's units."""
+        values, entry = self.quantity.values, self.entry
+        entry.role, entry.years, entry.ages = role, list(values.index), [] if role == "catch" else ages_of(values)
+        entry.not_used += [remark.partition(": ")[2] for remark in self.quantity.remarks]
+        if self.quantity.code not in (None, *_CODES.get(role, [self.quantity.code])):
+            self.notes.assume("Some files' quantity codes disagree with their names. The names are believed.")
+            entry.not_used.append(f"its quantity code, {self.quantity.code}")
+        return values * (
+            self.unit_factor(role, values.to_numpy(), [], [self.quantity.title]) if role in USUAL_UNIT else 1
+        )
+
+    def surveys(self) -> list[SurveyTables]:
+        surveys, remarks = read_surveys(self.file, self._missing)
+        self.entry.role = f"{SURVEY}{'s' * (len(surveys) > 1)} {', '.join(slug(each.name) for each in surveys)}"
+        self.entry.years = {year for each in surveys for year in each.values.index}
+        self.entry.ages = {age for each in surveys for age in ages_of(each.values) if age >= 0}
+        self.entry.not_used += [remark.partition(": ")[2] for remark in remarks]
+        self.notes.assume("Each survey takes place in the middle of its season.")
+        return [_survey(survey) for survey in surveys]
 
 
 def convert_lowestoft(path: Path) -> Conversion:
     """`path` is the folder, or any of its files."""
-    notes: list[str] = []
-    files = _assign(path, lowestoft_files(path), notes)
-    quantities = {role: read_quantity(file) for role, file in files.items() if role != "surveys"}
-    surveys, remarks = read_surveys(files["surveys"])
-    notes += [remark for quantity in quantities.values() for remark in quantity.remarks] + remarks
-    doubtful = [files[role] for role, each in quantities.items() if each.code not in _CODES.get(role, [each.code])]
-    if doubtful:
-        notes.append(f"The quantity codes in {_names(doubtful)} disagree with their names. The names are believed.")
-    notes.append("Numbers are in thousands, weights in kg and catches in tonnes, unless a file's title says otherwise.")
-    tables = {role: _in_usual_units(role, files[role], quantity, notes) for role, quantity in quantities.items()}
-    with_discards = "landed_share" in tables and bool((tables["landed_share"].fillna(1) != 1).to_numpy().any())
-    if with_discards:
-        notes.append("Discards count as catch, so a TAC here is for landings and discards together.")
-    stock = StockTables(
-        origin=path,
-        catch=tables["catch"].iloc[:, 0] if "catch" in tables and not with_discards else None,
-        catch_at_age=tables["catch_at_age"],
-        biology={role: tables[role] for role in ("catch_weights", *STOCK_BIOLOGY)},
-        spawning_time=_spawning_time(tables, notes),
-        surveys=[_survey(survey) for survey in surveys],
-        assumptions=[*notes, "Each survey takes place in the middle of its season."],
-    )
-    return default_scaa(stock)
+    inventory = _inventory(path)
+    has_estimates = all(map(inventory.has, ESTIMATES))
+    estimated = has_estimates and (not inventory.has(SURVEY) or any(map(inventory.is_mapped, ESTIMATES)))
+    without = ["catch"] if _has_discards(inventory) and not inventory.is_mapped("catch") else []
+    chosen = inventory.choose([role for role in (*DATA_ROLES, SURVEY, *ESTIMATES * estimated) if role not in without])
+    inventory.require(chosen, chosen, _NEEDED if estimated else _NEEDED | _NEEDED_FOR_A_FIT)
+    if has_estimates and not estimated:
+        numbers = inventory.found[ESTIMATES[0]][0].key
+        cure = inventory.mapping.otherwise(numbers, role_setting(ESTIMATES[0]))
+        inventory.notes.assume(f"A model is fitted to the data. To take the numbers and F as they are instead, {cure}")
+    read = TablesRead(surveys=chosen.pop(SURVEY).surveys() if SURVEY in chosen else [])
+    read.by_age = {role: file.values(role) for role, file in chosen.items()}
+    return assemble(inventory, chosen, read)
 
 
-def _names(files: list[Path]) -> str:
-    return ", ".join(file.name for file in files)
+def _has_discards(inventory: Inventory[_LowestoftFile]) -> bool:
+    """If so, a file of totals is likely to have the landings alone."""
+    shares = [file.values(role) for role, file in inventory.choose(["landed_share"]).items()]
+    if found := any((each.fillna(1) != 1).any(axis=None) for each in shares):
+        inventory.notes.assume("Discards count as catch, so a TAC here is for landings and discards together.")
+    return found
 
 
-def _role(file: Path) -> str | None:
-    """By the file's name, which may have a prefix, as hadivcn.dat has."""
-    if kind_of(file) == "tuning" or re.search(r"(survey|fleet|tun(ing)?)s?$", file.stem, re.IGNORECASE):
-        return "surveys"
-    return None if _PARTS_OF_THE_CATCH.fullmatch(file.stem) else role_of(file.stem, r"(?:.*?(?=..))?")
+def _inventory(path: Path) -> Inventory[_LowestoftFile]:
+    """A role comes from a file's name, or else from its quantity code, which is often wrong."""
+    mapping, notes, kinds = ImportMapping.beside(path), ImportNotes(), _kinds(path)
+    indexes = [file for file, kind in kinds.items() if kind == "index"]
+    if len(indexes) > 1 and path not in indexes:
+        names = ", ".join(file.name for file in indexes)
+        raise InputError(f"{path}: there are several index files ({names}). Give the path of one of them.")
+    index = path if path in indexes else next(iter(indexes), None)
+    listed, files = read_index(index) if index else [], []
+    for file in dict.fromkeys([*listed, *kinds]):
+        kind, dat = kinds.get(file) or kind_of(file), file.suffix.casefold() == ".dat"
+        tuning = kind == "tuning" or (_TUNING_NAME.search(file.stem) and (dat or kind or file in listed))
+        if kind != "index" and (
+            kind or tuning or file in listed or (dat and role_of(file.stem)) or mapping.of(file.name).role
+        ):
+            files.append(
+                _LowestoftFile(file.name, file.stem, file, mapping, notes, SURVEY if tuning else None, file in listed)
+            )
+    inventory = Inventory(path, files, mapping, notes)
+    if index:
+        notes.account.append(AccountEntry(index.name, "list of files"))
+    _use_codes(inventory)
+    for role, rivals in inventory.found.items():
+        preferred = [file for file in rivals if file.listed or file.settings.role]
+        inventory.found[role] = preferred or rivals
+        for rival in set(rivals) - set(inventory.found[role]):
+            rival.entry.not_used.append("another file is named for this role")
+    return inventory
 
 
-def _assign(path: Path, files: list[Path], notes: list[str]) -> dict[str, Path]:
-    """Each quantity's file: by its name if any has the name, and otherwise by its code, which is often wrong."""
-    found: dict[str, list[Path]] = {}
-    for file in files:
-        found.setdefault(_role(file) or "", []).append(file)
-    unnamed = [file for file in found.pop("", []) if not _PARTS_OF_THE_CATCH.fullmatch(file.stem)]
-    codes = {file: read_quantity(file).code for file in unnamed if kind_of(file) == "quantity"}
-    for role in [role for role in _CODES if role not in found]:
-        if coded := [file for file, code in codes.items() if code in _CODES[role]]:
-            found[role] = coded
-            notes.append(f"{coded[0].name} holds the {in_words(role)}, as its quantity code says.")
-    require(path, found, _NEEDED)
-    for role, rivals in found.items():
-        found[role] = rivals = [file for file in rivals if "raw" not in file.stem.casefold()[-3:]] or rivals
-        if len(rivals) > 1:
-            cure = "Move all but one away, or list the right ones in an index file."
-            raise InputError(f"{path}: {_names(rivals)} could each hold the {in_words(role)}. {cure}")
-    if (maturity := found["maturity"][0]).stem.casefold().endswith("raw"):
-        notes.append(f"Maturity is from {maturity.name}, unsmoothed. To use other values, add a mo.dat.")
-    return {role: file for role, (file,) in found.items()}
+def _use_codes(inventory: Inventory[_LowestoftFile]) -> None:
+    """Where the index file lists a file or its code agrees, the end of its name is enough."""
+    any_listed = any(file.listed for file in inventory.tables)
+    unnamed = [
+        file for file in inventory.unknown if (file.listed or not any_listed) and kind_of(file.file) == "quantity"
+    ]
+    for role in [role for role in _CODES if not inventory.has(role) and not inventory.has(SUBSTITUTES.get(role, ""))]:
+        alike = [file for file in unnamed if role in _ending_roles(file.name)]
+        coded = [
+            file
+            for file in unnamed
+            if file.quantity.code in _CODES[role] and (file in alike or not _ending_roles(file.name))
+        ]
+        for file in [file for file in alike if file.listed] or [file for file in coded if file in alike] or coded:
+            inventory.found[role].append(file)
+            inventory.unknown.remove(file)
+            unnamed.remove(file)
+            inventory.notes.assume(f"The name of {file.key} is not known. It is taken to hold the {in_words(role)}.")
 
 
-def _in_usual_units(role: str, file: Path, quantity: LowestoftQuantity, notes: list[str]) -> pd.DataFrame:
-    unit, factor = _OTHER_UNITS.get(role, ("", 1.0))
-    if not unit or not re.search(rf"\b{unit}?\b|\({unit[0]}\)", quantity.title, re.IGNORECASE):
-        return quantity.values
-    notes.append(f"{file.name} is in {unit}, as its title says, and has been converted.")
-    return quantity.values * factor
+def _ending_roles(name: str) -> set[str]:
+    """The role whose name ends this one, with or without a gap, as in hadivcn. Those of discards count too."""
+    endings = (role_of(name[cut:]) for cut in range(len(name) - 1))
+    found = next(filter(None, endings), "")
+    return {found, *(role for role, other in SUBSTITUTES.items() if other == found)} - {""}
 
 
-def _spawning_time(tables: dict[str, pd.DataFrame], notes: list[str]) -> float:
-    """The model has one time for F and M at all ages, so the shares that the files give mature fish are averaged."""
-    mature = tables["maturity"].mean() >= 0.5
-    given = [tables[role] for role in ("f_before_spawning", "m_before_spawning") if role in tables]
-    chosen = [table.loc[:, mature.reindex(table.columns, fill_value=False)] for table in given]
-    shares = np.array([share for table in chosen for share in table.to_numpy().flat])
-    shares = shares[~np.isnan(shares)]
-    time = round(float(shares.mean()), 3) if shares.size else 0.0
-    if not shares.size:
-        notes.append("The stock spawns on 1 January, since no file gives the share of F or M before spawning.")
-    elif np.ptp(shares) > 0:
-        notes.append(
-            f"The stock spawns at {time:g} of the year: the mean of the shares of F and M before spawning, which "
-            f"run from {shares.min():g} to {shares.max():g}. SSB will differ somewhat from a program that uses each."
-        )
-    return time
+def _kinds(path: Path) -> dict[Path, str | None]:
+    files = visible_files(path if path.is_dir() else path.parent)
+    return {file: kind_of(file) for file in files if file.suffix.casefold() not in (".csv", ".toml")}
 
 
 def _survey(survey: LowestoftSurvey) -> SurveyTables:
@@ -155,7 +174,8 @@ def _survey(survey: LowestoftSurvey) -> SurveyTables:
 
 
 def _recognise(path: Path) -> Path | None:
-    return path if lowestoft_files(path) else None
+    found = any(_kinds(path).values()) if path.is_dir() else path.suffix.casefold() != ".csv" and kind_of(path)
+    return path if found else None
 
 
 LOWESTOFT = FileFormat("Lowestoft files", "scaa", _recognise, convert_lowestoft)

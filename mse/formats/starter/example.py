@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Matrix
-from mse.formats.stock_tables import StockTables, SurveyTables
+from mse.formats.stock_tables import ImportNotes, StockTables, SurveyTables
 
 YEARS, AGES = np.arange(1995, 2025), np.arange(1, 9)
 MORTALITY, SURVEY_TIME = 0.2, 0.5
@@ -43,5 +43,5 @@ def example_stock() -> StockTables:
         biology={role: table(values) for role, values in biology.items()},
         spawning_time=0.0,
         surveys=[SurveyTables("summer", SURVEY_TIME, table(seen.round(2)))],
-        assumptions=["The data are made up. Put yours in their place, and change the model file to match."],
+        notes=ImportNotes(["The data are made up. Put yours in their place, and change the model file to match."]),
     )

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from mse.assessment.interface import FittedModel
 from mse.assessment.kinds import KINDS
 from mse.errors import InputError, SettingError
+from mse.formats.account import account_table
 from mse.formats.interface import REFERENCE, Conversion
 from mse.formats.starter import contents
 from mse.formats.writing import comment, to_toml, write_model
@@ -32,6 +34,8 @@ class NewStudy:
     """What the source did not settle."""
     warnings: list[str]
     """Doubts about the data, and any model that could not be used as it was written."""
+    account: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
+    """A row for each file or sheet of the source: its role, and what was and was not used of it."""
 
     def __fspath__(self) -> str:
         return str(self.folder)
@@ -57,7 +61,9 @@ def write_study(folder: Path, conversion: Conversion, progress: Progress) -> New
             writer.try_models(progress)
     except InputError as error:
         raise InputError(f"{error}\nThe study is written in {folder}, and needs that mended before it runs.") from None
-    return NewStudy(folder, conversion.assumptions, writer.warnings)
+    return NewStudy(
+        folder, conversion.assumptions, [*conversion.warnings, *writer.warnings], account_table(conversion.account)
+    )
 
 
 class _StudyWriter:

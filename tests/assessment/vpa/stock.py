@@ -18,6 +18,7 @@ CATCHABILITY = 1e-3 * np.array([0.3, 0.6, 0.9, 1, 1, 1, 1, 1])
 KINDS = {
     "classic": {"kind": "adapt", "oldest_f_ages": [4, 6]},
     "forward": {"kind": "adapt", "oldest_f_ages": [4, 6], "plus_group": "forward"},
+    "heincke": {"kind": "adapt", "oldest_f_ages": [4, 6], "oldest_f": "heincke", "plus_group": "forward"},
     "alt-vpa": {"kind": "alt-vpa"},
     "alpha estimated": {"kind": "alt-vpa", "alpha": {"start": 0.8}},
     "xsa": {"kind": "xsa", "oldest_f_ages": [4, 6], "q_plateau_age": 4},

@@ -29,6 +29,14 @@ def test_exact_data_give_back_the_true_stock(tmp_path, settings):
     assert abs(mohns_rho(fit, 3)["ssb"]) < 1e-3
 
 
+def test_heinckes_f_is_the_log_ratio_of_successive_sums_of_numbers_less_m(tmp_path):
+    settings = KINDS["heincke"] | {"oldest_f_ages": [3, 6], "natural_mortality": 0.2}
+    best = load(tmp_path, simulate(noise=0.3), settings).fit().best
+    numbers, fishing = best.numbers[0], best.fishing[0, :-1]
+    assert fishing[:, 6] == pytest.approx(np.log(numbers[:-1, 2:6].sum(axis=1) / numbers[1:, 3:7].sum(axis=1)) - 0.2)
+    assert fishing[:, 6] != pytest.approx(fishing[:, 2:6].mean(axis=1), rel=0.01)
+
+
 def test_only_an_estimated_alpha_finds_a_dome(tmp_path):
     truth = simulate(alpha=0.4)
     domed, flat = (load(tmp_path, truth, KINDS[kind]).fit() for kind in ("alpha estimated", "classic"))

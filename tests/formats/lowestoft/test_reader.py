@@ -14,6 +14,10 @@ QUIRKS = {
     "tabs, CRLF and no last line end": ("Title\t\r\n1\t2\t\r\n2000\t2001\r\n1 2\r\n1\r\n1\t2\r\n3\t4", FULL, 0),
     "blank lines and comments": (HEAD + "1\n\n  \n1 2 #2000\n#' a <- 1\n3 4 # COPY 7\n", FULL, 0),
     "a title of two lines": ("Title\n Same as in 2017\n1 2\n2000 2001\n1 2\n1\n1 2\n3 4\n", FULL, 0),
+    **{
+        f"line 2 is '{text}'": (HEAD.replace("1 2", text, 1) + "1\n1 2\n3 4\n", FULL, 0)
+        for text in ("", "Made by hand", "2019 assessment", "# none", "7", "1 2 3")
+    },
     "commas": (HEAD + "1\n1,2\n3, 4,\n", FULL, 0),
     "years in front": (HEAD + "1\n2000 1 2\n2001 3 4\n", FULL, 0),
     "missing and zero": (HEAD + "1\n-1 NA\n0 4e0\n", [[np.nan, np.nan], [0, 4]], 0),
@@ -64,6 +68,15 @@ def test_a_row_past_a_surveys_years_is_not_taken_for_the_next_name(study):
     surveys, remarks = read_surveys(study("survey.dat", text))
     assert [(survey.name, survey.values[1].tolist()) for survey in surveys] == [("A", [1, 2]), ("B", [4, 5])]
     assert "A has more rows than years" in remarks[0]
+
+
+@pytest.mark.parametrize("second", ["102", "", "Any text", "2 fleets", "# none", "1 1"])
+@pytest.mark.parametrize("names", [("#Q1", "# Q3"), ("Q1", "#Q3"), ("#Q1", "Q3")])
+def test_line_2_of_a_tuning_file_is_free_and_a_name_may_start_with_a_hash(study, second, names):
+    text = tuning_text(dict(zip(names, ([[1], [2]], [[4], [5]]), strict=True))).replace("\n102\n", f"\n{second}\n")
+    surveys, remarks = read_surveys(path := study("survey.dat", text.replace("0.25 0.75", "0 0") + "#' a <- 1\n"))
+    assert [(each.name, each.values[1].tolist()) for each in surveys] == [(names[0], [1, 2]), (names[1], [4, 5])]
+    assert (kind_of(path), remarks) == ("tuning", [])
 
 
 def test_a_table_from_r_is_no_tuning_file(study):
