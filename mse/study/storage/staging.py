@@ -11,6 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from mse.errors import InputError
+from mse.study.files import visible_in
 
 RECORDS = ("run", "fit", "projection", "tuning", "advice")
 """The kinds of result. Each folder has one record, such as run.json, that lists the files which belong to it."""
@@ -37,8 +38,9 @@ def staging(folder: Path) -> Iterator[Path]:
             _remove(stage)
             stage.mkdir(parents=True)
             yield stage
-            stage.rename(folder / _READY)
-            _swap(folder)
+            _swap(folder, finished=stage)
+            with suppress(OSError):  # The new results are in place, and the next command tries this again.
+                _clear_up(folder)
         except OSError as error:
             if error.errno not in _NO_ROOM:
                 raise
@@ -63,7 +65,7 @@ def parse_record(path: Path) -> dict[str, Any] | None:
 
 
 def has_parts(folder: Path) -> bool:
-    return any((folder / PARTS).glob("*.parquet"))
+    return any(visible_in(folder / PARTS, ".parquet"))
 
 
 @contextmanager
@@ -79,9 +81,15 @@ def _locked(folder: Path) -> Iterator[None]:
         raise InputError(f"--out: {folder} cannot be written ({error.strerror}). Choose another folder.") from None
     try:
         _swap(folder)
+        _clear_up(folder)
         yield
+    except PermissionError as error:
+        raise InputError(
+            f"{error.filename or folder}: this cannot be changed ({error.strerror}). If it is open in another "
+            "program, such as Excel, close it and repeat the command. Earlier results and finished blocks are kept."
+        ) from None
     finally:
-        for empty in (PARTS, _UNFINISHED):
+        for empty in (PARTS, _OLD, _UNFINISHED):
             with suppress(OSError):
                 (folder / empty).rmdir()
         with suppress(OSError):  # Windows keeps an open file, and filelock then removes it.
@@ -103,27 +111,48 @@ def in_use(folder: Path) -> bool:
     return False
 
 
-def _swap(folder: Path) -> None:
-    """Put finished files in place of the old ones, by steps that can be repeated after a crash at any point.
+def _swap(folder: Path, finished: Path | None = None) -> None:
+    """Put finished files in place of the old ones. If a step fails, those before it are undone.
+
+    Windows refuses to move a file that is open, so nothing is deleted until every move has succeeded.
+    """
+    done: list[tuple[Path, Path]] = []
+    try:
+        for source, target in _moves(folder, finished):
+            source.rename(target)
+            done.append((source, target))
+    except OSError:
+        for source, target in reversed(done):
+            target.rename(source)
+        raise
+
+
+def _moves(folder: Path, finished: Path | None) -> Iterator[tuple[Path, Path]]:
+    """The renamings that remain, each worked out once the last is done, so that they can go on after a crash.
 
     The old record leaves first and the new one arrives last, so that a mixture never looks finished.
     """
     ready, arriving, old = folder / _READY, folder / _ARRIVING, folder / _OLD
+    if finished:
+        yield finished, ready
     if ready.is_dir():
         old.mkdir(exist_ok=True)
         while kind := kind_in(folder):
-            (folder / f"{kind}.json").replace(old / f"{kind}.json")
-        owned = [name for record in old.iterdir() for name in (parse_record(record) or {}).get("files", [])]
-        for path in list(folder.iterdir()):
+            yield folder / f"{kind}.json", old / f"{kind}.json"
+        owned = [name for kind in RECORDS for name in (parse_record(old / f"{kind}.json") or {}).get("files", [])]
+        for path in visible_in(folder):
             if path.name in owned or (ready / path.name).exists():
-                _remove(path)
-        ready.rename(arriving)
-    if arriving.is_dir():
-        for name in (PARTS, _OLD):
+                yield path, old / path.name
+        yield ready, arriving
+    for path in sorted(visible_in(arriving), key=lambda path: path.suffix == ".json"):
+        yield path, folder / path.name
+
+
+def _clear_up(folder: Path) -> None:
+    """Delete what a finished swap has replaced. The empty folder that marks it as finished goes last."""
+    if (folder / _ARRIVING).is_dir():
+        for name in (PARTS, _OLD, _ARRIVING):
             _remove(folder / name)
-        for path in sorted(arriving.iterdir(), key=lambda path: path.suffix == ".json"):
-            path.rename(folder / path.name)
-        arriving.rmdir()
 
 
 def _remove(path: Path) -> None:
