@@ -10,7 +10,7 @@ def show_library() -> None:
     library = StudyLibrary.around()
 
     def described(folder: str, path: Path) -> str:
-        if path.suffix == ".py":
+        if path.suffix.casefold() == ".py":
             return "Written in Python"
         return str(library.document(folder, path).content.get("description", ""))
 

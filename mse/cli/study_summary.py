@@ -9,13 +9,14 @@ from mse.formats.starter.study import NewStudy
 from mse.reports.words import number
 from mse.study.checking import Checked
 from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS
+from mse.study.files import visible_in
 
 
 def show_new(study: NewStudy) -> None:
     say(f"Wrote {study.folder}:", style="bold")
-    for folder in (*(study.folder / MODELS).iterdir(), study.folder / PROCEDURES, study.folder / SCENARIOS):
-        tables = len(list(folder.glob("*.csv")))
-        names = [*sorted(path.name for path in folder.glob("*.toml")), *([f"and {tables} tables"] if tables else [])]
+    for folder in (*visible_in(study.folder / MODELS), study.folder / PROCEDURES, study.folder / SCENARIOS):
+        tables = len(visible_in(folder, ".csv"))
+        names = [*(path.name for path in visible_in(folder, ".toml")), *([f"and {tables} tables"] if tables else [])]
         say(f"  {folder.relative_to(study.folder)}: {', '.join(names)}")
     _show_account(study.account)
     if study.assumptions:

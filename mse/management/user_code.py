@@ -110,8 +110,8 @@ def _local_sources(name: str, beside: Path) -> list[ModuleSource]:
         module, package = folder / f"{name}.py", folder / name
         if module.is_file() and not (package / "__init__.py").is_file():
             return [ModuleSource(name, module, read_text(module))]
-        if (package / "__init__.py").is_file() or (not installed and any(package.rglob("*.py"))):
-            files = set(package.rglob("*.py"))
+        if (package / "__init__.py").is_file() or (not installed and any(package.rglob("[!.]*.py"))):
+            files = set(package.rglob("[!.]*.py"))
             files |= {
                 above / "__init__.py" for file in files for above in file.parents if above.is_relative_to(package)
             }

@@ -51,7 +51,7 @@ def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, example
     with nothing to go on may `abstain`. The examples are seeded, so a failure comes back on every run.
     """
     loaded = Scenario.load(scenario)
-    evaluation = RunPlan.of(loaded, list(loaded.models()[1])[:1], [procedure]).condition()
+    evaluation = RunPlan.of(loaded, list(loaded.reference_set()[1])[:1], [procedure]).condition()
     model, schedule = next(iter(evaluation.models.values())), loaded.settings.management
 
     @cache

@@ -7,6 +7,7 @@ from pathlib import Path
 from mse.errors import InputError
 from mse.reports.exports import exported
 from mse.reports.run.page import run_figures, write_run_page
+from mse.study.files import visible_in
 from mse.study.runs.reappraisal import ReappraisedRun
 from mse.study.runs.results import TABLES, StoredRun
 from mse.study.storage.folders import FORMAT_VERSION
@@ -51,6 +52,5 @@ def _require_free(folder: Path) -> None:
         raise InputError(f"--out: {folder} is a file. Name a folder.")
     if kind_in(folder):
         raise InputError(f"--out: {folder} holds stored results, which a report never replaces. Name another folder.")
-    visible = [path for path in folder.glob("*") if not path.name.startswith(".")]
-    if visible and not (folder / _RECORD).is_file():
+    if visible_in(folder) and not (folder / _RECORD).is_file():
         raise InputError(f"--out: {folder} holds other files. Name a new folder, or that of an earlier report.")

@@ -26,6 +26,7 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".py", *WORKBOOKS)
 _NEVER_FILES = ("description", "note", "sheet", "column", "where")
 # The parser's time grows with the square of a dotted key's length, so these are found before it starts.
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{DEEPEST}}}""")
+_NUMBER = re.compile(r"\s*[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?[\s%]*")
 _FORWARD_SLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
 _COMMON_MISTAKES = {
     r"[\u2018-\u201e]": 'Use straight quotation marks (").',
@@ -141,6 +142,8 @@ def _validated(schema: type[Schema], content: Content) -> Schema:
     """Check the content against its schema. Setting a key to `false` removes it, unless the key is a switch."""
     try:
         settings = schema.model_validate(content)
+    except InputError as error:
+        raise _quoted_number(content, error, []) or error from None
     except ValidationError as failure:
         for error in failure.errors():
             path = _present(content, error["loc"])
@@ -154,6 +157,17 @@ def _validated(schema: type[Schema], content: Content) -> Schema:
             return _validated(schema, rest)
         raise SettingError(".".join(path), f"{str(flag).lower()} is not a number. Give one, or remove the key.")
     return settings
+
+
+def _quoted_number(content: Any, error: InputError, path: list[str]) -> SettingError | None:
+    """Where a key may name a table's file, a number in quotation marks has been taken for the name of one."""
+    if isinstance(content, dict):
+        found = (_quoted_number(value, error, [*path, key]) for key, value in content.items())
+        return next(filter(None, found), None)
+    if isinstance(content, str) and _NUMBER.fullmatch(content) and str(error).startswith(f"{content}: "):
+        remedy = "Write a number without them, as in 0.2, or name a table's file."
+        return SettingError(".".join(path), f'"{content}" is in quotation marks, so it is read as text. {remedy}')
+    return None
 
 
 def _without(content: Any, path: Sequence[str]) -> Content | None:

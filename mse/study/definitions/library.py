@@ -6,9 +6,11 @@ from pathlib import Path
 from mse.cache import PACKAGE
 from mse.errors import InputError, choices
 from mse.study.definitions.documents import SettingsDocument, parse_toml
+from mse.study.files import visible_in
 
 MODELS, PROCEDURES, SCENARIOS = "operating_models", "procedures", "scenarios"
 BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
+SUFFIXES = (".toml", ".py")
 _NOUNS = {PROCEDURES: "procedure", SCENARIOS: "scenario"}
 
 
@@ -29,20 +31,20 @@ class StudyLibrary:
         """The files of a folder such as `procedures`, by name. A user's file hides a bundled one of the same name."""
         found: dict[str, Path] = {}
         for root in self.roots:
-            for suffix in (".toml", ".py") if folder == PROCEDURES else (".toml",):
-                found = {path.stem: path for path in (root / folder).glob(f"*{suffix}")} | found
+            for suffix in SUFFIXES if folder == PROCEDURES else (".toml",):
+                found = {path.stem: path for path in visible_in(root / folder, suffix)} | found
         return dict(sorted(found.items()))
 
     def stocks(self) -> list[str]:
-        return sorted({path.parent.name for root in self.roots for path in (root / MODELS).glob("*/*.toml")})
+        return sorted({path.parent.name for root in self.roots for path in _model_files(root)})
 
     def find(self, folder: str, name: str, beside: Path | None = None) -> Path:
         """A file by its path, which may be relative to another file, or else by its name."""
         for path in (Path(name),) if beside is None else (beside.parent / name, Path(name)):
-            if path.suffix in (".toml", ".py") and path.is_file():
+            if path.suffix.casefold() in SUFFIXES and path.is_file():
                 return path
         known = self.files(folder)
-        if name not in known and Path(name).suffix in (".toml", ".py"):
+        if name not in known and Path(name).suffix.casefold() in SUFFIXES:
             raise InputError(f"{name}: there is no such file. {choices(Path(name).stem, known)}")
         if name not in known:
             raise InputError(f"there is no {_NOUNS.get(folder, 'model')} '{name}'. {choices(name, known)}")
@@ -51,14 +53,14 @@ class StudyLibrary:
     def is_scenario(self, name: str) -> bool:
         """Whether a name or a path leads to a scenario, and not to a stock or a model."""
         path = Path(name)
-        if path.suffix == ".toml" and path.is_file():
+        if path.suffix.casefold() == ".toml" and path.is_file():
             return path.resolve().parent.name == SCENARIOS or "stock" in parse_toml(path)
-        return any(path.glob(f"{SCENARIOS}/*.toml")) or name in self.files(SCENARIOS)
+        return any(visible_in(path / SCENARIOS, ".toml")) or name in self.files(SCENARIOS)
 
     def scenario(self, name: str) -> Path:
         """A scenario by name or path, or the only one in a study folder."""
-        if (Path(name) / SCENARIOS).is_dir() and not Path(SCENARIOS, f"{name}.toml").is_file():
-            found = sorted((Path(name) / SCENARIOS).glob("*.toml"))
+        if (Path(name) / SCENARIOS).is_dir() and not _named(Path(SCENARIOS), name):
+            found = visible_in(Path(name) / SCENARIOS, ".toml")
             if len(found) != 1:
                 raise InputError(f"{name}: this study has {len(found)} scenarios. Give the path of one of them.")
             return found[0]
@@ -70,8 +72,7 @@ class StudyLibrary:
         if stock in self.stocks() and (beside is not None or not Path(stock, MODELS).is_dir()):
             return self.files(f"{MODELS}/{stock}")
         for path in (Path(stock),) if beside is None else (beside.parent / stock, Path(stock)):
-            inside = [*sorted(path.glob("*.toml")), *sorted(path.glob(f"{MODELS}/*/*.toml"))]
-            files = [path] if path.is_file() else inside
+            files = [path] if path.is_file() else [*visible_in(path, ".toml"), *_model_files(path)]
             if len({file.parent for file in files}) > 1:
                 raise InputError(f"{path}: this study has several stocks. Give the folder of one of them.")
             if files:
@@ -84,13 +85,23 @@ class StudyLibrary:
         def parent_of(name: str, child: Path) -> Path:
             place = folder
             if folder == MODELS:
-                stock, _, name = name.rpartition("/") if not name.endswith(".toml") else ("", "", name)
+                stock, _, name = name.rpartition("/") if not name.casefold().endswith(".toml") else ("", "", name)
                 place = f"{MODELS}/{stock or child.resolve().parent.name}"
-            siblings = [] if folder == MODELS and stock else [child.parent / f"{name}.toml"]
+            siblings = [] if folder == MODELS and stock else [child.parent]
             # A user's file may extend the bundled file of the same name, so a file is never taken as its own parent.
-            for candidate in [*siblings, *(root / place / f"{name}.toml" for root in self.roots)]:
-                if candidate.is_file() and not candidate.samefile(child):
+            for home in [*siblings, *(root / place for root in self.roots)]:
+                if (candidate := _named(home, name)) and not candidate.samefile(child):
                     return candidate
             return self.find(place, name, child)
 
         return SettingsDocument.read(path, parent_of)
+
+
+def _model_files(study: Path) -> list[Path]:
+    return [file for stock in visible_in(study / MODELS) for file in visible_in(stock, ".toml")]
+
+
+def _named(folder: Path, name: str) -> Path | None:
+    wanted = folder / f"{name}.toml"
+    alike = (file for file in visible_in(wanted.parent, ".toml") if file.stem == wanted.stem)
+    return wanted if wanted.is_file() else next(alike, None)

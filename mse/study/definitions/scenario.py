@@ -16,7 +16,7 @@ from mse.settings import Positive, Settings
 from mse.simulation.loop import ManagementSchedule
 from mse.study.definitions.documents import Content, SettingsDocument
 from mse.study.definitions.grids import GridFactor, cells, flatten
-from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, StudyLibrary
+from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, SUFFIXES, StudyLibrary
 from mse.study.definitions.models import ModelDefinition
 
 Grid: TypeAlias = Annotated[dict[str, GridFactor], BeforeValidator(flatten)]
@@ -84,13 +84,7 @@ class Scenario:
 
     def models(self, chosen: Sequence[str] | None = None) -> tuple[dict[str, ModelDefinition], dict[str, float]]:
         """The scenario's models or some chosen ones, and the weights of those that are in the reference set."""
-        documents, weights = {}, {}
-        for name, weight in self.settings.reference_set.items():
-            for cell in cells(self.settings.grid):
-                label = _label(name) + cell.suffix
-                document = self.model_document(name, "reference_set")
-                documents[label] = document.overlaid(f"{self.path}: grid", cell.changes)
-                weights[label] = weight * cell.weight
+        documents, weights = self.reference_set()
         documents |= {_label(name): self.model_document(name, "robustness") for name in self.settings.robustness}
         if chosen:
             documents = {_label(name): documents.get(name) or self.model_document(name, None) for name in chosen}
@@ -100,6 +94,17 @@ class Scenario:
             )
         models = {name: ModelDefinition.load(name, document) for name, document in documents.items()}
         return models, {name: weight for name, weight in weights.items() if name in models}
+
+    def reference_set(self) -> tuple[dict[str, SettingsDocument], dict[str, float]]:
+        """The settings and the weight of each model in the reference set. Their data are not read."""
+        documents, weights = {}, {}
+        for name, weight in self.settings.reference_set.items():
+            for cell in cells(self.settings.grid):
+                label = _label(name) + cell.suffix
+                document = self.model_document(name, "reference_set")
+                documents[label] = document.overlaid(f"{self.path}: grid", cell.changes)
+                weights[label] = weight * cell.weight
+        return documents, weights
 
     def model_document(self, name: str | None, key: str | None) -> SettingsDocument:
         """The named model's settings, or the reference case's. `key` is the scenario's key that gave the name."""
@@ -153,7 +158,7 @@ class Scenario:
             return self._procedure_document(listed[str(choice)], "procedures")
         with self._naming_the_source(key, "--procedure"):
             path = self.library.find(PROCEDURES, file, self.path if key else None)
-        if path.suffix != ".py":
+        if path.suffix.casefold() != ".py":
             return self.library.document(PROCEDURES, path)
         rule = {"kind": "python", "file": str(path)} | ({"function": function} if function else {})
         return SettingsDocument(((str(path), {"rule": rule}),))
@@ -180,4 +185,4 @@ def _label(choice: ProcedureChoice) -> str:
     if callable(choice):
         return name_of(choice)
     file, function = _split_function(str(choice))
-    return function or (Path(file).stem if file.endswith((".toml", ".py")) else file)
+    return function or (Path(file).stem if file.casefold().endswith(SUFFIXES) else file)

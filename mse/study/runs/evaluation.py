@@ -56,7 +56,7 @@ class RunPlan:
     @classmethod
     def of_one(cls, scenario: Scenario, models: Sequence[str] | None, procedure: ProcedureChoice) -> "RunPlan":
         """A plan for one procedure, in the chosen models or else in those of the reference set."""
-        plan = cls.of(scenario, models or list(scenario.models()[1]), [procedure])
+        plan = cls.of(scenario, models or list(scenario.reference_set()[1]), [procedure])
         if len(plan.candidates) > 1:
             raise InputError(f"--procedure: this is a grid. Name one of: {', '.join(plan.candidates)}.")
         return plan

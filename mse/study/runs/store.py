@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from mse.arrays import Integers, Matrix, Vector
 from mse.errors import InputError
 from mse.management.procedure import FAILURES
+from mse.study.files import visible_in
 from mse.study.runs.blocks import BlockResult
 
 TRAJECTORIES, HISTORY, REPLICATES = "trajectories", "history", "replicates"
@@ -53,7 +54,7 @@ class StoredPart(NamedTuple):
 
 
 def parts_in(folder: Path) -> list[StoredPart]:
-    matches = [(path, _NAME.fullmatch(path.name)) for path in sorted(folder.glob("*.parquet"))]
+    matches = [(path, _NAME.fullmatch(path.name)) for path in visible_in(folder, ".parquet")]
     return [
         StoredPart(path, range(int(name[1]), int(name[2]) + 1), *name.group(3, 4, 5)) for path, name in matches if name
     ]

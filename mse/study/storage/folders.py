@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from mse.cache import code_version, digest
 from mse.errors import InputError
+from mse.study.files import visible_in
 from mse.study.storage.staging import TakenError, has_parts, in_use, kind_in, parse_record
 
 FORMAT_VERSION = 2
@@ -72,7 +73,7 @@ def require_free(folder: Path, identity: str, grows: Callable[[Path], bool] | No
 
 
 def write_record(folder: Path, kind: str, identity: str, content: dict[str, Any]) -> None:
-    files = sorted({"report.html", f"{kind}.json", *(path.name for path in folder.iterdir())})
+    files = sorted({"report.html", f"{kind}.json", *(path.name for path in visible_in(folder))})
     record = {
         "format_version": FORMAT_VERSION,
         "fingerprint": identity,
@@ -97,8 +98,7 @@ def read_record(folder: Path, kind: str) -> dict[str, Any]:
 
 def _is_free(folder: Path, identity: str, grows: Callable[[Path], bool] | None) -> bool:
     kind = kind_in(folder)
-    visible = [path for path in folder.glob("*") if not path.name.startswith(".")]
-    foreign = any(path.is_dir() or path.suffix in (".csv", ".html", ".toml") for path in visible)
+    foreign = any(path.is_dir() for path in visible_in(folder)) or visible_in(folder, ".csv", ".html", ".toml")
     if folder.is_file() or (foreign and not kind):
         return False
     if grows and kind in (None, "run"):
