@@ -10,6 +10,7 @@ from mse.study.definitions.models import load_models
 from mse.study.progress import Progress, silent
 from mse.study.projections.projecting import Projection, base_models, project_models
 from mse.study.projections.request import ProjectionRequest
+from mse.study.runs.sizes import require_room_to_project
 
 
 def project(
@@ -53,6 +54,7 @@ def project(
         seed=seed,
     )
     chosen = load_models(str(stock), listed(models) or base_models(str(stock)))
+    require_room_to_project(chosen, request)
     name = Path(stock).resolve().name.removesuffix(".toml")
     return Projection(project_models(name, chosen, request, out, write_projection_page, progress, overwrite=overwrite))
 

@@ -29,6 +29,15 @@ def rounds(dimensions: int) -> int:
     return 1 + _ROUNDS[dimensions == 1]
 
 
+def most_points(dimensions: int) -> int:
+    """The number of points in the first round, which is the largest."""
+    return 9 if dimensions == 1 else 2 * _points_per_round(dimensions) + 2
+
+
+def _points_per_round(dimensions: int) -> int:
+    return int(2 ** np.ceil(np.log2(8 * dimensions)))
+
+
 def search(score: Callable[[Matrix], list[Score]], lower: Vector, upper: Vector) -> tuple[Vector, Score]:
     """The best point and its score. A single setting is found to about a thousandth of its range.
 
@@ -36,10 +45,10 @@ def search(score: Callable[[Matrix], list[Score]], lower: Vector, upper: Vector)
     """
     single, width = len(lower) == 1, upper - lower
     sobol = qmc.Sobol(len(lower), seed=0)
-    count = 2 ** int(np.ceil(np.log2(8 * len(lower))))
+    count = _points_per_round(len(lower))
     scores: dict[tuple[float, ...], Score] = {}
     if single:
-        points = np.linspace(0, 1, 9)[:, None]
+        points = np.linspace(0, 1, most_points(1))[:, None]
     else:
         points = np.vstack([sobol.random(2 * count), np.zeros(len(lower)), np.ones(len(lower))])
     # Five figures of the range are finer than the search can resolve, and are easy to read in a TOML file.

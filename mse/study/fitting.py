@@ -18,6 +18,7 @@ from mse.simulation.future_curve import FutureCurve
 from mse.simulation.world import future_points
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
+from mse.study.runs.sizes import require_room_to_fit
 from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
 from mse.study.storage.staging import staging
 from mse.study.storage.tables import read_csv, write_csv
@@ -63,6 +64,7 @@ def fit_models(
     overwrite: bool,
 ) -> Path:
     _require_possible(models, checks)
+    require_room_to_fit(models, checks)
     resolved = {model.name: model.resolved() for model in models}
     # Counts may have come as NumPy's numbers, which JSON cannot hold.
     asked = json.loads(json.dumps(asdict(checks), default=lambda number: number.item()))

@@ -13,7 +13,7 @@ from mse.errors import InputError, choices
 
 ENVELOPE_Q, ENVELOPE_F = (0.1, 1.0), (0.1, 1.5)
 DIAGNOSTICS = ("retro", "jitter", "profile", "self_test", "mcmc", "reweight", "envelope")
-_FEWEST_DRAWS = 20
+_FEWEST_DRAWS, _MOST_STARTS = 20, 10_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class DiagnosticOptions:
         for name in ("retro", "jitter", "self_test", "mcmc", "seed"):
             if isinstance(count := getattr(self, name), bool) or not isinstance(count, Integral) or int(count) < 0:
                 raise InputError(f"{flag_of(name)}: {count!r} is not a count. Give a whole number from 0.")
+        if self.jitter > _MOST_STARTS:
+            raise InputError(f"--jitter: the limit is {_MOST_STARTS:,} starts. 100 is usually enough.")
         if 0 < self.mcmc < _FEWEST_DRAWS:
             raise InputError(f"--mcmc: give the number of draws, at least {_FEWEST_DRAWS}. 4000 is usually enough.")
         for letter, pair, usual in (("q", self.envelope_q, ENVELOPE_Q), ("f", self.envelope_f, ENVELOPE_F)):

@@ -11,10 +11,11 @@ import pandas as pd
 
 from mse.arrays import Matrix
 from mse.errors import InputError, SettingError, choices
-from mse.performance.search import Score, rounds, search
+from mse.performance.search import Score, most_points, rounds, search
 from mse.study.progress import Progress
 from mse.study.runs.blocks import worker_count
 from mse.study.runs.evaluation import Evaluation, RunPlan
+from mse.study.runs.sizes import require_room_to_tune
 from mse.study.runs.workers import release_workers
 from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
 from mse.study.storage.staging import staging
@@ -69,7 +70,10 @@ class Tuner:
                 raise SettingError("maximise", "tuning needs a statistic to make as large as it can. Name one.")
         self._goal: str = settings.maximise
         self._objectives = {name: settings.objectives[name] for name in objectives or settings.objectives}
+        names = [*(objective.statistic for objective in self._objectives.values()), self._goal]
+        self._statistics = {name: settings.statistics[name] for name in names}
         self._tried: list[list[dict[str, Any]]] = []
+        require_room_to_tune(plan, self._statistics.values(), most_points(len(tunable.ranges)))
 
     def run(self, out: str | Path | None, jobs: int | None, *, overwrite: bool) -> Path:
         plan, tunable, seed = self._plan, self._tunable, self._settings.seed
@@ -103,9 +107,8 @@ class Tuner:
         plan, blocks = self._plan, evaluation.blocks()
         # Models that were chosen from outside the reference set have no weights of their own.
         weights = plan.weights if plan.weights.keys() == plan.models.keys() else dict.fromkeys(plan.models, 1.0)
-        names = [*(objective.statistic for objective in self._objectives.values()), self._goal]
-        statistics = {name: self._settings.statistics[name] for name in names}
-        return Trials(blocks, np.array([weights[name] for name in plan.models]), statistics, worker_count(jobs, blocks))
+        in_order = np.array([weights[name] for name in plan.models])
+        return Trials(blocks, in_order, self._statistics, worker_count(jobs, blocks))
 
     def _measure(self, evaluation: Evaluation, trials: Trials, points: Matrix) -> list[Trial]:
         name, fits = next(iter(self._plan.candidates)), evaluation.fits.__getitem__

@@ -12,9 +12,10 @@ from mse.performance.pooling import Measured, pool
 from mse.performance.statistics import Statistic
 from mse.simulation.world import SimulatedWorld
 from mse.study.runs.blocks import ReplicateBlock, run_blocks
+from mse.study.runs.sizes import bytes_per_future
 
-# The simulated futures are kept between rounds for up to this many replicates, which take about a gigabyte.
-_MOST_KEPT = 20_000
+_MOST_KEPT = 1_000_000_000
+"""The simulated futures are kept from one round to the next only if they fit in this many bytes."""
 
 
 class Trial(NamedTuple):
@@ -52,7 +53,7 @@ class Trials:
 
     def _world(self, place: int) -> SimulatedWorld:
         world = self._worlds.get(place) or self.blocks[place].world()
-        if sum(len(block.replicates) for block in self.blocks) <= _MOST_KEPT:
+        if sum(map(_bytes_of, self.blocks)) <= _MOST_KEPT:
             self._worlds[place] = world
         return world
 
@@ -63,6 +64,11 @@ class Trials:
             by_model = values.reshape(len(self.weights), -1, *values.shape[1:])
             measured[name] = pool(by_model, self.weights, statistic.quantile)
         return Trial(measured, sum(part.fallbacks for part in parts))
+
+
+def _bytes_of(block: ReplicateBlock) -> int:
+    years = block.schedule.last_year - block.model.first_year + 1
+    return len(block.replicates) * bytes_per_future(block.model.fit.data, years)
 
 
 def _per_replicate(
