@@ -5,10 +5,12 @@ import shlex
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 GUIDE = Path(__file__).parents[1] / "docs" / "guide.md"
 
 
+@pytest.mark.slow
 def test_the_guide_takes_a_rule_from_an_idea_to_a_tac(study, command, no_page, tmp_path):
     names = {}
     for file, language, block in re.findall(

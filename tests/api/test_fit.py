@@ -26,8 +26,14 @@ def checked(tmp_path_factory):
     )
 
 
-def test_rho_and_its_adjustment_follow_from_the_stored_peels(checked):
-    found, peels = checked.quantities.set_index("quantity").estimate, checked.table("retrospective")
+@pytest.fixture
+def peeled(tmp_path, monkeypatch):
+    monkeypatch.setattr("mse.api.fit.write_fit_page", lambda fits: None)
+    return mse.fit("egb-cod", out=tmp_path, models="run3f.1", retro=np.int64(3))
+
+
+def test_rho_and_its_adjustment_follow_from_the_stored_peels(peeled):
+    found, peels = peeled.quantities.set_index("quantity").estimate, peeled.table("retrospective")
     full, ends = (
         peels[peels.peel == 0].set_index("year"),
         peels[peels.peel > 0].groupby("peel").last().set_index("year"),
@@ -37,17 +43,20 @@ def test_rho_and_its_adjustment_follow_from_the_stored_peels(checked):
         assert found[f"adjusted_{series}"] == pytest.approx(full[series][2011] / (1 + found[f"rho_{series}"]))
 
 
+@pytest.mark.slow
 def test_too_few_draws_are_warned_of(checked):
     assert any("independent ones" in warning for warning in checked.warnings["run3f.1"])
     assert len(checked.table("posterior_draws")) == 40
 
 
+@pytest.mark.slow
 def test_every_diagnostic_has_its_figure(checked):
     always = {"history", "selectivity", "stock_recruitment", "indices", "residuals", "bubbles"}
     asked = {"retrospective", "hindcast", "profile", "reweighting", "envelope", "self_test", "posterior", "chains"}
     assert {name.partition(".")[0] for name in mse.figures(checked)} == always | asked
 
 
+@pytest.mark.slow
 def test_the_page_can_be_made_again_from_the_stored_tables(checked, tmp_path):
     copy = shutil.copytree(checked.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("*.html"))
     write_fit_page(mse.load(copy))
@@ -57,9 +66,9 @@ def test_the_page_can_be_made_again_from_the_stored_tables(checked, tmp_path):
         assert said in page
 
 
-def test_a_table_that_was_not_made_is_refused_with_those_that_were(checked):
+def test_a_table_that_was_not_made_is_refused_with_those_that_were(peeled):
     with pytest.raises(mse.InputError, match="Did you mean 'retrospective'"):
-        checked.table("retrospect")
+        peeled.table("retrospect")
 
 
 def test_a_singular_hessian_bounds_and_notes_are_named_in_words(study, command):
@@ -83,6 +92,7 @@ def test_a_singular_hessian_bounds_and_notes_are_named_in_words(study, command):
     assert "Mind the &lt;gap&gt;" in page
 
 
+@pytest.mark.slow
 def test_many_models_have_a_short_summary_and_a_profile_only_where_it_applies(command):
     models = ["BC1", "BC2", "BC3", "BC2-threshold", "BC2-both-ways"]
     status, printed = command(
@@ -101,6 +111,9 @@ def test_many_models_have_a_short_summary_and_a_profile_only_where_it_applies(co
     [
         ("--retro 40", "at most 28 peels"),
         ("--jitter -1", "--jitter: -1 is not a count"),
+        ("--jitter 100000000", "the limit is 10,000 starts"),
+        ("--self-test 1000000", "The limit is 2.0 GB"),
+        ("--mcmc 100000000", "The limit is 2.0 GB"),
         ("--mcmc 3", "at least 20"),
         ("--profile steepnes", "Did you mean 'steepness'"),
         ("--reweight frances", "Did you mean 'francis'"),
@@ -117,6 +130,7 @@ def test_a_diagnostic_that_cannot_be_run_is_refused_before_anything_is_written(c
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_an_asap_file_has_asap_s_own_rmse_francis_multipliers_and_rho(real_files, tmp_path):
     folder = real_files / "asap3" / "gb_yellowtail_2019"
     fits = mse.fit(folder / "GBYT.dat", out=tmp_path, retro=5)

@@ -22,6 +22,7 @@ def _page_only_where_it_is_read(request):
         request.getfixturevalue("no_page")
 
 
+@pytest.mark.slow
 def test_the_bundled_scenario_writes_the_promised_files_and_its_page(command, tmp_path):
     status, printed = command("run", "greenland-halibut", "--replicates", 3, "--jobs", 1)
     folder = tmp_path / "results" / "greenland-halibut"
@@ -62,6 +63,7 @@ def test_the_bundled_scenario_writes_the_promised_files_and_its_page(command, tm
     assert (assessed.estimated_ssb / assessed.ssb).max() < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["gom-cod", "gom-haddock", "egb-cod"])
 def test_every_other_bundled_scenario_runs(study, scenario):
     path = study("scenarios/short.toml", f'extends = "{scenario}"\nmanagement.last_year = 2018')
@@ -70,6 +72,7 @@ def test_every_other_bundled_scenario_runs(study, scenario):
     assert results.statistics.query("statistic == 'mean_catch' and procedure != 'no-catch'").value.gt(0).all()
 
 
+@pytest.mark.slow
 def test_results_are_identical_with_one_and_two_workers_and_any_blocks(study, monkeypatch):
     rule = study("rule.py", "def gentle(now):\n    return now.tac * (now.data.indices['eu'][:, -1] / 12000) ** 0.1\n")
     share = 0.97

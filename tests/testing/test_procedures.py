@@ -3,13 +3,17 @@
 import numpy as np
 import pytest
 
-from mse.study.definitions.library import BUNDLED
+from mse.study.definitions.library import BUNDLED, PROCEDURES, StudyLibrary
 from mse.testing import check_procedure
 
 GENERATOR = np.random.default_rng(1)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in (BUNDLED / "procedures").glob("*.*")))
+def slow_if_it_fits_a_model(name):
+    return pytest.param(name, marks=[pytest.mark.slow] * name.endswith(("scaa", "vpa", "production")))
+
+
+@pytest.mark.parametrize("name", [slow_if_it_fits_a_model(name) for name in StudyLibrary((BUNDLED,)).files(PROCEDURES)])
 def test_every_bundled_procedure_passes(name):
     scenario = "scaa-versus-vpa" if "vpa" in name else "greenland-halibut"
     assert check_procedure(name, scenario, examples=6 if "scaa" in name else 25) is None
@@ -27,7 +31,7 @@ def latest_index(now):
             lambda now: 1e8 / np.nan_to_num(latest_index(now), nan=1e4),
             "not finite.*with eu zero in the last year in one replicate",
         ),
-        (lambda now: now.tac - 1000, "negative.*the TAC in force times 0 "),
+        pytest.param(lambda now: now.tac - 1000, "negative.*the TAC in force times 0 ", marks=pytest.mark.slow),
         (lambda now: now.tac * GENERATOR.uniform(size=len(now.tac)), "two answers.*complete data"),
         (lambda now: np.full(len(now.tac), np.nanmean(now.data.indices["eu"])), "affect one another.*complete data"),
     ],

@@ -14,6 +14,8 @@ from mse.reports.run import explorer
 from mse.reports.run import page as run_page
 from mse.reports.run.scorecard import Scorecard
 
+pytestmark = pytest.mark.slow
+
 WEIGHTS = {"reference": 1.0, "poor-recruitment": 0.3, "overcatch": 2.0}
 OWN = np.array(list(WEIGHTS.values()))
 MEDIUM = (2016, 2020)

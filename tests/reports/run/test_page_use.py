@@ -12,6 +12,8 @@ from mse.reports.run.scorecard import Scorecard
 from mse.reports.style import colours
 from mse.study.runs.reappraisal import ReappraisedRun
 
+pytestmark = pytest.mark.slow
+
 SIDEWAYS = "document.documentElement.scrollWidth > innerWidth"
 
 

@@ -11,6 +11,8 @@ import mse
 from mse.study.runs.workers import as_finished
 from tests.study.runs.runs import assert_same, contents, run, wait_until
 
+pytestmark = pytest.mark.slow
+
 # The command line, with the same small blocks and no page.
 LAUNCHER = """
 import mse.api.run, mse.cli, mse.study.runs.blocks, signal

@@ -56,6 +56,7 @@ def cluster(start, tmp_path):
     return start_cluster
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_a_local_runs_results(cluster, study, tmp_path, monkeypatch):
     study("mine/rule.py", RULE)
     study("mine/helper.py", "def share(now):\n    return (now.data.indices['eu'][:, -1] / 12000) ** 0.1")
@@ -94,6 +95,7 @@ def test_a_cluster_that_loses_a_worker_gives_a_local_runs_results(cluster, study
     assert run("cut-off", 400)._run.record["reused"] > 0
 
 
+@pytest.mark.slow
 def test_a_block_that_dask_gives_up_on_ends_the_run_with_a_message(cluster):
     run("local")
     machines = cluster(workers=1, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0")

@@ -146,6 +146,7 @@ def test_a_damaged_or_missing_part_is_noticed_and_computed_again(simulated):
     assert_same(mended, run("fresh", 15))
 
 
+@pytest.mark.slow
 def test_a_crash_at_any_step_of_replacing_results_never_leaves_a_mixture(monkeypatch):
     old, new, rename = run("old", 3), run("new", 3, seed=2), os.rename
     for crash_at in range(100):
@@ -181,7 +182,9 @@ def test_a_file_system_without_links_works_too(monkeypatch):
 
 
 def test_a_run_over_the_limit_is_refused_with_its_size(command):
-    status, printed = command("run", "greenland-halibut", "--replicates", 2_000_000, "--out", "out")
+    status, printed = command(
+        "run", "greenland-halibut", "--model=reference", "--replicates", 2_000_000, "--out", "out"
+    )
     assert (status, " GB" in printed, "the limit" in printed) == (2, True, True)
     assert not Path("out").exists()
 
