@@ -142,8 +142,8 @@ def _validated(schema: type[Schema], content: Content) -> Schema:
     """Check the content against its schema. Setting a key to `false` removes it, unless the key is a switch."""
     try:
         settings = schema.model_validate(content)
-    except InputError as error:
-        raise _quoted_number(content, error, []) or error from None
+    except InputError as unreadable:
+        raise _quoted_number(content, unreadable, []) or unreadable from None
     except ValidationError as failure:
         for error in failure.errors():
             path = _present(content, error["loc"])

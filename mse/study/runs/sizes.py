@@ -77,12 +77,12 @@ def require_room_to_project(models: Sequence[ModelDefinition], request: Projecti
 
 
 def require_room_to_fit(models: Sequence[ModelDefinition], checks: DiagnosticOptions) -> None:
-    """Each self-test fit keeps its data and a square matrix. Every model's table of results is kept until the end."""
+    """Each self-test fit is allowed its data and two square matrices. Every model's results are kept to the end."""
     for name in ("self_test", "mcmc"):
         working, kept = 0, 0
         for model in (model for model in models if name in model.kind.diagnostics):
             data, parameters = model.problem.data, len(getattr(model.problem, "names", ()))
-            refit = parameters**2 + 3 * len(data.totals) * data.maturity.size if name == "self_test" else 0
+            refit = 2 * parameters**2 + 3 * len(data.totals) * data.maturity.size if name == "self_test" else 0
             working = max(working, bytes_per_future(data, 0) + refit * _BYTES_PER_NUMBER)
             kept += (40 * len(data.years) if name == "self_test" else 6 * parameters) * _BYTES_PER_NUMBER
         _require_memory(flag_of(name), getattr(checks, name), working + kept, "fits, draws or models")
