@@ -22,10 +22,10 @@ _ALWAYS = [
     "ASAP files have no units. Weights are taken as kg and catches as tonnes, so numbers are thousands; "
     "every result is in the file's own units whatever they are.",
     "ASAP numbers its ages from 1 whatever the true age of recruits, and they come from the SSB of the year before.",
-    "As in ASAP, reference points and the future use the last year's weights, maturity, M and selectivity. "
+    "As in ASAP, the reference points of `mse fit` use the last year's weights, maturity, M and selectivity. "
     "Raise reference.weight_years to average over more years.",
-    "ASAP's stock-recruit curve gives the median. Reference points and the future raise it to the mean of the fitted "
-    "recruits, so R0, SSB0, steepness and MSY are reported above ASAP's.",
+    "ASAP's stock-recruit curve gives the median. It is raised to the mean of the fitted recruits, so R0 and steepness "
+    "are reported above ASAP's. SSB0 and MSY have the future's recruitment.",
     "Future catches and surveys err by the CVs stated for their last five years, whatever their residuals show.",
 ]
 

@@ -39,14 +39,21 @@ def test_the_slope_rule_on_the_real_surveys_gives_the_tac_worked_by_hand(command
 
 @pytest.mark.parametrize("procedure", ["target-slope", "f40-scaa", "msy-production", "running-mean"])
 def test_real_data_get_the_very_advice_that_the_loop_gives_on_the_same_data(add_rows, procedure):
-    ages = "".join(f"{year},0,0,0,90,600,3700,11000,5400,1200,470,160,80,40,30\n" for year in (2008, 2009))
-    add_rows(
-        catch="2008,21000\n2009,23000\n", survey_indices="2008,24,12000,1.5\n2009,21,8000,0.9\n", catch_at_age=ages
-    )
-    run = mse.run("greenland-halibut", replicates=2, models="reference", procedures=procedure).trajectories
+    """What the loop simulated for 2008 and 2009 is written into the files, as if it had been observed."""
+    add_rows(catch="2008,21000\n2009,23000\n")
+    seen, chosen = [], {"replicates": 1, "models": "reference", "jobs": 1}
+    procedures = {"spy": lambda now: seen.append(now.data.select([0])) or now.tac, procedure: procedure}
+    run = mse.run("greenland-halibut", procedures=procedures, **chosen).trajectories
+
+    def rows(values):
+        return pd.DataFrame(values, [2008, 2009]).to_csv(header=False)
+
+    surveys = np.column_stack([seen[0].indices[name][0, -2:] for name in ("canada_fall", "eu", "canada_spring")])
+    ages = np.add.reduceat(seen[0].at_age["commercial"][0, -2:], [0, *range(2, 15)], axis=1)
+    add_rows(catch="2008,21000\n2009,23000\n", survey_indices=rows(surveys), catch_at_age=rows(ages))
     advice = mse.advise("greenland-halibut", procedure).tacs
     assert advice.year[0] == 2011
-    assert run.query("year == 2011").tac.tolist() == [advice.tac[0]] * 2
+    assert run.query("year == 2011 and procedure != 'spy'").tac.item() == pytest.approx(advice.tac[0], rel=1e-6)
 
 
 def test_exceptional_circumstances_are_found_with_their_false_alarm_rate_and_power(add_rows, study, command):
