@@ -41,6 +41,13 @@ def real_files():
     return Path(os.environ["MSE_REAL_FILES"])
 
 
+@pytest.fixture(autouse=True)
+def undrawn_pictures(request, monkeypatch):
+    """In the quick tests, a page's figures are made but not turned into images, which takes most of the page's time."""
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr("mse.reports.pages._picture", lambda figure: "data:,")
+
+
 @pytest.fixture
 def no_page(monkeypatch):
     """Runs skip their page, which takes most of a small run's time."""

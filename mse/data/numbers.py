@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 DecimalMark: TypeAlias = Literal[".", ","]
@@ -25,6 +26,7 @@ def without_footnote(cell: str) -> str:
     return cell.rstrip("*†‡ᵃᵇᶜᵈ").rstrip() or cell
 
 
+@lru_cache(maxsize=2**16, typed=True)  # A stock's models read the same tables many times over.
 def parse_number(cell: str, decimal: DecimalMark) -> float | None:
     """The cell's value, NaN if it is marked as missing, or None if it is no number under this decimal mark."""
     text, decimal = without_footnote(cell.replace("−", "-")), "." if isinstance(cell, NumericCell) else decimal

@@ -37,7 +37,7 @@ class Evidence(NamedTuple):
 def envelope(values: Array, weights: Vector, share: float) -> Matrix:
     """The lower and upper bound of the simulated index in each year, from values by (model, replicate, year).
 
-    They are NaN in years with no simulated spread: either no survey was planned, or the run used the real value.
+    They are NaN in years with no simulated spread, such as those in which no survey was planned.
     """
     bounds, each = np.full((2, values.shape[2]), np.nan), np.repeat(weights, values.shape[1])
     for year, column in enumerate(values.reshape(-1, values.shape[2]).T):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Flags, Matrix, Vector
+from mse.arrays import Flags, Matrix, Vector, ratio
 from mse.compiled import kernel
 from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, surviving
 from mse.population.projection import FishingPattern, fishing_pattern
@@ -88,6 +88,11 @@ def level_for_f(biology: StockBiology, stock: StockState, f: Vector | float) -> 
     equilibrium, as a reference point's is."""
     pattern = pattern_of(biology, stock)
     wanted = np.broadcast_to(f, len(pattern))
+
+    if biology.baranov and not biology.f_by_numbers:
+        return np.minimum(ratio(wanted, reported_f(biology, pattern), np.inf), biology.most_fishing) * (wanted != 0)
+    if not biology.f_weights.any():
+        return np.minimum(-np.expm1(-wanted), biology.most_fishing)
 
     def too_light(level: Vector) -> Flags:
         numbers = equilibrium(biology, stock, level).numbers_per_recruit if biology.f_by_numbers else None

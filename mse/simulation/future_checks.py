@@ -286,9 +286,11 @@ class FutureChecks:
         return np.asarray(expected * np.exp(sigma * world.streams.normal(f"past index {name}", 0, expected.shape[1])))
 
     def _band(self, series: str, past: Matrix, real: Vector) -> pd.DataFrame:
-        values = pd.DataFrame(np.hstack([past, self._future[series]]))
-        columns = {name: values.quantile(level) for name, level in _QUANTILES.items()}
-        examples = {f"example_{place + 1}": values.iloc[place] for place in range(_EXAMPLES)}
+        values = np.hstack([past, self._future[series]])
+        # Sorting puts the missing values last, and is many times quicker than NumPy's own quantiles that skip them.
+        ordered, last, each = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0) - 1, np.arange(values.shape[1])
+        columns = {name: ordered[np.rint(level * last).astype(np.int64), each] for name, level in _QUANTILES.items()}
+        examples = {f"example_{place + 1}": values[place] for place in range(_EXAMPLES)}
         years = np.append(self._best.years, self._world.years)
         return pd.DataFrame({"series": series, "year": years, "real": real, **columns, **examples})
 

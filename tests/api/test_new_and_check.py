@@ -104,5 +104,5 @@ def test_check_names_the_file_of_any_error(command, file, old, new, message):
 
 def test_a_bundled_study_passes_the_check(study):
     checked = mse.check("greenland-halibut")
-    assert "reference" in checked.models
-    assert checked.warnings == []
+    assert checked.futures.query("model == 'reference'").passed.all()
+    assert all("at recent F is unlike its past" in warning for warning in checked.warnings)

@@ -128,14 +128,14 @@ def test_a_grid_of_models_is_pooled_by_weight_and_a_grid_of_rules_gives_named_ca
     assert values["reference-set"] == pytest.approx(sum(values[name] * weight for name, weight in weights.items()))
 
 
-def test_real_data_after_the_conditioning_years_replace_simulated_ones(study, tmp_path):
+def test_a_real_catch_after_the_model_s_years_is_taken_and_a_real_survey_is_simulated(study, tmp_path):
     folder = shutil.copytree(HALIBUT, tmp_path / "operating_models" / "greenland-halibut")
     for name, row in (("catch.csv", "2008,21178\n"), ("survey_indices.csv", "2008,,15000,\n")):
         (folder / name).write_text((folder / name).read_text(encoding="utf-8") + row, encoding="utf-8")
     run = mse.run("greenland-halibut", replicates=3, models="reference", procedures="slope").trajectories
     first = run.query("year == 2008")
-    assert (first.catch.tolist(), first.index_eu.tolist()) == ([21_178] * 3, [15_000] * 3)
-    assert first.index_canada_fall.nunique() == run.query("year == 2009").index_eu.nunique() == 3
+    assert first.catch.tolist() == [21_178] * 3
+    assert first.index_eu.nunique() == 3
 
 
 def test_a_run_never_overwrites_other_results_unasked(command, tmp_path):

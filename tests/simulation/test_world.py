@@ -66,7 +66,8 @@ def test_selectivity_deviations_keep_their_period_their_ages_and_their_sigma(hal
     deviations = np.array(["selectivity_deviation" in name for name in halibut.problem.names])
     # A deviation's mean square is its estimate's square plus its variance. The penalty's σ is 0.5.
     unshrunk = np.sqrt(np.mean((halibut.values**2 + np.diag(halibut.covariance))[deviations]))
-    assert shifts[1][:, 4:12].std() == pytest.approx(unshrunk, rel=0.03)
+    sigmas = [each.model.variability.deviations["selectivity commercial"] for each in (world, world_of(halibut, 1))]
+    assert [shifts[1][:, 4:12].std(), unshrunk] == pytest.approx(sigmas, rel=0.02)
     assert not shifts[1][:, 12:].any()
 
 

@@ -61,9 +61,9 @@ class ImportedEstimates:
             survivors = read_stack(draws.numbers, data.years[-1:] + 1, data.ages)[1]
             drawn, fished = (np.repeat(each, len(survivors), axis=0) for each in (numbers, fishing))
             drawn[:, -1:] = survivors
-        # Where the estimate has no recruits for the year after, a draw's are taken to be a mere placeholder.
-        stated, own = numbers[0, -1, 0], drawn[:, -1, 0]
-        drawn[:, -1, 0] = np.where((own > 0) & (stated > 0), own, stated)
+            # If the estimate has no recruits for that year, those among the survivors are a mere placeholder.
+            drawn[:, -1, 0] *= numbers[0, -1, 0] > 0
+        drawn[drawn[:, -1, 0] == 0, -1, 0] = numbers[0, -1, 0]
         shift = float(np.median(drawn[:, -1, 1:].sum(axis=1)) / numbers[0, -1, 1:].sum())
         if not 1 / _MOST_SHIFT < shift < _MOST_SHIFT:
             problem = f"their survivors are typically {shift:.3g} times the estimate's."

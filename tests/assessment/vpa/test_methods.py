@@ -108,7 +108,13 @@ def test_the_curve_is_that_of_maximum_likelihood(curve):
 
     recruits = mean(100, 0.6) * np.exp(0.4 * np.random.default_rng(2).normal(size=40))
     best = minimize(nll, [100, 0.6, 0.4], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-10}).x
-    fitted = fit_curve(StockRecruitSettings(curve=curve, steepness={"start": 0.8}), ssb[None], recruits[None], 3.0)
+    fitted = fit_curve(
+        StockRecruitSettings(curve=curve, steepness={"start": 0.8}),
+        ssb[None],
+        recruits[None],
+        3.0,
+        ssb.min(keepdims=True),
+    )
     assert [fitted.r0[0], fitted.steepness[0]] == pytest.approx(best[:2], rel=1e-4)
 
 

@@ -86,7 +86,8 @@ def test_exceptional_circumstances_are_found_with_their_false_alarm_rate_and_pow
         simulated.between(row[f"lower_{share}"], row[f"upper_{share}"]).mean() for share in (90, 95)
     ] == pytest.approx([0.9, 0.95], abs=0.006)
     rates = advice.alarm_rates.set_index(["model", "check", "year"]).sort_index()
-    assert rates.in_year["reference", "index", 2008] == pytest.approx(1 - 0.95**3, abs=0.02)
+    # Each of three surveys has 10 of its 400 values beyond each bound, and one on it, which counts as outside.
+    assert rates.in_year["reference", "index", 2008] == pytest.approx(1 - (1 - 22 / 400) ** 3, abs=0.02)
     assert rates.by_year["reference", "catch", 2011] < 0.03 < 0.97 < rates.by_year["overcatch", "catch", 2011]
     assert rates.in_year["poor-recruitment", "index", 2020] > 3 * rates.in_year["reference", "index", 2020]
     assert "2011: canada_fall was 3.00, outside" in command("advise", "now", "--procedure", "slope", "--run", "run")[1]
