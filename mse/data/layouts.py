@@ -15,10 +15,12 @@ from mse.data.numbers import DecimalMark, is_number, proven_marks
 from mse.data.orientation import SUMMARY, oriented
 from mse.data.tables import Table
 from mse.data.text import MEGABYTE, read_text
-from mse.data.workbooks import MOST_CELLS, is_workbook, read_sheet
+from mse.data.workbooks import is_workbook, read_sheet
 from mse.errors import InputError
 
-MOST_LINES = 500_000
+_MOST_LINES, _MOST_CELLS = 200_000, 1_000_000
+"""More than a model of the most years and ages can use. A table of draws may be larger."""
+_DRAWS_ALLOWANCE = 5
 _HEADER_WITHIN = 200
 """How many lines are searched for the header."""
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
@@ -53,10 +55,11 @@ def read_table(
 
 def _require_modest(path: Path, text: str, delimiter: str) -> None:
     """A cell takes far more memory than its text, so the file's size alone is no guard."""
+    times = _DRAWS_ALLOWANCE if re.search(r"(?i)\bdraw\b", text[:10_000]) else 1
+    most_lines, most_cells = times * _MOST_LINES, times * _MOST_CELLS
     marks = re.finditer(r"\S+" if delimiter == " " else re.escape(delimiter), text)
-    cells = sum(1 for _ in islice(marks, MOST_CELLS + 1))
-    if text.count("\n") > MOST_LINES or cells > MOST_CELLS:
-        limit = f"{MOST_LINES:,} lines or {MOST_CELLS:,} cells"
+    if text.count("\n") > most_lines or sum(1 for _ in islice(marks, most_cells + 1)) > most_cells:
+        limit = f"{most_lines:,} lines or {most_cells:,} cells"
         raise InputError(f"{path}: the table is over the limit of {limit}. Keep only what is used.")
 
 

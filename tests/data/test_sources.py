@@ -167,8 +167,8 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 
 @pytest.mark.parametrize("row", ["1990,1\n", "1," * 5000 + "\n"], ids=["long", "wide"])
 def test_a_table_of_too_many_cells_is_refused_before_it_is_split(table, row):
-    with pytest.raises(InputError, match="over the limit of 500,000 lines or 5,000,000 cells"):
-        table("year,catch\n" + row * (10_100_000 // len(row)))
+    with pytest.raises(InputError, match="over the limit of 200,000 lines or 1,000,000 cells"):
+        table("year,catch\n" + row * (2_100_000 // len(row)))
 
 
 def test_a_folder_is_no_table(tmp_path):
