@@ -30,7 +30,7 @@ def _turned(table: Table, years: dict[int, int]) -> Table:
     """Any other column is left out, unless it could be a year that was mistyped."""
     left = range(min(years))
     named = [place for place in left if table.headers[place] not in ("unit", "units")]
-    labels = next((place for place in left if table.headers[place] == "age"), named[-1] if named else None)
+    labels = table.headers.index("age") if "age" in table.headers else named[-1] if named else None
     skipped, units = list(table.skipped), {}
     for place, header in enumerate(table.headers):
         if place in years or place == labels or not any(row[place] for row in table.rows):

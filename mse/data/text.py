@@ -23,11 +23,6 @@ _MARKS = (
 )
 
 
-def visible_files(folder: Path) -> list[Path]:
-    """A folder's files and folders in order, without hidden ones such as macOS's ._NAME and Excel's ~$NAME."""
-    return [path for path in sorted(folder.glob("*")) if not path.name.startswith((".", "~", "__MACOSX"))]
-
-
 def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
     """The content of an ordinary file of at most so many bytes."""
     try:

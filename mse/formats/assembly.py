@@ -45,6 +45,8 @@ def assemble(inventory: Inventory[Named], chosen: Mapping[str, Named], read: Tab
         oldest = max(ages_of(table)[-1] for role, table in tables.items() if role != "catch")
         biology["natural_mortality"] = pd.DataFrame(_USUAL_MORTALITY, [EVERY_YEAR], range(oldest + 1))
     estimated = set(ESTIMATES) <= tables.keys()
+    if not estimated and "catch_at_age" not in tables:
+        inventory.offer(chosen, "catch_at_age", "No table gives the catch at age.")
     f_share, m_share = _shares_before_spawning(tables, estimated, notes)
     catch = tables["catch"].iloc[:, 0] if "catch" in tables else None
     counts = tables.get("catch_at_age")

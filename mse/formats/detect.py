@@ -7,17 +7,17 @@ from pathlib import Path
 
 from mse.assessment.kinds import DEFAULT_KIND
 from mse.data.mistakes import products_over_catch, thousandfold
-from mse.data.text import visible_files
 from mse.errors import InputError
 from mse.formats.account import AccountEntry, unused_in_words
 from mse.formats.catalogue import FORMATS
 from mse.formats.interface import REFERENCE, Conversion
-from mse.formats.mapping import MAPPING_FILE
+from mse.formats.mapping import is_mapping_file
 from mse.formats.starter.recruitment import add_default_future
 from mse.formats.writing import scaled, write_model
 from mse.study.definitions.documents import SettingsDocument
 from mse.study.definitions.library import MODELS, SCENARIOS, StudyLibrary
 from mse.study.definitions.models import ModelDefinition, read_settings
+from mse.study.files import visible_in
 from mse.study.storage.staging import kind_in
 
 _SOURCES = ", ".join(each.name for each in FORMATS)
@@ -49,7 +49,7 @@ def is_our_own(path: Path) -> bool:
     """Whether this is a TOML file, a stock's folder or a study."""
     if not path.is_dir():
         return path.suffix.casefold() == ".toml"
-    files = [file for file in visible_files(path) if file.suffix.casefold() == ".toml" and file.name != MAPPING_FILE]
+    files = [file for file in visible_in(path, ".toml") if not is_mapping_file(file)]
     return bool(files) or any((path / folder).is_dir() for folder in (MODELS, SCENARIOS))
 
 
@@ -71,16 +71,16 @@ def convert(path: Path) -> Conversion:
         raise InputError(f"{path}: one table is not enough. Name the folder that holds all of the stock's tables.")
     if path.is_file() and path.suffix.casefold() in (".out", ".rep"):
         raise InputError(f"{path}: this is a program's printed output. Name its input, which usually ends in .dat.")
-    inner = [str(folder) for folder in visible_files(path) if folder.is_dir()]
+    inner = [str(folder) for folder in visible_in(path) if folder.is_dir()]
     cure = f", such as {' or '.join(inner[:3])}" if inner else ""
     raise InputError(f"{path}: no stock's data were found. Name {_SOURCES}{cure}.")
 
 
 def _account_for_the_rest(model: Conversion, path: Path) -> None:
     """Add to the account whatever else the folder holds."""
-    entered = {MAPPING_FILE, *(entry.table.partition("/")[0] for entry in model.account)}
-    for file in visible_files(path) if model.account and path.is_dir() else ():
-        if file.name not in entered:
+    entered = {entry.table.partition("/")[0] for entry in model.account}
+    for file in visible_in(path) if model.account and path.is_dir() else ():
+        if file.name not in entered and not is_mapping_file(file):
             model.account.append(
                 AccountEntry(file.name, not_used=["a folder" if file.is_dir() else "another kind of file"])
             )

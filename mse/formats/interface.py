@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Cube, Integers, Matrix, Vector
-from mse.data.text import read_text, visible_files
+from mse.data.text import read_text
 from mse.data.workbooks import WORKBOOKS
 from mse.errors import InputError
 from mse.formats.account import AccountEntry
 from mse.study.definitions.documents import Content
+from mse.study.files import visible_in
 
 REFERENCE, FLEET = "reference", "commercial"
 USUAL_UNITS = "Numbers are in thousands, weights in kg and catches in tonnes. If not, change `units`."
@@ -101,7 +102,7 @@ class FileFormat:
 
 def input_file(path: Path, program: str, start: str) -> Path | None:
     """The path itself, or the only .dat file in that folder, if its text starts with this regular expression."""
-    files = [file for file in visible_files(path) if file.suffix.casefold() == ".dat"] if path.is_dir() else [path]
+    files = visible_in(path, ".dat") if path.is_dir() else [path]
     texts = [file for file in files if file.suffix.casefold() not in (*WORKBOOKS, ".csv", ".tsv", ".out", ".rep")]
     found = [file for file in texts if re.match(start, read_text(file).lstrip(), re.IGNORECASE)]
     if len(found) > 1:

@@ -126,9 +126,8 @@ class Inventory(Generic[Named]):
         for role in wanted:
             rivals = self.found.get(role) or self._substitutes(role)
             if len(rivals := [table for table in rivals if _mapped(table, role)] or rivals) > 1:
-                problem = (
-                    f"{self.source}: {', '.join(each.key for each in rivals)} could each hold the {in_words(role)}."
-                )
+                names = ", ".join(each.key for each in rivals)
+                problem = f"{self.source}: {names} could each hold the {in_words(role)}."
                 lines = [(each.key, role_setting(UNUSED if _mapped(each, role) else role)) for each in rivals]
                 raise self.mapping.refuse(problem, *lines)
             if rivals:

@@ -10,12 +10,12 @@ from pydantic import BeforeValidator, field_validator
 
 from mse.data.labels import plain
 from mse.data.numbers import DecimalMark
-from mse.data.text import visible_files
 from mse.errors import InputError, choices
 from mse.formats.roles import ROLES
 from mse.formats.units import UNITS, parse_unit
 from mse.settings import Proportion, Settings
 from mse.study.definitions.documents import SettingsDocument, parse_toml
+from mse.study.files import visible_in
 
 MAPPING_FILE, EVERY_TABLE = "mse-import.toml", "*"
 _COLUMN_ROLES = (*(role for role in ROLES if "survey" not in role), "year", "age", "index", "cv", "time")
@@ -65,7 +65,8 @@ class ImportMapping:
     @classmethod
     def beside(cls, source: Path) -> "ImportMapping":
         """The mapping in a source's folder. It is empty if there is no such file."""
-        path, tables = (source if source.is_dir() else source.parent) / MAPPING_FILE, {}
+        folder, tables = source if source.is_dir() else source.parent, {}
+        path = next(filter(is_mapping_file, visible_in(folder)), folder / MAPPING_FILE)
         for key, content in (parse_toml(path) if path.is_file() else {}).items():
             origin = f"{path}, {json.dumps(key, ensure_ascii=False)}"
             if not isinstance(content, dict) or content.keys() & {"csv", "txt", "tsv", "dat", "xlsx"}:
@@ -84,7 +85,7 @@ class ImportMapping:
     def require_known(self, keys: Collection[str]) -> None:
         """Refuse a line for a table that does not exist. The folder may hold other sources, with lines of their own."""
         files = {key.partition("/")[0] for key in keys}
-        others = {file.name for file in visible_files(self.path.parent)} - files
+        others = {file.name for file in visible_in(self.path.parent)} - files
         for key in self.tables:
             if key not in (*keys, *files, EVERY_TABLE) and key.partition("/")[0] not in others:
                 raise InputError(f"{self.path}: there is no table '{key}'. {choices(key, keys)}")
@@ -106,6 +107,10 @@ class ImportMapping:
     def otherwise(self, key: str, setting: str) -> str:
         """The end of a sentence that states an assumption."""
         return f"put this line in {self.path.name}, beside the tables: {self.lines((key, setting))[0]}"
+
+
+def is_mapping_file(path: Path) -> bool:
+    return path.name.casefold() == MAPPING_FILE
 
 
 def role_setting(role: str, column: str | None = None) -> str:

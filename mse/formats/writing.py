@@ -1,5 +1,6 @@
 """Model files and other TOML files, laid out to be read and edited by hand."""
 
+import re
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
@@ -66,7 +67,9 @@ def scaled(value: float | str | list[float] | Content, factor: float) -> float |
 
 
 def comment(*paragraphs: str, bullet: str = "") -> str:
+    """A user's labels may be among the words, and TOML allows no control character in a comment."""
     indent = "# " + " " * len(bullet)
+    paragraphs = tuple(re.sub(r"[\x00-\x1f\x7f]", " ", text) for text in paragraphs)
     return "".join(
         textwrap.fill(" ".join(text.split()), _WIDTH, initial_indent=f"# {bullet}", subsequent_indent=indent) + "\n"
         for text in paragraphs

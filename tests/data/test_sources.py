@@ -39,6 +39,7 @@ SAVED = {
     "long in Norwegian": LONG.replace("year,age", "År,Alder"),
     "R's write.table of a data frame": '"year" "X1" "X2" "X3."\n"1" 1990 14377 2.5 0\n"2" 1991 1762962 4 0.125\n',
     "R's write.table with years across": '"1990" "1991"\n"1" 14377 1762962\n"2" 2.5 4\n"3" 0 0.125\n',
+    "ages down the last column": "1991,1990,age\n1762962,14377,1\n4,2.5,2\n0.125,0,3+\n",
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "older ages to pool": "year,1,2,3,4\n1990,14377,2.5,0,0\n1991,1762962,4,0.0625,0.0625\n",
 }

@@ -158,6 +158,7 @@ def test_tables_with_whole_draws_give_each_replicate_its_own_history(tmp_path):
 
 def test_whole_draws_keep_their_own_numbers_for_the_year_after_the_last(tmp_path):
     folder, years = write_tables(tmp_path / "tables"), [*YEARS, 2015]
+    pd.DataFrame(TRUTH.numbers, years, AGES).to_csv(folder / "numbers_at_age.csv")
     write_stack(folder / "numbers_at_age_draws.csv", [TRUTH.numbers * each for each in (0.5, 2)], years)
     write_stack(folder / "f_at_age_draws.csv", [TRUTH.fishing] * 2, YEARS)
     assert model_from_path(folder).problem.numbers[1:, -1, 0] == pytest.approx(

@@ -52,6 +52,7 @@ DOUBTS = {
         "Catch": columns(landings=CATCH - 100, discards=CATCH * 0 + 100)
     },
     '"Catch.csv".columns."fangst" = "catch"': {"Catch": columns(landings=CATCH / 2, fangst=CATCH)},
+    '"catch_weights.csv".role = "unused"': {"catch_weights": [["age", "kg"], [1, "NA"], [2, "NA"], [3, ""]]},
     '"Catch.csv".unit = "t"': {"Catch": [["Catch (kt)"], *columns(**{"catch (t)": CATCH})]},
     '"maturity.csv".unit = "%"': {"maturity": [HEADERS, (MATURITY * 100).tolist()]},
     '"maturity.csv".columns."a" = "maturity"': {
@@ -77,6 +78,7 @@ SAME = {
     "a percentage": {"maturity": [["age", "mature (%)"], *zip(HEADERS, MATURITY * 100, strict=True)]},
     "a footnote mark": with_cell("Catch at age", f"{COUNTS[2][1]}*"),
     "details of a survey": dict.fromkeys(["survey_stations", "index_se", "survey weights"], columns(a=CATCH)),
+    "a control character in a header": {"Catch": [["\x1bSeason", "t"], *TABLES["Catch"][1:]]},
     "hidden files": {"._Catch": [["\0"]], "~$weights": [["\0"]]},
 }
 

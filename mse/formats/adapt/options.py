@@ -3,11 +3,12 @@
 import re
 from pathlib import Path
 
-from mse.data.text import read_text, visible_files
+from mse.data.text import read_text
 from mse.formats.account import AccountEntry
 from mse.formats.adapt.reader import AdaptInput
 from mse.formats.interface import Conversion
 from mse.study.definitions.documents import Content
+from mse.study.files import visible_in
 
 _KNOWN_FLAGS = ["1", "1", "0", "0", "0", "0", "1", "1", "1", "0"]
 """The one set of flags whose whole meaning a run of that program has shown."""
@@ -41,7 +42,7 @@ def method_settings(file: AdaptInput, model: Conversion) -> Content:
 def _printed_options(path: Path, model: Conversion) -> list[str]:
     """The options in the output that has the input's name, if it is beside it."""
     wanted = path.with_suffix(".out").name.casefold()
-    output = next((file for file in visible_files(path.parent) if file.name.casefold() == wanted), None)
+    output = next((file for file in visible_in(path.parent) if file.name.casefold() == wanted), None)
     text = "" if output is None else read_text(output)
     block = re.search(r"VPA Method Options\s*\n((?: +\S.*\n)+)", text)
     if output is None or block is None:

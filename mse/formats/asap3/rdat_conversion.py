@@ -6,13 +6,13 @@ from mse.arrays import Cube, Flags, Matrix, Vector, ratio
 from mse.data.labels import listing
 from mse.data.mistakes import thousandfold
 from mse.data.regrouping import raised
-from mse.data.text import visible_files
 from mse.formats.account import AccountEntry
 from mse.formats.asap3.rdat_reader import AsapResults, read_bsn
 from mse.formats.interface import FLEET, USUAL_UNITS, Conversion, FileFormat
 from mse.formats.starter.recruitment import recruitment_for_estimates
 from mse.settings import MOST_AGES, MOST_YEARS, within
 from mse.study.definitions.documents import Content
+from mse.study.files import visible_in
 
 _F_WEIGHTINGS = ("equal", "numbers", "biomass")
 _SSB_TOLERANCE = 1e-3
@@ -26,8 +26,10 @@ class _RdatConversion(Conversion):
         years = file.whole("parms$styr", 0, 9000) + np.arange(file.whole("parms$nyears", 2, MOST_YEARS))
         super().__init__(years, 1 + np.arange(file.whole("parms$nages", 2, MOST_AGES)), [USUAL_UNITS])
         self.file = file
-        used = ["numbers, F and biology at age", "catches", "indices", "steepness"]
-        self.account.append(AccountEntry(file.path.name, "ASAP3 results", used, ["its fit and its reference points"]))
+        used = ["numbers, F and biology at age", "catches", "indices"]
+        self.account.append(
+            AccountEntry(file.path.name, "ASAP3 results", used, ["its stock-recruit curve and its reference points"])
+        )
         self.numbers, self.fishing, self.mortality = map(self._matrix, ("N.age", "F.age", "M.age"))
 
     def convert(self) -> Conversion:
@@ -80,7 +82,7 @@ class _RdatConversion(Conversion):
 
     def _draws(self) -> Content:
         wanted = self.file.path.with_suffix(".bsn").name.casefold()
-        path = next((file for file in visible_files(self.file.path.parent) if file.name.casefold() == wanted), None)
+        path = next((file for file in visible_in(self.file.path.parent) if file.name.casefold() == wanted), None)
         if path is None:
             return {}
         self.account.append(entry := AccountEntry(path.name))

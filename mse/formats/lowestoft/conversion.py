@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 
 from mse.data.labels import slug
-from mse.data.text import visible_files
 from mse.errors import InputError
 from mse.formats.account import AccountEntry
 from mse.formats.assembly import DATA_ROLES, TablesRead, assemble
@@ -26,6 +25,7 @@ from mse.formats.mapping import ImportMapping, role_setting
 from mse.formats.roles import SUBSTITUTES, SURVEY, in_words, role_of
 from mse.formats.stock_tables import ImportNotes, SurveyTables, ages_of
 from mse.formats.units import USUAL_UNIT
+from mse.study.files import visible_in
 
 _CODES = {
     "catch": (1, 24),
@@ -65,9 +65,9 @@ class _LowestoftFile(NamedTable):
         if self.quantity.code not in (None, *_CODES.get(role, [self.quantity.code])):
             self.notes.assume("Some files' quantity codes disagree with their names. The names are believed.")
             entry.not_used.append(f"its quantity code, {self.quantity.code}")
-        return values * (
-            self.unit_factor(role, values.to_numpy(), [], [self.quantity.title]) if role in USUAL_UNIT else 1
-        )
+        if role not in USUAL_UNIT:
+            return values
+        return values * self.unit_factor(role, values.to_numpy(), [], [self.quantity.title])
 
     def surveys(self) -> list[SurveyTables]:
         surveys, remarks = read_surveys(self.file, self._missing)
@@ -116,12 +116,10 @@ def _inventory(path: Path) -> Inventory[_LowestoftFile]:
     for file in dict.fromkeys([*listed, *kinds]):
         kind, dat = kinds.get(file) or kind_of(file), file.suffix.casefold() == ".dat"
         tuning = kind == "tuning" or (_TUNING_NAME.search(file.stem) and (dat or kind or file in listed))
-        if kind != "index" and (
-            kind or tuning or file in listed or (dat and role_of(file.stem)) or mapping.of(file.name).role
-        ):
-            files.append(
-                _LowestoftFile(file.name, file.stem, file, mapping, notes, SURVEY if tuning else None, file in listed)
-            )
+        named = file in listed or (dat and role_of(file.stem)) or mapping.of(file.name).role
+        if kind != "index" and (kind or tuning or named):
+            role = SURVEY if tuning else None
+            files.append(_LowestoftFile(file.name, file.stem, file, mapping, notes, role, file in listed))
     inventory = Inventory(path, files, mapping, notes)
     if index:
         notes.account.append(AccountEntry(index.name, "list of files"))
@@ -137,16 +135,12 @@ def _inventory(path: Path) -> Inventory[_LowestoftFile]:
 def _use_codes(inventory: Inventory[_LowestoftFile]) -> None:
     """Where the index file lists a file or its code agrees, the end of its name is enough."""
     any_listed = any(file.listed for file in inventory.tables)
-    unnamed = [
-        file for file in inventory.unknown if (file.listed or not any_listed) and kind_of(file.file) == "quantity"
-    ]
+    eligible = [file for file in inventory.unknown if file.listed or not any_listed]
+    unnamed = [file for file in eligible if kind_of(file.file) == "quantity"]
     for role in [role for role in _CODES if not inventory.has(role) and not inventory.has(SUBSTITUTES.get(role, ""))]:
         alike = [file for file in unnamed if role in _ending_roles(file.name)]
-        coded = [
-            file
-            for file in unnamed
-            if file.quantity.code in _CODES[role] and (file in alike or not _ending_roles(file.name))
-        ]
+        possible = [file for file in unnamed if file in alike or not _ending_roles(file.name)]
+        coded = [file for file in possible if file.quantity.code in _CODES[role]]
         for file in [file for file in alike if file.listed] or [file for file in coded if file in alike] or coded:
             inventory.found[role].append(file)
             inventory.unknown.remove(file)
@@ -162,7 +156,7 @@ def _ending_roles(name: str) -> set[str]:
 
 
 def _kinds(path: Path) -> dict[Path, str | None]:
-    files = visible_files(path if path.is_dir() else path.parent)
+    files = visible_in(path if path.is_dir() else path.parent)
     return {file: kind_of(file) for file in files if file.suffix.casefold() not in (".csv", ".toml")}
 
 

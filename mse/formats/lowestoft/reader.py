@@ -14,9 +14,10 @@ import pandas as pd
 
 from mse.arrays import Matrix
 from mse.data.numbers import parse_number
-from mse.data.text import MEGABYTE, read_text, visible_files
+from mse.data.text import MEGABYTE, read_text
 from mse.errors import InputError
 from mse.settings import LAST_YEAR, MOST_AGES, MOST_YEARS, expand
+from mse.study.files import visible_in
 
 _FULL, _BY_AGE, _SCALAR, _BY_YEAR = 1, 2, 3, 5
 _FIRST_FLEET_COUNT = 101
@@ -233,7 +234,7 @@ def read_index(path: Path) -> list[Path]:
     while len(lines):
         if name := lines.take("").strip('*"').replace("\\", "/"):
             wanted = path.parent / name
-            nearby = [file for folder in (wanted.parent, path.parent) for file in visible_files(folder)]
+            nearby = [file for folder in (wanted.parent, path.parent) for file in visible_in(folder)]
             matches = [file for file in nearby if file.name.casefold() == wanted.name.casefold()]
             if not matches:
                 raise lines.error(f"there is no file '{name[:80]}'. Add it, or write **** in its place.")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from mse.data.labels import slug
 from mse.data.numbers import is_number
-from mse.data.text import read_text, visible_files
-from mse.data.workbooks import is_workbook, read_sheet, sheet_names
+from mse.data.text import read_text
+from mse.data.workbooks import WORKBOOKS, is_workbook, read_sheet, sheet_names
 from mse.errors import InputError
 from mse.formats.account import UNUSED
 from mse.formats.assembly import DATA_ROLES, TablesRead, assemble
@@ -19,6 +19,7 @@ from mse.formats.roles import SURVEY, SURVEY_CV, resembled_roles, role_of
 from mse.formats.spreadsheets.reader import Spreadsheet
 from mse.formats.spreadsheets.surveys import survey_role, surveys_in
 from mse.formats.stock_tables import ImportNotes
+from mse.study.files import visible_in
 
 _SPAWNING = ("f_before_spawning", "m_before_spawning")
 _SLOT_COLUMN = re.compile(r"""(?im)\A(.*\n){0,5}(.*[,;\t ])?"?slot"?[,;\t ].*\bdata\b""")
@@ -68,8 +69,7 @@ def _choose(inventory: Inventory[Spreadsheet]) -> dict[str, Spreadsheet]:
 def _table_files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path] if is_workbook(path) else []
-    files = [file for file in visible_files(path) if not file.is_dir()]
-    return [file for file in files if is_workbook(file) or file.suffix.casefold() in (".csv", ".tsv", ".txt")]
+    return [file for file in visible_in(path, ".csv", ".tsv", ".txt", *WORKBOOKS) if not file.is_dir()]
 
 
 def _sheets(file: Path, source: Path, mapping: ImportMapping, notes: ImportNotes) -> Iterator[Spreadsheet]:

@@ -1,5 +1,6 @@
 """One table of a folder or a workbook, read in its role. It keeps track of the columns that are used."""
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -71,8 +72,12 @@ class Spreadsheet(NamedTable):
             settings.missing,
             {cell for cell in cells if cell.startswith(("-", "−")) and is_number(cell)},
         )
-        if negative and not missing and all(readings(cell, table.decimal) == [-1] for cell in negative):
-            missing = [_USUAL_MISSING]
+        if (
+            negative
+            and _USUAL_MISSING not in missing
+            and all(readings(cell, table.decimal) == [-1] for cell in negative)
+        ):
+            missing = [*missing, _USUAL_MISSING]
             self.notes.assume(f"In {self.key}, {_USUAL_MISSING} is taken to mean that a value is missing.")
         if marked := sorted(cell for cell in cells if cell != without_footnote(cell) and is_number(cell)):
             self.notes.assume(f"In {self.key}, values with a footnote mark, such as {marked[0]}, are used as they are.")
@@ -94,7 +99,9 @@ class Spreadsheet(NamedTable):
         except UnsettledTableError as error:
             if not error.settings:
                 raise
-            raise self.mapping.refuse(error.problem, *((self.key, each) for each in error.settings)) from None
+            known = "".join(f"{json.dumps(code)}, " for code in self.settings.missing)
+            lines = ((self.key, each.replace("missing = [", f"missing = [{known}")) for each in error.settings)
+            raise self.mapping.refuse(error.problem, *lines) from None
         except InputError as error:
             if str(self.mapping.path) in str(error):
                 raise
@@ -238,6 +245,8 @@ class Spreadsheet(NamedTable):
         """The only one of these headers. With more or fewer, the user is asked."""
         if len(headers) == 1:
             return headers[0]
+        if not any(is_number(cell) for header in self.table.value_headers() for cell in self.table.cells(header)):
+            raise self.refuse(f"it has no values of the {in_words(role)}.", role_setting(UNUSED))
         problem = "could be any of" if headers else "is not clearly in any of"
         headers = headers or self.table.value_headers()
         lines = [role_setting(role, header) for header in headers] or [role_setting(UNUSED)]
