@@ -90,9 +90,10 @@ def level_for_f(biology: StockBiology, stock: StockState, f: Vector | float) -> 
     wanted = np.broadcast_to(f, len(pattern))
 
     if biology.baranov and not biology.f_by_numbers:
-        return np.minimum(ratio(wanted, reported_f(biology, pattern), np.inf), biology.most_fishing) * (wanted != 0)
+        uncapped = ratio(wanted, reported_f(biology, pattern), np.inf)
+        return np.where(wanted == 0, 0.0, np.minimum(uncapped, biology.most_fishing))
     if not biology.f_weights.any():
-        return np.minimum(-np.expm1(-wanted), biology.most_fishing)
+        return np.asarray(np.minimum(-np.expm1(-wanted), biology.most_fishing))
 
     def too_light(level: Vector) -> Flags:
         numbers = equilibrium(biology, stock, level).numbers_per_recruit if biology.f_by_numbers else None

@@ -1,6 +1,7 @@
 """A scenario with its models fitted and its procedures ready: everything needed to start simulating."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -92,6 +93,9 @@ class RunPlan:
                 for name in tracked(self.models, stage, len(self.models), progress)
             }
             fits = {name: model.fit() for name, model in self.assessed.items()}
+            for fit in fits.values():
+                with suppress(NotImplementedError):  # A kind that cannot be refitted is refused below, in better words.
+                    fit.refits(1)  # What refits start from is worked out here, and is then kept.
         procedures = {name: each.procedure.prepare(fits.__getitem__) for name, each in self.candidates.items()}
         evaluation = Evaluation(self, models, procedures, fits)
         evaluation.rehearse()
