@@ -1,0 +1,1 @@
+"""R's saved objects (.RData and .rds), read as data. Nothing in them is ever run."""
