@@ -19,6 +19,7 @@ def fit(
     out: str | Path | None = None,
     models: Sequence[str] | None = None,
     retro: int = 0,
+    leave_out: bool = False,
     jitter: int = 0,
     profile: str | Sequence[str] | None = None,
     self_test: int = 0,
@@ -34,12 +35,14 @@ def fit(
     """Fit a stock's models to its real data, and write the estimates, their diagnostics and a report.
 
     `stock` is a name, a stock's folder, a model file, or any source that `mse.new` takes.
+    `leave_out` fits a state-space model again without each survey in turn.
     `retro` is a number of peels, for Mohn's rho and hindcasts. `jitter` is a number of scattered starts, `self_test`
     of simulated data sets, and `mcmc` of posterior draws. `profile` names parameters. `reweight` is "francis" or
     "mcallister-ianelli". `envelope` names swept-area surveys, and `envelope_q` and `envelope_f` give its ranges.
     """
     checks = DiagnosticOptions(
         retro=retro,
+        leave_out=bool(leave_out),
         jitter=jitter,
         profile=list(dict.fromkeys(listed(profile) or ())),
         self_test=self_test,

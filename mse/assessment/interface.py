@@ -103,6 +103,11 @@ class FittedModel(ABC):
         return self.problem.data
 
     @property
+    def next_year_data(self) -> FisheryData | None:
+        """The surveys of the year after `data`, if the model was fitted to them too."""
+        return None
+
+    @property
     @abstractmethod
     def point(self) -> Vector:
         """The point of the best fit."""
@@ -169,6 +174,10 @@ class FittedModel(ABC):
 
     def own_quantities(self, points: Matrix) -> dict[str, Vector]:
         """Quantities that only this kind reports, at each point."""
+        return {}
+
+    def own_tables(self, seed: int) -> dict[str, pd.DataFrame]:
+        """Tables that only this kind reports, by the name of their file."""
         return {}
 
     def aic_terms(self) -> AicTerms | None:

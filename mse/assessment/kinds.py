@@ -2,9 +2,10 @@
 
 from mse.assessment.imported.kind import IMPORTED
 from mse.assessment.scaa.kind import SCAA
+from mse.assessment.state_space.kind import STATE_SPACE
 from mse.assessment.vpa.kind import VPA
 
-KINDS = {name: kind for kind in (SCAA, VPA, IMPORTED) for name in kind.settings}
+KINDS = {name: kind for kind in (SCAA, STATE_SPACE, VPA, IMPORTED) for name in kind.settings}
 """The kind of model for each value of a model file's `kind` key."""
 DEFAULT_KIND = "scaa"
 ESTIMATORS = tuple(dict.fromkeys(kind.estimator for kind in KINDS.values() if kind.estimator))

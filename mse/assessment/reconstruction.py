@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Cube, Flags, Integers, Matrix, Vector, ratio
+from mse.arrays import Array, Cube, Flags, Integers, Matrix, Vector, ratio
 from mse.assessment.neighbours import Neighbours
 from mse.population.mortality import SPAWNING
 from mse.population.stock import StockBiology, StockState, reported_f
@@ -68,6 +69,17 @@ class Gear:
     """The power on the selected abundance, by (replicate, age), if any. An index has the first age's."""
 
 
+class SurveyOnlyYear(NamedTuple):
+    """Estimates, by replicate, for a last year that has surveys but no catch. The future starts with that year."""
+
+    ssb: Vector
+    f: Vector
+    recruits: Vector
+    biomass: Vector
+    numbers: Matrix
+    fishing: Matrix
+
+
 @dataclass(frozen=True)
 class Reconstruction:
     """The estimated history of each replicate's stock. Series are by (replicate, year) or (replicate, year, age)."""
@@ -113,6 +125,18 @@ class Reconstruction:
     """Whether the reported F is weighted by biomass. Each past year then uses its own weights at age."""
     survival_sigma: Matrix | None = None
     """The standard deviation of the process error in log numbers, by (replicate, age), if the model has any."""
+    survey_only_year: SurveyOnlyYear | None = None
+
+    @property
+    def assessed_years(self) -> Integers:
+        return self.years if self.survey_only_year is None else np.append(self.years, self.years[-1] + 1)
+
+    def as_assessed(self, series: str) -> Array:
+        """SSB, F, recruits, numbers or fishing over `assessed_years`, which have any last year of surveys alone."""
+        values: Array = getattr(self, series)
+        if self.survey_only_year is None:
+            return values
+        return np.concatenate([values, getattr(self.survey_only_year, series)[:, None]], axis=1)
 
     @property
     def spawning_time(self) -> float:

@@ -90,6 +90,7 @@ def describe_fit(fit: FittedModel, seed: int, future_points: FuturePoints | None
         stock_recruitment=stock_recruitment(fit.best),
         recruitment_curve=recruitment_curve(fit.best),
         selectivity=fit.selectivity(),
+        **fit.own_tables(seed),
     )
     findings.tables["totals"] += [each.table() for each in totals]
     findings.tables["compositions"] += [each.table() for each in ages]
@@ -114,6 +115,9 @@ def stock_series(history: Reconstruction) -> dict[str, Matrix]:
     """Series by (replicate, year). If the stock spawns on 1 January, its survivors give one more year of SSB."""
     series = {"ssb": history.ssb, "f": history.f, "recruits": history.recruits, "catch": history.catch}
     series["biomass"] = history.biomass(np.full(len(history.ages), True))
+    if last := history.survey_only_year:
+        unknown = np.full(len(last.ssb), np.nan)
+        return {name: np.column_stack([values, getattr(last, name, unknown)]) for name, values in series.items()}
     if history.spawning_time > 0:
         return series
     count = len(history.ssb)

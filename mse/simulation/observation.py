@@ -1,7 +1,7 @@
 """Observing the true stocks: reported catches, discards, survey indices and age samples.
 
 Real catches from after the model's years are reported as they were, since the true stock yields them. Real surveys and
-ages from those years are not shown, because the true stock was never fitted to them. They are simulated instead.
+ages from those years are not shown, unless the true stock was fitted to them. They are simulated instead.
 """
 
 import math
@@ -29,6 +29,7 @@ class Observer:
         self._monitoring = {name: model.future.monitoring_of(name) for name in self._gears}
         self._cadences = {name: model.cadence(name) for name in model.running_surveys}
         self._real = model.real_totals(world.years)
+        self._fitted = _fitted_surveys(model.fit.next_year_data)
         self._first_abundance: dict[str, Vector] = {}
         self._levels: list[Vector] = []
         self._ages: dict[str, Cube] = {}
@@ -43,11 +44,16 @@ class Observer:
             reported = self._report(name, conditions, year, catch) if math.isnan(real) else real
             self.records.totals[name][:, column] = reported
         for name, cadence in self._cadences.items():
-            if cadence.includes(conditions.year):
+            if self._was_fitted(name, conditions.year):
+                self.records.totals[name][:, column] = self._fitted[name][0]
+            elif cadence.includes(conditions.year):
                 self.records.totals[name][:, column] = self._survey(name, conditions, year)
 
     def as_seen(self, advice_year: int) -> FisheryData:
         return self.records.as_seen(advice_year, self._ages_of)
+
+    def _was_fitted(self, name: str, year: int) -> bool:
+        return year == self._world.model.first_year and name in self._fitted
 
     def _split(self, conditions: YearConditions, year: ProjectedYear, catch: Vector) -> dict[str, Vector]:
         fleets = self._world.history.fleets
@@ -133,7 +139,9 @@ class Observer:
             conditions, column = self._replay.conditions, len(world.history.years) + step
             year = self._replay.run_year(level=self._levels[step])
             for each, values in self._ages.items():
-                if self._age_cadences[each].includes(conditions.year):
+                if self._was_fitted(each, conditions.year):
+                    values[:, column] = self._fitted[each][1]
+                elif self._age_cadences[each].includes(conditions.year):
                     values[:, column] = self._sample(each, column, conditions, year)
         return self._ages[name]
 
@@ -166,3 +174,11 @@ class Observer:
             numbers = numbers * (gear.weights > 0) if (gear.weights > 0).sum() == 1 else np.full(numbers.shape, np.nan)
         scale = ratio(self.records.totals[name][:, column], self._total(name, conditions, numbers))
         return numbers * units * scale[:, None]
+
+
+def _fitted_surveys(year: FisheryData | None) -> dict[str, tuple[float, Vector | float]]:
+    """The index and the numbers at age of each survey that has a value in one year's data."""
+    if year is None:
+        return {}
+    seen = {name: float(index[0, 0]) for name, index in year.indices.items() if index[0, 0] > 0}
+    return {name: (index, year.at_age[name][0, 0] if name in year.at_age else np.nan) for name, index in seen.items()}

@@ -23,13 +23,19 @@ EXAMPLES = {
         "fleets.trawl.selectivity": {"kind": "by-age", "ages": [1, 4], "reference_age": 4},
         "surveys.summer.selectivity": {"kind": "by-age", "ages": [1, 4], "reference_age": 4},
     },
+    "state-space": {
+        "kind": "state-space",
+        "process.fishing.ages": ["1", "2", "3", "4-8"],
+        "surveys.summer.catchability": ["1", "2", "3", {"ages": "4-8", "name": "old"}],
+    },
     "adapt": stock.KINDS["classic"],
     "alt-vpa": stock.KINDS["alt-vpa"],
     "xsa": stock.KINDS["xsa"],
     "imported": {"kind": "imported", "numbers": "numbers.csv", "fishing": "fishing.csv"},
 }
 REQUESTS = {"retro": 2, "jitter": 1, "profile": "log_r0", "self_test": 2, "mcmc": 20}
-REQUESTS |= {"reweight": "francis", "envelope": "summer"}
+OWN_REQUESTS = {"state-space": {"profile": "log_q.old"}}
+REQUESTS |= {"leave_out": True, "reweight": "francis", "envelope": "summer"}
 TRUTH = stock.simulate(noise=0.05)
 SCENARIO = """
 stock = "cod"
@@ -52,7 +58,8 @@ def kind(request, study, tmp_path):
 
 
 def test_its_fit_recovers_the_stock_and_has_the_diagnostics_that_it_lists(kind):
-    fits = mse.fit("cod", **{name: REQUESTS[name] for name in kind.diagnostics if name != "mcmc"})
+    requests = REQUESTS | OWN_REQUESTS.get(kind.estimator, {})
+    fits = mse.fit("cod", **{name: requests[name] for name in kind.diagnostics if name != "mcmc"})
     assert fits.timeseries.ssb.to_numpy() == pytest.approx(TRUTH.ssb, rel=0.12)
     assert ("rho_ssb" in set(fits.quantities.quantity)) == ("retro" in kind.diagnostics)
     assert kind.source_of_cvs in (fits.folder / "report.html").read_text(encoding="utf-8")
@@ -87,4 +94,4 @@ def test_only_the_list_of_kinds_imports_a_kind_s_folder():
         imported = set(re.findall(r"from mse\.assessment\.(\w+)", path.read_text(encoding="utf-8"))) & folders
         # A format may write the settings of the one kind that its program fits.
         if path.name != "kinds.py" and not {"formats", "importing"} & set(path.parts):
-            assert imported <= {path.parent.name}, path
+            assert imported <= set(path.parts), path

@@ -9,9 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from tests.benchmarks.commands import commands, scale
 from tests.benchmarks.engine import bundled_fits, closed_loop, fitting
+from tests.benchmarks.state_space import state_space
 from tests.benchmarks.vpa import vpa_refits
 
-PARTS = {part.__name__: part for part in (fitting, bundled_fits, vpa_refits, closed_loop, commands, scale)}
+PARTS = {part.__name__: part for part in (fitting, bundled_fits, vpa_refits, state_space, closed_loop, commands, scale)}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"Unknown parts: {', '.join(unknown)}. Choose from: {', '.join(PARTS)}.")

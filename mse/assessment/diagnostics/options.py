@@ -12,7 +12,7 @@ import pandas as pd
 from mse.errors import InputError, choices
 
 ENVELOPE_Q, ENVELOPE_F = (0.1, 1.0), (0.1, 1.5)
-DIAGNOSTICS = ("retro", "jitter", "profile", "self_test", "mcmc", "reweight", "envelope")
+DIAGNOSTICS = ("retro", "leave_out", "jitter", "profile", "self_test", "mcmc", "reweight", "envelope")
 _FEWEST_DRAWS, _MOST_STARTS = 20, 10_000
 
 
@@ -30,6 +30,7 @@ class DiagnosticOptions:
     envelope_q: tuple[float, float] = ENVELOPE_Q
     envelope_f: tuple[float, float] = ENVELOPE_F
     seed: int = 1
+    leave_out: bool = False
 
     def __post_init__(self) -> None:
         for name in ("retro", "jitter", "self_test", "mcmc", "seed"):

@@ -93,7 +93,7 @@ def _step_outwards(fit: LikelihoodFit[Any], place: int, side: int) -> Iterator[P
     """Step away from the estimate by half a standard error, or more where flat, up to a bound or a large rise."""
     bounds, name = fit.problem.bounds, fit.problem.names[place]
     end = bounds.angles(np.full(fit.dimension, side * np.inf))[place]
-    step = 0.05 if fit.covariance is None else min(0.5 * np.sqrt(fit.covariance[place, place]), 0.25)
+    step = 0.05 if fit.covariance is None else min(0.5 * np.sqrt(fit.covariance[place, place]) or 0.25, 0.25)
     angles, last = bounds.angles(fit.values), fit.objective
     for _ in range(_MOST_STEPS):
         if side * (end - angles[place]) < 1e-3 or last > fit.objective + _HIGHEST_RISE:

@@ -1,16 +1,17 @@
 """Retrospective peels: the same model fitted without its last years."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Flags, Vector, ratio
+from mse.arrays import Array, Flags, Vector, ratio
 from mse.assessment.diagnostics.hindcast import hindcast, mase
 from mse.assessment.diagnostics.options import Diagnostic, DiagnosticOptions, Findings
 from mse.assessment.interface import FittedModel, PosedModel, Refits
 from mse.assessment.reconstruction import Reconstruction
+from mse.data.fishery import FisheryData
 from mse.errors import InputError
 
 SERIES = ("ssb", "f", "recruits")
@@ -28,7 +29,8 @@ class Retrospective:
     def peeling(cls, refits: Refits, peels: int) -> "Retrospective":
         data, histories, converged = refits.problem.data, [refits.reconstruct()], [refits.converged]
         for peel in range(1, peels + 1):
-            refits = refits.refit(data.between(int(data.years[0]), int(data.years[-1]) - peel))
+            shorter = data.between(int(data.years[0]), int(data.years[-1]) - peel)
+            refits = refits.refit(_with_same_gaps(shorter, data) if histories[0].survey_only_year else shorter)
             histories.append(refits.reconstruct())
             converged.append(refits.converged)
         return cls(histories, converged)
@@ -43,7 +45,7 @@ class Retrospective:
 
     def rho(self, series: str) -> Vector:
         """Mohn's rho for each replicate: the mean over peels of (last estimate / full fit's for that year) - 1."""
-        full, *peeled = (getattr(history, series) for history in self.histories)
+        full, *peeled = (history.as_assessed(series) for history in self.histories)
         rho: Vector = np.mean([ratio(each[:, -1], full[:, each.shape[1] - 1]) for each in peeled], axis=0) - 1.0
         return rho
 
@@ -51,11 +53,25 @@ class Retrospective:
         """The first replicate's series. Peel 0 is the full fit."""
         return pd.concat(
             pd.DataFrame(
-                {"peel": peel, "converged": converged[0], "year": history.years}
-                | {series: getattr(history, series)[0] for series in SERIES}
+                {"peel": peel, "converged": converged[0], "year": history.assessed_years}
+                | {series: history.as_assessed(series)[0] for series in SERIES}
             )
             for peel, (history, converged) in enumerate(zip(self.histories, self.converged, strict=True))
         )
+
+
+def _with_same_gaps(shorter: FisheryData, full: FisheryData) -> FisheryData:
+    """A peel whose last year has no catch, and only those surveys that the last year of the full data has."""
+
+    def as_known(series: Mapping[str, Array]) -> dict[str, Array]:
+        known = {name: values.copy() for name, values in series.items()}
+        for name, values in known.items():
+            values[np.isnan(full.totals[name][:, -1]) | (name in full.catches), -1] = np.nan
+        return known
+
+    return replace(
+        shorter, catches=as_known(shorter.catches), indices=as_known(shorter.indices), at_age=as_known(shorter.at_age)
+    )
 
 
 def _run(fit: FittedModel, options: DiagnosticOptions, findings: Findings) -> None:

@@ -1,6 +1,9 @@
 """The self-test: fitting a model to data simulated from its own best fit."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +17,14 @@ from mse.assessment.interface import FittedModel
 from mse.data.fishery import FisheryData
 from mse.streams import RandomStreams
 
+Simulate = Callable[[Any, RandomStreams], FisheryData]
+"""Takes a fit, and gives new data for each replicate of the streams."""
 
-def self_test(fit: FittedModel, replicates: int, seed: int = 1) -> pd.DataFrame:
+
+def self_test(fit: FittedModel, replicates: int, seed: int = 1, simulate: Simulate | None = None) -> pd.DataFrame:
     """Each replicate's estimates by year, and their relative errors: estimate / truth - 1."""
-    refits = fit.refits(replicates).refit(simulate_data(fit, RandomStreams(seed, np.arange(replicates))))
+    data = (simulate or simulate_data)(fit, RandomStreams(seed, np.arange(replicates)))
+    refits = fit.refits(replicates).refit(data)
     history, years = refits.reconstruct(), fit.data.years
     replicate = np.repeat(np.arange(replicates), len(years))
     table = {"replicate": replicate, "converged": refits.converged[replicate], "year": np.tile(years, replicates)}
@@ -64,8 +71,8 @@ def _totals(fitted: TotalsFit, streams: RandomStreams) -> Matrix:
     return totals
 
 
-def _run(fit: FittedModel, options: DiagnosticOptions, findings: Findings) -> None:
-    table = self_test(fit, options.self_test, options.seed)
+def _run(simulate: Simulate, fit: FittedModel, options: DiagnosticOptions, findings: Findings) -> None:
+    table = self_test(fit, options.self_test, options.seed, simulate)
     last = table[table.year == table.year.max()]
     findings.add_tables(self_test=table)
     medians = {f"self_test_error_{each}": last[f"{each}_error"][last.converged].median() for each in SERIES}
@@ -74,4 +81,9 @@ def _run(fit: FittedModel, options: DiagnosticOptions, findings: Findings) -> No
         findings.warnings.append(f"{failed} of {len(last)} self-test fits did not converge, and are not in its errors.")
 
 
-SELF_TEST = Diagnostic(_run)
+def self_test_on(simulate: Simulate) -> Diagnostic:
+    """For a kind of model whose data are not totals and proportions at age."""
+    return Diagnostic(partial(_run, simulate))
+
+
+SELF_TEST = self_test_on(simulate_data)

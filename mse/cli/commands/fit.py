@@ -14,6 +14,7 @@ Source = Annotated[
     ),
 ]
 Retro = Annotated[int, Option(metavar="N", help="Peel off N years, for Mohn's rho and hindcast skill.")]
+LeaveOut = Annotated[bool, Option("--leave-out", help="Fit a state-space model again without each survey in turn.")]
 Jitter = Annotated[int, Option(metavar="N", help="Fit again from N scattered starts.")]
 Profile = Annotated[
     list[str] | None,
@@ -41,6 +42,7 @@ def command(
     out: Out = None,
     models: Models = None,
     retro: Retro = 0,
+    leave_out: LeaveOut = False,
     jitter: Jitter = 0,
     profile: Profile = None,
     self_test: SelfTest = 0,
@@ -61,6 +63,7 @@ def command(
             out=out,
             models=models,
             retro=retro,
+            leave_out=leave_out,
             jitter=jitter,
             profile=profile,
             self_test=self_test,

@@ -23,6 +23,7 @@ from mse.formats.lowestoft.reader import (
 )
 from mse.formats.mapping import ImportMapping, role_setting
 from mse.formats.roles import SUBSTITUTES, SURVEY, in_words, role_of
+from mse.formats.sam.default_model import with_default_state_space
 from mse.formats.stock_tables import ImportNotes, SurveyTables, ages_of
 from mse.formats.units import USUAL_UNIT
 from mse.study.files import visible_in
@@ -93,7 +94,8 @@ def convert_lowestoft(path: Path) -> Conversion:
         inventory.notes.assume(f"A model is fitted to the data. To take the numbers and F as they are instead, {cure}")
     read = TablesRead(surveys=chosen.pop(SURVEY).surveys() if SURVEY in chosen else [])
     read.by_age = {role: file.values(role) for role, file in chosen.items()}
-    return assemble(inventory, chosen, read)
+    model = assemble(inventory, chosen, read)
+    return model if estimated else with_default_state_space(model)
 
 
 def _has_discards(inventory: Inventory[_LowestoftFile]) -> bool:

@@ -60,7 +60,7 @@ class AssessmentEstimator(BaseEstimator):
         ssb = history.ssb.copy()
         ssb[:, -1] *= factor
         return Estimate(
-            data.years, {"ssb": ssb}, {"ssb": 1.0}, history.f, _carry_forward(history, factor, now), converged
+            history.years, {"ssb": ssb}, {"ssb": 1.0}, history.f, _carry_forward(history, factor, now), converged
         )
 
 

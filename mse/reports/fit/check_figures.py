@@ -34,7 +34,7 @@ def retrospective(sheet: FitSheet) -> Panel:
     caption = (
         "Black is the full fit, and each colour a fit that ends in an earlier year. A dotted one did not converge."
     )
-    return Panel("retrospective", "Peels", caption, _by_model_and_series(sheet, "retrospective", draw))
+    return Panel("retrospective", "Peels", caption, by_model_and_series(sheet, "retrospective", draw))
 
 
 @styled
@@ -127,7 +127,7 @@ def self_test(sheet: FitSheet) -> Panel:
         by_year(axes, from_zero=False)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
 
-    figure = _by_model_and_series(sheet, "self_test", draw, lambda series: f"error in {NAMES[series]}")
+    figure = by_model_and_series(sheet, "self_test", draw, lambda series: f"error in {NAMES[series]}")
     return Panel("self_test", "Errors by year", "The median and the 90% range of estimate / truth − 1.", figure)
 
 
@@ -143,7 +143,7 @@ def posterior(sheet: FitSheet) -> Panel:
         by_year(axes)
 
     caption = "The posterior's median and 90% interval. The dashed line is the best fit."
-    return Panel("posterior", "The history in the posterior", caption, _by_model_and_series(sheet, "posterior", draw))
+    return Panel("posterior", "The history in the posterior", caption, by_model_and_series(sheet, "posterior", draw))
 
 
 @styled
@@ -163,7 +163,7 @@ def chains(sheet: FitSheet) -> Panel:
     return Panel("chains", "Chains", caption, figure)
 
 
-def _by_model_and_series(
+def by_model_and_series(
     sheet: FitSheet,
     table: str,
     draw: Callable[[Axes, str, pd.DataFrame, str], None],

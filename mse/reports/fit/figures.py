@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -94,24 +95,32 @@ def total_residuals(sheet: FitSheet, model: str) -> Panel:
 
 @styled
 def bubbles(sheet: FitSheet, model: str) -> Panel:
-    every = split(sheet.by_model("compositions")[model], "series")
-    figure, all_axes = facets(len(every), 2, 2.3, share=False)
-    area = 16.0
-    for axes, (name, table) in zip(all_axes, every.items(), strict=True):
-        cells = table.dropna(subset="residual")
-        signs = np.where(cells.residual > 0, BLUE, ORANGE)
-        axes.scatter(cells.year, cells.age, area * cells.residual.abs().clip(upper=10), signs, alpha=0.7, linewidths=0)
-        axes.set(title=name, ylabel="Age", ylim=(table.age.min() - 0.7, table.age.max() + 0.7))
-        by_year(axes, from_zero=False)
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    dot = {"marker": "o", "linestyle": "", "alpha": 0.7, "markeredgewidth": 0}
-    sizes = {z: {"color": BLUE if z > 0 else ORANGE, "markersize": (area * abs(z)) ** 0.5} for z in (-3, -1, 1, 3)}
-    key(figure, {f"{z:+}": dot | style for z, style in sizes.items()})
+    figure = bubble_grid(sheet.by_model("compositions")[model])
     caption = (
         "Standardised residuals of the proportions at age, shown by area. Blue is more fish than fitted, and orange is "
         "fewer. A row of one colour points to selectivity, and a diagonal to a year class."
     )
     return Panel(f"bubbles.{model}", f"Residuals at age: {model}", caption, figure)
+
+
+def bubble_grid(residuals: pd.DataFrame) -> Figure:
+    """Each series' residuals by year and age, shown by area."""
+    every = split(residuals, "series")
+    figure, all_axes = facets(len(every), 2, 2.3, share=False)
+    area = 16.0
+    for axes, (name, table) in zip(all_axes, every.items(), strict=True):
+        table = table.assign(age=table.age.fillna(0)) if (ageless := table.age.isna().all()) else table
+        cells = table.dropna(subset="residual")
+        signs = np.where(cells.residual > 0, BLUE, ORANGE)
+        axes.scatter(cells.year, cells.age, area * cells.residual.abs().clip(upper=10), signs, alpha=0.7, linewidths=0)
+        axes.set(title=name, ylabel="Age", ylim=(table.age.min() - 0.7, table.age.max() + 0.7))
+        by_year(axes, from_zero=False)
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.yaxis.set_visible(not ageless)
+    dot = {"marker": "o", "linestyle": "", "alpha": 0.7, "markeredgewidth": 0}
+    sizes = {z: {"color": BLUE if z > 0 else ORANGE, "markersize": (area * abs(z)) ** 0.5} for z in (-3, -1, 1, 3)}
+    key(figure, {f"{z:+}": dot | style for z, style in sizes.items()})
+    return figure
 
 
 @styled

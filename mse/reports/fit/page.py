@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from mse.reports.fit import check_figures, figures, future_figures, tables
+from mse.reports.fit import check_figures, figures, future_figures, state_space, tables
 from mse.reports.fit.sheet import FitSheet, split
 from mse.reports.pages import write_page
 from mse.reports.style import Panel
@@ -58,12 +58,18 @@ def _sections(sheet: FitSheet) -> Iterator[Section]:
     def later(*drawers: Callable[[FitSheet], Panel]) -> Iterator[Panel]:
         return (draw(sheet) for draw in drawers)
 
+    if sheet.has("one_step_residuals"):
+        drawers = {"one_step_residuals": state_space.one_step_bubbles, "process_residuals": state_space.process_bubbles}
+        panels = chain.from_iterable(_in_detail(sheet, *each) for each in drawers.items())
+        yield Section(state_space.residual_table(sheet), panels)
     if sheet.has("future_checks"):
         yield Section(tables.future_checks(sheet), _in_detail(sheet, "simulated", future_figures.simulated_over_real))
     if sheet.has("retrospective"):
         yield Section(tables.retrospective(sheet), later(check_figures.retrospective))
     if sheet.has("hindcast"):
         yield Section(tables.hindcast(sheet), _in_detail(sheet, "hindcast", check_figures.hindcast))
+    if sheet.has("leave_out"):
+        yield Section(state_space.leave_out_table(sheet), later(state_space.leave_out))
     if sheet.has("jitter"):
         yield Section(tables.jitter(sheet), later())
     if sheet.has("profile"):

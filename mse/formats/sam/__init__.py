@@ -1,0 +1,1 @@
+"""Assessments made with SAM: Lowestoft files with a configuration, or a fit that was saved in R."""
