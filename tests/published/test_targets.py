@@ -2,11 +2,12 @@
 
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
 
-from mse.assessment.summary import FitSummary
+import mse
 from mse.study.definitions.library import StudyLibrary
 from tests.support import bundled_fit
 
@@ -14,18 +15,26 @@ TARGETS = pd.read_csv(Path(__file__).with_name("targets.csv"), dtype={"year": "I
 BUNDLED = [(stock, name) for stock in TARGETS.stock.unique() for name in StudyLibrary.around().models(stock)]
 
 
-@cache
-def estimates(stock, model):
-    summary = FitSummary(bundled_fit(stock, model))
-    return summary.quantities().set_index("quantity").estimate, summary.timeseries().set_index("year")
+@pytest.fixture(scope="module")
+def fits(tmp_path_factory):
+    """The tables that `mse fit` writes for a stock, since those are what a user reads. The page is left out."""
+
+    @cache
+    def of(stock):
+        models = TARGETS.model[TARGETS.stock == stock].unique().tolist()
+        with mock.patch("mse.api.fit.write_fit_page"):
+            found = mse.fit(stock, models=models, out=tmp_path_factory.mktemp("fit") / stock)
+        return found.quantities.set_index(["model", "quantity"]).estimate, found.timeseries.set_index(["model", "year"])
+
+    return of
 
 
 @pytest.mark.parametrize(
     "row", list(TARGETS.itertuples()), ids=lambda row: f"{row.stock}-{row.model}-{row.quantity}-{row.year}"
 )
-def test_a_published_result_is_met(row):
-    quantities, series = estimates(row.stock, row.model)
-    ours = quantities[row.quantity] if pd.isna(row.year) else series.loc[row.year, row.quantity]
+def test_a_published_result_is_met(fits, row):
+    quantities, series = fits(row.stock)
+    ours = quantities[row.model, row.quantity] if pd.isna(row.year) else series[row.quantity][row.model, row.year]
     assert ours == pytest.approx(row.published, rel=row.relative_tolerance)
 
 
