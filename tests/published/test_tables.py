@@ -1,8 +1,11 @@
 """Published projections and per-recruit results that we must meet. docs/validation.md shows the same tables."""
 
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 
+from tests.published.validation.__main__ import page
 from tests.published.validation.sources import agepro, egb_cod, gom_haddock
 from tests.published.validation.tables import Table
 
@@ -34,3 +37,22 @@ def test_every_large_difference_is_marked_and_explained_or_called_unexplained():
     assert "| 100 / 109 |" in text
     assert "**0.20 / 0.30**" in text
     assert text.endswith("- Another scale: F.\n- Unexplained: MSY; q.")
+
+
+def source(order, title, ours):
+    theirs = pd.DataFrame({"case": {"SSB": "100", "catch": "500"}})
+    table = Table("Title", theirs, {"case": {"SSB": ours, "catch": 500}}, given="catch")
+    return SimpleNamespace(ORDER=order, TITLE=title, VERDICT=f"We get {ours}.", section=lambda: ["Words.", table])
+
+
+def test_a_value_that_we_set_is_shown_but_not_counted():
+    text = page({"cod": source(1, "Cod", 200)}, None)
+    assert "| *500 / 500* |" in text
+    assert "| [Cod](#cod) | 0 of 1 |  | We get 200. |" in text
+
+
+def test_only_the_named_sections_and_any_new_ones_are_remade():
+    before = {name: source(order, name.title(), 100) for order, name in enumerate(["cod", "hake", "ling"])}
+    now = {name: source(order, name.title(), 200) for order, name in enumerate([*before, "sole"])}
+    expected = page(before | {"hake": now["hake"], "sole": now["sole"]}, None)
+    assert page(now, None, ["hake"], page(before, None)) == expected

@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 from mse.assessment.age_samples import AgeSampler
-from mse.assessment.diagnostics.self_test import simulate_data
 from mse.assessment.scaa.fit_tables import ages_fits
-from mse.assessment.scaa.problem import ScaaProblem
 from mse.performance.statistics import Statistic, Trajectories
 from mse.simulation.loop import ManagementSchedule
 from mse.simulation.open_loop import project
 from mse.simulation.world import SimulatedWorld
 from mse.streams import RandomStreams
 from tests.assessment.scaa.test_gradients import CASES
+from tests.published.validation.sources.futures import sigma_ratios
 from tests.simulation.invented import F, invented_model, invented_world, numbers_from
 from tests.support import QUIET, bundled_fit, bundled_model, run_loop, world_of
 
@@ -74,14 +73,8 @@ def test_a_start_that_cannot_yield_the_past_catches_is_drawn_again_whatever_the_
     ],
 )
 def test_simulated_ages_have_the_fitted_sigma(case):
-    """The likelihood itself measures σ in each simulated data set, at the true parameters."""
-    fit = bundled_model(*case).fit()
-    problem = ScaaProblem(fit.settings, simulate_data(fit, RandomStreams(1, np.arange(60))))
-    simulated = problem.histories(np.tile(fit.values, (60, 1)), np.arange(60))[2].composition_sigma
-    fitted = fit.problem.histories(fit.values[None])[2].composition_sigma[0]
-    for series in np.flatnonzero(fitted[:, 0]):
-        bins = fitted[series] > 0
-        assert np.sqrt(np.mean((simulated[:, series, bins] / fitted[series, bins]) ** 2)) == pytest.approx(1, abs=0.03)
+    ratios = sigma_ratios(bundled_model(*case).fit())
+    assert max(abs(ratio - 1) for ratio in ratios) < 0.03
 
 
 def test_ages_can_be_given_a_correlation_that_a_multinomial_lacks():

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from mse.population.equilibrium import equilibrium
 from mse.population.reference import ReferencePoints
 
+_HELD = ", F_MSY held"
 _PARTS = {
     "-lnL indices": "index.",
     "-lnL catch at age": "composition.commercial",
@@ -49,7 +51,27 @@ def in_year(history, series, year):
 def productivity(points):
     """In thousands of tonnes."""
     found = {label: points[name] / 1000 for label, name in [("SSB0", "ssb0"), ("SSB_MSY", "ssb_msy"), ("MSY", "msy")]}
-    return found | {"SSB_MSY / SSB0": found["SSB_MSY"] / found["SSB0"]}
+    held = equilibrium(points.biology, points.stock, points.at("f_msy").level[0]).ssb / 1000
+    return found | {
+        "SSB_MSY / SSB0": found["SSB_MSY"] / found["SSB0"],
+        f"SSB_MSY{_HELD}": held,
+        f"SSB_MSY / SSB0{_HELD}": held / found["SSB0"],
+    }
+
+
+def explain_by_holding_f_msy(table):
+    """Note the CVs that agree if F_MSY stays at its estimate while the other parameters vary."""
+    held = {
+        case: ours | {name.removesuffix(_HELD): value for name, value in ours.items() if name.endswith(_HELD)}
+        for case, ours in table.ours.items()
+    }
+    row = "CV of SSB_MSY / SSB0"
+    each = ", ".join(f"{ours[row]:.2f}" for ours in held.values())
+    note = (
+        "The paper seems to hold F_MSY at its estimate, where we let it vary with the parameters. With it held, our "
+        f"{row} is {each}, in the table's order. That mends {{cells}}."
+    )
+    table.explain_by(held, note)
 
 
 def sigma_out(history):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -36,6 +36,10 @@ class Table:
     Any other miss is called unexplained.
     """
     folded: bool = False
+    given: str | None = None
+    """A pattern for the start of "quantity|case", for cells that we set or tuned to, and which so check nothing."""
+    counted: bool = True
+    """Whether the summary counts its cells."""
 
     @cached_property
     def cells(self):
@@ -47,22 +51,34 @@ class Table:
         }
 
     @cached_property
+    def checked(self):
+        return {
+            key: pair for key, pair in self.cells.items() if not (self.given and re.match(self.given, "|".join(key)))
+        }
+
+    @cached_property
     def misses(self):
-        return [key for key, (text, ours) in self.cells.items() if not abs(ours - float(text)) <= _room(key[0], text)]
+        return [key for key, (text, ours) in self.checked.items() if not abs(ours - float(text)) <= _room(key[0], text)]
+
+    def explain_by(self, other, note):
+        """Give a note to just those misses that vanish in `other`, which has our results by case for another method."""
+        table = replace(self, theirs=self.theirs[list(other)], ours=other)
+        if mended := [key for key in self.misses if key in table.cells and key not in table.misses]:
+            self.notes["|".join(re.escape("|".join(key)) + "$" for key in mended)] = note
 
     def split(self):
         """The estimates, and then their CVs, folded away."""
         doubt = self.theirs.index.str.startswith("CV of")
         return [
-            Table(self.title, self.theirs[~doubt], self.ours, self.notes, self.folded),
-            Table(f"CVs for {self.title.partition(':')[0]}", self.theirs[doubt], self.ours, self.notes, folded=True),
+            replace(self, theirs=self.theirs[~doubt]),
+            replace(self, title=f"CVs for {self.title.partition(':')[0]}", theirs=self.theirs[doubt], folded=True),
         ]
 
     def __str__(self):
         rows = [[quantity, *(self._cell(quantity, case) for case in self.theirs)] for quantity in self.theirs.index]
         body = "\n\n".join(filter(None, [markdown(["", *self.theirs], rows), self._notes()]))
         if self.folded:
-            summary = f"{self.title} ({len(self.misses)} of {len(self.cells)} differ)"
+            summary = f"{self.title} ({len(self.misses)} of {len(self.checked)} differ)"
             return f"<details><summary>{summary}</summary>\n\n{body}\n\n</details>"
         return f"### {self.title}\n\n{body}"
 
@@ -71,6 +87,8 @@ class Table:
             return ""
         text, ours = self.cells[quantity, case]
         pair = f"{text} / {ours:.{_decimals(text)}f}"
+        if (quantity, case) not in self.checked:
+            return f"*{pair}*"
         return f"**{pair}**" if (quantity, case) in self.misses else pair
 
     def _notes(self):

@@ -15,7 +15,7 @@ from tests.published.validation.tables import Table
 from tests.support import bundled_fit
 
 ORDER, TITLE, NEEDS_REAL_FILES = 5, "AGEPRO", True
-VERDICT = "From the same inputs, the projections agree."
+VERDICT = "From the same inputs, one example's projections agree over four years."
 YEARS = range(2014, 2018)
 _SERIES = {"SSB": "Spawning Stock Biomass", "catch": "Combined Catch"}
 _COLUMNS = {"10%": (3, 0.1), "median": (5, 0.5), "90%": (7, 0.9)}
@@ -80,13 +80,14 @@ def comparison(real_files):
         for label, (column, level) in _COLUMNS.items():
             theirs[f"{name}, {label}"] = {year: f"{1000 * float(row[column]):.0f}" for year, row in rows.items()}
             ours[f"{name}, {label}"] = dict(zip(map(str, YEARS), np.quantile(values, level, axis=0), strict=True))
-    return Table("500 t and then F = 0.2, in tonnes", pd.DataFrame(theirs), ours)
+    return Table("500 t and then F = 0.2, in tonnes", pd.DataFrame(theirs), ours, given=r"2014\|catch")
 
 
 def section(real_files):
     yield (
         "NOAA's AGEPRO 4.2 on its Gulf of Maine haddock example: 1,000 sets of starting numbers, ten futures for "
-        "each, and empirical recruitment. Ours runs the code behind `mse project` on those inputs. AGEPRO also adds "
-        "annual noise to weights, M, maturity and selectivity, and ours does not."
+        "each, and empirical recruitment. Ours runs the code behind `mse project` on those inputs, with "
+        "`match_past = false` and `breakpoint = 0` so that recruits are drawn as AGEPRO draws them. That run also adds "
+        "annual noise to weights, M, maturity and selectivity, which is left out of ours."
     )
     yield comparison(real_files)

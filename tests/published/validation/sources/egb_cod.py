@@ -1,6 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 
+from mse.assessment.scaa.fit import fit_problem
 from mse.assessment.scaa.posterior import sample_posterior
+from mse.assessment.scaa.problem import ScaaProblem
 from mse.simulation.open_loop import project
 from tests.published.validation.figures import likelihoods, parameters, reference_points
 from tests.published.validation.tables import Table, published
@@ -8,10 +12,14 @@ from tests.support import bundled_fit, mohns_rho, world_of
 
 STOCK, PREFERRED, ORDER, TITLE = "egb-cod", "run3f.1", 4, "Eastern Georges Bank cod"
 VERDICT = (
-    "The fits, the per-recruit table and the posterior agree. Our Mohn's rho and our projected SSB are higher, "
-    "and neither is fully explained."
+    "The fits' yearly values (not counted here), the per-recruit table and the posterior agree. Mohn's rho does not: "
+    "ours is 0.22 where the paper has 0.025. Our projected SSB is 39% higher by 2015. No cause is certain."
 )
-TWO_STAGES = {"source": "empirical", "ssb_threshold": 15000}
+TWO_STAGES = {"source": "empirical", "ssb_threshold": 15000, "match_past": False, "breakpoint": 0}
+"""Recruits are drawn as AGEPRO draws them."""
+SURVEY_CVS = {"dfo": (0.15, 0.31, 0.66), "nefsc_fall": (0.24, 0.47, 0.88)}
+SURVEY_CVS |= dict.fromkeys(["nefsc_spring_41", "nefsc_spring_36"], (0.13, 0.32, 0.83))
+"""The lowest, mean and highest annual CV in the paper's text, before the constant that it adds to each."""
 
 
 def series(fit):
@@ -43,10 +51,22 @@ def diagnostics(fit):
     return found
 
 
+def rhos_with_random_cvs(count=40):
+    """Mohn's rho for SSB, with annual CVs from beta distributions that have the published ranges and means."""
+    fit, random, rhos = bundled_fit(STOCK, PREFERRED), np.random.default_rng(1), []
+    for _ in range(count):
+        cv = dict(fit.data.cv)
+        for name, (lowest, mean, highest) in SURVEY_CVS.items():
+            share = (mean - lowest) / (highest - lowest)
+            cv[name] = cv[name] + (highest - lowest) * (random.beta(3 * share, 3 * (1 - share), len(cv[name])) - share)
+        rhos.append(mohns_rho(fit_problem(ScaaProblem(fit.settings, replace(fit.data, cv=cv))), 7)["ssb"])
+    return rhos
+
+
 def history(model, title):
     theirs, fit = published(STOCK, model), bundled_fit(STOCK, model)
     ours = {name: dict(zip(map(str, fit.best.years), values, strict=True)) for name, values in series(fit).items()}
-    return Table(title, theirs, ours, folded=True)
+    return Table(title, theirs, ours, folded=True, counted=False)
 
 
 def per_recruit():
@@ -84,11 +104,12 @@ def projections():
     without = short_term(changes=[{"years": [2012, 2012], "recruitment": 0}])
     note = (
         "The paper's SSB falls in 2014, when the recruits of 2012 mature, so it seems to start with almost none of "
-        f"them. It does not say. With none, our SSB is {without['SSB']['2014']:.0f} and {without['SSB']['2015']:.0f} "
+        "them. The likely cause is that ASAP3's file of MCMC draws leaves age 1 empty under that run's options. "
+        f"With none, our SSB is {without['SSB']['2014']:.0f} and {without['SSB']['2015']:.0f} "
         f"in 2014 and 2015, and our catch {without['catch']['2014']:.0f} and {without['catch']['2015']:.0f}."
     )
     title = "Table 14: 675 t and then F = 0.19, with two-stage recruitment (medians of 4,000)"
-    yield Table(title, published(STOCK, "table14"), short_term(), {"201[45]": note})
+    yield Table(title, published(STOCK, "table14"), short_term(), {"201[45]": note}, given=r"2012\|catch|201[345]\|F")
     paths = project(
         world_of(bundled_fit(STOCK, PREFERRED), replicates=4000, years=100, recruitment=TWO_STAGES), [], 0.18
     )
@@ -98,9 +119,9 @@ def projections():
         for case, level in {"10%": 0.1, "centre": 0.5, "90%": 0.9}.items()
     }
     note = (
-        "Unexplained, but the published figures cannot all come from one projection. At F = 0.18 the catch is about "
-        "0.16 of SSB (Table 13), and their ratios are 0.08, 0.36 and 0.17. The lower limits also depend on the years "
-        f"used: {(last['SSB'] < 15000).mean():.0%} of our futures are still in the poor stage after 100 years."
+        "The paper's central SSB is likely a misprint: at our ratio of SSB to catch, its own catch of 11,059 t implies "
+        f"{11059 * np.median(last['SSB'] / last['catch']):,.0f} t. The lower limits are unexplained. They depend on "
+        f"how soon the stock recovers: {(last['SSB'] < 15000).mean():.0%} of our futures are still in the poor stage."
     )
     title = "The long term at F = 0.18 (ours is the hundredth year, and its centre the median)"
     yield Table(title, published(STOCK, "long_term"), ours, {"": note})
@@ -123,10 +144,12 @@ def section():
     )
     theirs = published(STOCK, "table9")
     ours = {model: diagnostics(bundled_fit(STOCK, model)) for model in theirs}
+    rhos = rhos_with_random_cvs()
     notes = {
         "-lnL( indices)?\\||RMSE": "The surveys' annual CVs are not published, so each has its mean CV here: {cells}.",
         "rho|adjusted": "The runs rank alike, but our rho for SSB is higher in both, and the adjusted values follow. "
-        "The annual CVs may be the cause, but that cannot be tested, so it is unexplained.",
+        f"The unpublished annual CVs are a possible cause: {len(rhos)} random sets with the paper's ranges and means "
+        f"give run3f.1 a rho for SSB of {min(rhos):.2f} to {max(rhos):.2f}.",
     }
     yield Table("Table 9 and the text: the four runs", theirs, ours, notes)
     yield history("run1_o3.1", "Table 10: run1_o3.1 by year")

@@ -1,4 +1,3 @@
-import re
 from functools import partial
 
 import numpy as np
@@ -6,6 +5,7 @@ import numpy as np
 from mse.population.equilibrium import level_for_f
 from mse.population.projection import project_year
 from tests.published.validation.figures import (
+    explain_by_holding_f_msy,
     in_year,
     likelihoods,
     parameters,
@@ -19,8 +19,9 @@ from tests.support import bundled_fit, bundled_model
 
 STOCK, ORDER, TITLE = "gom-cod", 2, "Gulf of Maine cod"
 VERDICT = (
-    "Base Case A agrees. The misses in B0, A3, B3 and at higher M mostly go if selectivity is capped at that of age 5. "
-    "F40% and F_MSY are higher, which is not fully explained."
+    "Base Case A has the published SSB, SSB0 and MSY, but its F40% is 30% higher and its F_MSY 38% higher, which seems "
+    "to be a difference of scale. SSB in 2010 is 26% too high in B0, and 64-86% in A3 and B3, unless selectivity is "
+    "capped, which the paper does not mention. Many CVs differ."
 )
 SURVEYS = {
     "NEFSC spring": "nefsc_spring",
@@ -109,21 +110,30 @@ def started(model, case, variant):
 
 def compared(title, theirs, compute, folded=False):
     """The bundled models' table. A variant is said to explain just those misses that vanish when it is fitted."""
-    table = Table(title, theirs, {case: compute(case, {}) for case in theirs}, folded=folded)
-    points = reference_points(bundled_fit(STOCK, "A0").best)
-    table.notes["F_MSY|F40%"] = (
-        "F40% and F_MSY are nearer if the paper's are Pope's proportions (for A0, ours are then "
-        f"{points.at('f40').level[0]:.2f} and {points.at('f_msy').level[0]:.2f}). The rest is unexplained: in A0 the "
-        "SSB and yield at those rates agree."
-    )
+    ours = {case: compute(case, {}) for case in theirs}
+    table = Table(title, theirs, ours, folded=folded, given=r"θ\|φ=\S+ θ=0")
+    if "CV of SSB_MSY / SSB0" in theirs.index:
+        explain_by_holding_f_msy(table)
     for name, variant in VARIANTS.items():
         fitted = [case for case in theirs if variant is CAPPED or not case.startswith(("φ", "A4", "B4"))]
-        other = Table(title, theirs[fitted], {case: compute(case, variant) for case in fitted})
-        if mended := [key for key in table.misses if key in other.cells and key not in other.misses]:
-            table.notes["|".join(re.escape("|".join(key)) + "$" for key in mended)] = (
-                f"{name} (see the tests below) mends {{cells}}."
-            )
+        other = {case: compute(case, variant) for case in fitted}
+        if variant is CAPPED and "F40%" in theirs.index:
+            table.notes["F_MSY|F40%"] = scale_of_f(theirs, other)
+        table.explain_by(other, f"{name} (see the tests below) mends {{cells}}.")
     return table
+
+
+def scale_of_f(theirs, capped):
+    def span(row):
+        ratios = [float(text) / capped[case][row] for case, text in theirs.loc[row].items() if text]
+        return f"{min(ratios):.2f}-{max(ratios):.2f}"
+
+    return (
+        f"With selectivity capped (see the tests below), the paper's yield at F40% is {span('yield at F40%')} of ours "
+        f"and its MSY {span('MSY')}, but its F40% is {span('F40%')} of ours and its F_MSY {span('F_MSY')}. So the "
+        "same fishing seems to be given on another scale, which we have not identified: {cells}. Reading the paper's "
+        "as Pope's proportions closes only part of the gap."
+    )
 
 
 def section():

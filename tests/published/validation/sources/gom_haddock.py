@@ -2,13 +2,17 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.diagnostics.profiles import profile
+from mse.assessment.diagnostics.self_test import self_test
 from mse.simulation.open_loop import project
 from tests.published.validation.figures import in_year, likelihoods, parameters, with_uncertainty
 from tests.published.validation.tables import Table, published
-from tests.support import QUIET, bundled_fit, world_of
+from tests.support import QUIET, bundled_fit, bundled_model, world_of
 
 STOCK, ORDER, TITLE = "gom-haddock", 3, "Gulf of Maine haddock"
-VERDICT = "SSB, F40%, movement and the catch projections agree. The paper's SSB and yield at F40% are 0.7 of ours."
+VERDICT = (
+    "F40% and the catch projections agree. SSB in 2013 is up to 23% higher than published, and movement up to 21%. The "
+    "paper's SSB and yield at F40% are 0.7 of ours, and its likelihood of the survey ages is 180 higher."
+)
 TABLES = {
     "table1": "Table 1: an isolated stock",
     "table2": "Table 2: migration",
@@ -63,7 +67,7 @@ def projections():
             ours[model].update(zip(rows, paths.catch[0], strict=True))
             if world.biology.visiting:
                 ours[f"{model} own stock"].update(zip(rows, (paths.catch - paths.visitor_catch)[0], strict=True))
-    return Table("Table 4: projected catches", theirs, ours)
+    return Table("Table 4: projected catches", theirs, ours, given=r"500 t .*2014\|BC\d$")
 
 
 def profiles():
@@ -76,6 +80,20 @@ def profiles():
         ours[case.name] = dict(zip(limits, 100 * np.array(profile(fit, "movement").interval(0.9)), strict=True))
         ours[case.name][rise] = bundled_fit(STOCK, "BC1").objective - fit.objective
     return Table("Our profiles of μ and θ, beside the paper's Hessian intervals", pd.DataFrame(theirs), ours)
+
+
+def shrinkage(count=100):
+    def error(fit):
+        last = self_test(fit, count).query("year == 2013 and converged")
+        return last.ssb_error.median()
+
+    relaxed = bundled_model(STOCK, "BC1", {"recruitment.sigma": 3}).fit()
+    return (
+        f"### A self-test\n\nFitted to {count} data sets that were simulated from its own best fit, `BC1` has a median "
+        f"error of {error(bundled_fit(STOCK, 'BC1')):+.0%} in its last SSB. The cause is the recruitment penalty, "
+        "which shrinks the large recent year classes towards the mean. With `recruitment.sigma` relaxed to 3, the "
+        f"error is {error(relaxed):+.0%}."
+    )
 
 
 def notes():
@@ -106,3 +124,4 @@ def section():
         told = dict.fromkeys(told, "As in Table 1: {cells}.")
     yield projections()
     yield profiles()
+    yield shrinkage()

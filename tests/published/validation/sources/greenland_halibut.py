@@ -1,15 +1,22 @@
 import numpy as np
 
 from mse.population.projection import project_year
-from tests.published.validation.figures import likelihoods, productivity, sigma_out, with_uncertainty
+from tests.published.validation.figures import (
+    explain_by_holding_f_msy,
+    likelihoods,
+    productivity,
+    sigma_out,
+    with_uncertainty,
+)
 from tests.published.validation.tables import Table, published
 from tests.support import bundled_fit
 
 STOCK, ORDER, TITLE = "greenland-halibut", 1, "Greenland halibut"
-VERDICT = "Productivity agrees. The 2008 biomass is lower, since the paper's survey ages are not published."
+VERDICT = (
+    "A weak check, since the paper's survey ages are not published. SSB0 and MSY agree, partly because steepness, M, θ "
+    "and φ are set to the paper's. SSB in 2008 is only 33-72% of the published, and most CVs are too small."
+)
 NOTES = {
-    "CV of SSB_MSY": "The paper's CVs of SSB_MSY / SSB0 are large even where steepness and M are fixed, which is "
-    "unexplained.",
     "CV of": "Steepness, γ, θ, φ and the survey selectivities are fixed here, and there are no survey ages: {cells}.",
     "-lnL|σR": "With no survey ages, year classes are less sharply defined, so recruitment and selectivity deviate "
     "less, and the other data are fitted differently: {cells}.",
@@ -47,13 +54,16 @@ def section():
         "Butterworth and Rademeyer (2010), in thousands of tonnes. The survey numbers-at-age are not in the paper, "
         "so the survey selectivities, θ and φ are fixed at its estimates, and its total likelihood has no "
         "counterpart. The old fish's selectivity in `flat-fixed` is not given, and was chosen to give the published "
-        "MSY: that cell is no check. A survey's σ is that of its AR(1) innovations. See the "
+        "MSY. A survey's σ is that of its AR(1) innovations. See the "
         "[stock's README](../operating_models/greenland-halibut/README.md)."
     )
     theirs = published(STOCK, "table1")
     fits = {name: bundled_fit(STOCK, name) for name in theirs}
     ours = {name: likelihoods(fit) | with_uncertainty(fit, derived) for name, fit in fits.items()}
-    yield from Table("Table 1: the seven models", theirs, ours, NOTES).split()
+    table = Table("Table 1: the seven models", theirs, ours, given=r"MSY\|flat-fixed")
+    explain_by_holding_f_msy(table)
+    table.notes |= NOTES
+    yield from table.split()
     surveys = {
         name: {quantity: values[0] for quantity, values in survey(gear).items()}
         for name, gear in fits["reference"].best.surveys.items()

@@ -7,7 +7,10 @@ from mse.formats.detect import model_from_path
 from tests.published.validation.tables import Table
 
 ORDER, TITLE, NEEDS_REAL_FILES = 7, "SAM and a4a", True
-VERDICT = "Our default SCAA follows SAM, but ends lower on both stocks. On the cod, a4a is far from both."
+VERDICT = (
+    "These are other models of the same data, so they check little. Our default SCAA's last SSB is half of SAM's on "
+    "the cod, and 18% below it on the herring, which is mostly unexplained. On the cod, a4a is far from both."
+)
 STOCKS = {"gom_cod": "Gulf of Maine cod", "icelandic_herring": "Icelandic summer-spawning herring"}
 NOTES = {
     "gom_cod": (

@@ -7,7 +7,10 @@ from tests.published.validation.tables import Table, markdown
 from tests.support import bundled_model
 
 ORDER, TITLE = 9, "SCAA against VPA"
-VERDICT = "On later data a dome still fits better and raises SSB, but no longer reconciles the VPA with the SCAA."
+VERDICT = (
+    "No check of our code, since our data are a later revision. On them a dome still fits better and raises SSB, but "
+    "no longer reconciles the VPA with the SCAA."
+)
 TO_2004 = {"reference.weight_years": [2000, 2004], "reference.selectivity_years": [1992, 2004], "f_ages": [4, 5]}
 CURVES = {
     "Beverton-Holt": {"recruitment.curve": "beverton-holt", "recruitment.steepness": {"start": 0.8, "upper": 0.98}},
@@ -86,5 +89,5 @@ def section():
         rows = [[case, *map(_text, found.values())] for case, found in ours.items()]
         yield f"### {curve}\n\n" + markdown(["", *ours["ADAPT"]], rows)
         theirs = pd.DataFrame({case: row.split() for case, row in published.items()}, index=ROWS)
-        note = "The data differ, and so may the details that the paper leaves to its supplement."
-        yield Table(f"Beside the paper's Table 3, {curve}", theirs, ours, {"": note}, folded=True)
+        note = "The data differ, so neither an agreement nor a miss here checks anything, and none is counted."
+        yield Table(f"Beside the paper's Table 3, {curve}", theirs, ours, {"": note}, folded=True, counted=False)
