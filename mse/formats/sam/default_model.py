@@ -18,7 +18,7 @@ def with_default_state_space(model: Conversion) -> Conversion:
     settings |= {key: reference[key] for key in (*_SCOPE_KEYS, *_BIOLOGY_KEYS) if key in reference}
     caught = model.tables["catch_at_age.csv"].set_index("year") > 0
     # Under a flat prior, nothing but their own catches tells the first year's two oldest ages apart.
-    first = int(caught.index[caught.to_numpy()[:, -2:].all(axis=1).argmax()])
+    first = int(caught.index.to_numpy()[caught.to_numpy()[:, -2:].all(axis=1).argmax()])
     if model.years[0] < first < model.years.mean():
         settings["years"] = [first, int(model.years[-1])]
         model.assume(f"The model {NAME} starts in {first}, the first year in which both oldest ages were caught.")
