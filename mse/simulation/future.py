@@ -19,7 +19,7 @@ SsbLevel: TypeAlias = Annotated[
     _AMOUNT_OR_WORD,
 ]
 """An amount of SSB, or the lowest or the highest in each replicate's own history."""
-_KEYS_UNUSED_BY = {
+KEYS_UNUSED_BY = {
     "curve": ("ssb_threshold",),
     "mean": ("ssb_threshold", "curves", "flat_above"),
     "empirical": ("curves", "flat_above", "residuals", "sigma", "autocorrelation", "truncate_at"),
@@ -56,7 +56,7 @@ class FutureRecruitment(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key in _KEYS_UNUSED_BY[self.source]:
+        for key in KEYS_UNUSED_BY[self.source]:
             if getattr(self, key) is not None:
                 problem = f'it has no effect with source = "{self.source}". Remove it.'
                 raise SettingError(f"future.recruitment.{key}", problem)

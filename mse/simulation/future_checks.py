@@ -6,6 +6,7 @@ are left out, since they are meant to break with the past.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from mse.simulation.world import SimulatedWorld, TruePopulation
 
 _FAILURE_PHRASES = {
     "cohorts": "the numbers at age do not follow their cohorts",
-    "first year": "the first future year does not join the past",
+    "first year": "the first future years do not join the past",
     "recent F": "the stock at recent F is unlike its past",
     "curve": "the stock-recruit curve goes beyond its data",
     "real data": "the futures rule out some real data",
@@ -32,7 +33,7 @@ _FAILURE_PHRASES = {
 """What it means, in a few words, for a model to fail each check."""
 _REPLICATES, _YEARS, _DECADE, _RECENT = 200, 30, 10, 5
 _COHORT_BIAS, _COHORT_SCATTER = 0.05, 0.15
-_JOIN_MARGIN = 1.2
+_JOIN_MARGIN, _REGIME_MARGIN = 1.2, 2.5
 _LONG_RUN_MARGINS = {"recruits": 1.5, "ssb": 2.0, "catch": 2.0}
 _RECRUITS_BEYOND_RECORD, _SSB_BEYOND_RECORD, _LARGE_RESCALING = 1.5, 10.0, 1.25
 _NAMES = {"recruits": "recruitment", "ssb": "SSB", "catch": "the catch"}
@@ -62,7 +63,13 @@ class FutureChecks:
         with np.errstate(divide="ignore", invalid="ignore"):
             self._future = self._simulate(self._recent_f)
             self.simulated = pd.concat(self._bands(), ignore_index=True)
-            found = self._cohorts(), self._first_year(), self._long_run(), self._curve(), self._real_data()
+            found = (
+                self._cohorts(),
+                chain(self._first_year(), self._recent_recruits()),
+                self._long_run(),
+                self._curve(),
+                self._real_data(),
+            )
             self.results = [
                 CheckResult(name, *each) for name, part in zip(_FAILURE_PHRASES, found, strict=True) for each in part
             ]
@@ -137,6 +144,16 @@ class FutureChecks:
                 ", a larger step than any in the past. Look at the last year classes and the reference years' biology."
             )
             yield bool(passed), finding + ("." if passed else cause)
+
+    def _recent_recruits(self) -> Iterator[tuple[bool, str]]:
+        history, curve = self._world.history, self._world.curve
+        expected = curve.recruits_at(history.parent_ssb[:, -_DECADE:]).sum(axis=1)
+        share = float(np.median(history.recruits[:, -_DECADE:].sum(axis=1) / expected))
+        if curve.settings.ssb_threshold is None and abs(np.log(share)) > np.log(_REGIME_MARGIN):
+            yield _failed(
+                f"Recruitment in the last {_DECADE} years was {share:.0%} of what the future has at the same SSB. "
+                f"To see the future if that lasts, set future.recruitment.years = {_DECADE}."
+            )
 
     def _long_run(self) -> Iterator[tuple[bool, str]]:
         """A smaller stock or catch may be put down to an unusual recent F, but a collapse only to an unknown one."""

@@ -51,7 +51,7 @@ def test_too_few_draws_are_warned_of(checked):
 
 @pytest.mark.slow
 def test_every_diagnostic_has_its_figure(checked):
-    always = {"history", "selectivity", "stock_recruitment", "indices", "residuals", "bubbles"}
+    always = {"history", "selectivity", "stock_recruitment", "indices", "residuals", "bubbles", "simulated"}
     asked = {"retrospective", "hindcast", "profile", "reweighting", "envelope", "self_test", "posterior", "chains"}
     assert {name.partition(".")[0] for name in mse.figures(checked)} == always | asked
 

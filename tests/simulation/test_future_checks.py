@@ -43,6 +43,14 @@ def test_a_fault_fails_its_check_in_plain_words(tmp_path, fault):
     assert said in invented_model(tmp_path, RECRUITS, **arguments).future_checks().doubts[check]
 
 
+def test_a_future_that_leaves_a_poor_regime_at_once_is_doubted(tmp_path):
+    recruits = RECRUITS * np.where(np.arange(40) < 28, 1.0, 0.2)
+    assert "in the last 10 years was" in invented_model(tmp_path, recruits).future_checks().doubts["first year"]
+    assert (
+        "first year" not in invented_model(tmp_path, recruits, {"future.recruitment.years": 10}).future_checks().doubts
+    )
+
+
 def test_a_step_change_is_no_fault(tmp_path):
     changes = {"future.changes": [{"years": [2021, 2100], "recruitment": 0.1}]}
     assert not invented_model(tmp_path, RECRUITS, changes).future_checks().doubts

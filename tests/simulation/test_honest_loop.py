@@ -27,6 +27,7 @@ def test_real_surveys_that_the_truth_was_not_fitted_to_are_simulated():
 
 @pytest.mark.slow
 def test_a_domed_scaa_on_a_domed_truth_is_unbiased():
+    """The truths are Hessian draws, centred on the best fit. docs/validation.md gives the bias under the default."""
     run = run_loop(
         world_of(bundled_fit("gom-cod", "domed"), 100, years=20), F40, estimator={"kind": "scaa"}, interval=2
     )

@@ -25,4 +25,4 @@ def simulated_over_real(sheet: FitSheet, model: str) -> Panel:
         "would simulate: first for each past year's stock, and then for 30 years at recent F. The thick line is the "
         "median, and the thin lines are two single futures. About nine points in ten should lie inside the band."
     )
-    return Panel(f"simulated_{model}", f"Simulated over real: {model}", caption, figure)
+    return Panel(f"simulated.{model}", f"Simulated over real: {model}", caption, figure)

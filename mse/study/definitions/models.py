@@ -13,7 +13,7 @@ from mse.assessment.settings import ModelSettings
 from mse.data.mistakes import check_data
 from mse.errors import InputError, SettingError, choices
 from mse.settings import Settings
-from mse.simulation.future import FutureSettings
+from mse.simulation.future import KEYS_UNUSED_BY, FutureSettings
 from mse.simulation.future_checks import FutureChecks
 from mse.simulation.operating_model import OperatingModel
 from mse.study.definitions.documents import SettingsDocument
@@ -110,9 +110,27 @@ class _FutureOnly(Settings, extra="ignore"):
 
 
 def _read_future(document: SettingsDocument, kind: ModelKind) -> FutureSettings:
-    future, methods = document.validate(_FutureOnly).future, (*kind.uncertainty_methods, BEST_FIT)
+    future, methods = (
+        _without_inherited_keys(document).validate(_FutureOnly).future,
+        (*kind.uncertainty_methods, BEST_FIT),
+    )
     method = methods[0] if future.parameters is None else future.parameters
     with document.naming_the_file():
         if method not in methods:
             raise SettingError("future.parameters", f"this kind of model has no '{method}'. {choices(method, methods)}")
     return future.model_copy(update={"parameters": method})
+
+
+def _without_inherited_keys(document: SettingsDocument) -> SettingsDocument:
+    """A file that changes the source of recruitment need not remove the inherited keys that this cannot use."""
+    inherited: dict[str, Any] = {}
+    unused: dict[str, bool] = {}
+    for _, layer in document.layers:
+        future = layer.get("future")
+        if not isinstance(own := isinstance(future, dict) and future.get("recruitment"), dict):
+            continue
+        if (source := own.get("source")) in tuple(KEYS_UNUSED_BY):
+            keys = KEYS_UNUSED_BY[source] + ("bootstrap", "breakpoint") * ("curves" in inherited and source != "curve")
+            unused = dict.fromkeys(inherited.keys() & keys, False)
+        inherited, unused = inherited | own, {key: False for key in unused if key not in own}
+    return document.overlaid(document.origin, {"future": {"recruitment": unused}} if unused else {})

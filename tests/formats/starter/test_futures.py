@@ -80,6 +80,14 @@ def test_the_robustness_tests_have_the_other_curve_and_the_recent_regime(new):
     assert below == pytest.approx(at_lowest / 2)
 
 
+@pytest.mark.parametrize("source", ["mean", "empirical"])
+def test_a_model_that_extends_the_default_may_change_the_source_of_recruitment(new, study, source):
+    folder = new("survey-cadence").folder / "operating_models" / "stock"
+    study(folder / "mine.toml", f'extends = "reference"\nfuture.recruitment.source = "{source}"')
+    (model,) = load_models(str(folder), ["mine"])
+    assert (model.future.recruitment.source, model.future.recruitment.curves) == (source, None)
+
+
 @pytest.mark.slow
 def test_a_failed_check_reaches_the_console_and_the_top_of_the_page_in_every_command(command):
     said = "With no fishing, SSB would settle at 18"
