@@ -122,6 +122,6 @@ def test_each_kind_assesses_the_truth_of_the_other(truth, assessor):
 
 @pytest.mark.slow
 def test_work_with_other_kinds_compiles_nothing_of_this_one():
-    code = "import mse; mse.check('greenland-halibut'); from mse.assessment.state_space.laplace import marginal; "
-    code += "print(marginal.find_minimum.signatures)"
+    code = "import tests.support as s; s.bundled_fit('gom-cod', 'adapt'); "
+    code += "from mse.assessment.state_space.laplace import marginal; print(marginal.find_minimum.signatures)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
