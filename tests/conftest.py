@@ -25,6 +25,13 @@ def pytest_cmdline_main(config):
     whole = not (config.option.file_or_dir or config.option.keyword or hasattr(config, "workerinput"))
     if whole and config.pluginmanager.hasplugin("xdist") and config.option.numprocesses is None:
         config.option.numprocesses, config.option.dist = 2, "loadfile"
+        config.option.loadscopereorder = False
+
+
+def pytest_collection_modifyitems(items):
+    """The two processes start on different models, so that each finds what the other compiled in the cache."""
+    first = ("tests/simulation/test_loop.py", "tests/assessment/state_space/test_objective.py", "tests/assessment/vpa/")
+    items.sort(key=lambda item: [not item.nodeid.startswith(path) for path in first])
 
 
 @pytest.fixture(scope="session")

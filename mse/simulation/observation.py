@@ -14,7 +14,7 @@ from mse.assessment.age_samples import AgeSampler, with_ageing_error
 from mse.assessment.reconstruction import AgeSampling
 from mse.data.fishery import FisheryData
 from mse.population.projection import ProjectedYear
-from mse.simulation.observation_errors import ObservationErrors
+from mse.simulation.observation_errors import SimulatedErrors
 from mse.simulation.records import DataOnFile
 from mse.simulation.world import SimulatedWorld, TruePopulation, YearConditions
 
@@ -24,7 +24,7 @@ class Observer:
 
     def __init__(self, world: SimulatedWorld) -> None:
         self._world, history, model = world, world.history, world.model
-        self.records, self._errors = DataOnFile(model, world.size, world.years), ObservationErrors(world)
+        self.records, self._errors = DataOnFile(model, world.size, world.years), SimulatedErrors(world)
         self._gears = {**history.fleets, **history.surveys, **history.discards}
         self._monitoring = {name: model.future.monitoring_of(name) for name in self._gears}
         self._cadences = {name: model.cadence(name) for name in model.running_surveys}

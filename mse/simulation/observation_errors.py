@@ -9,7 +9,7 @@ from mse.simulation.world import SimulatedWorld
 from mse.streams import correlated_along_rows
 
 
-class ObservationErrors:
+class SimulatedErrors:
     """Each error is a factor with a median of 1, as in the likelihood that its σ was estimated by."""
 
     def __init__(self, world: SimulatedWorld) -> None:

@@ -16,6 +16,7 @@ def edit(path, old, new):
     Path(path).write_text(text.replace(old, new, 1), encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_new_study_runs_as_it_stands(command):
     status, printed = command("new", "my stock", "--from", write_lowestoft(Path("files")))
     assert status == 0
@@ -28,6 +29,7 @@ def test_a_new_study_runs_as_it_stands(command):
         "low-steepness",
         "other-curve",
         "recent-recruitment",
+        "state-space",
     }
     catches = statistics.query("model == 'reference' and statistic == 'mean_catch'").set_index("procedure").value
     assert len(catches) == 7
@@ -42,6 +44,7 @@ def test_the_robustness_tests_change_what_they_say(study):
     assert models["low-steepness"].settings.recruitment.steepness == 0.6
 
 
+@pytest.mark.slow
 def test_a_stock_whose_survey_has_ended_gets_no_procedure_that_needs_one(study):
     source = write_lowestoft(Path("files"), survey=tuning_text({"Old": SURVEY[:20]}, 1995))
     assert mse.check(mse.new("mine", source=source)).procedures == [

@@ -109,6 +109,7 @@ def test_a_shorter_horizon_needs_no_other_edit(study):
     assert statistics.value.drop("early_decline").notna().all()
 
 
+@pytest.mark.slow
 def test_a_grid_of_models_is_pooled_by_weight_and_a_grid_of_rules_gives_named_candidates(study):
     study("procedures/flat.toml", 'rule = { kind = "constant-catch" }\ngrid.rule.catch = [10000, 20000]')
     grid = "[grid]\nrecruitment.steepness = { values = [0.7, 0.9], weights = [1, 3] }\nnatural_mortality = [0.15, 0.2]"
@@ -138,6 +139,7 @@ def test_a_real_catch_after_the_model_s_years_is_taken_and_a_real_survey_is_simu
     assert first.index_eu.nunique() == 3
 
 
+@pytest.mark.slow
 def test_a_run_never_overwrites_other_results_unasked(command, tmp_path):
     assert command("run", "greenland-halibut", *SMALL, "--out", "mine")[0] == 0
     (tmp_path / "mine" / "notes.txt").write_text("keep", encoding="utf-8")
@@ -151,6 +153,7 @@ def test_a_run_never_overwrites_other_results_unasked(command, tmp_path):
     assert (tmp_path / "mine" / "notes.txt").exists()
 
 
+@pytest.mark.slow
 def test_without_out_another_run_gets_a_folder_of_its_own(study):
     folders = [
         mse.run("greenland-halibut", replicates=2, seed=seed, models="reference", procedures="slope").folder.name

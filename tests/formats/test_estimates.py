@@ -184,6 +184,7 @@ def test_draws_in_other_units_or_with_a_year_missing_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["rdat", "adapt", "tables"])
+@pytest.mark.slow
 def test_two_commands_give_a_first_evaluation(study, tmp_path, no_page, source):
     texts = {"rdat": rdat_text, "adapt": adapt_text}
     path = study(f"run.{source}", texts[source]()) if source in texts else write_tables(tmp_path / "tables")
@@ -218,6 +219,7 @@ def test_a_truncated_or_garbled_file_is_refused_by_name_or_is_still_a_model(stud
     assert refused > 30
 
 
+@pytest.mark.slow
 def test_every_sample_rdat_gives_asaps_ssb_f_and_recruits(real_files):
     paths = [path for path in sorted(real_files.glob("asap3/*/*")) if path.suffix.casefold() == ".rdat"]
     assert len(paths) == 8

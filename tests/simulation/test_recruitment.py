@@ -43,6 +43,7 @@ def test_expected_recruits_sum_to_the_estimated_ones(tmp_path, curve, recruits):
 
 @settings(max_examples=12)
 @given(st.floats(0.1, 1.5), st.floats(-10, 10), st.sampled_from(["lognormal", "resampled"]), st.integers(0, 1000))
+@pytest.mark.slow
 def test_at_the_past_f_the_future_has_the_past_means(tmp_path_factory, sigma, skew, residuals, seed):
     logs = skewnorm.rvs(skew, size=200, random_state=seed)
     recruits = 1000 * np.exp(sigma * (logs - logs.mean()) / logs.std())

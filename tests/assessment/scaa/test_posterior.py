@@ -27,6 +27,7 @@ def test_draws_follow_a_known_posterior_with_a_funnel_and_bounds():
     assert diverged.mean() < 0.01
 
 
+@pytest.mark.slow
 def test_the_seed_settles_the_draws(monkeypatch):
     monkeypatch.setattr("mse.assessment.scaa.posterior._TUNING", 20)
     first, again, other = (sample_probits(Funnel(1, 0.1), 40, seed, thinning=2)[0] for seed in (0, 0, 1))

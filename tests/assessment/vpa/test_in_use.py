@@ -76,6 +76,7 @@ def test_an_assessment_that_the_truth_cannot_serve_is_refused():
         Procedure(rule=F40, estimator={"kind": "scaa"}).prepare(lambda name: vpa).check(vpa.data, [])
 
 
+@pytest.mark.slow
 def test_the_commands_serve_a_vpa(command, tmp_path):
     path = stock.write_model(tmp_path / "cod", stock.simulate(noise=0.2), stock.KINDS["alpha estimated"])
     assert command("check", path)[0] == 0

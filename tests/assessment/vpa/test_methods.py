@@ -87,6 +87,7 @@ def test_xsa_ends_where_shepherds_weighted_means_do(tmp_path):
         assert weights @ residuals[cells] + pull / 0.25 == pytest.approx(0, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_cv_is_near_the_spread_over_fresh_surveys(tmp_path):
     fits = [load(tmp_path, simulate(noise=0.3, seed=seed), KINDS["classic"]).fit() for seed in range(40)]
     errors = [np.log(fit.best.ssb[0, -1] / simulate(seed=seed).ssb[-1]) for seed, fit in enumerate(fits)]

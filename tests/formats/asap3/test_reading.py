@@ -88,6 +88,7 @@ def test_garbled_bytes_give_a_model_or_a_clear_error(place, length, noise):
 @given(
     st.sampled_from(list(ENTRIES)), st.integers(0, 999), st.sampled_from([-999, -1, 0, 1, 2, 3, 10**9]), st.booleans()
 )
+@pytest.mark.slow
 def test_an_odd_value_in_any_field_gives_a_model_or_a_clear_error(name, place, value, everywhere):
     values = np.array(getattr(FILE, name))
     values.flat[slice(None) if everywhere else place % values.size] = value

@@ -24,6 +24,7 @@ def test_the_fit_is_asaps_in_every_year(real_files, stock):
     assert fit.covariance_root is not None
 
 
+@pytest.mark.slow
 def test_every_other_sample_loads_and_converges(real_files):
     paths = [path for path in (real_files / "asap3").glob("*/*.dat") if path.parent.name not in WITH_RESULTS]
     assert len(paths) >= 6

@@ -119,6 +119,7 @@ def test_an_assessments_advice_shows_the_catches_that_it_assumed_and_the_stock_t
         ({"survey_indices": "2080,24,12000,1.5\n"}, "a row for 2080, and none since 2007"),
     ],
 )
+@pytest.mark.slow
 def test_a_slip_in_a_new_years_row_is_named_by_advise_and_by_check(add_rows, command, rows, expected):
     add_rows(**rows)
     for arguments in (["advise", "--procedure", "slope", "--year", 2010], ["check"]):
