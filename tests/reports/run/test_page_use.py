@@ -108,10 +108,15 @@ def test_without_scripts_the_answer_and_the_figures_still_show(visit, results):
     page, card = visit(results.folder, scripts=False), Scorecard(results._run)
     text = page.inner_text("main")
     explanations = map(words.explain, results._run.statistics.values())
-    assert card.troubles()
-    assert all(sentence in text for sentence in [*card.headline(), *card.troubles(), *card.agreement(), *explanations])
+    assert all(sentence in text for sentence in [*card.headline(), *card.agreement(), *explanations])
     assert page.locator("img:visible").count() == 6
     assert not page.is_visible("#explore")
+
+
+def test_without_scripts_a_failure_still_shows(visit, quick_run):
+    results = quick_run("failing", {"silent": lambda now: now.tac * float("nan")}, ["reference"], replicates=3)
+    text = visit(results.folder, scripts=False).inner_text("main")
+    assert "Some decisions took the fallback: silent (100%)." in text
 
 
 def test_runs_on_different_futures_are_not_paired(visit, quick_run, tmp_path):

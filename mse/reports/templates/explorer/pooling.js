@@ -86,8 +86,16 @@ const measure = (...what) => storedMeasure(...what) ?? pooledMeasure(...what);
 function pairedDifference(statistic, term, first, second, mix) {
   const [one, other] = [first, second].map((procedure) => outcomes(statistic, term, procedure, mix));
   const { wins } = page.digests[page.statistics[statistic].digests[term]];
-  const value = Number.isFinite(one.mean - other.mean) ? one.mean - other.mean : NaN;
-  const error = one.errorOf((model, replicate) => one.byModel[model][replicate] - other.byModel[model][replicate]);
+  const gap = (model, replicate) => {
+    const [own, rival] = [one.byModel[model][replicate], other.byModel[model][replicate]];
+    return own === rival ? 0 : own - rival;
+  };
+  // A future in which neither rebuilds is a tie. The means cannot show that, so it needs every replicate on the page.
+  const count = one.byModel[0].length;
+  const byFuture = one.mean === Infinity && other.mean === Infinity && count === one.replicates;
+  const meanGap = (model) => total(range(count).map((replicate) => gap(model, replicate))) / count;
+  const mean = byFuture ? weighted(mix, meanGap) : one.mean - other.mean;
+  const [value, error] = Number.isFinite(mean) ? [mean, one.errorOf(gap)] : [NaN, NaN];
   const known = wins !== null && !Number.isNaN(one.mean) && !Number.isNaN(other.mean);
   const share = (larger, smaller) => (known ? weighted(mix, (model) => wins.at(model, larger, smaller)) : NaN);
   return { value, error, larger: share(first, second), smaller: share(second, first) };
