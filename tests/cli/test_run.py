@@ -52,7 +52,7 @@ def test_the_bundled_scenario_writes_the_promised_files_and_its_page(command, tm
     assert mean_catch.value.item() == pytest.approx(slope.query("year >= 2011").catch.mean())
     record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
     assert (record["format_version"], record["seed"], set(record["seconds"])) == (
-        1,
+        2,
         1,
         {"condition", "simulate", "report"},
     )

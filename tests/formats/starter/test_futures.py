@@ -15,7 +15,11 @@ from mse.study.definitions.models import load_models
 FAULTS = Path(__file__).with_name("faults")
 REAL = Path(os.environ.get("MSE_REAL_FILES", "no real files"))
 REAL_STOCKS = [
-    *(path for kind in ("adapt_vpa", "lowestoft", "sam") for path in REAL.glob(f"{kind}/*/")),
+    *(
+        path / "old" if (path / "old").is_dir() else path  # One stock comes in two layouts.
+        for kind in ("adapt_vpa", "lowestoft", "sam")
+        for path in REAL.glob(f"{kind}/*/")
+    ),
     *(max(folder.glob("*.[dD][aA][tT]")) for folder in REAL.glob("asap3/*/")),
     *REAL.glob("asap3/*/*.[rR][dD][aA][tT]"),
 ]
