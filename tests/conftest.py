@@ -50,8 +50,9 @@ def real_files():
 
 @pytest.fixture(autouse=True)
 def undrawn_pictures(request, monkeypatch):
-    """In the quick tests, a page's figures are made but not turned into images, which takes most of the page's time."""
-    if not request.node.get_closest_marker("slow"):
+    """Only slow tests turn a page's figures into images, which takes most of its time. `pictures=False` stops that."""
+    slow = request.node.get_closest_marker("slow")
+    if not (slow and slow.kwargs.get("pictures", True)):
         monkeypatch.setattr("mse.reports.pages._picture", lambda figure: "data:,")
 
 

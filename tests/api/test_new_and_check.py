@@ -9,6 +9,8 @@ from mse.study.definitions.models import load_models
 from tests.formats.example_files import SURVEY, WEIGHTS, lowestoft_text, write_lowestoft
 from tests.formats.lowestoft.files import tuning_text
 
+pytestmark = pytest.mark.slow(pictures=False)
+
 
 def edit(path, old, new):
     text = Path(path).read_text(encoding="utf-8")
@@ -16,7 +18,6 @@ def edit(path, old, new):
     Path(path).write_text(text.replace(old, new, 1), encoding="utf-8")
 
 
-@pytest.mark.slow
 def test_a_new_study_runs_as_it_stands(command):
     status, printed = command("new", "my stock", "--from", write_lowestoft(Path("files")))
     assert status == 0
@@ -44,7 +45,6 @@ def test_the_robustness_tests_change_what_they_say(study):
     assert models["low-steepness"].settings.recruitment.steepness == 0.6
 
 
-@pytest.mark.slow
 def test_a_stock_whose_survey_has_ended_gets_no_procedure_that_needs_one(study):
     source = write_lowestoft(Path("files"), survey=tuning_text({"Old": SURVEY[:20]}, 1995))
     assert mse.check(mse.new("mine", source=source)).procedures == [

@@ -184,7 +184,7 @@ def test_draws_in_other_units_or_with_a_year_missing_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["rdat", "adapt", "tables"])
-@pytest.mark.slow
+@pytest.mark.slow(pictures=False)
 def test_two_commands_give_a_first_evaluation(study, tmp_path, no_page, source):
     texts = {"rdat": rdat_text, "adapt": adapt_text}
     path = study(f"run.{source}", texts[source]()) if source in texts else write_tables(tmp_path / "tables")

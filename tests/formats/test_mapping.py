@@ -219,7 +219,7 @@ def test_lowestoft_files_take_the_mapping_and_skip_hidden_files(tmp_path):
     assert same_model(convert(folder), clean)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(pictures=False)
 def test_new_and_check_print_the_account_and_the_study_keeps_it(command, study):
     source = write_csv_folder(
         Path("in"), Catch=columns(catch=CATCH, tac=CATCH), survey=[*TABLES["survey"], [2025, *SURVEY[0]]]

@@ -76,6 +76,7 @@ def schaefer_data(like, growth=0.4, capacity=5000.0):
     return replace(like, catches={"fleet": catch[None]}, indices={"survey": index[None]}), np.array(biomass)
 
 
+@pytest.mark.slow
 def test_the_production_model_recovers_a_schaefer_stock(halibut):
     data, biomass = schaefer_data(halibut.data)
     fit = production.fit_production(data, ["survey"], WEAK_PRIORS)

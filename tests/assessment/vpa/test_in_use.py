@@ -42,6 +42,7 @@ def test_with_exact_data_a_vpa_in_the_loop_knows_the_stock(tmp_path, kind):
 
 
 @pytest.mark.parametrize(("truth", "assessment"), [("A0", "alt-vpa-dome"), ("adapt", "flat"), ("flat", "xsa")])
+@pytest.mark.slow
 def test_each_kind_assesses_another_whatever_the_block(truth, assessment):
     fits = bundled_fit("gom-cod", truth), bundled_fit("gom-cod", assessment)
     together, alone = manage(*fits), manage(*fits, replicates=[2])
@@ -76,7 +77,7 @@ def test_an_assessment_that_the_truth_cannot_serve_is_refused():
         Procedure(rule=F40, estimator={"kind": "scaa"}).prepare(lambda name: vpa).check(vpa.data, [])
 
 
-@pytest.mark.slow
+@pytest.mark.slow(pictures=False)
 def test_the_commands_serve_a_vpa(command, tmp_path):
     path = stock.write_model(tmp_path / "cod", stock.simulate(noise=0.2), stock.KINDS["alpha estimated"])
     assert command("check", path)[0] == 0

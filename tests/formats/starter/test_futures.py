@@ -52,6 +52,7 @@ def test_a_few_failed_year_classes_do_not_raise_the_future_s_recruits(new):
     assert last.ssb == pytest.approx(802 * per_recruit, rel=0.05)
 
 
+@pytest.mark.slow
 def test_variable_recruits_keep_their_mean_though_the_fit_assumed_less_variation(new):
     study = new("recruits-too-low")
     future = mse.project(study, f=0.3, years=40, replicates=200).summary.tail(30)
@@ -68,6 +69,7 @@ def test_a_survey_of_odd_years_goes_on_in_odd_years_and_that_is_said(new):
 
 
 @pytest.mark.parametrize("fault", ["index-quiet", "index-noisy"])
+@pytest.mark.slow
 def test_noisy_surveys_do_not_raise_the_harvest_rate(new, fault):
     """The stock was fished at 0.15, and the rule takes three quarters of that."""
     run = mse.run(new(fault), models="reference", procedures="index-rate", replicates=20, jobs=1).trajectories

@@ -11,6 +11,8 @@ from mse.reports.run.figures import estimates
 from mse.reports.run.scorecard import Scorecard
 from mse.study.storage.tables import read_csv
 
+pytestmark = pytest.mark.slow(pictures=False)
+
 NEW = """
 [statistics.late_catch]
 of = "catch"

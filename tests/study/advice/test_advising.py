@@ -56,6 +56,7 @@ def test_real_data_get_the_very_advice_that_the_loop_gives_on_the_same_data(add_
     assert run.query("year == 2011 and procedure != 'spy'").tac.item() == pytest.approx(advice.tac[0], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_exceptional_circumstances_are_found_with_their_false_alarm_rate_and_power(add_rows, study, command):
     run = mse.run(
         "greenland-halibut",

@@ -21,7 +21,7 @@ def litter(folder):
         path.with_name(f"._{path.name}").write_bytes(APPLE_DOUBLE)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(pictures=False)
 def test_hidden_files_change_nothing(example, command, monkeypatch):
     monkeypatch.chdir(example)
     commands = [["list"], ["check", "."], ["check", "example"], ["check", "operating_models/example"]]

@@ -16,6 +16,8 @@ from mse.study.definitions.models import ModelDefinition
 from mse.study.runs.ledger import RunLedger
 from tests.study.runs.runs import assert_same, contents, run
 
+pytestmark = pytest.mark.slow(pictures=False)
+
 
 @pytest.fixture
 def simulated(monkeypatch):
@@ -38,7 +40,6 @@ def stop_after(blocks):
     return progress
 
 
-@pytest.mark.slow
 def test_more_replicates_procedures_and_models_compute_only_what_is_new(simulated):
     run(replicates=7)
     simulated.clear()
@@ -59,7 +60,6 @@ def test_without_out_a_larger_run_grows_its_folder_and_a_smaller_one_gets_anothe
 
 @pytest.mark.parametrize("change", [{"replicates": 9}, {"procedures": "slope"}, {"seed": 2}, {"models": "overcatch"}])
 @pytest.mark.parametrize("finished", [True, False])
-@pytest.mark.slow
 def test_a_smaller_or_changed_run_needs_overwrite_and_leaves_nothing_stale(change, finished):
     first = {"procedures": ["no-catch", "slope"]}
     if finished:
@@ -134,7 +134,6 @@ def test_an_unfinished_replacement_leaves_the_old_results_whole_and_resumes(simu
     assert simulated == {"slope": 20}
 
 
-@pytest.mark.slow
 def test_a_damaged_or_missing_part_is_noticed_and_computed_again(simulated):
     results = run(replicates=15)
     first, second, _ = sorted((results.folder / "trajectories").iterdir())
@@ -149,7 +148,6 @@ def test_a_damaged_or_missing_part_is_noticed_and_computed_again(simulated):
     assert_same(mended, run("fresh", 15))
 
 
-@pytest.mark.slow
 def test_a_crash_at_any_step_of_replacing_results_never_leaves_a_mixture(monkeypatch):
     old, new, rename = run("old", 3), run("new", 3, seed=2), os.rename
     for crash_at in range(100):
@@ -174,7 +172,6 @@ def test_a_crash_at_any_step_of_replacing_results_never_leaves_a_mixture(monkeyp
     assert 8 < crash_at < 99
 
 
-@pytest.mark.slow
 def test_a_file_system_without_links_works_too(monkeypatch):
     def refuse(*paths):
         raise PermissionError

@@ -6,6 +6,8 @@ import pytest
 import mse
 from tests.study.runs.runs import assert_same, run
 
+pytestmark = pytest.mark.slow(pictures=False)
+
 SMALL = ["run", "greenland-halibut", "--model", "reference", "--procedure", "slope", "--out", "out"]
 
 
