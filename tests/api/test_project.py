@@ -4,6 +4,8 @@ import pytest
 import mse
 from tests.support import bundled_fit
 
+pytestmark = pytest.mark.slow(pictures=False)
+
 COD = ("project", "egb-cod", "--replicates", 20)
 
 

@@ -11,6 +11,8 @@ import pytest
 import mse
 from mse.study.definitions.library import BUNDLED
 
+pytestmark = pytest.mark.slow(pictures=False)
+
 SMALL = ["--replicates", 4, "--model", "reference", "--procedure", "slope"]
 HALIBUT = BUNDLED / "operating_models" / "greenland-halibut"
 MINE = 'extends = "greenland-halibut"\n'
@@ -63,7 +65,6 @@ def test_the_bundled_scenario_writes_the_promised_files_and_its_page(command, tm
     assert (assessed.estimated_ssb / assessed.ssb).max() < 0.7
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["gom-cod", "gom-haddock", "egb-cod"])
 def test_every_other_bundled_scenario_runs(study, scenario):
     path = study("scenarios/short.toml", f'extends = "{scenario}"\nmanagement.last_year = 2018')
@@ -72,7 +73,6 @@ def test_every_other_bundled_scenario_runs(study, scenario):
     assert results.statistics.query("statistic == 'mean_catch' and procedure != 'no-catch'").value.gt(0).all()
 
 
-@pytest.mark.slow
 def test_results_are_identical_with_one_and_two_workers_and_any_blocks(study, monkeypatch):
     rule = study("rule.py", "def gentle(now):\n    return now.tac * (now.data.indices['eu'][:, -1] / 12000) ** 0.1\n")
     share = 0.97
@@ -109,7 +109,6 @@ def test_a_shorter_horizon_needs_no_other_edit(study):
     assert statistics.value.drop("early_decline").notna().all()
 
 
-@pytest.mark.slow
 def test_a_grid_of_models_is_pooled_by_weight_and_a_grid_of_rules_gives_named_candidates(study):
     study("procedures/flat.toml", 'rule = { kind = "constant-catch" }\ngrid.rule.catch = [10000, 20000]')
     grid = "[grid]\nrecruitment.steepness = { values = [0.7, 0.9], weights = [1, 3] }\nnatural_mortality = [0.15, 0.2]"
@@ -139,7 +138,6 @@ def test_a_real_catch_after_the_model_s_years_is_taken_and_a_real_survey_is_simu
     assert first.index_eu.nunique() == 3
 
 
-@pytest.mark.slow
 def test_a_run_never_overwrites_other_results_unasked(command, tmp_path):
     assert command("run", "greenland-halibut", *SMALL, "--out", "mine")[0] == 0
     (tmp_path / "mine" / "notes.txt").write_text("keep", encoding="utf-8")
@@ -153,7 +151,6 @@ def test_a_run_never_overwrites_other_results_unasked(command, tmp_path):
     assert (tmp_path / "mine" / "notes.txt").exists()
 
 
-@pytest.mark.slow
 def test_without_out_another_run_gets_a_folder_of_its_own(study):
     folders = [
         mse.run("greenland-halibut", replicates=2, seed=seed, models="reference", procedures="slope").folder.name

@@ -12,6 +12,8 @@ from mse.simulation.open_loop import project
 from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.models import load_models
 
+pytestmark = pytest.mark.slow(pictures=False)
+
 FAULTS = Path(__file__).with_name("faults")
 REAL = Path(os.environ.get("MSE_REAL_FILES", "no real files"))
 REAL_STOCKS = [
@@ -52,7 +54,6 @@ def test_a_few_failed_year_classes_do_not_raise_the_future_s_recruits(new):
     assert last.ssb == pytest.approx(802 * per_recruit, rel=0.05)
 
 
-@pytest.mark.slow
 def test_variable_recruits_keep_their_mean_though_the_fit_assumed_less_variation(new):
     study = new("recruits-too-low")
     future = mse.project(study, f=0.3, years=40, replicates=200).summary.tail(30)
@@ -69,7 +70,6 @@ def test_a_survey_of_odd_years_goes_on_in_odd_years_and_that_is_said(new):
 
 
 @pytest.mark.parametrize("fault", ["index-quiet", "index-noisy"])
-@pytest.mark.slow
 def test_noisy_surveys_do_not_raise_the_harvest_rate(new, fault):
     """The stock was fished at 0.15, and the rule takes three quarters of that."""
     run = mse.run(new(fault), models="reference", procedures="index-rate", replicates=20, jobs=1).trajectories
@@ -108,7 +108,6 @@ def test_a_failed_check_reaches_the_console_and_the_top_of_the_page_in_every_com
         assert said in Path(name, "report.html").read_text(encoding="utf-8").partition("<table")[0].partition("<img")[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("source", sorted(REAL_STOCKS), ids=lambda path: path.relative_to(REAL).as_posix())
 def test_every_real_stock_has_a_future_like_its_past_or_says_why_not(tmp_path, source):
     """The futures are measured afresh here, on other replicates and with wider margins than the checks have."""

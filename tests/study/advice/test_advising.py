@@ -10,7 +10,7 @@ from mse.study.definitions.library import BUNDLED
 
 HALIBUT = BUNDLED / "operating_models" / "greenland-halibut"
 
-pytestmark = pytest.mark.usefixtures("no_page")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_page")]
 
 
 @pytest.fixture
@@ -56,7 +56,6 @@ def test_real_data_get_the_very_advice_that_the_loop_gives_on_the_same_data(add_
     assert run.query("year == 2011 and procedure != 'spy'").tac.item() == pytest.approx(advice.tac[0], rel=1e-6)
 
 
-@pytest.mark.slow
 def test_exceptional_circumstances_are_found_with_their_false_alarm_rate_and_power(add_rows, study, command):
     run = mse.run(
         "greenland-halibut",
@@ -120,7 +119,6 @@ def test_an_assessments_advice_shows_the_catches_that_it_assumed_and_the_stock_t
         ({"survey_indices": "2080,24,12000,1.5\n"}, "a row for 2080, and none since 2007"),
     ],
 )
-@pytest.mark.slow
 def test_a_slip_in_a_new_years_row_is_named_by_advise_and_by_check(add_rows, command, rows, expected):
     add_rows(**rows)
     for arguments in (["advise", "--procedure", "slope", "--year", 2010], ["check"]):

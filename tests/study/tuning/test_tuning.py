@@ -4,7 +4,7 @@ import pytest
 import mse
 from mse.performance.search import Score, search
 
-pytestmark = pytest.mark.usefixtures("no_page")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_page")]
 
 
 def test_the_search_finds_a_boundary_an_inner_peak_and_a_corner_of_two_parameters():
@@ -53,7 +53,6 @@ def test_a_limit_that_even_no_fishing_cannot_meet_is_reported_as_such(command, s
     assert not list(tmp_path.glob("results/*/*.toml"))
 
 
-@pytest.mark.slow
 def test_two_parameters_of_a_python_rule_are_tuned_within_several_objectives(study):
     study("rules/mine.py", "def advise(now, start=1, step=0):\n    return 17500 * start + step * (now.year - 2011)\n")
     ranges = {"start": (0.3, 1.5), "step": (0, 500)}
