@@ -47,7 +47,9 @@ def test_each_kind_assesses_another_whatever_the_block(truth, assessment):
     fits = bundled_fit("gom-cod", truth), bundled_fit("gom-cod", assessment)
     together, alone = manage(*fits), manage(*fits, replicates=[2])
     assert (together["failure"] == 0).mean() > 0.9
-    assert 0.2 < np.median(together["assessed_ssb"][:, 2:] / together["ssb"][:, :-2]) < 2
+    # The second assessment has real data alone. On those, a VPA sees only a fifth of the domed SCAA's SSB.
+    on_real_data = together["assessed_ssb"][0, 1] / fits[0].best.ssb[0, -1]
+    assert 1 / 1.5 < np.median(together["assessed_ssb"][:, 2:] / together["ssb"][:, :-2]) / on_real_data < 1.5
     assert np.array_equal(together["tac"][2], alone["tac"][0])
 
 
