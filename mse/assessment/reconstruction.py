@@ -80,9 +80,20 @@ class SurveyOnlyYear(NamedTuple):
     fishing: Matrix
 
 
+class BiologyByGroup(NamedTuple):
+    """The tables of `FisheryData` that have the same names, with each group's ages in turn in place of pooled ones."""
+
+    stock_weights: Matrix
+    maturity: Matrix
+    weights: Mapping[str, Matrix]
+
+
 @dataclass(frozen=True)
 class Reconstruction:
-    """The estimated history of each replicate's stock. Series are by (replicate, year) or (replicate, year, age)."""
+    """The estimated history of each replicate's stock. Series are by (replicate, year) or (replicate, year, age).
+
+    With several groups, every array by age has each group's ages in turn. `ages` alone has each age once.
+    """
 
     years: Integers
     ages: Integers
@@ -126,6 +137,9 @@ class Reconstruction:
     survival_sigma: Matrix | None = None
     """The standard deviation of the process error in log numbers, by (replicate, age), if the model has any."""
     survey_only_year: SurveyOnlyYear | None = None
+    groups: tuple[str, ...] = ()
+    """The names of the sexes or areas, if there are several."""
+    by_group: BiologyByGroup | None = None
 
     @property
     def assessed_years(self) -> Integers:
@@ -151,7 +165,7 @@ class Reconstruction:
 
     def biomass(self, ages: Flags) -> Matrix:
         """Biomass at the start of each year, over some ages."""
-        biomass: Matrix = (self.numbers * (self.stock_weights * ages)).sum(axis=-1)
+        biomass: Matrix = (self.numbers * (self.stock_weights * self.biology.in_each_group(ages))).sum(axis=-1)
         return biomass
 
     @cached_property
@@ -162,7 +176,8 @@ class Reconstruction:
     def weight_of_spawners(self) -> Vector:
         """What a mature fish of each age adds to SSB in the reference years."""
         weights = self.biology.stock_weights if self.spawning_weights is None else self.spawning_weights
-        return np.where(self.maturity > 0, ratio(self.biology.fecundity, self.maturity), weights * (self.ages > 0))
+        born = self.biology.in_each_group(self.ages > 0)
+        return np.where(self.maturity > 0, ratio(self.biology.fecundity, self.maturity), weights * born)
 
     def surviving(self, time: float) -> Cube:
         """The share of each year's numbers at age that is alive at a time of the year."""
@@ -171,16 +186,17 @@ class Reconstruction:
         return alive
 
     def cohort_ratios(self) -> Cube:
-        """Numbers over the survivors of the year before, from the second year and the second age on."""
-        left = (self.numbers * self.surviving(1.0))[:, :-1]
+        """Numbers over the survivors of the year before, from the second year and each group's second age on."""
+        left = self.biology.by_group(self.numbers * self.surviving(1.0))[:, :-1]
         survivors = left[..., :-1].copy()
         survivors[..., -1] += left[..., -1] * self.biology.plus_group
-        return ratio(self.numbers[:, 1:, 1:], survivors)
+        ratios = ratio(self.biology.by_group(self.numbers)[:, 1:, :, 1:], survivors)
+        return ratios.reshape(*ratios.shape[:2], -1)
 
     def neighbours_in(self, years: Integers) -> Matrix:
         """The neighbouring stock's fish that could move, by (year, age)."""
         if self.neighbours is None:
-            return np.zeros((len(years), len(self.ages)))
+            return np.zeros((len(years), self.numbers.shape[2]))
         return self.neighbours.able_to_move(years, self.ages)
 
 

@@ -11,6 +11,7 @@ from mse.data.files import StockFiles
 from mse.data.fishery import FisheryData
 from mse.data.sources import AtAge
 from mse.errors import SettingError
+from mse.population.levels import NamedLevels
 from mse.settings import Period, Proportion, Settings, Span, expand, require_inside, require_period, within
 
 
@@ -47,6 +48,7 @@ class ModelSettings(StockFiles):
     """A caveat that every report on the model repeats."""
     future: dict[str, Any] = Field({}, exclude=True)
     """No fit depends on this table. `simulation/future.py` gives its keys."""
+    levels: NamedLevels = Field(NamedLevels(), exclude=True)
     last_age: Literal["plus-group", "true-age"] = "plus-group"
     """Whether the last age holds all older fish too. Fish that outlive a true age leave the stock."""
     spawning_time: Proportion = 0.0
@@ -63,6 +65,11 @@ class ModelSettings(StockFiles):
         return self.last_age == "plus-group"
 
     @property
+    def recruit_shares(self) -> Vector:
+        """Each sex's or area's share of the recruits. Most kinds of model have one group."""
+        return np.ones(1)
+
+    @property
     def fitted_ages(self) -> list[str]:
         """The series whose numbers at age a fit reads."""
         return [name for name, files in self.series_files.items() if files.at_age]
@@ -74,14 +81,26 @@ class ModelSettings(StockFiles):
         return mortality
 
     def january_weights_in(self, data: FisheryData) -> Matrix:
-        if self.january_weights is None:
+        if not self.weighs_spawners_apart:
             return data.stock_weights
-        weights = self.values_at_age("january_weights", self.january_weights) * self.units.to_biomass
-        return self.carried_to(data.years, weights)
+        return self.carried_to(data.years, self.values_at_age(*self.january_setting) * self.units.to_biomass)
+
+    @property
+    def january_setting(self) -> tuple[str, AtAge]:
+        """The key that gives the weights for biomass, and its value."""
+        own = self.january_weights
+        return ("stock_weights", self.stock_weights) if own is None else ("january_weights", own)
+
+    @property
+    def weighs_spawners_apart(self) -> bool:
+        """Whether a mature fish adds something else to SSB than it does to biomass."""
+        return self.january_weights is not None or self.fecundity is not None
 
     def f_weights(self, stock_weights: Vector) -> Vector:
         """Each age's weight in the reported F. All are zero for apical F."""
         averaged = (within(expand(self.ages), self.f_ages) & (self.f_ages is not None)).astype(np.float64)
+        shares = self.recruit_shares
+        averaged = np.outer(shares if self.f_weighting == "equal" else np.ones(len(shares)), averaged).ravel()
         if self.f_weighting == "biomass":
             # A weight of zero would drop an age from the past years too, when it may have weighed something.
             averaged *= np.maximum(stock_weights, 1e-30)

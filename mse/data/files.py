@@ -1,7 +1,7 @@
 """The part of a model file that names its data, which every kind of model shares."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, Tag, model_validator
@@ -15,6 +15,9 @@ from mse.settings import MOST_AGES, Ages, Settings, Span, Years, by_shape, expan
 MOST_LATER_YEARS = 200
 """How far past a model's years the files are searched for newer rows."""
 
+ReadAtAge: TypeAlias = Callable[[str, AtAge, float], Matrix]
+"""Takes a key, its setting and the largest value allowed, and gives the values by (year, age)."""
+
 _KILOGRAMS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "kt": 1e6}
 _FISH = {"fish": 1.0, "thousands": 1e3, "millions": 1e6}
 
@@ -23,6 +26,12 @@ class Units(Settings):
     biomass: Literal["kg", "t", "kt"]
     numbers: Literal["fish", "thousands", "millions"]
     weight: Literal["g", "kg"]
+    ssb: str | None = Field(None, min_length=1)
+    """What numbers times `fecundity` is measured in, such as "billion eggs". Otherwise SSB is a biomass."""
+
+    @property
+    def of_ssb(self) -> str:
+        return self.ssb or self.biomass
 
     @property
     def to_biomass(self) -> float:
@@ -74,7 +83,9 @@ class StockFiles(Settings):
     ages: Ages
     units: Units
     stock_weights: AtAge
-    maturity: AtAge
+    maturity: AtAge | None = None
+    fecundity: AtAge | None = None
+    """What one fish adds to SSB, in place of maturity times weight."""
     fleets: Mapping[str, FleetFiles] = Field(min_length=1)
     surveys: Mapping[str, SurveyFiles] = Field(min_length=1)
 
@@ -92,6 +103,12 @@ class StockFiles(Settings):
     def _check_series(self) -> Self:
         if self.ages[0] < 0 or self.ages[0] == self.ages[1]:
             raise SettingError("ages", "there must be at least two ages, from 0 or above, such as [1, 10].")
+        if self.maturity is None and self.fecundity is None:
+            raise SettingError("maturity", "this key is required, unless `fecundity` is given. Add one of them.")
+        if self.maturity is not None and self.fecundity is not None:
+            raise SettingError("maturity", "`fecundity` takes the place of maturity times weight. Remove one of them.")
+        if (self.fecundity is None) != (self.units.ssb is None):
+            raise SettingError("units.ssb", 'it goes with `fecundity`. Give both, as in ssb = "t" or "billion eggs".')
         for name, survey in self.surveys.items():
             if name in self.fleets:
                 raise SettingError(f"surveys.{name}", "a fleet has the same name. Rename one of them.")
@@ -136,6 +153,15 @@ class StockFiles(Settings):
         # Any other layout in memory would have the kernels compiled again.
         return np.ascontiguousarray(values)
 
+    def spawning_tables(self, read: ReadAtAge) -> tuple[Matrix, Matrix]:
+        """What a mature fish adds to SSB, and the share that are mature. With `fecundity`, that is all or none."""
+        if self.fecundity is not None:
+            fecundity = read("fecundity", self.fecundity, np.inf)
+            return fecundity, np.sign(fecundity)
+        assert self.maturity is not None
+        weights = read("stock_weights", self.stock_weights, np.inf)
+        return weights * self.units.to_biomass, read("maturity", self.maturity, 1.0)
+
     def carried_to(self, years: Integers, values: Matrix) -> Matrix:
         """Values over the model's years, laid on other years. The model's last year serves any later ones."""
         return values[np.clip(years - self.years[0], 0, len(values) - 1)]
@@ -147,6 +173,7 @@ class StockFiles(Settings):
         counts = {name: self.counts(name, years) for name, files in series.items() if files.at_age}
         weights = {name: self._weights(name, files) for name, files in series.items()}
         indices = {name: self.index(name, years, weights[name]) for name in self.surveys}
+        spawning_weights, maturity = self.spawning_tables(self.values_at_age)
         return FisheryData(
             years=years,
             ages=ages,
@@ -156,8 +183,8 @@ class StockFiles(Settings):
             cv={name: by_year(files.cv, years) for name, files in series.items()},
             sample_size={name: by_year(series[name].sample_size, years) for name in counts},
             weights=weights,
-            stock_weights=self.values_at_age("stock_weights", self.stock_weights) * self.units.to_biomass,
-            maturity=self.values_at_age("maturity", self.maturity, largest=1.0),
+            stock_weights=spawning_weights,
+            maturity=maturity,
             discards={name: files.total.series(years)[None] for name, files in self.discards.items()},
         )
 

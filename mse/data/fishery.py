@@ -29,7 +29,7 @@ class FisheryData:
     weights: Mapping[str, Matrix]
     """What one fish adds to each fleet's catch or survey's index, by (year, age): 1 for an index in numbers."""
     stock_weights: Matrix
-    """Weight at spawning by (year, age), scaled so that numbers times weight is biomass."""
+    """Weight at spawning by (year, age), scaled so that numbers times weight is biomass. Or else fecundity."""
     maturity: Matrix
     discards: Mapping[str, Matrix] = field(default_factory=dict)
     """Dead discards in weight, by (replicate, year). Each is a series of its own, such as trawl_discards."""

@@ -24,7 +24,7 @@ def check_data(settings: StockFiles, data: FisheryData) -> list[str]:
     _require_shared_years(settings, data)
     found = list(_stock_weights(settings, data))
     for name in settings.fleets:
-        _require_like_weights(name, data)
+        _require_like_weights(name, settings, data)
         found += _catch_jumps(name, data)
         if name in data.at_age:
             found += [*_weightless_catch(name, data), *_sums_of_products(name, data)]
@@ -70,9 +70,15 @@ def _require_shared_years(settings: StockFiles, data: FisheryData) -> None:
             raise SettingError(f"{settings.key(name)}.at_age", f"{problem} Correct its years, or remove the key.")
 
 
+def _weights_in_stock(settings: StockFiles, data: FisheryData) -> Matrix:
+    if settings.fecundity is None:
+        return data.stock_weights
+    return settings.values_at_age("stock_weights", settings.stock_weights) * settings.units.to_biomass
+
+
 def _stock_weights(settings: StockFiles, data: FisheryData) -> Iterator[str]:
     units = settings.units
-    heaviest = data.stock_weights.max() / units.to_biomass * (1e-3 if units.weight == "g" else 1.0)
+    heaviest = _weights_in_stock(settings, data).max() / units.to_biomass * (1e-3 if units.weight == "g" else 1.0)
     if not _CREDIBLE_KILOGRAMS[0] <= heaviest <= _CREDIBLE_KILOGRAMS[1]:
         yield f"stock_weights: the heaviest fish weighs {heaviest:g} kg. Check `units.weight`."
     weightless = (data.stock_weights == 0) & (data.maturity >= 0.5)
@@ -81,8 +87,8 @@ def _stock_weights(settings: StockFiles, data: FisheryData) -> Iterator[str]:
         yield f"stock_weights: mature fish weigh nothing at {where}, so SSB leaves them out. Fill in their weights."
 
 
-def _require_like_weights(name: str, data: FisheryData) -> None:
-    if (factor := thousandfold(ratio(data.weights[name], data.stock_weights))) != 1:
+def _require_like_weights(name: str, settings: StockFiles, data: FisheryData) -> None:
+    if (factor := thousandfold(ratio(data.weights[name], _weights_in_stock(settings, data)))) != 1:
         cure = f"Give both in the same unit, or add scale = {1 / factor:g} to this table."
         raise SettingError(f"fleets.{name}.weights", f"they are {_times(factor)} the stock's weights. {cure}")
 

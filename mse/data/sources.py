@@ -16,6 +16,9 @@ from mse.data.tables import Table
 from mse.errors import InputError
 from mse.settings import MOST_AGES, NonNegative, Positive, Settings, Span, by_shape, expand
 
+GROUP = "group"
+"""The header of the column that tells a table's sexes or areas apart."""
+
 
 class Source(Settings):
     """A table's file. It is read at once, so that settings carry their data wherever they are sent."""
@@ -60,8 +63,18 @@ class Source(Settings):
         return self._table
 
     @property
+    def has_groups(self) -> bool:
+        return GROUP in self._table.headers
+
+    def of_group(self, name: str) -> "Source":
+        """The rows of one sex or area. A table with no `group` column serves every group."""
+        source = self.model_copy()
+        source._table = self._table.where({GROUP: name}) if self.has_groups else self._table
+        return source
+
+    @property
     def year_span(self) -> tuple[int, int]:
-        years = self._table.years()
+        years = (self.of_group(self._table.cells(GROUP)[0]) if self.has_groups else self)._table.years()
         return min(years), max(years)
 
     def reaches(self, year: int) -> bool:

@@ -1,16 +1,21 @@
 """The estimates that an estimator passes to a harvest rule. The first axis of every array is the replicate."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from mse.arrays import Flags, Integers, Matrix, Vector
 from mse.population.equilibrium import level_for_f
-from mse.population.projection import project_year
+from mse.population.fleets import FleetTargets, fish_by_fleet
+from mse.population.mortality import SPAWNING
+from mse.population.projection import ProjectedYear, project_year
 from mse.population.reference import ReferencePoints
-from mse.population.stock import StockBiology, StockState
+from mse.population.stock import StockBiology, StockState, reported_f
+
+_ROUNDS_FOR_MIX = 4
 
 
 class Outlook(Protocol):
@@ -25,6 +30,12 @@ class Outlook(Protocol):
     def catch_at(self, f: Vector) -> Vector:
         """The catch that this F takes in the advice year."""
 
+    def f_at(self, catch: Vector) -> Vector:
+        """The F that takes this catch in the advice year."""
+
+    def ssb_after(self, catch: Vector) -> Vector:
+        """SSB in the year after the advice year, if this catch is taken and fishing then goes on unchanged."""
+
 
 @dataclass(frozen=True)
 class AgedOutlook:
@@ -35,14 +46,28 @@ class AgedOutlook:
     points: ReferencePoints
     selectivity_varies: bool = False
     """Whether this year has its own selectivity. An F then means fishing with the SPR of that F."""
+    fleet_targets: Callable[[Vector], FleetTargets] | None = None
+    """How fleets would share a TAC, if they do not simply keep the ratio of their efforts."""
 
     def point(self, name: str) -> Vector:
         return self.points[name]
 
     def ssb_at(self, catch: Vector) -> Vector:
-        return project_year(self.biology, self.stock, self.recruitment, catch=catch)[0].ssb
+        if self.biology.times[SPAWNING] == 0:
+            return self._ssb_before_fishing.copy()
+        return self._fished(catch)[0].ssb
+
+    def f_at(self, catch: Vector) -> Vector:
+        year = self._fished(catch)[0]
+        return reported_f(self.biology, year.fishing, year.numbers)
+
+    def ssb_after(self, catch: Vector) -> Vector:
+        year, left = self._fished(catch)
+        return project_year(self.biology, left, np.ones(len(catch)), level=year.level, efforts=year.efforts)[0].ssb
 
     def catch_at(self, f: Vector) -> Vector:
+        if self.fleet_targets:
+            return self._shared_tac_at(f, self.fleet_targets)
         if self.selectivity_varies:
             level = self.points.level_of_equal_spr(f, self.stock)
         else:
@@ -53,6 +78,30 @@ class AgedOutlook:
         """The same stock with every age's numbers multiplied. Reference points stay as they are."""
         stock = self.stock._replace(numbers=self.stock.numbers * factor[:, None])
         return replace(self, stock=stock, recruitment=self.recruitment * factor)
+
+    @cached_property
+    def _ssb_before_fishing(self) -> Vector:
+        nothing = np.zeros(len(self.recruitment))
+        return project_year(self.biology, self.stock, self.recruitment, level=nothing)[0].ssb
+
+    def _fished(self, catch: Vector) -> tuple[ProjectedYear, StockState]:
+        if self.fleet_targets:
+            return fish_by_fleet(self.biology, self.stock, self.recruitment, self.fleet_targets(catch))
+        return project_year(self.biology, self.stock, self.recruitment, catch=catch)
+
+    def _shared_tac_at(self, f: Vector, fleet_targets: Callable[[Vector], FleetTargets]) -> Vector:
+        """The TAC that has the SPR of this F. The mix of fleets depends on the TAC, and the TAC a little on the mix."""
+        tac = replace(self, fleet_targets=None).catch_at(f)
+        outside = fleet_targets(tac).outside_tac
+        for _ in range(_ROUNDS_FOR_MIX):
+            year = self._fished(tac)[0]
+            assert year.efforts is not None
+            assert year.fleet_catches is not None
+            mix = self.stock.at_efforts(year.efforts + 1e-12)  # With no fishing at all, any mix will do.
+            total = AgedOutlook(self.biology, mix, self.recruitment, self.points, selectivity_varies=True).catch_at(f)
+            beside = np.ascontiguousarray(year.fleet_catches[:, outside]).sum(axis=1)
+            tac = np.maximum(total - beside, 0.0)
+        return tac
 
 
 @dataclass(frozen=True)

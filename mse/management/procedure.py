@@ -5,16 +5,19 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Integers, Vector
+from mse.arrays import Flags, Integers, Vector
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
 from mse.management import rules
+from mse.management.allocation import Allocation
+from mse.management.banking import Banking
 from mse.management.estimators import Estimator
 from mse.management.estimators.base import FindFit, IndexEstimator
 from mse.management.levels import AbundanceLevel
 from mse.management.python_rule import PythonRule
 from mse.management.situation import Situation, TrueState
-from mse.settings import Count, NonNegative, Positive, Proportion, Settings
+from mse.population.levels import TRIGGER, NamedLevels
+from mse.settings import Count, NonNegative, Positive, Proportion, Settings, require_period
 
 FAILURES = ("", "not converged", "no advice", "absurd advice")
 """The reasons for taking the fallback. `TacDecision.failure` holds an index into them, and 0 means no failure."""
@@ -34,7 +37,7 @@ class TacLimits(Settings):
             raise SettingError("limits.floor", "it is above the ceiling. Lower it.")
         return self
 
-    def apply(self, advice: Vector, now: Situation) -> Vector:
+    def apply(self, advice: Vector, now: Situation, trigger: AbundanceLevel | None = None) -> Vector:
         tac = advice
         if self.max_decrease is not None:
             tac = np.maximum(tac, now.tac * (1.0 - self.max_decrease))
@@ -43,9 +46,8 @@ class TacLimits(Settings):
             tac = np.where(now.tac > 0, np.minimum(tac, now.tac * (1.0 + self.max_increase)), tac)
         tac = np.maximum(tac, self.floor)
         if self.lifted_below:
-            status = now.note(
-                "stock / level that lifts the limits", self.lifted_below.status(now, "limits.lifted_below")
-            )
+            level = self.lifted_below.following(trigger)
+            status = now.note("stock / level that lifts the limits", level.status(now, "limits.lifted_below"))
             tac = np.where(status < 1.0, advice, tac)
         return tac if self.ceiling is None else np.minimum(tac, self.ceiling)
 
@@ -53,6 +55,8 @@ class TacLimits(Settings):
 class TacDecision(NamedTuple):
     tac: Vector
     failure: Integers
+    may_transfer: Flags | None = None
+    """Where banking and borrowing are allowed under this TAC. None if the procedure has none."""
 
 
 class Procedure(Settings):
@@ -74,6 +78,11 @@ class Procedure(Settings):
         Field(discriminator="kind"),
     ]
     limits: TacLimits = TacLimits()
+    banking: Banking | None = None
+    allocation: Allocation | None = None
+    """How fleets share the TAC, in place of the model's or the scenario's allocation."""
+    levels: NamedLevels = NamedLevels()
+    """The named levels that managers know. The scenario and its reference case supply any that the file lacks."""
     fallback: NonNegative = 1.0
     """After a failure, the TAC in force is multiplied by this."""
     absurd: Positive | None = None
@@ -92,7 +101,33 @@ class Procedure(Settings):
                 f"the {self.rule.kind} rule follows a trend, and a {self.estimator.kind} has no errors in its trend."
             )
             raise SettingError("estimator", f"{problem} Use the indices or an assessment.")
+        self._check_levels()
         return self
+
+    @property
+    def trigger(self) -> AbundanceLevel | None:
+        return getattr(self.rule, "trigger", None)
+
+    def _check_levels(self) -> None:
+        rule, banking, below = self.rule, self.banking, getattr(self.rule, "below_limit", None)
+        own = {
+            "trigger": self.trigger,
+            "limit": getattr(rule, "limit", None),
+            "below_limit.level": below and below.level,
+        }
+        others = {
+            "limits.lifted_below": self.limits.lifted_below,
+            "banking.suspended_below": banking and banking.suspended_below,
+        }
+        for key, level in ({f"rule.{key}": level for key, level in own.items()} | others).items():
+            if level:
+                level.check(key, [*self.levels.ssb, *[TRIGGER] * (key in others and self.trigger is not None)])
+        rules.check_target("rule.target", getattr(rule, "target", None), self.levels.f)
+        if banking and banking.unless_recovering_at is not None:
+            key = "banking.unless_recovering_at"
+            rules.check_target(key, banking.unless_recovering_at, self.levels.f)
+            if not self.estimator.has_outlook:
+                raise SettingError(key, "it needs a forecast. Use an estimator that has a model of the stock.")
 
     def prepare(self, find_fit: FindFit) -> Self:
         return self.model_copy(update={"estimator": self.estimator.prepare(find_fit)})
@@ -100,24 +135,29 @@ class Procedure(Settings):
     def check(self, data: FisheryData, running_surveys: list[str]) -> None:
         """Refuse an operating model that cannot give this procedure what it reads."""
         self.estimator.check(data, running_surveys)
+        if self.allocation:
+            self.allocation.check("allocation", list(data.catches))
+            require_period("allocation.years", self.allocation.years, (int(data.years[0]), int(data.years[-1])))
         if self.rule.needs_abundance and not (self.estimator.has_outlook or running_surveys):
             raise SettingError("rule", "it needs a survey, and none is running. Set future.series.NAME.running = true.")
 
     def advise(self, now: Situation, truth: TrueState | None = None) -> TacDecision:
         """Set the TAC from the data. Simulations and advice on real data both use this method."""
-        in_force = now.tac.copy()
+        in_force, now.levels = now.tac.copy(), self.levels.values
         # A failed fit or a collapsed stock can give NaN or infinity. Such advice is counted as a failure below.
         with np.errstate(all="ignore"):
             now.estimate = self.estimator.estimate(now, truth)
             advice = now.note("the rule's advice", self.rule(now))
             now.tac = in_force  # A user's rule may have worked on it in place.
-            limited = self.limits.apply(advice, now)
+            limited = self.limits.apply(advice, now, self.trigger)
         failure = np.zeros(len(advice), dtype=np.int64)
         failure[~((advice >= 0) & (advice <= self._largest_credible_tac(now)))] = FAILURES.index("absurd advice")
         failure[now.abstained] = FAILURES.index("no advice")
         if now.estimate.converged is not None:
             failure[~now.estimate.converged] = FAILURES.index("not converged")
-        return TacDecision(np.where(failure, self.fallback * now.tac, limited), failure)
+        tac = np.where(failure, self.fallback * now.tac, limited)
+        with np.errstate(all="ignore"):
+            return TacDecision(tac, failure, self.banking.allowed(tac, now, self.trigger) if self.banking else None)
 
     def _largest_credible_tac(self, now: Situation) -> Vector:
         if "largest catch" not in now.memory:

@@ -1,18 +1,22 @@
 """Harvest rules: from an estimate to a TAC for each replicate."""
 
-from typing import Annotated, ClassVar, Literal, TypeAlias
+import re
+from collections.abc import Collection
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import Field, Tag
+from pydantic import Field, Tag, model_validator
 from scipy.special import ndtri
 
-from mse.arrays import Matrix, Vector, ratio
+from mse.arrays import Flags, Matrix, Vector, ratio
+from mse.errors import SettingError, choices
 from mse.management import trends
 from mse.management.estimates import Outlook
 from mse.management.levels import AbundanceLevel, period_mean
 from mse.management.situation import Situation
+from mse.population.equilibrium import bisect
 from mse.population.reference import TARGET
-from mse.settings import Count, NonNegative, Positive, Settings, Span, by_shape, rows
+from mse.settings import Count, NonNegative, Positive, Proportion, Settings, Span, by_shape, rows
 
 
 class BaseRule(Settings):
@@ -134,13 +138,26 @@ class HarvestRate(_Safeguarded):
 
 
 Target: TypeAlias = Annotated[
-    Annotated[NonNegative, Tag("rate")] | Annotated[str, Field(pattern=rf"^({TARGET})$"), Tag("name")],
+    Annotated[NonNegative, Tag("rate")] | Annotated[str, Tag("name")],
     by_shape(lambda value: "name" if isinstance(value, str) else "rate"),
 ]
+"""An F: a rate, a reference point such as f40, or a named level."""
+
+
+def check_target(key: str, target: float | str | None, known: Collection[str]) -> None:
+    if isinstance(target, str) and target not in known and not re.fullmatch(TARGET, target):
+        others = choices(target, [*known, "f_msy", "f01", "f_max", "f30", "f40"])
+        raise SettingError(key, f"there is no F called '{target}'. {others} Or name it in [levels.f].")
+
+
+def target_f(target: float | str, now: Situation, outlook: Outlook) -> Vector:
+    if isinstance(target, str) and target not in now.levels:
+        return outlook.point(target)
+    return np.full(len(now.tac), now.levels[target] if isinstance(target, str) else target)
 
 
 class ConstantF(BaseRule):
-    """The TAC is the catch at a fraction of a target F. The target is a rate, or a reference point such as f40."""
+    """The TAC is the catch at a fraction of a target F."""
 
     needs_outlook: ClassVar[bool] = True
     kind: Literal["constant-f"]
@@ -150,7 +167,7 @@ class ConstantF(BaseRule):
     def __call__(self, now: Situation) -> Vector:
         outlook = now.estimate.outlook
         assert outlook is not None
-        target = outlook.point(self.target) if isinstance(self.target, str) else np.full(len(now.tac), self.target)
+        target = target_f(self.target, now, outlook)
         on_f, on_catch = self.reductions(now, outlook)
         f = now.note("advised F", _required_step(now, "target F", target) * self.fraction * on_f)
         return now.note("catch at that F", outlook.catch_at(f)) * on_catch
@@ -160,18 +177,53 @@ class ConstantF(BaseRule):
         return 1.0, 1.0
 
 
+class BelowLimit(Settings):
+    """What ICES's rule does when SSB is below a level such as Blim."""
+
+    level: AbundanceLevel
+    action: Literal["fixed", "at-least", "rebuild"] = "fixed"
+    """F is `fraction` of its target, or at least that, or else is cut until SSB is at the level a year later."""
+    fraction: Proportion | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.fraction is None) != (self.action == "rebuild"):
+            raise ValueError('should have a `fraction` of the target F, such as 0.25 or 0, or else action = "rebuild"')
+        return self
+
+    def multiplier(self, usual: Vector, f: Vector, now: Situation, outlook: Outlook) -> Vector:
+        """The multiplier on the target `f`, given the one that the rule's own line has."""
+        status = now.note("SSB / limit", self.level.status(now, "rule.below_limit.level"))
+        if self.fraction is not None:
+            return np.where(status < 1, np.maximum(self.fraction, usual * (self.action == "at-least")), usual)
+        if not (status < 1).any():
+            return usual
+        level = ratio(outlook.ssb_at(now.tac), status, np.inf)
+
+        def rebuilds(share: Vector) -> Flags:
+            return outlook.ssb_after(outlook.catch_at(share * usual * f)) >= level
+
+        share = np.where(rebuilds(np.zeros(len(f))), bisect(rebuilds, len(f), 1.0, steps=14), 0.0)
+        return np.where((status < 1) & ~rebuilds(np.ones(len(f))), share * usual, usual)
+
+
 class HockeyStick(ConstantF):
     """F falls in a straight line from its target at the trigger to zero at the limit. ICES's rule has no limit."""
 
     kind: Literal["hockey-stick", "ices"]  # type: ignore[assignment]
     trigger: AbundanceLevel
     limit: AbundanceLevel | None = None
+    below_limit: BelowLimit | None = None
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
         status = now.note("SSB / trigger", self.trigger.status(now, "rule.trigger"))
         lowest = ratio(status, self.limit.status(now, "rule.limit"), 0.0) if self.limit else np.zeros(len(status))
         # A limit at or above the trigger, as estimated reference points can give, makes a step at the limit.
         share = np.where(lowest >= 1.0, status >= lowest, np.clip(ratio(status - lowest, 1.0 - lowest), 0.0, 1.0))
+        if self.below_limit:
+            share = self.below_limit.multiplier(
+                share, target_f(self.target, now, outlook) * self.fraction, now, outlook
+            )
         return now.note("multiplier on F", share), 1.0
 
 

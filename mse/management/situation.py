@@ -1,6 +1,6 @@
 """What a procedure knows when it sets a TAC."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +25,8 @@ class Situation:
     """By (replicate, year), from the data's first year to `year - 1`: the catch until TACs began, and then the TAC."""
     memory: dict[str, Any] = field(default_factory=dict)
     """A rule may keep values here from one decision to the next."""
+    levels: Mapping[str, float] = field(init=False, default_factory=dict)
+    """The named levels of SSB and F that managers know, such as Blim."""
     estimate: Estimate = field(init=False)
     """What the procedure's estimator made of the data."""
     steps: dict[str, Vector] = field(init=False, default_factory=dict)

@@ -9,10 +9,13 @@ from mse.errors import SettingError, choices
 from mse.performance.objectives import Objective
 from mse.performance.statistics import Statistic
 from mse.performance.viewpoints import Viewpoint
+from mse.population.levels import NamedLevels
 from mse.settings import Settings, Span, expand
 
 
 class Appraisal(Settings):
+    levels: NamedLevels = NamedLevels()
+    """Defaults for every model's named levels."""
     statistics: dict[str, Statistic] = Field(min_length=1)
     objectives: dict[str, Objective] = {}
     maximise: str | None = None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Matrix, Vector
+from mse.arrays import Array, Cube, Matrix, Vector
 
 _TIE = 1e-10
 
@@ -21,15 +21,18 @@ class Measured(NamedTuple):
 
 
 def pool(values: Array, weights: Vector, quantile: float | None = None) -> Measured:
-    """The weighted mean or quantile of values by (model, replicate). If they have years too, the worst year is used."""
+    """The weighted mean or quantile of values by (model, replicate).
+
+    If they have years too, a quantile is over all the years, and a mean is that of the worst year.
+    """
     weights = weights / weights.sum()
     if np.isnan(values).any():
         return Measured(
             math.nan, math.nan, "undefined: its years were not run, or what it is relative to is zero or undefined"
         )
-    values = worst_year(values, weights)
     if quantile is not None:
-        return _quantile(values, weights, quantile)
+        return _quantile(values.reshape(*values.shape[:2], -1), weights, quantile)
+    values = worst_year(values, weights)
     if np.isinf(values).any():
         return Measured(math.nan, math.nan, f"undefined: not reached in {np.isinf(values).mean():.0%} of replicates")
     pooled = weights @ values
@@ -69,13 +72,14 @@ def quantiles(values: Matrix, weights: Vector, levels: Vector | list[float]) -> 
     return found
 
 
-def _quantile(values: Matrix, weights: Vector, level: float) -> Measured:
+def _quantile(values: Cube, weights: Vector, level: float) -> Measured:
     """A quantile and its error by Woodruff's method, which converts the error in the share of values below it."""
-    value = float(quantiles(values, weights, [level])[0])
+    together = values.reshape(len(values), -1)
+    value = float(quantiles(together, weights, [level])[0])
     if math.isinf(value):
         return Measured(math.nan, math.nan, f"undefined: not reached in {np.isinf(values).mean():.0%} of replicates")
     if values.shape[1] < 2:
         return Measured(value, math.nan)
-    error = max(standard_error(weights @ (values <= value)), standard_error(weights @ (values < value)))
-    low, high = quantiles(values, weights, np.clip([level - 2 * error, level + 2 * error], 0, 1))
+    error = max(standard_error(weights @ under.mean(axis=2)) for under in (values <= value, values < value))
+    low, high = quantiles(together, weights, np.clip([level - 2 * error, level + 2 * error], 0, 1))
     return Measured(value, float(high - low) / 4 if math.isfinite(high) else math.nan)

@@ -1,17 +1,17 @@
 """What a statistic measures in each replicate."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, Tag, model_validator
 
 from mse.arrays import Array, Cube, Integers, Matrix, Vector, ratio
-from mse.errors import SettingError
+from mse.errors import SettingError, choices
+from mse.population.levels import NamedLevels
 from mse.settings import Period, Settings, Span, by_shape, resolve, rows
 
-ReferenceLevel = Literal["ssb0", "dynamic_ssb0", "ssb_msy", "ssb_f40", "f_msy", "f40", "msy", "yield_f40"]
 POINTS = ("ssb0", "ssb_msy", "f_msy", "msy", "ssb_f40", "f40", "yield_f40")
 """The reference points that a run stores for each replicate."""
 
@@ -21,6 +21,7 @@ _LEVELS_OF = {
     "catch": ("msy", "yield_f40"),
     "tac": ("msy", "yield_f40"),
 }
+_REFERENCE_POINTS = (*POINTS, "dynamic_ssb0")
 _REDUCTIONS: dict[str, Callable[..., Any]] = {"mean": np.mean, "lowest": np.min, "highest": np.max}
 QUADRANTS = ("green", "yellow", "orange", "red")
 _PROBABILITIES = ("prob1", "prob2", "prob3", "closure", "kobe")
@@ -40,6 +41,10 @@ class Trajectories:
     @property
     def size(self) -> int:
         return len(next(iter(self.series.values())))
+
+    def with_levels(self, levels: NamedLevels) -> "Trajectories":
+        named = {name: np.full(len(self.points["ssb0"]), value) for name, value in levels.values.items()}
+        return replace(self, points={**self.points, **named}) if named else self
 
     @classmethod
     def joined(cls, blocks: Iterable["Trajectories"]) -> "Trajectories":
@@ -63,17 +68,30 @@ class Statistic(Settings):
     description: str = ""
     of: Literal["catch", "tac", "tac_change", "shortfall", "ssb", "f", "recruits", "biomass", "spr"] = "ssb"
     ages: Span | None = None
+    fleet: str | None = None
+    """Whose catch is measured. By default, that of all fleets together."""
     years: Period | None = None
     """By default, the managed years."""
     relative_to: (
         Annotated[
-            Annotated[ReferenceLevel, Tag("point")] | Annotated[Span, Tag("span")],
+            Annotated[str, Tag("point")] | Annotated[Span, Tag("span")],
             by_shape(lambda value: "point" if isinstance(value, str) else "span"),
         ]
         | None
     ) = None
     measure: Literal[
-        "mean", "lowest", "highest", "final", "aav", "prob1", "prob2", "prob3", "closure", "kobe", "time_to_rebuild"
+        "mean",
+        "lowest",
+        "highest",
+        "final",
+        "each_year",
+        "aav",
+        "prob1",
+        "prob2",
+        "prob3",
+        "closure",
+        "kobe",
+        "time_to_rebuild",
     ] = "mean"
     below: float | None = None
     above: float | None = None
@@ -82,6 +100,15 @@ class Statistic(Settings):
     """If given, this quantile over replicates is reported in place of the mean."""
     better: Literal["higher", "lower"] | None = None
     """Which direction is better. By default, it follows from what is measured."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_named_threshold(cls, content: Any) -> Any:
+        """below = "Blim" is short for relative_to = "Blim" with below = 1."""
+        for key in ("below", "above") if isinstance(content, dict) and "relative_to" not in content else ():
+            if isinstance(name := content.get(key), str) and name[:1].isalpha():
+                return content | {key: 1.0, "relative_to": name}
+        return content
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -96,7 +123,11 @@ class Statistic(Settings):
             raise ValueError("should have no `quantile`, since it is a probability")
         if self.ages is not None and self.of != "biomass":
             raise ValueError('should have `ages` only with of = "biomass"')
-        if isinstance(self.relative_to, str) and self.relative_to not in _LEVELS_OF.get(self.of, ()):
+        if self.fleet is not None and self.of != "catch":
+            raise ValueError('should have a `fleet` only with of = "catch"')
+        if self.measure == "each_year" and self.quantile is None:
+            raise ValueError("should have the `quantile` to take over all years and replicates, such as 0.5")
+        if self.relative_to in _REFERENCE_POINTS and self.relative_to not in _LEVELS_OF.get(self.of, ()):
             raise ValueError(
                 f"should be relative to one of: {', '.join([*_LEVELS_OF.get(self.of, ()), 'a span of years'])}"
             )
@@ -122,9 +153,28 @@ class Statistic(Settings):
 
     @property
     def column(self) -> str:
-        if self.of == "f" and isinstance(self.relative_to, str):
+        if self.of == "f" and self.relative_to in _REFERENCE_POINTS:
             return "f_equal_spr"
+        if self.fleet:
+            return f"catch_{self.fleet}"
         return biomass_column(self.ages) if self.of == "biomass" else self.of
+
+    @property
+    def keeps_years(self) -> bool:
+        """Whether each replicate has a value for every year, and not one for them all."""
+        return self.measure in ("prob3", "each_year")
+
+    def check_names(self, key: str, model: str, levels: NamedLevels, fleets: Collection[str]) -> None:
+        """Refuse a named level or a fleet that a model lacks."""
+        name, own = self.relative_to, {"ssb": levels.ssb, "f": levels.f}.get(self.of, {})
+        if isinstance(name, str) and name not in _REFERENCE_POINTS and name not in own:
+            known = choices(name, [*own, *_LEVELS_OF.get(self.of, ())])
+            raise SettingError(key, f"""model '{model}' has no level '{name}' for of = "{self.of}". {known}""")
+        if self.fleet is not None and len(fleets) < 2:
+            raise SettingError(f"{key}.fleet", f"model '{model}' has only one fleet. Remove this key.")
+        if self.fleet is not None and self.fleet not in fleets:
+            problem = f"model '{model}' has no fleet '{self.fleet}'."
+            raise SettingError(f"{key}.fleet", f"{problem} {choices(self.fleet, fleets)}")
 
     def check_years(self, key: str, model: str, first_year: int) -> None:
         for name, span in (("years", self.years), ("relative_to", self.relative_to)):
@@ -143,7 +193,7 @@ class Statistic(Settings):
         return None if outside else resolve(period, years)
 
     def per_replicate(self, run: Trajectories) -> Array:
-        """One value for each replicate, NaN where undefined. Prob3 keeps its years, as a second axis."""
+        """One value for each replicate, NaN where undefined. One that `keeps_years` has them as a second axis."""
         window = self.window(run.years, run.managed)
         if window is None:
             return np.full(run.size, np.nan)
@@ -159,6 +209,8 @@ class Statistic(Settings):
             changes = np.abs(np.diff(self.by_year(run, slice(max(chosen.start - 1, 0), chosen.stop)), axis=1))
             # The first TAC may have none before it. A gap inside the window still leaves the divisor undefined.
             return ratio(np.nansum(changes, axis=1), values.sum(axis=1), 0.0)
+        if self.measure == "each_year":
+            return values
         if self.below is None and self.above is None:
             return values[:, -1] if self.measure == "final" else np.asarray(_REDUCTIONS[self.measure](values, axis=1))
         return self._of_events(_where_defined(values, self._past_threshold(values)))

@@ -129,16 +129,18 @@ def _solve_equilibrium(biology: StockBiology, stock: StockState, pattern: Fishin
     """Fill in `result`. The replicate is the last axis of every array."""
     baranov, spawning_time, numbers = biology.baranov, biology.times[SPAWNING], result.numbers_per_recruit
     fishing_pattern(biology, stock, pattern)
-    numbers[0, :] = 1.0
+    ages = len(numbers) // len(biology.recruit_shares)
     result.ssb_per_recruit[:] = 0.0
     result.yield_per_recruit[:] = 0.0
     for age in range(len(numbers)):
         decay, fecundity = stock.decay[age], biology.fecundity[age]
+        if age % ages == 0:
+            numbers[age, :] = biology.recruit_shares[age // ages]
         for i in range(numbers.shape[1]):
             effort = result.level[i] / pattern.peak[i]
             fishing = result.fishing[age, i] = effort * pattern.killed[age, i]
             survival = surviving(baranov, decay[YEAR_END, i], fishing, 1.0)
-            if age + 1 < len(numbers):
+            if (age + 1) % ages:
                 numbers[age + 1, i] = numbers[age, i] * survival
             elif biology.plus_group:
                 numbers[age, i] /= 1.0 - survival

@@ -2,7 +2,8 @@
 
 Fishing is set by a `level`: the fishing at the most heavily fished age, as a proportion under Pope and a rate
 under Baranov. Fleets keep their shares of it, and all draw on the same fish. No age is fished past the cap, so a
-level above the cap raises the fishing of the other ages alone.
+level above the cap raises the fishing of the other ages alone. Fleets may instead each be given an effort, which
+`fleets.py` works out from their catches.
 
 Inside the kernels the replicate is the last axis and the innermost loop. The processor then works on several
 replicates at once, while each one's sums keep their order and so their every digit.
@@ -13,11 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Array, Cube, Matrix, Vector
+from mse.arrays import Array, Cube, Flags, Matrix, Vector
 from mse.compiled import kernel, piece
 from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, move_fish, surviving
 from mse.population.recruitment import recruits_from
 from mse.population.stock import EFFORT_PAST_CAP, StockBiology, StockState
+
+_AT_LEVEL, _AT_CATCH, _AT_EFFORTS = range(3)
 
 
 class FishingPattern(NamedTuple):
@@ -65,9 +68,20 @@ class ProjectedYear:
     """The part of the catch that came from visitors."""
     within_cap: Matrix | None
     """The share of the effort that each age met. None if no age of any replicate was held at the cap."""
+    efforts: Matrix | None
+    """The multiple of its selectivity at which each fleet fished, by (replicate, fleet), if each had its own."""
     _biology: StockBiology
     _stock: StockState
     _work: _YearArrays
+    fleet_catches: Matrix | None = None
+    """By (replicate, fleet). This and `shortfall` are known only if fleets each had a target."""
+    shortfall: Vector | None = None
+    """What the fleets sought and could not take."""
+
+    @property
+    def at_limit(self) -> Flags:
+        """Where fishing was as hard as it may be, so that a catch may have fallen short."""
+        return self.level >= self._biology.highest_level if self.shortfall is None else self.shortfall > 0
 
     def vulnerable_total(self, moment: int, selectivity: Matrix, weights: Vector) -> Vector:
         """The total that is vulnerable to a gear at a moment of the year: Σ N × survival × selectivity × weight."""
@@ -102,14 +116,15 @@ def project_year(
     *,
     catch: Vector | None = None,
     level: Vector | None = None,
+    efforts: Matrix | None = None,
     reuse: ProjectedYear | None = None,
 ) -> tuple[ProjectedYear, StockState]:
-    """Run one year at a given catch or level of fishing, and return it with the stock that it leaves.
+    """Run one year at a given catch, level of fishing or fleets' efforts, and return it with the stock that it leaves.
 
     `recruitment` multiplies the curve's recruits. Fishing is limited, so the year's catch may fall short.
     The arrays by age of `reuse` are overwritten, which is far quicker than touching fresh memory.
     """
-    before = stock.transposed()
+    before = (stock if efforts is None else stock.at_efforts(efforts)).transposed()
     ages, replicates = before.numbers.shape
     if reuse:
         numbers, present, pattern, within_cap = reuse._work[:4]
@@ -118,19 +133,19 @@ def project_year(
         present = np.empty_like(numbers) if biology.visiting else numbers
         pattern = FishingPattern(killed, landed, np.empty(replicates))
     work = _YearArrays._make([numbers, present, pattern, within_cap, *np.empty((11, replicates))])
-    work.multiplier[:], work.target[:] = recruitment, level if catch is None else catch
+    aim = _AT_CATCH if catch is not None else _AT_LEVEL if efforts is None else _AT_EFFORTS
+    work.multiplier[:], work.target[:] = recruitment, (level, catch, 0.0)[aim]
     survivors, spawners = np.empty_like(numbers), np.empty_like(before.spawners)
-    capped = _project_year(biology, before, catch is not None, work, survivors, spawners)
+    capped = _project_year(biology, before, aim, work, survivors, spawners)
     totals = work.level, work.ssb, work.recruits, work.catch, work.visitor_catch
-    year = ProjectedYear(
-        numbers.T, present.T, pattern.killed.T, *totals, within_cap.T if capped else None, biology, before, work
-    )
+    met = within_cap.T if capped else None
+    year = ProjectedYear(numbers.T, present.T, pattern.killed.T, *totals, met, efforts, biology, before, work)
     return year, stock._replace(numbers=survivors.T, spawners=spawners.T)
 
 
 @kernel
 def _project_year(
-    biology: StockBiology, stock: StockState, by_catch: bool, work: _YearArrays, survivors: Matrix, spawners: Matrix
+    biology: StockBiology, stock: StockState, aim: int, work: _YearArrays, survivors: Matrix, spawners: Matrix
 ) -> bool:
     """Returns whether any age of any replicate was held at the cap."""
     lag, count = spawners.shape
@@ -143,7 +158,7 @@ def _project_year(
     # Recruits of age 0 come from this year's SSB, which depends on the fishing, which may depend on them.
     for _ in range(50):
         _recruit_and_move(biology, stock, work)
-        _set_effort(biology, stock, by_catch, work)
+        _set_effort(biology, stock, aim, work)
         _spawn(biology, stock, work.numbers, work)
         unsettled = False
         for i in range(0 if lag else count):
@@ -182,19 +197,27 @@ def fishing_pattern(biology: StockBiology, stock: StockState, pattern: FishingPa
 
 @piece
 def _recruit_and_move(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
+    shares = biology.recruit_shares
+    ages = len(work.numbers) // len(shares)
     for i in range(len(work.recruits)):
-        known = stock.numbers[0, i]
+        known = 0.0
+        for group in range(len(shares)):
+            known += stock.numbers[group * ages, i]
         expected = recruits_from(biology.curve, stock, i, work.parents[i])
         work.recruits[i] = known if known > 0.0 else expected * work.multiplier[i]
+        for group in range(len(shares)):
+            youngest = group * ages
+            work.numbers[youngest, i] = stock.numbers[youngest, i] if known > 0.0 else shares[group] * work.recruits[i]
     for age in range(len(work.numbers)):
-        before, numbers, present = stock.numbers[age] if age else work.recruits, work.numbers[age], work.present[age]
+        numbers, present = work.numbers[age], work.present[age]
+        before = stock.numbers[age] if age % ages else numbers
         neighbours, mobile = biology.neighbours[age], biology.mobile[age]
         if mobile:
             for i in range(len(before)):
                 arrivals = stock.immigration[i] * neighbours
                 numbers[i], present[i] = move_fish(before[i], arrivals, stock.emigration[i], biology.visiting)
             continue
-        for i in range(len(before)):
+        for i in range(len(before) if age % ages else 0):
             numbers[i] = before[i]
         for i in range(len(before) if biology.visiting else 0):
             present[i] = before[i]
@@ -218,8 +241,12 @@ def _spawn(biology: StockBiology, stock: StockState, numbers: Matrix, work: _Yea
 
 
 @piece
-def _set_effort(biology: StockBiology, stock: StockState, by_catch: bool, work: _YearArrays) -> None:
-    effort, peak, unsolved = work.effort, work.pattern.peak, work.step
+def _set_effort(biology: StockBiology, stock: StockState, aim: int, work: _YearArrays) -> None:
+    effort, peak, unsolved, by_catch = work.effort, work.pattern.peak, work.step, aim == _AT_CATCH
+    if aim == _AT_EFFORTS:
+        for i in range(len(effort)):
+            effort[i], work.level[i] = 1.0, peak[i]
+        return
     if by_catch:
         for i in range(len(effort)):
             effort[i], unsolved[i] = 0.0, work.target[i] > 0.0
@@ -292,11 +319,14 @@ def _hold_at_cap(cap: float, work: _YearArrays) -> bool:
 
 @piece
 def _catch_and_grow_older(biology: StockBiology, stock: StockState, work: _YearArrays, survivors: Matrix) -> None:
-    baranov, effort, catch, oldest = biology.baranov, work.effort, work.catch, len(survivors) - 1
+    baranov, effort, catch = biology.baranov, work.effort, work.catch
+    ages = len(survivors) // len(biology.recruit_shares)
     catch[:] = 0.0
     work.visitor_catch[:] = 0.0
-    survivors[0, :] = 0.0
     for age in range(len(survivors)):
+        oldest = age - age % ages + ages - 1
+        if age % ages == 0:
+            survivors[age, :] = 0.0
         fishing, landed, older = work.pattern.killed[age], work.pattern.landed[age], survivors[min(age + 1, oldest)]
         numbers, present, mortality = work.numbers[age], work.present[age], stock.mortality[age]
         yearly, midyear, survival = stock.decay[age, YEAR_END], stock.decay[age, CATCH], work.step

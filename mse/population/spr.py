@@ -60,10 +60,13 @@ def _follow_cohort(biology: StockBiology, decay: Cube, pattern: Matrix, level: V
     """Fill in SSB per recruit and its derivative with respect to the level. The replicate is the last axis."""
     spawners, slope, alive, log_slope = work[0], work[1], work[2], work[3]
     baranov, time, cap = biology.baranov, biology.times[SPAWNING], biology.most_fishing
-    spawners[:], slope[:], alive[:], log_slope[:] = 0.0, 0.0, 1.0, 0.0
+    ages = len(pattern) // len(biology.recruit_shares)
+    spawners[:], slope[:] = 0.0, 0.0
     for age in range(len(pattern)):
+        if age % ages == 0:
+            alive[:], log_slope[:] = biology.recruit_shares[age // ages], 0.0
         share, yearly, early = pattern[age], decay[age, YEAR_END], decay[age, SPAWNING]
-        fecundity, accumulates = biology.fecundity[age], biology.plus_group and age + 1 == len(pattern)
+        fecundity, accumulates = biology.fecundity[age], biology.plus_group and (age + 1) % ages == 0
         for i in range(len(level)):
             fishing, rate = min(level[i] * share[i], cap), share[i] if level[i] * share[i] <= cap else 0.0
             if baranov:

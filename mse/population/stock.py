@@ -1,10 +1,15 @@
-"""A block of replicate stocks at the start of a year, and the biology that they share."""
+"""A block of replicate stocks at the start of a year, and the biology that they share.
 
-from typing import NamedTuple
+A stock may have several groups, such as sexes or areas, that share one stock-recruit curve. An array "by age" then has
+all the ages of the first group, followed by all those of the next. A sum over ages is so a sum over groups too.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mse.arrays import Array, Cube, Integers, Matrix, Vector, ratio
+from mse.arrays import Array, Cube, Flags, Integers, Matrix, Vector, ratio
 
 MOST_FISHING = {False: 0.95, True: 3.0}
 """The default cap on fishing at any age: a harvest proportion under Pope (False), an F under Baranov (True)."""
@@ -25,7 +30,7 @@ class StockBiology(NamedTuple):
     """The moments of the year: see `mortality.moments`."""
     stock_weights: Vector
     fecundity: Vector
-    """Maturity times weight."""
+    """What one fish adds to SSB: usually maturity times weight."""
     landed: Matrix
     """Weight landed for each fish that meets the gear, by (fleet, age)."""
     killed: Matrix
@@ -43,6 +48,29 @@ class StockBiology(NamedTuple):
     """Whether `f_weights` are multiplied by the numbers at age."""
     plus_group: bool = True
     """Whether the last age keeps its survivors. If not, they leave the stock."""
+    recruit_shares: Vector = np.ones(1)
+    """Each group's share of the recruits."""
+
+    @property
+    def groups(self) -> int:
+        return len(self.recruit_shares)
+
+    @property
+    def is_youngest(self) -> Flags:
+        """Which places along the axis of ages hold recruits."""
+        return np.asarray(np.arange(len(self.fecundity)) % (len(self.fecundity) // self.groups) == 0)
+
+    def in_each_group(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Values whose last axis has each age once, repeated for every group."""
+        return values if self.groups == 1 else np.tile(values, self.groups)
+
+    def by_group(self, values: Array) -> Array:
+        """The same values, with the last axis split into (group, age)."""
+        return values.reshape(*values.shape[:-1], self.groups, -1)
+
+    def pooled(self, values: Array) -> Array:
+        """The sum over groups at each age."""
+        return values if self.groups == 1 else self.by_group(np.ascontiguousarray(values)).sum(axis=-2)
 
     @property
     def highest_level(self) -> float:
@@ -84,6 +112,10 @@ class StockState(NamedTuple):
     def transposed(self) -> "StockState":
         """The arrays with the replicate as the last axis, for compiled code. After `in_columns` nothing is copied."""
         return StockState._make([np.ascontiguousarray(values.T) for values in self])
+
+    def at_efforts(self, efforts: Matrix) -> "StockState":
+        """With each fleet's selectivity multiplied by its effort, which is by (replicate, fleet)."""
+        return self._replace(selectivity=np.asfortranarray(self.selectivity * efforts[:, :, None]))
 
     def with_mortality(self, mortality: Matrix, biology: StockBiology) -> "StockState":
         return self._replace(mortality=mortality, decay=decay(mortality, biology.times)).in_columns()

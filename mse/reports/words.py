@@ -28,6 +28,7 @@ _MEASURES = {
     "lowest": "Lowest {}",
     "highest": "Highest {}",
     "final": "Final {}",
+    "each_year": "Yearly {}",
     "aav": "Average annual variation in {}",
     "prob1": "Chance in a year that {}",
     "prob2": "Chance that in some year {}",
@@ -40,6 +41,7 @@ _EXPLANATIONS = {
     "lowest": "The lowest year's value of {}",
     "highest": "The highest year's value of {}",
     "final": "The last year's value of {}",
+    "each_year": "The value of {} in a year",
     "aav": "The usual change in {} from one year to the next, as a share of its mean",
     "prob1": "The share of years, over all futures, in which {}",
     "one_year": "The share of futures in which, in that year, {}",
@@ -94,12 +96,18 @@ def value_of(statistic: Statistic, value: float) -> str:
 def unit_of(statistic: Statistic, units: dict[str, str]) -> str:
     if statistic.measure == "time_to_rebuild" or is_share(statistic) or statistic.relative_to:
         return ""
-    return {"f": "per year", "spr": "", "recruits": units["numbers"]}.get(statistic.of, units["biomass"])
+    others = {"f": "per year", "spr": "", "recruits": units["numbers"], "ssb": ssb_unit(units)}
+    return others.get(statistic.of, units["biomass"])
+
+
+def ssb_unit(units: dict[str, str]) -> str:
+    """SSB is a biomass unless the model counts eggs or the like."""
+    return units.get("ssb") or units["biomass"]
 
 
 def series_name(statistic: Statistic) -> str:
     ages = f" at ages {span(statistic.ages)}" if statistic.ages else ""
-    return _SERIES.get(statistic.of, statistic.of) + ages
+    return _SERIES.get(statistic.of, statistic.of) + ages + (f" of {statistic.fleet}" if statistic.fleet else "")
 
 
 def describe(statistic: Statistic, units: dict[str, str]) -> str:
@@ -140,7 +148,7 @@ def subject(statistic: Statistic) -> str:
     if base is None:
         return series_name(statistic)
     if isinstance(base, str):
-        return f"{series_name(statistic)} over {_POINTS[base]}"
+        return f"{series_name(statistic)} over {_POINTS.get(base, base)}"
     return f"{series_name(statistic)} over its {'level' if base[0] == base[1] else 'mean'} in {span(base)}"
 
 
@@ -160,7 +168,9 @@ def explain(statistic: Statistic) -> str:
     one_year = years == 1 or (isinstance(years, tuple) and years[0] == years[1])
     measure = "one_year" if one_year and statistic.measure.startswith("prob") else statistic.measure
     text = _EXPLANATIONS[measure].format(_event(statistic), ssb=ssb, f=f, target=target)
-    if statistic.quantile:
+    if statistic.measure == "each_year":
+        text += f", at the {statistic.quantile:.0%} quantile of all years in all futures"
+    elif statistic.quantile:
         text += ", in the middle future" if statistic.quantile == 0.5 else f", at the {statistic.quantile:.0%} quantile"
     elif not statistic.is_probability:
         text += ", averaged over futures"
@@ -170,6 +180,8 @@ def explain(statistic: Statistic) -> str:
 def _event(statistic: Statistic) -> str:
     for side in ("below", "above"):
         if (threshold := getattr(statistic, side)) is not None:
+            if threshold == 1 and isinstance(base := statistic.relative_to, str) and base not in _POINTS:
+                return f"{series_name(statistic)} is {side} {base}"
             amount = f"{100 * threshold:g}%" if statistic.of == "tac_change" else f"{threshold:,.10g}"
             return f"{subject(statistic)} is {side} {amount}"
     return subject(statistic)

@@ -9,6 +9,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, PrivateAttr, Tag, model_validator
 
 from mse.errors import SettingError
+from mse.management.allocation import Allocation
 from mse.population.stock import StockBiology
 from mse.settings import Correlation, Count, NonNegative, Period, Positive, Proportion, Settings, Span, by_shape
 
@@ -166,6 +167,7 @@ class FutureSettings(Settings):
     selectivity: VariationByAge = VariationByAge()
     survival: SurvivalError = SurvivalError()
     catch: ImplementationSettings = ImplementationSettings()
+    allocation: Allocation | None = None
     monitoring: Monitoring = Monitoring()
     series: dict[str, Monitoring] = {}
     """Settings that override `monitoring` for a named fleet or survey."""

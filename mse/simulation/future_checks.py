@@ -103,7 +103,7 @@ class FutureChecks:
     def _cohorts(self) -> Iterator[tuple[bool, str]]:
         """A model of our own follows its cohorts by construction, but an imported table may not."""
         best = self._best
-        gaps = np.log(best.cohort_ratios()[0])
+        gaps = np.log(best.cohort_ratios()[0]).reshape(-1, len(best.ages) - 1)
         if best.neighbours or not np.isfinite(gaps).any():
             return
         gaps[~np.isfinite(gaps)] = np.nan
@@ -188,7 +188,7 @@ class FutureChecks:
                 _decades(getattr(self._world.history, name)),
                 np.median(future[name][:, -_DECADE:].mean(axis=1)),
             )
-            unit = self._units.numbers if name == "recruits" else self._units.biomass
+            unit = {"recruits": self._units.numbers, "ssb": self._units.of_ssb, "catch": self._units.biomass}[name]
             seen = f"{_amount(past.min())} to {_amount(past.max())}"
             phrases[name] = f"{_NAMES[name]} averages {_amount(mean)} {unit}, against {seen} in past decades"
             too_low += [name] * bool(mean < past.min() / margin)
@@ -294,7 +294,7 @@ class FutureChecks:
             history.numbers * alive * gear.selectivity[:, None],
             1.0 if gear.power is None else gear.power[:, None],
         )
-        weights, chosen = world.model.fit.data.weights[name], world.model.future.monitoring_of(name).sigma
+        weights, chosen = world.model.past_biology.weights[name], world.model.future.monitoring_of(name).sigma
         if gear.log_covariance_root is None:
             expected = ((selected * weights).sum(axis=2, keepdims=True) ** power)[..., 0]
         else:

@@ -1,7 +1,7 @@
 """The closed loop. Each year is run for all replicates at once, so a rule written in plain NumPy is fast."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Self
 
@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from mse.arrays import Flags, Integers, Matrix, Vector, ratio, read_only
 from mse.errors import ProcedureError, SettingError
+from mse.management.banking import QuotaAccount
 from mse.management.estimates import AgedOutlook
 from mse.management.procedure import Procedure
 from mse.management.situation import Situation, TrueState
@@ -20,7 +21,19 @@ from mse.simulation.operating_model import OperatingModel
 from mse.simulation.variation import STOCK
 from mse.simulation.world import SimulatedWorld, TruePopulation, YearConditions
 
-OUTCOMES = ("ssb", "f", "recruits", "catch", "tac", "tac_change", "shortfall", "visitor_catch", "spr", "f_equal_spr")
+OUTCOMES = (
+    "ssb",
+    "f",
+    "recruits",
+    "catch",
+    "tac",
+    "tac_change",
+    "shortfall",
+    "visitor_catch",
+    "spr",
+    "f_equal_spr",
+    "transfer",
+)
 ESTIMATES = ("estimated_ssb", "estimated_status", "assessed_year", "assessed_ssb", "assessed_f")
 
 
@@ -69,6 +82,11 @@ class ManagementSchedule(Settings):
         return SimulatedWorld.yielding(past, model, seed, replicates, self.last_year)
 
 
+def fleet_columns(fleets: Collection[str]) -> dict[str, str]:
+    """The name of the series that has each fleet's catch. A single fleet needs none."""
+    return {name: f"catch_{name}" for name in fleets} if len(fleets) > 1 else {}
+
+
 def simulate(
     world: SimulatedWorld, procedure: Procedure, schedule: ManagementSchedule, age_groups: Mapping[str, Flags]
 ) -> dict[str, Matrix]:
@@ -83,11 +101,13 @@ class _ClosedLoop:
         self.world, self.procedure, self.schedule, self.age_groups = world, procedure, schedule, age_groups
         self.population, self.observer, self.past = TruePopulation(world), Observer(world), len(world.history.years)
         shape = (len(world.years), world.size)
-        self.series = {name: np.zeros(shape) for name in (*OUTCOMES, "failure", *age_groups)}
+        self.by_fleet = fleet_columns(world.history.fleets)
+        self.series = {name: np.zeros(shape) for name in (*OUTCOMES, "failure", *age_groups, *self.by_fleet.values())}
         self.series |= {name: np.full(shape, np.nan) for name in ESTIMATES}
         self.tacs = self.observer.records.lengthen(world.model.fit.data.catch)
         self.last_implementation: Vector | None = None
         self.memory: dict[str, object] = {}
+        self.account, self.may_transfer = QuotaAccount(world.size), np.full(world.size, False)
 
     def run(self) -> dict[str, Matrix]:
         world, schedule, implementation = self.world, self.schedule, self.world.model.future.catch
@@ -95,18 +115,33 @@ class _ClosedLoop:
         outcome = None
         for step, year in enumerate(world.years.tolist()):
             managed = year >= schedule.first_year
+            if year == schedule.first_year and self.procedure.allocation:
+                self.population.fleet_plan = world.plan_for(self.procedure.allocation)
             if managed and (year - schedule.first_year) % self.procedure.interval == 0:
                 tac = self._advise(step, year, tac)
             self.series["tac"][step] = self.tacs[:, self.past + step] = tac if managed else given[year]
             hidden = 1.0 + implementation.unreported if managed else 1.0
-            wanted = hidden * (np.full(world.size, given[year]) if year in given else self._implement(tac, year))
             conditions = self.population.conditions
-            outcome = self.population.run_year(catch=wanted, reuse=outcome)
-            self.observer.observe(conditions, outcome, self._record(step, conditions, outcome, wanted) / hidden)
+            if year in given:
+                wanted = hidden * np.full(world.size, given[year])
+                outcome = self.population.run_year(catch=wanted, reuse=outcome)
+            else:
+                wanted = hidden * self._implement(self._after_transfers(step, year, tac), year)
+                outcome = self.population.run_year(tac=wanted, reuse=outcome)
+            parts = self.observer.observe(conditions, outcome, self._record(step, conditions, outcome, wanted) / hidden)
+            for fleet, column in self.by_fleet.items():
+                self.series[column][step] = hidden * parts[fleet]
         totals = self.observer.records.totals
         reported = {"reported_catch": np.sum([totals[name][:, self.past :] for name in world.history.fleets], axis=0)}
         indices = {f"index_{name}": totals[name][:, self.past :] for name in world.history.surveys}
         return {name: values.T for name, values in self.series.items()} | reported | indices
+
+    def _after_transfers(self, step: int, year: int, tac: Vector) -> Vector:
+        if (banking := self.procedure.banking) is None:
+            return tac
+        share = banking.share_borrowed(year - self.schedule.first_year) * self.may_transfer
+        transfer = self.series["transfer"][step] = self.account.transfer(tac, share)
+        return tac + transfer
 
     def _implement(self, tac: Vector, year: int) -> Vector:
         catch = self.world.model.future.catch
@@ -131,6 +166,8 @@ class _ClosedLoop:
             ) from error.__cause__
         series, estimate = self.series, now.estimate
         series["failure"][step] = advice.failure
+        if advice.may_transfer is not None:
+            self.may_transfer = advice.may_transfer
         # A rise from a TAC of zero has no percentage, so it counts as a change of 100%.
         series["tac_change"][step] = np.abs(advice.tac - tac) / np.where(tac > 0, tac, np.maximum(advice.tac, 1e-300))
         if estimate.outlook is not None and estimate.f is not None:
@@ -145,7 +182,7 @@ class _ClosedLoop:
     def _truth(self, step: int, year: int) -> TrueState:
         world = self.world
         return TrueState(
-            outlook=AgedOutlook(*self.population.coming_year(), world.points, world.selectivity_varies),
+            outlook=self.population.outlook(),
             years=self.observer.records.years[: self.past + step],
             ssb=np.hstack([world.history.ssb, self.series["ssb"][:step].T]),
             f=np.hstack([world.history.f, self.series["f"][:step].T]),
@@ -155,12 +192,17 @@ class _ClosedLoop:
     def _record(self, step: int, conditions: YearConditions, year: ProjectedYear, wanted: Vector) -> Vector:
         """Record the year and return its catch, which is the intended one unless fishing is at its limit."""
         series, biology = self.series, conditions.biology
-        catch = np.where(year.level < biology.highest_level, wanted, np.minimum(year.catch, wanted))
-        series["catch"][step], series["shortfall"][step] = catch, wanted - catch
+        if year.shortfall is None:
+            catch = np.where(year.at_limit, np.minimum(year.catch, wanted), wanted)
+            series["catch"][step], series["shortfall"][step] = catch, wanted - catch
+        else:
+            catch = series["catch"][step] = year.catch
+            series["shortfall"][step] = year.shortfall
         for name in ("ssb", "recruits", "visitor_catch"):
             series[name][step] = getattr(year, name)
         series["f"][step] = self.world.reported_f(year)
         series["spr"][step], series["f_equal_spr"][step] = self.world.spr_and_f(year, series["f"][step])
         for name, ages in self.age_groups.items():
-            series[name][step] = year.biomass(biology.stock_weights * ages * conditions.weight_ratios.get(STOCK, 1.0))
+            weights = biology.stock_weights * biology.in_each_group(ages)
+            series[name][step] = year.biomass(weights * conditions.weight_ratios.get(STOCK, 1.0))
         return catch

@@ -14,6 +14,7 @@ from mse.assessment.age_samples import AgeSampler, with_ageing_error
 from mse.assessment.reconstruction import AgeSampling
 from mse.data.fishery import FisheryData
 from mse.population.projection import ProjectedYear
+from mse.population.stock import StockBiology
 from mse.simulation.observation_errors import SimulatedErrors
 from mse.simulation.records import DataOnFile
 from mse.simulation.world import SimulatedWorld, TruePopulation, YearConditions
@@ -31,15 +32,16 @@ class Observer:
         self._real = model.real_totals(world.years)
         self._fitted = _fitted_surveys(model.fit.next_year_data)
         self._first_abundance: dict[str, Vector] = {}
-        self._levels: list[Vector] = []
+        self._fishing: list[tuple[Vector, Matrix | None]] = []
         self._ages: dict[str, Cube] = {}
 
-    def observe(self, conditions: YearConditions, year: ProjectedYear, reported_catch: Vector) -> None:
-        step = len(self._levels)
+    def observe(self, conditions: YearConditions, year: ProjectedYear, reported_catch: Vector) -> dict[str, Vector]:
+        """Put a year's data on file. It returns each fleet's part of the catch, before any error in reporting it."""
+        step = len(self._fishing)
         column = len(self._world.history.years) + step
-        self._levels.append(year.level)
-        removals = self._split(conditions, year, reported_catch) | self._discards(conditions, year)
-        for name, catch in removals.items():
+        self._fishing.append((year.level, year.efforts))
+        landings = self._split(conditions, year, reported_catch)
+        for name, catch in (landings | self._discards(conditions, year)).items():
             real = self._real[name][step]
             reported = self._report(name, conditions, year, catch) if math.isnan(real) else real
             self.records.totals[name][:, column] = reported
@@ -48,6 +50,7 @@ class Observer:
                 self.records.totals[name][:, column] = self._fitted[name][0]
             elif cadence.includes(conditions.year):
                 self.records.totals[name][:, column] = self._survey(name, conditions, year)
+        return landings
 
     def as_seen(self, advice_year: int) -> FisheryData:
         return self.records.as_seen(advice_year, self._ages_of)
@@ -80,7 +83,9 @@ class Observer:
     def _selectivity(self, name: str, conditions: YearConditions, year: ProjectedYear) -> Matrix:
         if name in self._world.history.surveys:
             return conditions.selectivity[name]
-        selectivity = conditions.selectivity[self._gears[name].linked_fleet or name]
+        selectivity = conditions.selectivity[fleet := self._gears[name].linked_fleet or name]
+        if year.efforts is not None:
+            selectivity = selectivity * year.efforts[:, [list(self._world.history.fleets).index(fleet)]]
         return selectivity if year.within_cap is None else selectivity * year.within_cap
 
     def _weights(self, name: str, conditions: YearConditions) -> Vector:
@@ -135,9 +140,9 @@ class Observer:
                 if gear.sampling
             }
             self._replay = TruePopulation(world)
-        for step in range(self._replay.years_run, len(self._levels)):
+        for step in range(self._replay.years_run, len(self._fishing)):
             conditions, column = self._replay.conditions, len(world.history.years) + step
-            year = self._replay.run_year(level=self._levels[step])
+            year = self._replay.run_year(level=self._fishing[step][0], efforts=self._fishing[step][1])
             for each, values in self._ages.items():
                 if self._was_fitted(each, conditions.year):
                     values[:, column] = self._fitted[each][1]
@@ -157,8 +162,10 @@ class Observer:
     def _sample(self, name: str, column: int, conditions: YearConditions, year: ProjectedYear) -> Matrix:
         """Numbers at age that add up to the total on file, so that they show no more of the truth than it does."""
         gear, world = self._gears[name], self._world
-        numbers = self._expected_at_age(name, conditions, year)
-        numbers = with_ageing_error(numbers, world.history.ages, self._monitoring[name].ageing_cv)
+        expected = self._expected_at_age(name, conditions, year)
+        numbers = with_ageing_error(
+            world.biology.pooled(expected), world.history.ages, self._monitoring[name].ageing_cv
+        )
         units = 1.0 if gear.sampled_weights is None else gear.sampled_weights
         if gear.log_covariance_root is not None:
             numbers = numbers * self._errors.at_age(name, conditions.year)
@@ -171,9 +178,19 @@ class Observer:
             numbers = numbers if gear.sampled_weights is None else ratio(numbers, units, 0.0)
         else:
             # With no likelihood for its ages, there is no error to give them. Only those in the total are shown.
-            numbers = numbers * (gear.weights > 0) if (gear.weights > 0).sum() == 1 else np.full(numbers.shape, np.nan)
-        scale = ratio(self.records.totals[name][:, column], self._total(name, conditions, numbers))
+            counted = world.biology.pooled(gear.weights) > 0
+            numbers = numbers * counted if counted.sum() == 1 else np.full(numbers.shape, np.nan)
+        total = self._total(name, conditions, _split_like(expected, numbers, world.biology))
+        scale = ratio(self.records.totals[name][:, column], total)
         return numbers * units * scale[:, None]
+
+
+def _split_like(by_group: Matrix, numbers: Matrix, biology: StockBiology) -> Matrix:
+    """Pooled numbers at age, divided among the groups in the proportions that some other numbers have."""
+    if biology.groups == 1:
+        return numbers
+    shares = ratio(by_group, biology.in_each_group(biology.pooled(by_group)), 1 / biology.groups)
+    return np.asarray(biology.in_each_group(numbers) * shares)
 
 
 def _fitted_surveys(year: FisheryData | None) -> dict[str, tuple[float, Vector | float]]:

@@ -34,19 +34,22 @@ def project(
 ) -> ProjectedSeries:
     """Take `catches` in the first years, and then fish at `f`. With no `f`, the last catch goes on.
 
-    Where selectivity varies from year to year, F is that of equal SPR, both as it is set and as it is reported.
+    Where selectivity or the mix of fleets varies, F is that of equal SPR, both as it is set and as it is reported.
     """
     population, found = TruePopulation(world), []
     for place in range(years or len(world.years)):
         if f is None or place < len(catches):
             year = population.run_year(catch=np.full(world.size, catches[min(place, len(catches) - 1)]))
-            capped = year.level >= world.biology.highest_level
+            capped = year.at_limit
+        elif world.fleet_plan:
+            year = population.run_year(tac=population.outlook().catch_at(np.broadcast_to(f, world.size)))
+            capped = year.at_limit
         else:
             year = population.run_year(level=_level(world, population, f))
             level = level_for_f(world.biology, world.curve.stock, f) if world.selectivity_varies else year.level
             capped = level >= world.biology.most_fishing * (1 - 1e-9)
         reported = world.reported_f(year)
-        if world.selectivity_varies:
+        if world.selectivity_varies or world.fleet_plan:
             reported = world.spr_and_f(year, reported)[1]
         found.append((year.ssb, reported, year.recruits, year.catch, year.visitor_catch, capped))
     return ProjectedSeries._make(np.column_stack(series) for series in zip(*found, strict=True))

@@ -9,9 +9,10 @@ import numpy as np
 
 from mse.arrays import Integers, Matrix, Vector
 from mse.assessment.interface import FittedModel, Uncertainty
-from mse.assessment.reconstruction import Reconstruction
+from mse.assessment.reconstruction import BiologyByGroup, Reconstruction
+from mse.data.fishery import FisheryData
 from mse.errors import InputError, SettingError, choices
-from mse.settings import require_period
+from mse.settings import require_period, rows
 from mse.simulation.future import FutureSettings
 from mse.simulation.future_curve import FutureCurve
 from mse.simulation.recruitment import RecruitmentVariability
@@ -59,6 +60,12 @@ class OperatingModel:
         require_period("future.recruitment.years", future.recruitment.years, settings.years)
         for name, variation in future.variations.items():
             require_period(f"future.{name}.resample", variation.resample, settings.years)
+        if settings.fecundity is not None and future.maturity.varies:
+            problem = "this model has `fecundity` in place of maturity, and that varies with future.weights."
+            raise SettingError("future.maturity", f"{problem} Remove this table.")
+        if future.allocation:
+            future.allocation.check("future.allocation", list(settings.fleets))
+            require_period("future.allocation.years", future.allocation.years, settings.years)
         named = {name: "changes" for change in future.changes for name in change.series or ()}
         for name, key in (named | {name: f"series.{name}" for name in future.series}).items():
             if name not in settings.series_files:
@@ -75,6 +82,11 @@ class OperatingModel:
     def first_year(self) -> int:
         """The first year after the data."""
         return int(self.fit.data.years[-1]) + 1
+
+    @property
+    def past_biology(self) -> FisheryData | BiologyByGroup:
+        """Each past year's weights and maturity, with the true stock's axis of ages."""
+        return self.fit.best.by_group or self.fit.data
 
     @cached_property
     def running_surveys(self) -> list[str]:
@@ -114,7 +126,20 @@ class OperatingModel:
 
     def real_data(self, years: Integers) -> tuple[dict[str, Vector], dict[str, Matrix]]:
         """The same totals, and the numbers at age."""
-        return self.fit.settings.read_later(years, {name: gear.weights for name, gear in self.fit.best.surveys.items()})
+        return self.fit.settings.read_later(years, self.usual_weights)
+
+    @cached_property
+    def usual_weights(self) -> dict[str, Vector]:
+        """What one fish of each age adds to each series in the reference years, with any groups pooled."""
+        best = self.fit.best
+        gears = {**best.fleets, **best.surveys, **best.discards}
+        return {name: self.as_sampled(gear.weights, self.fit.data.weights[name]) for name, gear in gears.items()}
+
+    def as_sampled(self, true: Vector, past: Matrix) -> Vector:
+        """The reference years' values at age. If the true ones are by group, the mean of the pooled `past` serves."""
+        if not self.fit.best.groups:
+            return true
+        return np.asarray(past[rows(self.fit.settings.reference.weight_years, self.fit.data.years)].mean(axis=0))
 
     @cached_property
     def variability(self) -> PastVariability:

@@ -23,16 +23,17 @@ class DataOnFile:
         self._released = dict.fromkeys(self.totals, 0)
         self._monitoring = {name: model.future.monitoring_of(name) for name in self.totals}
         growth = np.array([model.future.multiplier("weight", year) for year in future_years.tolist()])[:, None]
-        gears = {**best.fleets, **best.surveys, **best.discards}
         self._weights = {
             name: np.vstack(
-                [real.weights[name], gear.weights * (growth if name in model.weighed_series else np.ones_like(growth))]
+                [real.weights[name], usual * (growth if name in model.weighed_series else np.ones_like(growth))]
             )
-            for name, gear in gears.items()
+            for name, usual in model.usual_weights.items()
         }
         spawning = best.biology.stock_weights if best.spawning_weights is None else best.spawning_weights
-        self._stock_weights = np.vstack([real.stock_weights, spawning * growth])
-        self._maturity = np.vstack([real.maturity, np.tile(best.maturity, (self._added, 1))])
+        self._stock_weights = np.vstack([real.stock_weights, model.as_sampled(spawning, real.stock_weights) * growth])
+        self._maturity = np.vstack(
+            [real.maturity, np.tile(model.as_sampled(best.maturity, real.maturity), (self._added, 1))]
+        )
         self._cv = {name: self._extended_by_recent_mean(values) for name, values in real.cv.items()}
         self.sample_size = {name: self._extended_by_recent_mean(values) for name, values in real.sample_size.items()}
         for name, sizes in self.sample_size.items() if model.future.changes else ():

@@ -73,6 +73,7 @@ def recruitment_draws(
     pool = _pool(curve, sigma if rescale else None) if resampled else None
     deviation, limit = _last_deviation(curve, sigma, resampled), settings.truncate_at or math.inf
     deviation = streams.normal("first recruitment", 0)[:, 0] if afresh else deviation
+    known = curve.history.biology.pooled(curve.history.stock.numbers)[:, 0]
     for year in years.tolist():
         fresh = streams.normal("recruitment", year)[:, 0]
         deviation = rho * deviation + math.sqrt(1.0 - rho**2) * fresh
@@ -80,7 +81,7 @@ def recruitment_draws(
             multiplier = np.exp(sigma * deviation.clip(-limit, limit)) / _lognormal_mean(sigma, limit)
         else:
             multiplier = _quantile(pool, ndtr(deviation), interpolate=False)
-        if year == curve.history.years[-1] + 1 and (known := curve.history.stock.numbers[:, 0]).any():
+        if year == curve.history.years[-1] + 1 and known.any():
             parents = curve.history.ssb[:, [-max(int(curve.history.ages[0]), 1)]]
             multiplier = np.where(known > 0, ratio(known, curve.recruits_at(parents)[:, 0], 1.0), multiplier)
             deviation = np.where(known > 0, _standardised(curve, multiplier, sigma, resampled), deviation)

@@ -46,7 +46,7 @@ class YearlyValues:
             return np.asarray(values[..., rows(settings.resample, history.years), :].mean(axis=-2))
 
         if future.maturity.resample:
-            maturity = mean(future.maturity, self.model.fit.data.maturity)
+            maturity = mean(future.maturity, self.model.past_biology.maturity)
             biology = biology._replace(fecundity=history.weight_of_spawners * maturity)
         if future.weights.resample:
             ratios = {name: mean(future.weights, table) for name, table in self._past_weight_ratios().items()}
@@ -57,10 +57,10 @@ class YearlyValues:
         return biology, stock
 
     def _past_weight_ratios(self) -> dict[str, Matrix]:
-        data = self.model.fit.data
+        data = self.model.past_biology
         tables = {STOCK: self.history.stock_weights, SPAWNERS: data.stock_weights}
         tables |= {name: data.weights[name] for name in self.model.weighed_series}
-        reference = rows(self.model.fit.settings.reference.weight_years, data.years)
+        reference = rows(self.model.fit.settings.reference.weight_years, self.history.years)
         # A weight of zero says that no fish of that age were weighed, so the mean stands in for it.
         return {
             name: np.where(table > 0, ratio(table, table[reference].mean(axis=0), 1.0), 1.0)
@@ -69,7 +69,7 @@ class YearlyValues:
 
     def maturity(self) -> Iterator[Matrix | None]:
         """Deviations are on the logit scale, so that ages at which none or all are mature stay so."""
-        settings, table = self.model.future.maturity, self.model.fit.data.maturity
+        settings, table = self.model.future.maturity, self.model.past_biology.maturity
         if not settings.varies:
             yield from repeat(None)
         shares = self._resampled(settings, table) if settings.resample else repeat(self.history.maturity)
@@ -153,8 +153,10 @@ class YearlyValues:
         )
 
     def _correlated(self, settings: YearlyVariation | SurvivalError, source: str) -> Iterator[Matrix]:
-        ages = len(self.history.ages)
-        return self.streams.correlated(source, self.years, settings.autocorrelation, ages, settings.age_correlation)
+        """All groups have the same deviation at each age."""
+        ages, rho = len(self.history.ages), settings.autocorrelation
+        normals = self.streams.correlated(source, self.years, rho, ages, settings.age_correlation)
+        return map(self.history.biology.in_each_group, normals)
 
     def _as_fitted(self, values: Matrix, source: str, process: DeviationProcess | None) -> Iterator[Matrix]:
         """The values with deviations like those of the fit. A period that began in the fit keeps its own."""

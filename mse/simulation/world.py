@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from mse.arrays import Flags, Integers, Matrix, Vector
 from mse.assessment.reconstruction import Reconstruction
+from mse.management.allocation import Allocation
+from mse.management.estimates import AgedOutlook
 from mse.population.equilibrium import equilibrium
+from mse.population.fleets import FleetTargets, fish_by_fleet
 from mse.population.projection import ProjectedYear, project_year
 from mse.population.reference import ReferencePoints
 from mse.population.stock import StockBiology, StockState, reported_f
 from mse.settings import rows
+from mse.simulation.fleet_plan import FleetPlan
 from mse.simulation.future_curve import FutureCurve
 from mse.simulation.operating_model import OperatingModel, StartingPoints
 from mse.simulation.recruitment import RecruitmentDraw, recruitment_draws
@@ -63,6 +67,7 @@ class SimulatedWorld:
         self.points = self.curve.reference_points(*self._values.usual_biology(self.biology))
         fitted = model.future.deviations and any(gear.variation for gear in self.history.fleets.values())
         self.selectivity_varies = fitted or model.future.selectivity.varies
+        self.fleet_plan = self.plan_for(model.future.allocation)
         self._normals: dict[tuple[str, int], Vector] = {}
         self._conditions: list[YearConditions] = []
         self._later_conditions = self._yearly_conditions()
@@ -97,6 +102,9 @@ class SimulatedWorld:
         """How many of each replicate's draws were passed over because the model's data ruled them out."""
         return self.starts.attempts - self.redraws_for_catches
 
+    def plan_for(self, allocation: Allocation | None) -> FleetPlan | None:
+        return FleetPlan(allocation, self.history, self.model.fit.data) if allocation else None
+
     def normal(self, source: str, year: int) -> Vector:
         """One standard normal number for each replicate, kept for the next procedure."""
         if (source, year) not in self._normals:
@@ -115,7 +123,7 @@ class SimulatedWorld:
         `f` is the year's F as it is reported. The two are the same while the selectivity is.
         """
         spr = self.points.spr(year.fishing)
-        if self.selectivity_varies or self.biology.f_by_numbers:
+        if self.selectivity_varies or self.biology.f_by_numbers or year.efforts is not None:
             return spr, self.points.f_of_spr(spr, year.level)
         if year.within_cap is None:
             return spr, f
@@ -150,7 +158,7 @@ class SimulatedWorld:
             stock = stock.with_mortality(history.mortality[:, row].copy(), biology) if varying else stock
             year, stock = project_year(biology, stock, multipliers[:, row], level=nothing)
             if process_errors is not None and row < process_errors.shape[1]:
-                stock.numbers[:, 1:] *= process_errors[:, row]
+                stock.numbers[:, ~biology.is_youngest] *= process_errors[:, row]
             ssb.append(year.ssb)
         population = TruePopulation(self, stock)
         return np.column_stack([*ssb, *(population.run_year(level=nothing).ssb for _ in self.years)])
@@ -164,7 +172,7 @@ class SimulatedWorld:
     def _falls_short_of(self, catches: Mapping[int, float]) -> Flags:
         population, short = TruePopulation(self), np.full(self.size, False)
         for catch in (catches[year] for year in sorted(catches)):
-            short |= population.run_year(catch=np.full(self.size, catch)).level >= self.biology.highest_level
+            short |= population.run_year(catch=np.full(self.size, catch)).at_limit
         return short
 
     def _unfished_stock(self) -> StockState:
@@ -173,7 +181,7 @@ class SimulatedWorld:
         stock = self.curve.stock.with_mortality(self.history.mortality[:, 0].copy(), biology)
         settled = equilibrium(biology, stock, 0.0)
         numbers = settled.numbers_per_recruit * settled.recruits[:, None]
-        numbers[:, 0] = 0.0
+        numbers[:, biology.is_youngest] = 0.0
         return stock._replace(
             numbers=numbers, spawners=np.repeat(settled.ssb[:, None], stock.spawners.shape[1], axis=1)
         )
@@ -211,6 +219,7 @@ class TruePopulation:
         self._world, self._stock, self.years_run = world, stock or world.curve.stock, 0
         self._last_ssb = world.history.ssb[:, -1]
         self._coming: YearConditions | None = None
+        self.fleet_plan = world.fleet_plan
 
     @property
     def conditions(self) -> YearConditions:
@@ -232,10 +241,32 @@ class TruePopulation:
         parents = conditions.stock.spawners[:, 0] if conditions.stock.spawners.size else self._last_ssb
         return conditions.biology, conditions.stock, np.where(parents < threshold, *conditions.recruits)
 
+    def outlook(self) -> AgedOutlook:
+        """The coming year's catch options, as they would be with perfect knowledge."""
+        world, plan = self._world, self.fleet_plan
+        targets = partial(plan.targets, self.conditions.year) if plan else None
+        return AgedOutlook(*self.coming_year(), world.points, world.selectivity_varies, targets)
+
     def run_year(
-        self, *, catch: Vector | None = None, level: Vector | None = None, reuse: ProjectedYear | None = None
+        self,
+        *,
+        catch: Vector | None = None,
+        tac: Vector | None = None,
+        fleets: FleetTargets | None = None,
+        level: Vector | None = None,
+        efforts: Matrix | None = None,
+        reuse: ProjectedYear | None = None,
     ) -> ProjectedYear:
-        year, self._stock = project_year(*self.coming_year(), catch=catch, level=level, reuse=reuse)
+        """Give one aim. A `catch` is that of all fleets together, and a `tac` leaves out any that are outside it."""
+        amount = catch if tac is None else tac
+        if self.fleet_plan and amount is not None:
+            fleets = self.fleet_plan.targets(self.conditions.year, amount, all_counted=tac is None)
+        if fleets is None:
+            year, self._stock = project_year(
+                *self.coming_year(), catch=amount, level=level, efforts=efforts, reuse=reuse
+            )
+        else:
+            year, self._stock = fish_by_fleet(*self.coming_year(), fleets)
         if (survival := self.conditions.survival) is not None:
             self._stock.numbers[:] *= survival
         self.years_run, self._last_ssb, self._coming = self.years_run + 1, year.ssb, None
@@ -275,5 +306,6 @@ def future_points(model: OperatingModel, history: Reconstruction) -> tuple[Refer
 
 
 def _older_biomass(numbers: Matrix, biology: StockBiology) -> Vector:
-    biomass: Vector = (np.ascontiguousarray(numbers[:, 1:]) * biology.stock_weights[1:]).sum(axis=1)
+    older = ~biology.is_youngest
+    biomass: Vector = (np.ascontiguousarray(numbers[:, older]) * biology.stock_weights[older]).sum(axis=1)
     return biomass

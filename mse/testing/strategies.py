@@ -1,8 +1,8 @@
 """Hypothesis strategies for valid stocks and valid data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,15 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from mse.data.fishery import FisheryData
-from mse.errors import InputError
+from mse.errors import InputError, choices
 from mse.population.equilibrium import equilibrium, level_for_f
 from mse.population.mortality import moments
 from mse.population.projection import project_year
 from mse.population.recruitment import CURVES
 from mse.population.reference import ReferencePoints, is_reference_point
 from mse.population.stock import MOST_FISHING, StockBiology, StockState, decay, reported_f
+
+_BY_AGE = ("natural_mortality", "weights", "maturity", "fecundity", "selectivity")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,26 @@ class ExampleStock:
     r0: float = 1000.0
     depletion: float = 1.0
     """The first year's numbers, as a share of the unfished ones."""
+    fecundity: tuple[float, ...] | None = None
+    """What a fish adds to SSB, in place of maturity times weight."""
+    other_groups: tuple[tuple[float, "ExampleStock"], ...] = ()
+    """The share of the recruits and the values at age of each further sex or area. `with_group` adds one."""
+
+    def with_group(self, share: float, **by_age: Sequence[float]) -> "ExampleStock":
+        """The stock with one more sex or area, which takes a share of the recruits from the first.
+
+        It has the first group's `natural_mortality`, `weights`, `maturity`, `fecundity` and `selectivity`, but for
+        those that are given. In `project`, `numbers` then has each group's ages in turn.
+        """
+        for name in by_age.keys() - _BY_AGE:
+            raise InputError(f"with_group: a group has no '{name}' of its own. {choices(name, _BY_AGE)}")
+        if any(len(values) != len(self.weights) for values in by_age.values()):
+            raise InputError(f"with_group: give {len(self.weights)} values, one for each age.")
+        if not 0 <= share <= 1 - sum(taken for taken, _ in self.other_groups):
+            raise InputError(f"with_group: the first group does not have a share of {share:g} to give.")
+        changes: dict[str, Any] = {name: tuple(values) for name, values in by_age.items()}
+        group = replace(self, other_groups=(), **changes)
+        return replace(self, other_groups=(*self.other_groups, (share, group)))
 
     def project(self, *, catch: Sequence[float] | None = None, f: Sequence[float] | None = None) -> pd.DataFrame:
         """A row for each year's catch or apical F: `ssb`, `recruits`, `catch`, `f`, and `numbers` at age."""
@@ -58,7 +80,12 @@ class ExampleStock:
         return float(ReferencePoints(*self._arrays())[name][0])
 
     def _arrays(self) -> tuple[StockBiology, StockState]:
-        weights, mortality = np.array(self.weights), np.array([self.natural_mortality])
+        groups, shares = [self, *(group for _, group in self.other_groups)], [share for share, _ in self.other_groups]
+        weights, mortality, selectivity = (
+            np.hstack([getattr(group, name) for group in groups], dtype=np.float64)
+            for name in ("weights", "natural_mortality", "selectivity")
+        )
+        fecundity = np.array([group.fecundity or np.multiply(group.weights, group.maturity) for group in groups])
         baranov = self.dynamics == "baranov"
         times, zeros = np.array(moments(self.spawning_time, [])[0]), np.zeros(len(weights))
         biology = StockBiology(
@@ -66,7 +93,7 @@ class ExampleStock:
             curve=CURVES[self.curve],
             times=times,
             stock_weights=weights,
-            fecundity=weights * np.array(self.maturity) * (self.first_age + np.arange(len(weights)) > 0),
+            fecundity=np.ravel(fecundity * (self.first_age + np.arange(len(self.weights)) > 0.0)) * 1.0,
             landed=weights[None],
             killed=np.ones((1, len(weights))),
             f_weights=zeros,
@@ -74,15 +101,16 @@ class ExampleStock:
             visiting=False,
             neighbours=zeros,
             mobile=zeros,
+            recruit_shares=np.array([1.0 - sum(shares), *shares]),
         )
         r0, steepness, shape, no_movement = np.array([[self.r0], [self.steepness], [self.shape], [0.0]])
-        spawners, selectivity = np.zeros((1, self.first_age)), np.array([[self.selectivity]], dtype=np.float64)
+        spawners = np.zeros((1, self.first_age))
         stock = StockState(
             zeros[None],
             spawners,
-            mortality,
-            decay(mortality, times),
-            selectivity,
+            mortality[None],
+            decay(mortality[None], times),
+            selectivity[None, None],
             r0,
             r0,
             steepness,
@@ -93,13 +121,16 @@ class ExampleStock:
         per_recruit = equilibrium(biology, stock, 0.0)
         ssb0 = r0 * per_recruit.ssb_per_recruit
         numbers = self.depletion * self.r0 * per_recruit.numbers_per_recruit
-        numbers[:, 0] = 0.0
+        numbers[:, biology.is_youngest] = 0.0
         return biology, stock._replace(numbers=numbers, spawners=spawners + self.depletion * ssb0, ssb0=ssb0)
 
 
 @st.composite
-def stocks(draw: st.DrawFn) -> ExampleStock:
-    """Stocks of 2 to 15 ages, under either equation and any curve, that recruit at age 0 to 3."""
+def stocks(draw: st.DrawFn, groups: int = 1) -> ExampleStock:
+    """Stocks of 2 to 15 ages, under either equation and any curve, that recruit at age 0 to 3.
+
+    With several `groups`, each has its own M, weights and selectivity. The later ones may add nothing to SSB, as males.
+    """
     count = draw(st.integers(2, 15))
 
     def by_age(lowest: float, highest: float) -> list[float]:
@@ -109,7 +140,7 @@ def stocks(draw: st.DrawFn) -> ExampleStock:
 
     selectivity = by_age(0, 1)
     selectivity[draw(st.integers(0, count - 1))] = 1.0
-    return ExampleStock(
+    stock = ExampleStock(
         first_age=draw(st.integers(0, 3)),
         natural_mortality=tuple(by_age(0.05, 0.8)),
         weights=tuple(sorted(by_age(0.01, 20))),
@@ -123,6 +154,11 @@ def stocks(draw: st.DrawFn) -> ExampleStock:
         r0=draw(st.floats(1, 1e6)),
         depletion=draw(st.just(1.0) | st.floats(0.01, 1.5)),
     )
+    for _ in range(groups - 1):
+        own = {"natural_mortality": by_age(0.05, 0.8), "weights": sorted(by_age(0.01, 20)), "selectivity": by_age(0, 1)}
+        own |= {"maturity": [0.0] * count} if draw(st.booleans()) else {}
+        stock = stock.with_group(draw(st.floats(0.1, 0.9)) / (groups - 1), **own)
+    return stock
 
 
 @st.composite

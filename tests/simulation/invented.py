@@ -39,7 +39,9 @@ def invented_model(folder, recruits, settings=None, numbers=None, tables=None):
         "kind": "imported",
         "years": [1981, 1980 + count],
         "ages": [1, 6],
-        "units": {"biomass": "t", "numbers": "thousands", "weight": "kg"},
+        "units.biomass": "t",
+        "units.numbers": "thousands",
+        "units.weight": "kg",
         "natural_mortality": M,
         "stock_weights": WEIGHTS.tolist(),
         "maturity": MATURITY.tolist(),
@@ -52,6 +54,7 @@ def invented_model(folder, recruits, settings=None, numbers=None, tables=None):
         "surveys.egg.time": 0.0,
     } | (settings or {})
     content = {key: str(folder / each) if str(each).endswith(".csv") else each for key, each in content.items()}
+    content = {key: each for key, each in content.items() if each is not None}
     return ModelDefinition.load("invented", SettingsDocument((("invented", nest(content)),)))
 
 

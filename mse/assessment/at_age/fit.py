@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Matrix, Vector
+from mse.arrays import Matrix, Vector, ratio
 from mse.assessment.at_age.reconstruct import EstimatesAtAge
 from mse.assessment.diagnostics.curves import selectivity_rows
 from mse.assessment.diagnostics.residuals import TotalsFit
@@ -36,12 +36,15 @@ class AtAgeFit(FittedModel):
         return self.estimates.warnings()
 
     def selectivity(self) -> pd.DataFrame:
-        """Each fleet's mean F over the reference years, and each survey's catchability."""
+        """Each fleet's mean F over the reference years, and each survey's catchability. Groups are pooled."""
         best, blocks = self.best, []
         for name, gear in {**best.fleets, **best.surveys}.items():
             years = resolve(self.settings.reference.selectivity_years if name in best.fleets else None, best.years)
-            counted = gear.weights > 0
-            blocks.append(selectivity_rows(name, years, best.ages[counted], gear.selectivity[0, counted]))
+            counted, curve = best.biology.pooled(gear.weights) > 0, gear.selectivity[0]
+            if best.groups:
+                numbers = best.numbers[0, -1]
+                curve = ratio(best.biology.pooled(curve * numbers), best.biology.pooled(numbers), 0.0)
+            blocks.append(selectivity_rows(name, years, best.ages[counted], curve[counted]))
         return pd.concat(blocks)
 
     def _if_finite(self) -> Self:

@@ -1,12 +1,13 @@
 """Selectivity, catchability and observation error, estimated by comparing the data with numbers and F at age."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Cube, Flags, Matrix, Vector, ratio
+from mse.arrays import Array, Cube, Flags, Matrix, Vector, ratio
 from mse.assessment.at_age.settings import AtAgeSettings
 from mse.assessment.reconstruction import AgeSampling, Gear
 from mse.data.fishery import FisheryData, log_sd
@@ -34,6 +35,11 @@ class FleetsAndSurveys:
     fishing: Cube
     mortality: Matrix
 
+    @property
+    def weights(self) -> Mapping[str, Matrix]:
+        """What one fish adds to each series, with the same axis of ages as `numbers`."""
+        return self.data.weights
+
     def present(self, time: float | str) -> Cube:
         """The numbers at a time of the year, or their mean over it."""
         z = self.fishing + self.mortality
@@ -44,7 +50,8 @@ class FleetsAndSurveys:
         if len(self.settings.fleets) == 1:
             return self.fishing
         caught = {each: np.nan_to_num(self.data.at_age[each]) for each in self.settings.fleets}
-        return self.fishing * ratio(caught[name], np.sum(list(caught.values()), axis=0), 1 / len(caught))
+        shares = ratio(caught[name], np.sum(list(caught.values()), axis=0), 1 / len(caught))
+        return self.fishing * self._in_each_group(shares)
 
     def fleet(self, name: str) -> Gear:
         fishing, stated = self.fishing_of(name), log_sd(self.data.cv[name])
@@ -70,42 +77,48 @@ class FleetsAndSurveys:
         correlation = np.clip(ratio(covariance, variance, 0.0), -_MOST_CORRELATION, _MOST_CORRELATION)
         sampling = None
         if name in self.data.at_age and counted.sum() > 1:
-            met = self.present(self.settings.surveys[name].time) * fit.selectivity[:, None]
+            met = self.present(self.settings.surveys[name].time) * self._survey_selectivity(name)
             sampling = self._sampling(name, met, counted)
         return self._gear(name, moment, fit.selectivity, (fit.sigma, correlation, known[:, last], last), sampling)
 
     def index(self, name: str) -> IndexFit:
         """Fit an index. q is the geometric mean of index / selected stock, and σ is the spread of the log residuals."""
         survey, index = self.settings.surveys[name], self.data.indices[name]
-        present = self.present(survey.time)
-        selectivity = self._survey_selectivity(name, present)
-        selected = (present * selectivity[:, None] * self.data.weights[name]).sum(axis=2)
+        selectivity = self._survey_selectivity(name)
+        selected = (self.present(survey.time) * selectivity * self.weights[name]).sum(axis=2)
         logs = np.log(np.where((index > 0) & (selected > 0), ratio(index, selected), np.nan))
         weights = np.where(np.isnan(logs), 0.0, survey.emphasis_in(self.data.years))
         total, count = weights.sum(axis=1), (weights > 0).sum(axis=1)
         log_q = ratio((weights * np.nan_to_num(logs)).sum(axis=1), total, 0.0)
         residuals = logs - log_q[:, None]
         variance = ratio((weights * np.nan_to_num(residuals) ** 2).sum(axis=1) * count, total * (count - 1), 0.0)
-        return IndexFit(selectivity * np.exp(log_q)[:, None], residuals, np.sqrt(variance))
+        return IndexFit(selectivity[:, -1] * np.exp(log_q)[:, None], residuals, np.sqrt(variance))
 
     def _counted(self, name: str) -> Flags:
         return within(self.data.ages, self.settings.surveys[name].ages)
 
-    def _survey_selectivity(self, name: str, present: Cube) -> Matrix:
-        """The model file's selectivity, or else the maximum likelihood fit to the yearly proportions at age."""
-        given, counted = self.settings.surveys[name].selectivity, self._counted(name)
-        selectivity = np.tile(counted * 1.0, (len(present), 1))
-        if given is not None:
-            known: Vector = self.settings.values_at_age(f"surveys.{name}.selectivity.values", given.values)[-1]
-            return selectivity * known
+    def _in_each_group(self, values: Array) -> Array:
+        return np.tile(values, len(self.settings.recruit_shares))
+
+    def _pooled(self, values: Cube) -> Cube:
+        pooled: Cube = values.reshape(*values.shape[:2], -1, len(self.data.ages)).sum(axis=2)
+        return pooled
+
+    def _survey_selectivity(self, name: str) -> Cube:
+        """The model file's selectivity in each year, or else one fit to the yearly proportions at age for all."""
+        survey, counted = self.settings.surveys[name], self._counted(name)
+        selectivity = np.tile(counted * 1.0, (len(self.numbers), 1, 1))
+        if survey.selectivity is not None:
+            known = self.settings.by_group(f"surveys.{name}.selectivity.values", survey.selectivity.values)
+            return self._in_each_group(selectivity) * self.settings.carried_to(self.data.years, known)
         if name not in self.data.at_age or counted.sum() == 1:
-            return selectivity
+            return self._in_each_group(selectivity)
         observed = _proportions(np.nan_to_num(self.data.at_age[name]) * counted)
-        present = present * observed.any(axis=2, keepdims=True)
+        present = self._pooled(self.present(survey.time)) * observed.any(axis=2, keepdims=True)
         for _ in range(30):
-            met = (present * selectivity[:, None]).sum(axis=2, keepdims=True)
-            selectivity = ratio(observed.sum(axis=1), ratio(present, met, 0.0).sum(axis=1), 0.0)
-        return selectivity
+            met = (present * selectivity).sum(axis=2, keepdims=True)
+            selectivity = ratio(observed.sum(axis=1), ratio(present, met, 0.0).sum(axis=1), 0.0)[:, None]
+        return self._in_each_group(selectivity)
 
     def _sampling(self, name: str, expected: Cube, counted: Flags) -> AgeSampling:
         """Ages are multinomial if the series has a sample size. Otherwise √p has errors as large as in the past."""
@@ -114,7 +127,7 @@ class FleetsAndSurveys:
             return AgeSampling(bins, None, nothing, nothing)
         observed = _proportions(np.nan_to_num(self.data.at_age[name])[..., counted])
         sampled = observed.any(axis=2, keepdims=True)
-        squares = (np.sqrt(observed) - np.sqrt(_proportions(expected[..., counted]))) ** 2 * sampled
+        squares = (np.sqrt(observed) - np.sqrt(_proportions(self._pooled(expected)[..., counted]))) ** 2 * sampled
         return AgeSampling(bins, np.sqrt(ratio(squares.sum(axis=1), sampled.sum(axis=1) * 1.0, 0.0)), nothing, nothing)
 
     def _gear(
@@ -131,8 +144,8 @@ class FleetsAndSurveys:
             selectivity=np.ascontiguousarray(selectivity),
             variation=None,
             linked_fleet=None,
-            counted=np.ones(len(self.data.ages)),
-            weights=self.data.weights[name][rows(self.settings.reference.weight_years, self.data.years)].mean(axis=0),
+            counted=np.ones(self.numbers.shape[2]),
+            weights=self.weights[name][rows(self.settings.reference.weight_years, self.data.years)].mean(axis=0),
             sigma=sigma,
             autocorrelation=autocorrelation,
             last_residual=last_residual,

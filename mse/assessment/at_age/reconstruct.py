@@ -9,7 +9,7 @@ from mse.arrays import Cube, Flags, Matrix, Vector
 from mse.assessment.at_age.gears import FleetsAndSurveys
 from mse.assessment.at_age.settings import AtAgeSettings
 from mse.assessment.interface import ON_BOUND
-from mse.assessment.reconstruction import Reconstruction, parents_of_recruits
+from mse.assessment.reconstruction import BiologyByGroup, Reconstruction, parents_of_recruits
 from mse.assessment.stock_recruit import FittedCurve, curve_parameters, fit_curve
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
@@ -31,7 +31,7 @@ def check_at_age_settings(settings: AtAgeSettings, data: FisheryData) -> None:
         raise SettingError("recruitment.years", f'{problem} Give more years, or set curve = "mean".')
     for name, survey in settings.surveys.items():
         key = f"surveys.{name}.selectivity.values"
-        if survey.selectivity and not settings.values_at_age(key, survey.selectivity.values).any():
+        if survey.selectivity and not settings.by_group(key, survey.selectivity.values).any():
             raise SettingError(key, "all are zero. Select at least one age.")
 
 
@@ -49,19 +49,29 @@ class EstimatesAtAge:
     def mortality(self) -> Matrix:
         return self.settings.mortality_in(self.data.years)
 
+    @property
+    def tables(self) -> FisheryData | BiologyByGroup:
+        """Weights and maturity, with the same axis of ages as `numbers`."""
+        return self.data
+
+    @property
+    def january_weights(self) -> Matrix:
+        return self.settings.january_weights_in(self.data)
+
     @cached_property
     def gears(self) -> FleetsAndSurveys:
         return FleetsAndSurveys(self.settings, self.data, self.numbers[:, :-1], self.fishing, self.mortality)
 
     @cached_property
     def ssb(self) -> Matrix:
-        fecundity = self.data.maturity * self._spawning_weights
+        fecundity = self.tables.maturity * self._spawning_weights
         ssb: Matrix = (self.gears.present(self.settings.spawning_time) * fecundity).sum(axis=2)
         return ssb
 
     @property
     def recruits(self) -> Matrix:
-        return self.numbers[:, :-1, 0]
+        recruits: Matrix = self.numbers[:, :-1, :: len(self.data.ages)].sum(axis=2)
+        return recruits
 
     @cached_property
     def curve(self) -> FittedCurve:
@@ -97,11 +107,11 @@ class EstimatesAtAge:
         times, places = moments(settings.spawning_time, list(timed.values()))
         moment = dict(zip(timed, places, strict=True))
         fleets = {name: gears.fleet(name) for name in settings.fleets}
-        january = settings.january_weights_in(data)
+        january, tables = self.january_weights, self.tables
         biology = self._biology(np.array(times), january, np.array([gear.weights for gear in fleets.values()]))
         stock = self._stock(biology, np.stack([gear.selectivity for gear in fleets.values()], axis=1))
         expected, mean_numbers = expected_recruits(biology, stock, self._parents), gears.present("mean")
-        catches = [(gears.fishing_of(name) * mean_numbers * data.weights[name]).sum(axis=2) for name in fleets]
+        catches = [(gears.fishing_of(name) * mean_numbers * tables.weights[name]).sum(axis=2) for name in fleets]
         return Reconstruction(
             years=data.years,
             ages=data.ages,
@@ -118,8 +128,8 @@ class EstimatesAtAge:
             recruitment_years=self._recruitment_years,
             mean_recruits=self._mean_recruits() if reference.recruitment_years else None,
             stock_weights=january,
-            fecundity=data.maturity * self._spawning_weights,
-            maturity=self._mean(data.maturity, reference.maturity_years),
+            fecundity=tables.maturity * self._spawning_weights,
+            maturity=self._mean(tables.maturity, reference.maturity_years),
             biology=biology,
             stock=stock,
             fleets=fleets,
@@ -127,12 +137,12 @@ class EstimatesAtAge:
             mortality_variation=None,
             neighbours=None,
             movement_sigma=0.0,
-            spawning_weights=None if settings.january_weights is None else self._mean(data.stock_weights),
+            spawning_weights=self._mean(tables.stock_weights) if settings.weighs_spawners_apart else None,
             weighs_f_by_biomass=settings.f_weighting == "biomass",
         )
 
     def _biology(self, times: Vector, january: Matrix, landed: Matrix) -> StockBiology:
-        settings, nothing = self.settings, np.zeros(len(self.data.ages))
+        settings, nothing = self.settings, np.zeros(self.numbers.shape[2])
         return StockBiology(
             baranov=True,
             curve=CURVES[settings.recruitment.curve],
@@ -148,6 +158,7 @@ class EstimatesAtAge:
             mobile=nothing,
             f_by_numbers=settings.f_weighting != "equal",
             plus_group=settings.has_plus_group,
+            recruit_shares=settings.recruit_shares,
         )
 
     def _stock(self, biology: StockBiology, selectivity: Cube) -> StockState:
@@ -191,14 +202,14 @@ class EstimatesAtAge:
         return mean
 
     def _fecundity(self, period: int | tuple[int, int] | None) -> Vector:
-        maturity = self._mean(self.data.maturity, period or self.settings.reference.maturity_years)
+        maturity = self._mean(self.tables.maturity, period or self.settings.reference.maturity_years)
         return maturity * self._mean(self._spawning_weights, period)
 
     @cached_property
     def _spawning_weights(self) -> Matrix:
         """Stock weights, adjusted for any difference between the shares of M and of F that come before spawning."""
         share, time = self.settings.m_before_spawning, self.settings.spawning_time
-        return self.data.stock_weights * np.exp(-self.mortality * (0.0 if share is None else share - time))
+        return self.tables.stock_weights * np.exp(-self.mortality * (0.0 if share is None else share - time))
 
     @cached_property
     def _parents(self) -> Matrix:
@@ -207,9 +218,13 @@ class EstimatesAtAge:
     @cached_property
     def _spr0(self) -> float:
         period = None if self.settings.recruitment.curve == "mean" else self.settings.recruitment.unfished_years
-        mortality, numbers = self._mean(self.mortality, period), np.ones(len(self.data.ages))
-        steady_state(self.settings.has_plus_group, np.exp(-mortality), 1, numbers)
-        return float((numbers * np.exp(-mortality * self.settings.spawning_time) * self._fecundity(period)).sum())
+        mortality = self._mean(self.mortality, period)
+        numbers = np.outer(self.settings.recruit_shares, np.ones(len(self.data.ages)))
+        for group, survival in zip(numbers, np.exp(-mortality).reshape(numbers.shape), strict=True):
+            steady_state(self.settings.has_plus_group, survival, 1, group)
+        return float(
+            (numbers.ravel() * np.exp(-mortality * self.settings.spawning_time) * self._fecundity(period)).sum()
+        )
 
 
 def _stock_recruit_years(settings: AtAgeSettings, data: FisheryData) -> Flags:

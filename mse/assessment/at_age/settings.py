@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arrays import Integers, Vector
+from mse.arrays import Integers, Matrix, Vector
 from mse.assessment.settings import ModelSettings, ReferenceYears
 from mse.data.files import FleetFiles, SurveyFiles
 from mse.data.sources import AtAge, ByYear, by_year
@@ -42,6 +42,15 @@ class AtAgeSettings(ModelSettings):
     fleets: Mapping[str, FleetFiles] = Field(min_length=1)
     surveys: Mapping[str, AtAgeSurvey] = {}
 
+    @property
+    def states_fleets_f(self) -> bool:
+        """Whether each fleet's F is given. If not, fleets share F by their catch at age."""
+        return False
+
+    def by_group(self, key: str, value: AtAge, largest: float = np.inf) -> Matrix:
+        """An `AtAge` setting over the model's years, with each group's ages in turn."""
+        return self.values_at_age(key, value, largest)
+
     @model_validator(mode="after")
     def _check_tabulated(self) -> Self:
         require_inside("recruitment.years", self.recruitment.years, self.years, "the model's years")
@@ -52,6 +61,6 @@ class AtAgeSettings(ModelSettings):
                 raise SettingError(f"fleets.{name}.discards", "only an SCAA models them. Add them to the catch.")
             if fleet.ages:
                 raise SettingError(f"fleets.{name}.ages", "the catch must count every age that is fished. Remove it.")
-            if fleet.at_age is None and len(self.fleets) > 1:
+            if fleet.at_age is None and len(self.fleets) > 1 and not self.states_fleets_f:
                 raise SettingError(f"fleets.{name}.at_age", "fleets share F by their catch at age. Name its file.")
         return self

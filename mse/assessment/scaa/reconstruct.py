@@ -63,7 +63,7 @@ def reconstruct(problem: ScaaProblem, points: Matrix, replicates: Integers | Non
         neighbours=settings.movement,
         movement_sigma=(settings.movement and settings.movement.sigma) or 0.0,
         discards={name: gears[name] for name in settings.discards},
-        spawning_weights=None if settings.january_weights is None else reader.recent(data.stock_weights),
+        spawning_weights=reader.recent(data.stock_weights) if settings.weighs_spawners_apart else None,
         weighs_f_by_biomass=settings.f_weighting == "biomass",
     )
 

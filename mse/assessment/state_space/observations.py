@@ -51,6 +51,7 @@ def observed_survey(settings: StateSpaceSettings, data: FisheryData, name: str) 
 def with_next_year(settings: StateSpaceSettings, data: FisheryData) -> FisheryData:
     """The data with one more year, which has the surveys that the files hold for it and no catch."""
     years, unit = expand(settings.fitted_years), settings.units.to_biomass
+    spawning_weights, maturity = settings.spawning_tables(settings.fitted_values)
     weights = {name: np.vstack([values, values[-1]]) for name, values in data.weights.items()}
     for name, survey in settings.surveys.items():
         if survey.measures == "biomass":
@@ -75,8 +76,8 @@ def with_next_year(settings: StateSpaceSettings, data: FisheryData) -> FisheryDa
         cv={name: np.append(values, values[-1]) for name, values in data.cv.items()},
         sample_size={name: np.append(values, values[-1]) for name, values in data.sample_size.items()},
         weights=weights,
-        stock_weights=settings.fitted_values("stock_weights", settings.stock_weights) * unit,
-        maturity=settings.fitted_values("maturity", settings.maturity, 1.0),
+        stock_weights=spawning_weights,
+        maturity=maturity,
     )
 
 

@@ -5,19 +5,16 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from mse.arrays import Vector
 from mse.assessment.diagnostics.retrospective import Retrospective
 from mse.assessment.interface import FittedModel
 from mse.assessment.kinds import ESTIMATORS, KINDS
-from mse.assessment.reconstruction import Reconstruction
 from mse.data.fishery import FisheryData
 from mse.data.regrouping import lacking, regroup
 from mse.errors import SettingError
-from mse.management.estimates import AgedOutlook, Estimate
+from mse.management.estimates import Estimate
 from mse.management.estimators.base import BaseEstimator, FindFit, with_catches_filled
+from mse.management.forecast import Forecast
 from mse.management.situation import Situation, TrueState
-from mse.population.projection import project_year
-from mse.population.reference import ReferencePoints
 
 
 class AssessmentEstimator(BaseEstimator):
@@ -29,6 +26,7 @@ class AssessmentEstimator(BaseEstimator):
     model: str | None = None
     retrospective_peels: Annotated[int, Field(ge=0)] = 0
     """If not 0, numbers are divided by 1 + Mohn's rho for SSB over this many peels."""
+    forecast: Forecast | None = None
 
     _fit: FittedModel = PrivateAttr()
 
@@ -47,6 +45,8 @@ class AssessmentEstimator(BaseEstimator):
             raise SettingError(
                 "estimator.model", f"the assessment needs {problem}, which the operating model lacks. Name another."
             )
+        if self.forecast:
+            self.forecast.check(settings.years)
 
     def estimate(self, now: Situation, truth: TrueState | None) -> Estimate:
         data = regroup(with_catches_filled(now), self._fit.settings, self._fit.data)
@@ -59,17 +59,5 @@ class AssessmentEstimator(BaseEstimator):
             converged, factor = peeled.all_converged, 1.0 / (1.0 + now.note("Mohn's rho for SSB", peeled.rho("ssb")))
         ssb = history.ssb.copy()
         ssb[:, -1] *= factor
-        return Estimate(
-            history.years, {"ssb": ssb}, {"ssb": 1.0}, history.f, _carry_forward(history, factor, now), converged
-        )
-
-
-def _carry_forward(history: Reconstruction, factor: Vector, now: Situation) -> AgedOutlook:
-    """Project the estimated stock to the advice year, with average recruitment and the TACs already set as catches."""
-    years, average = np.arange(history.years[-1] + 1, now.year + 1), np.ones(len(factor))
-    stock = history.stock._replace(numbers=history.stock.numbers * factor[:, None])
-    for year, neighbours in zip(years, history.neighbours_in(years), strict=True):
-        biology = history.biology._replace(neighbours=neighbours)
-        if year < now.year:
-            stock = project_year(biology, stock, average, catch=now.tacs[:, year - now.data.years[0]])[1]
-    return AgedOutlook(biology, stock, average, ReferencePoints(history.biology, history.stock, history.mean_recruits))
+        outlook = (self.forecast or Forecast()).outlook(history, data, self._fit.settings.years[1], factor, now)
+        return Estimate(history.years, {"ssb": ssb}, {"ssb": 1.0}, history.f, outlook, converged)

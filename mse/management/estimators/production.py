@@ -1,6 +1,6 @@
 """A surplus-production model, refitted in the loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -43,6 +43,13 @@ class BiomassOutlook:
     def catch_at(self, f: Vector) -> Vector:
         return self.biomass * -np.expm1(-f)
 
+    def f_at(self, catch: Vector) -> Vector:
+        return -np.log1p(-np.minimum(catch / self.biomass, 0.99))
+
+    def ssb_after(self, catch: Vector) -> Vector:
+        growth = self.capacity * np.vectorize(surplus)(self.biomass / self.capacity, self.growth, self.shape)
+        return np.asarray(np.maximum(self.biomass + growth - catch, 0.0))
+
 
 class ProductionEstimator(BaseEstimator):
     kind: Literal["production"]
@@ -64,16 +71,8 @@ class ProductionEstimator(BaseEstimator):
         data = with_catches_filled(now)
         priors = ProductionPriors(self.shape, self.growth, self.growth_sigma, self.depletion, self.depletion_sigma)
         fit = fit_production(data, self.surveys or list(data.indices), priors)
-        past, biomass = fit.biomass[:, :-1], fit.biomass[:, -1]
+        past, outlook = fit.biomass[:, :-1], BiomassOutlook(fit.biomass[:, -1], fit.growth, fit.capacity, self.shape)
         for tac in now.tacs[:, len(data.years) :].T:
-            grown = biomass + fit.capacity * np.vectorize(surplus)(biomass / fit.capacity, fit.growth, self.shape)
-            biomass = np.maximum(grown - tac, 0.0)
+            outlook = replace(outlook, biomass=outlook.ssb_after(tac))
         f = -np.log1p(-np.minimum(data.catch / past, 0.99))
-        return Estimate(
-            data.years,
-            {"ssb": past},
-            {"ssb": 1.0},
-            f,
-            BiomassOutlook(biomass, fit.growth, fit.capacity, self.shape),
-            fit.converged,
-        )
+        return Estimate(data.years, {"ssb": past}, {"ssb": 1.0}, f, outlook, fit.converged)

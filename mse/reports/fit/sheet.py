@@ -65,8 +65,11 @@ class FitSheet:
     def unit(self, quantity: str) -> str:
         if quantity == "f":
             return "per year"
-        kind = "numbers" if quantity == "recruits" else "biomass"
-        return " or ".join(dict.fromkeys(model["units"][kind] for model in self.models.values()))
+        kind, units = (
+            "numbers" if quantity == "recruits" else "biomass",
+            (each["units"] for each in self.models.values()),
+        )
+        return " or ".join(dict.fromkeys(words.ssb_unit(each) if "ssb" in quantity else each[kind] for each in units))
 
     def label(self, series: str) -> str:
         return f"{NAMES[series]} ({self.unit(series)})"
@@ -86,7 +89,7 @@ class FitSheet:
             ssb, f, cv = self.estimate(first, "ssb"), self.estimate(first, "f"), self.cv(first, "ssb")
             headline.append(
                 f"In {first}, SSB in {self.last_year(first)} is {words.number(ssb)} "
-                f"{self.models[first]['units']['biomass']}{'' if math.isnan(cv) else f' (CV {cv:.2f})'}, which is "
+                f"{words.ssb_unit(self.models[first]['units'])}{'' if math.isnan(cv) else f' (CV {cv:.2f})'}, which is "
                 f"{self.estimate(first, 'depletion'):.0%} of its unfished level, and F is {words.number(f)} "
                 f"against an F40% of {words.number(self.estimate(first, 'f40'))}."
             )

@@ -182,7 +182,7 @@ def _late_data(now: Situation, model: OperatingModel, schedule: ManagementSchedu
 def _unused_rows(model: OperatingModel) -> list[str]:
     """Warn of weights, maturity, M, CVs and sample sizes after the fitted years. As in the loop, they are unused."""
     settings = model.fit.settings
-    tables = [settings.stock_weights, settings.maturity, settings.natural_mortality]
+    tables = [settings.stock_weights, settings.maturity, settings.fecundity, settings.natural_mortality]
     tables += [
         getattr(files, key) for files in settings.series_files.values() for key in ("weights", "cv", "sample_size")
     ]
@@ -199,5 +199,12 @@ def _unused_rows(model: OperatingModel) -> list[str]:
 
 def _changes_since_tested(plan: RunPlan, monitor: Monitor) -> list[str]:
     tested = monitor.run.scenario["procedures"][monitor.procedure]
-    same = tested == plan.resolved()["procedures"][monitor.procedure]
+    same = _stated(tested) == _stated(plan.resolved()["procedures"][monitor.procedure])
     return [] if same else [f"{monitor.procedure} has been changed since it was tested in {monitor.run.folder}."]
+
+
+def _stated(settings: Any) -> Any:
+    """Settings without their empty keys, which a run from an earlier release may not have had."""
+    if not isinstance(settings, dict):
+        return settings
+    return {key: kept for key, value in settings.items() if (kept := _stated(value)) not in (None, {})}

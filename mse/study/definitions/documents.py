@@ -201,6 +201,8 @@ def _merge(base: Content, changes: Content) -> Content:
             del merged[key]
         elif isinstance(value, dict) and isinstance(old, dict) and not _replaces(old, value):
             merged[key] = _merge(old, value)
+        elif isinstance(value, dict) and isinstance(old, str) and value.keys() == {"times"}:
+            merged[key] = {"of": old, **value}  # A level that was given by its name alone keeps that name.
         else:
             merged[key] = value
     return merged

@@ -35,6 +35,8 @@ class GridCell(NamedTuple):
     suffix: str
     changes: Content
     weight: float
+    values: dict[str, Any]
+    """The value of each setting, by its dotted key."""
 
 
 def flatten(content: Any) -> Any:
@@ -86,4 +88,5 @@ def cells(grid: dict[str, GridFactor]) -> Iterator[GridCell]:
             place + 1 if isinstance(value, dict | list) else value for value, place in zip(values, places, strict=True)
         ]
         suffix = "".join(f"_{label}={value}" for label, value in zip(labels, shown, strict=True))
-        yield GridCell(suffix, nest(dict(zip(grid, values, strict=True))), math.prod(shares))
+        by_key = dict(zip(grid, values, strict=True))
+        yield GridCell(suffix, nest(by_key), math.prod(shares), by_key)

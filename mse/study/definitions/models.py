@@ -54,7 +54,10 @@ class ModelDefinition:
 
     def resolved(self) -> dict[str, Any]:
         """Every setting with its default filled in, and a hash in place of each file."""
-        return self.settings.model_dump(mode="json") | {"future": self.future.model_dump(mode="json")}
+        return self.settings.model_dump(mode="json") | {
+            "future": self.future.model_dump(mode="json"),
+            "levels": self.settings.levels.model_dump(),
+        }
 
     def fit(self) -> FittedModel:
         try:

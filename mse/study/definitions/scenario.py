@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeAlias
 
@@ -12,6 +13,7 @@ from mse.errors import InputError, SettingError, choices
 from mse.management.procedure import Procedure
 from mse.management.python_rule import name_of
 from mse.performance.appraisal import Appraisal
+from mse.population.levels import NamedLevels
 from mse.settings import Positive, Settings
 from mse.simulation.loop import ManagementSchedule
 from mse.study.definitions.documents import Content, SettingsDocument
@@ -59,10 +61,16 @@ class _GridOnly(Settings, extra="ignore"):
     grid: Grid = {}
 
 
+class _LevelsOnly(Settings, extra="ignore"):
+    levels: NamedLevels = NamedLevels()
+
+
 @dataclass(frozen=True)
 class CandidateProcedure:
     document: SettingsDocument
     procedure: Procedure
+    cell: dict[str, Any] | None = None
+    """If it is one cell of a grid: the name of the `grid`, and the cell's `settings` by their dotted keys."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +123,16 @@ class Scenario:
             folder = f"{MODELS}/{self.settings.stock}"
             path = files.get(name) or self.library.find(folder, name, self.path if key else None)
         defaults = {"future": self.settings.future} if self.settings.future else {}
-        return self.library.document(MODELS, path).underlaid(str(self.path), defaults)
+        document = self.library.document(MODELS, path).underlaid(str(self.path), defaults)
+        if "allocation" in self.settings.future:  # It is a decision of managers, so it replaces a model's own, whole.
+            for allocation in (False, self.settings.future["allocation"]):
+                document = document.overlaid(str(self.path), {"future": {"allocation": allocation}})
+        return document
+
+    @cached_property
+    def agreed_levels(self) -> NamedLevels:
+        """The levels that rules use, whatever the truth: the scenario's, and otherwise the reference case's."""
+        return self.settings.levels.over(self.model_document(None, "reference_set").validate(_LevelsOnly).levels)
 
     def procedures(
         self, chosen: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None = None
@@ -141,11 +158,14 @@ class Scenario:
             return {name: own[choice]}
         adjustments = self.settings.adjust.get(name, {})
         document = self._procedure_document(choice, key).overlaid(f"{self.path}: adjust.{name}", adjustments)
-        variants = {
-            name + cell.suffix: document.without("grid").overlaid(f"{document.origin}: grid", cell.changes)
-            for cell in cells(document.validate(_GridOnly).grid)
-        }
-        return {label: CandidateProcedure(variant, variant.validate(Procedure)) for label, variant in variants.items()}
+        if self.agreed_levels.values:
+            document = document.underlaid(str(self.path), {"levels": self.agreed_levels.model_dump()})
+        found = {}
+        for cell in cells(document.validate(_GridOnly).grid):
+            variant = document.without("grid").overlaid(f"{document.origin}: grid", cell.changes)
+            place = {"grid": name, "settings": cell.values} if cell.values else None
+            found[name + cell.suffix] = CandidateProcedure(variant, variant.validate(Procedure), place)
+        return found
 
     def _procedure_document(self, choice: ProcedureChoice, key: str | None) -> SettingsDocument:
         if callable(choice):

@@ -9,12 +9,13 @@ from typing import TypeVar
 import numpy as np
 from joblib import cpu_count
 
-from mse.arrays import Flags, Integers, Matrix, OnDemand, Vector
+from mse.arrays import Flags, Integers, Matrix, OnDemand, Vector, ratio
 from mse.errors import InputError, ProcedureError, SettingError
 from mse.management.procedure import Procedure
 from mse.performance.statistics import POINTS, Trajectories
+from mse.population.levels import NamedLevels
 from mse.settings import within
-from mse.simulation.loop import ManagementSchedule, simulate
+from mse.simulation.loop import ManagementSchedule, fleet_columns, simulate
 from mse.simulation.operating_model import OperatingModel
 from mse.simulation.world import SimulatedWorld
 from mse.study.runs.workers import as_finished
@@ -35,6 +36,7 @@ class ReplicateBlock:
     schedule: ManagementSchedule
     procedures: Mapping[str, Procedure]
     age_groups: Mapping[str, tuple[int, int] | None]
+    levels: NamedLevels
 
     def world(self) -> SimulatedWorld:
         return self.schedule.worlds(self.model, self.seed, np.array(self.replicates, dtype=np.int64))
@@ -46,6 +48,9 @@ class ReplicateBlock:
         series = {"ssb": history.ssb, "f": history.f, "recruits": history.recruits, "catch": history.catch}
         series |= dict(zip(("spr", "f_equal_spr"), world.past_spr_and_f, strict=True))
         series |= {name: history.biomass(ages) for name, ages in groups.items()}
+        real = self.model.fit.data
+        for fleet, column in fleet_columns(history.fleets).items():
+            series[column] = history.catch * ratio(real.catches[fleet], real.catch, 0.0)
         series["dynamic_ssb0"] = world.unfished_ssb[:, :past]
         futures = {
             name: self._simulate(world, name, groups) | {"dynamic_ssb0": world.unfished_ssb[:, past:]}

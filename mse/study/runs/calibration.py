@@ -1,5 +1,6 @@
 """Setting a shortcut's errors from those that a full assessment made in a stored run."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ def calibrated(candidate: CandidateProcedure) -> CandidateProcedure:
         except InputError as error:
             raise SettingError("estimator.calibrate", str(error)) from None
     document = document.overlaid(document.origin, {"estimator": {"calibrate": False, **errors._asdict()}})
-    return CandidateProcedure(document, document.validate(Procedure))
+    return replace(candidate, document=document, procedure=document.validate(Procedure))
 
 
 def measure_errors(folder: Path, procedure: str) -> AssessmentErrors:

@@ -12,6 +12,7 @@ from mse.assessment.interface import FittedModel
 from mse.errors import InputError, SettingError
 from mse.management.procedure import Procedure
 from mse.management.python_rule import PythonRule
+from mse.population.levels import NamedLevels
 from mse.simulation.future_checks import FutureChecks
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import OperatingModel
@@ -33,6 +34,17 @@ class RunPlan:
     candidates: dict[str, CandidateProcedure]
     assessed: dict[str | None, ModelDefinition]
     """The models whose assumptions the procedures' assessments use."""
+
+    def __post_init__(self) -> None:
+        with self.scenario.document.naming_the_file():
+            for model, definition in self.models.items():
+                for name, statistic in self.scenario.settings.statistics.items():
+                    fleets = definition.settings.fleets
+                    statistic.check_names(f"statistics.{name}", model, self.levels_of(model), fleets)
+
+    def levels_of(self, model: str) -> NamedLevels:
+        """The named levels by which a model's stock is judged: its own, and otherwise the scenario's."""
+        return self.models[model].settings.levels.over(self.scenario.settings.levels)
 
     @classmethod
     def of(
@@ -70,6 +82,7 @@ class RunPlan:
             "reference_set": {name: weight / sum(self.weights.values()) for name, weight in self.weights.items()},
             "models": {name: model.resolved() for name, model in self.models.items()},
             "procedures": {name: each.procedure.model_dump(mode="json") for name, each in self.candidates.items()},
+            "grid_cells": {name: each.cell for name, each in self.candidates.items() if each.cell},
             "assessment_models": {name or "": model.resolved() for name, model in self.assessed.items()},
         }
 
@@ -124,9 +137,10 @@ class Evaluation:
     def blocks(self, replicates: range | None = None) -> list[ReplicateBlock]:
         settings = self.plan.scenario.settings
         parts = split_into_blocks(replicates or range(settings.replicates), self.procedures.values())
+        shared = settings.seed, settings.management, self.procedures, self.age_groups
         return [
-            ReplicateBlock(model, part, settings.seed, settings.management, self.procedures, self.age_groups)
-            for model in self.models.values()
+            ReplicateBlock(model, part, *shared, self.plan.levels_of(name))
+            for name, model in self.models.items()
             for part in parts
         ]
 

@@ -16,6 +16,7 @@ from mse.assessment.interface import FittedModel, Uncertainty
 from mse.cache import digest
 from mse.errors import InputError
 from mse.management.procedure import Procedure
+from mse.simulation.loop import fleet_columns
 from mse.study.runs.blocks import ReplicateBlock, split_into_blocks
 from mse.study.runs.evaluation import Evaluation, RunPlan
 from mse.study.runs.store import (
@@ -33,7 +34,7 @@ from mse.study.storage.folders import read_record, software
 from mse.study.storage.staging import PARTS, kind_in
 
 _TABLES = (TRAJECTORIES, HISTORY, REPLICATES)
-_MAY_GROW = ("models", "procedures", "assessment_models", "replicates")
+_MAY_GROW = ("models", "procedures", "grid_cells", "assessment_models", "replicates")
 
 
 class RunContents:
@@ -41,12 +42,12 @@ class RunContents:
 
     def __init__(self, plan: RunPlan) -> None:
         self.plan, self.resolved = plan, plan.resolved()
-        self.surveys = list(
-            dict.fromkeys(name for model in plan.models.values() for name in model.problem.data.indices)
-        )
+        data = [model.problem.data for model in plan.models.values()]
+        by_fleet = list(dict.fromkeys(name for each in data for name in fleet_columns(each.catches).values()))
+        self.own_columns = [*by_fleet, *dict.fromkeys(f"index_{name}" for each in data for name in each.indices)]
         statistics = plan.scenario.settings.statistics.values()
         self.biomass_columns = list(dict.fromkeys(each.column for each in statistics if each.of == "biomass"))
-        shared = [software(), self.resolved["seed"], self.resolved["management"], self.biomass_columns]
+        shared = [software(), self.resolved["seed"], self.resolved["management"], self.biomass_columns, by_fleet]
         self.keys: dict[StoredSeries, str] = {}
         for model, settings in self.resolved["models"].items():
             world = digest([shared, _without_descriptions(settings)])
@@ -78,7 +79,7 @@ class RunContents:
 
     def _inputs_of(self, procedure: str) -> list[object]:
         assessed = [self.resolved["assessment_models"][name or ""] for name in self.assessed_models(procedure)]
-        return [*map(_without_descriptions, [self.resolved["procedures"][procedure], *assessed]), self.surveys]
+        return [*map(_without_descriptions, [self.resolved["procedures"][procedure], *assessed]), self.own_columns]
 
 
 @dataclass(frozen=True)
@@ -87,15 +88,15 @@ class BlockTask:
 
     block: ReplicateBlock
     past: tuple[StoredSeries, ...]
-    surveys: list[str]
+    own_columns: list[str]
 
     def __call__(self) -> dict[StoredSeries, bytes]:
         world, files = self.block.world(), {}
         if self.past:
-            encoded = encode_past(replace(self.block, procedures={}).run(world))
+            encoded = encode_past(replace(self.block, procedures={}).run(world), self.own_columns)
             files = {series: encoded[series] for series in self.past}
         for name, procedure in self.block.procedures.items():
-            files |= encode_futures(replace(self.block, procedures={name: procedure}).run(world), self.surveys)
+            files |= encode_futures(replace(self.block, procedures={name: procedure}).run(world), self.own_columns)
         return files
 
 
@@ -141,7 +142,7 @@ class RunLedger:
                 for span, lacking in self._gaps(group, blocks):
                     past = tuple(each for each in lacking if each.procedure is None)
                     part = replace(block, replicates=span, procedures=_procedures(block, lacking))
-                    tasks.append(BlockTask(part, past, self.work.surveys))
+                    tasks.append(BlockTask(part, past, self.work.own_columns))
         return tasks
 
     def add(self, replicates: range, files: dict[StoredSeries, bytes]) -> None:

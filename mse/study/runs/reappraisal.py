@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mse.data.files import Units
 from mse.errors import InputError, SettingError
 from mse.performance.appraisal import Appraisal
 from mse.performance.statistics import Trajectories, first_replicates
@@ -39,7 +40,8 @@ class ReappraisedRun(StoredRun):
 
     def trajectories(self, model: str, procedure: str, columns: list[str] | None = None) -> Iterator[Trajectories]:
         run, name = self._sources[model, procedure]
-        return first_replicates(run.trajectories(model, name, columns), self.replicates)
+        blocks = (block.with_levels(self.levels_of(model)) for block in run.trajectories(model, name, columns))
+        return first_replicates(blocks, self.replicates)
 
     def futures_of(self, procedure: str) -> int:
         worlds = [self._worlds(name) for name in self._procedures]
@@ -67,6 +69,11 @@ class ReappraisedRun(StoredRun):
         scenario = {
             "models": {name: run.scenario["models"][name] for name, run in run_of_model.items()},
             "procedures": {label: run.scenario["procedures"][name] for label, (run, name) in procedures.items()},
+            "grid_cells": {
+                label: cell | {"grid": cell["grid"] + label.removeprefix(name)}
+                for label, (run, name) in procedures.items()
+                if (cell := run.scenario.get("grid_cells", {}).get(name))
+            },
             "reference_set": {name: weight / sum(weights.values()) for name, weight in weights.items()},
             "replicates": min(run.replicates for run in runs),
             "assumptions": list(assumptions),
@@ -97,8 +104,11 @@ class ReappraisedRun(StoredRun):
         for (model, _), (run, procedure) in self._sources.items():
             stored = run.sample(model, procedure, self.columns(), 1)
             for name, statistic in self.statistics.items():
+                fleets = self.scenario["models"][model]["fleets"]
+                statistic.check_names(f"statistics.{name}", model, self.levels_of(model), fleets)
                 if statistic.column not in stored.series:
-                    problem = f"{run.folder} has no biomass at these ages. Run the scenario again with this statistic."
+                    lacking = "catch by fleet" if statistic.fleet else "biomass at these ages"
+                    problem = f"{run.folder} has no {lacking}. Run the scenario again with this statistic."
                     raise SettingError(f"statistics.{name}", problem)
                 statistic.check_years(f"statistics.{name}", model, int(stored.years[0]))
 
@@ -119,7 +129,7 @@ def _appraisal_document(run: StoredRun, scenario: str | Path | None) -> Settings
 
 def _check_alike(runs: Sequence[StoredRun]) -> None:
     def must_match(run: StoredRun) -> dict[str, object]:
-        return {"managed years": run.managed, "units": run.scenario["models"][run.models[0]]["units"]}
+        return {"managed years": run.managed, "units": Units(**run.scenario["models"][run.models[0]]["units"])}
 
     for run in runs[1:]:
         for what, value in must_match(run).items():

@@ -1,5 +1,6 @@
 """A stored run, and the statistics that follow from it."""
 
+import json
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,7 @@ from mse.performance.appraisal import Appraisal
 from mse.performance.pooling import Measured, paired_difference, pool
 from mse.performance.statistics import Trajectories, first_replicates
 from mse.performance.viewpoints import Standing
+from mse.population.levels import NamedLevels
 from mse.simulation.loop import ManagementSchedule
 from mse.study.definitions.scenario import POOLED
 from mse.study.runs.store import HISTORY, REPLICATES, TRAJECTORIES, TrajectoryStore
@@ -77,6 +79,30 @@ class StoredRun:
         kinds = {name: each["estimator"]["kind"] for name, each in self.scenario["procedures"].items()}
         return [name for name, kind in kinds.items() if kind not in ("indices", "perfect")]
 
+    @property
+    def grids(self) -> dict[str, dict[str, dict[str, Any]]]:
+        """For each grid of procedures, the settings of each of its cells, by their dotted keys."""
+        grids: dict[str, dict[str, dict[str, Any]]] = {}
+        for procedure, cell in self.scenario.get("grid_cells", {}).items():
+            grids.setdefault(cell["grid"], {})[procedure] = cell["settings"]
+        return grids
+
+    def levels_of(self, model: str) -> NamedLevels:
+        """The named levels by which a model's stock is judged: its own, and otherwise the scenario's."""
+        return NamedLevels(**self.scenario["models"][model].get("levels", {})).over(self.appraisal.levels)
+
+    def procedure_settings(self) -> pd.DataFrame:
+        """The rows of procedures.csv. A setting that is a table or a list is written as JSON."""
+        varied = {name: settings for cells in self.grids.values() for name, settings in cells.items()}
+        return pd.DataFrame(
+            {"procedure": name}
+            | {
+                key: json.dumps(value) if isinstance(value, dict | list) else value
+                for key, value in varied.get(name, {}).items()
+            }
+            for name in self.procedures
+        )
+
     def futures_of(self, procedure: str) -> int:
         """A number that is shared by procedures tested in the same futures, as all within one run are."""
         return 0
@@ -86,7 +112,8 @@ class StoredRun:
 
     def trajectories(self, model: str, procedure: str, columns: list[str] | None = None) -> Iterator[Trajectories]:
         for start, stop in self.record["blocks"]:
-            yield self.store.read(model, range(start, stop), procedure, columns).trajectories(procedure, self.schedule)
+            block = self.store.read(model, range(start, stop), procedure, columns)
+            yield block.trajectories(procedure, self.schedule).with_levels(self.levels_of(model))
 
     def sample(self, model: str, procedure: str, columns: list[str] | None, most: int = SAMPLE) -> Trajectories:
         """The first replicates, as one block."""
@@ -125,6 +152,7 @@ class StoredRun:
     def write_tables(self) -> None:
         for name, table in self.tabulate().items():
             write_csv(table, self.folder / f"{name}.csv")
+        write_csv(self.procedure_settings(), self.folder / "procedures.csv")
 
     def tabulate(self) -> dict[str, pd.DataFrame]:
         measured: dict[str, dict[str, dict[str, Measured]]] = {group: {} for group in self.groups}
@@ -205,6 +233,11 @@ class Results(ResultFolder):
         return self._run.table("objectives")
 
     @property
+    def procedures(self) -> pd.DataFrame:
+        """Each procedure, with a column for each setting that a grid varied."""
+        return self._run.procedure_settings()
+
+    @property
     def failures(self) -> pd.DataFrame:
         """How often each procedure took its fallback, and how often its TAC could not be caught."""
         return self._run.table("failures")
@@ -242,6 +275,8 @@ class Results(ResultFolder):
         for group, weights in run.groups.items():
             for name in run.statistics:
                 one, other = (np.array([each[name][model] for model in weights]) for each in values)
+                if run.statistics[name].measure == "each_year":
+                    one, other = (np.median(each.reshape(*each.shape[:2], -1), axis=2) for each in (one, other))
                 difference, share = paired_difference(one, other, run.weights(group))
                 rows.append((group, name, difference.value, difference.mc_se, share))
         return pd.DataFrame(rows, columns=["model", "statistic", "difference", "mc_se", "share_larger"])

@@ -7,6 +7,7 @@ from mse.assessment.diagnostics.options import DiagnosticOptions, flag_of
 from mse.data.fishery import FisheryData
 from mse.errors import InputError
 from mse.performance.statistics import Statistic
+from mse.simulation.loop import fleet_columns
 from mse.study.definitions.models import ModelDefinition
 from mse.study.projections.request import ProjectionRequest
 from mse.study.runs.evaluation import RunPlan
@@ -46,13 +47,14 @@ def require_room(ledger: RunLedger, replicates: int) -> None:
 def bytes_per_replicate(work: RunContents, series: StoredSeries) -> int:
     """The size on disk, counting only the columns that vary. Constant or empty ones compress to almost nothing."""
     data, biomasses = work.plan.models[series.model].problem.data, len(work.biomass_columns)
+    fleets = len(fleet_columns(data.catches))
     if series.table == REPLICATES:
         return 12 * _BYTES_PER_NUMBER
     if series.table == HISTORY:
-        return len(data.years) * (7 + biomasses) * _BYTES_PER_NUMBER
+        return len(data.years) * (7 + biomasses + fleets) * _BYTES_PER_NUMBER
     estimates = 4 * work.plan.candidates[str(series.procedure)].procedure.estimator.has_outlook
     years = max(work.plan.scenario.settings.management.last_year - int(data.years[-1]), 0)
-    return years * (10 + biomasses + len(data.indices) + estimates) * _BYTES_PER_NUMBER
+    return years * (10 + biomasses + fleets + len(data.indices) + estimates) * _BYTES_PER_NUMBER
 
 
 def require_room_to_tune(plan: RunPlan, statistics: Iterable[Statistic], trials: int) -> None:
@@ -102,10 +104,10 @@ def _require_memory(flag: str, count: int, each: int, fewer: str) -> None:
 
 
 def _most_replicates(plan: RunPlan, statistics: Iterable[Statistic], procedures: int = 1) -> int:
-    """Prob3 keeps a value for each of its years, which are at most about the managed ones."""
+    """Some statistics keep a value for each of their years, which are at most about the managed ones."""
     schedule = plan.scenario.settings.management
     years = schedule.last_year - schedule.first_year + 1
-    values = sum(years if each.measure == "prob3" else 1 for each in statistics)
+    values = sum(years if each.keeps_years else 1 for each in statistics)
     return min(MOST_REPLICATES, MOST_VALUES // (len(plan.models) * procedures * max(values, 1)))
 
 

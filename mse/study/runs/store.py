@@ -60,23 +60,21 @@ def parts_in(folder: Path) -> list[StoredPart]:
     ]
 
 
-def encode_past(block: BlockResult) -> dict[StoredSeries, bytes]:
+def encode_past(block: BlockResult, own_columns: list[str]) -> dict[StoredSeries, bytes]:
     replicates = np.array(block.replicates)
+    by_fleet = [name for name in own_columns if name.startswith("catch_")]
     tables = {
-        HISTORY: _long(replicates, block.past_years, block.history),
+        HISTORY: _long(replicates, block.past_years, _ending_with(by_fleet, block.history)),
         REPLICATES: {"replicate": replicates, **block.points},
     }
     return {StoredSeries(name, block.model): _encode({"model": block.model}, each) for name, each in tables.items()}
 
 
-def encode_futures(block: BlockResult, surveys: list[str]) -> dict[StoredSeries, bytes]:
-    """A file's contents for each procedure. `surveys` lists every model's, so that all files have the same columns."""
+def encode_futures(block: BlockResult, own_columns: list[str]) -> dict[StoredSeries, bytes]:
+    """A file's contents for each procedure. `own_columns` are those of every model's surveys and fleets."""
     files = {}
     for procedure, series in block.futures.items():
-        blank = np.full(series["ssb"].shape, np.nan)
-        common = {name: values for name, values in series.items() if not name.startswith("index_")}
-        indices = {f"index_{name}": series.get(f"index_{name}", blank) for name in surveys}
-        columns = _long(np.array(block.replicates), block.future_years, common | indices)
+        columns = _long(np.array(block.replicates), block.future_years, _ending_with(own_columns, series))
         failure = pa.DictionaryArray.from_arrays(columns["failure"].astype(np.int8), FAILURES).cast(pa.string())
         labels = {"model": block.model, "procedure": procedure}
         files[StoredSeries(TRAJECTORIES, block.model, procedure)] = _encode(labels, columns | {"failure": failure})
@@ -127,6 +125,13 @@ class TrajectoryStore:
         if reached < wanted.stop:
             raise _damaged(self._folder / series.table / f"{self._prefix(series)}_{reached:07}-*.parquet")
         return pa.concat_tables(pieces)
+
+
+def _ending_with(columns: list[str], series: dict[str, Matrix]) -> dict[str, Matrix]:
+    """All files of a table need the same columns, so one that a model lacks is left blank."""
+    blank = np.full(series["ssb"].shape, np.nan)
+    common = {name: values for name, values in series.items() if name not in columns}
+    return common | {name: series.get(name, blank) for name in columns}
 
 
 def _checksum(content: bytes) -> str:

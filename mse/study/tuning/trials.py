@@ -77,7 +77,7 @@ def _per_replicate(
     world, parts = world or block.world(), []
     for name, procedure in block.procedures.items():
         result = replace(block, procedures={name: procedure}).run(world)
-        trajectories = result.trajectories(name, block.schedule)
+        trajectories = result.trajectories(name, block.schedule).with_levels(block.levels)
         values = {key: statistic.per_replicate(trajectories) for key, statistic in statistics.items()}
         parts.append(_BlockValues(values, int(np.count_nonzero(result.futures[name]["failure"]))))
     return parts

@@ -32,7 +32,7 @@ class Tunable:
         ranges = {}
         for name, asked in (given or declared).items():
             key = name if "." in name or name in settings else prefix + name
-            if key not in settings and not key.startswith("rule.parameters."):
+            if key not in settings and f"{key}.times" not in settings and not key.startswith("rule.parameters."):
                 raise InputError(f"{origin}: there is no setting '{key}' to tune. {choices(key, settings)}")
             if not _is_range(span := asked or declared.get(key)):
                 remedy = f"Give the lowest and the highest value to try, as in --parameter {name}=0.5:2."
