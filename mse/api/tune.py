@@ -17,6 +17,7 @@ def tune(
     *,
     parameters: Mapping[str, tuple[float, float] | None] | None = None,
     objectives: Sequence[str] | None = None,
+    margin: float = 0.0,
     out: str | Path | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -29,7 +30,8 @@ def tune(
 
     `parameters` gives each setting's lowest and highest value, in place of the procedure's `[tune]` table.
     `objectives` picks some of the scenario's. The answer is then confirmed on futures that the search never saw.
+    `margin` is the number of Monte Carlo errors to keep inside each objective. Above 1.96, the pass is a clear one.
     """
     plan = RunPlan.of_one(Scenario.load(scenario, replicates=replicates, seed=seed), listed(models), procedure)
     tunable = Tunable.of(next(iter(plan.candidates.values())), parameters)
-    return Tuning(Tuner(plan, tunable, listed(objectives), progress).run(out, jobs, overwrite=overwrite))
+    return Tuning(Tuner(plan, tunable, listed(objectives), progress, margin).run(out, jobs, overwrite=overwrite))

@@ -32,12 +32,20 @@ class Objective(Settings):
         """How far a value is on the right side of the threshold."""
         return self.threshold - value if self.at_most is not None else value - self.threshold
 
+    def error(self, measured: Measured, replicates: int, *, probability: bool) -> float:
+        """The Monte Carlo error of a value. For a probability, it is the error that one on the threshold would have."""
+        value, error, _ = measured
+        if not probability:
+            return error
+        effective = value * (1 - value) / error**2 if error > ROUNDING else replicates
+        return math.sqrt(self.threshold * (1 - self.threshold) / effective)
+
     def verdict(self, measured: Measured, replicates: int, *, probability: bool) -> str:
         """Pass, fail, or too close to call if the threshold is inside the 95% Monte Carlo interval.
 
         Probabilities use Wilson's interval, so that seeing no events in a few replicates is not taken as certainty.
         """
-        value, error, _ = measured
+        value = measured.value
         if math.isnan(value):
             return UNDEFINED
         if probability:
@@ -45,9 +53,7 @@ class Objective(Settings):
             farthest = 1 - self.threshold if value > self.threshold else self.threshold
             if farthest < _Z95 * math.sqrt(self.threshold * (1 - self.threshold) / replicates):
                 return TOO_CLOSE
-            effective = value * (1 - value) / error**2 if error > ROUNDING else replicates
-            error = math.sqrt(self.threshold * (1 - self.threshold) / effective)
-        margin = self.margin(value)
+        margin, error = self.margin(value), self.error(measured, replicates, probability=probability)
         if math.isnan(error) or abs(margin) < _Z95 * error:
             return TOO_CLOSE
         return PASS if margin >= -ROUNDING * abs(self.threshold) else FAIL

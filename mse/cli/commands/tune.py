@@ -16,6 +16,10 @@ Objectives = Annotated[
     list[str] | None,
     Option("--objective", metavar="NAME", help="An objective to meet. May be repeated. By default, all."),
 ]
+Margin = Annotated[
+    float,
+    Option("--margin", help="Monte Carlo errors to keep inside each objective. Above 1.96, the pass is a clear one."),
+]
 
 
 def command(
@@ -23,6 +27,7 @@ def command(
     procedure: OneProcedure,
     parameters: Parameters = None,
     objectives: Objectives = None,
+    margin: Margin = 0.0,
     out: Out = None,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -40,6 +45,7 @@ def command(
             procedure,
             parameters=ranges,
             objectives=objectives,
+            margin=margin,
             out=out,
             replicates=replicates,
             seed=seed,

@@ -11,6 +11,8 @@ import pandas as pd
 
 from mse.arrays import Matrix
 from mse.errors import InputError, SettingError, choices
+from mse.performance.objectives import Objective
+from mse.performance.pooling import Measured
 from mse.performance.search import Score, most_points, rounds, search
 from mse.study.progress import Progress
 from mse.study.runs.blocks import worker_count
@@ -24,6 +26,7 @@ from mse.study.tuning.trials import Trial, Trials
 from mse.study.tuning.tunable import Tunable
 
 FALLBACKS = "fallbacks taken"
+_LARGEST_MARGIN = 10
 
 
 class Tuning(ResultFolder):
@@ -59,9 +62,14 @@ class Tuning(ResultFolder):
 class Tuner:
     """Finds the settings that give the largest `maximise` statistic while meeting the chosen objectives."""
 
-    def __init__(self, plan: RunPlan, tunable: Tunable, objectives: Sequence[str] | None, progress: Progress) -> None:
+    def __init__(
+        self, plan: RunPlan, tunable: Tunable, objectives: Sequence[str] | None, progress: Progress, margin: float = 0.0
+    ) -> None:
         self._plan, self._tunable, self._progress = plan, tunable, progress
         self._settings = settings = plan.scenario.settings
+        if not 0 <= margin <= _LARGEST_MARGIN or (margin and settings.replicates < 2):
+            raise InputError(f"--margin: give from 0 to {_LARGEST_MARGIN} Monte Carlo errors, with several replicates.")
+        self._margin = margin
         for name in objectives or ():
             if name not in settings.objectives:
                 raise InputError(f"--objective: there is no objective '{name}'. {choices(name, settings.objectives)}")
@@ -78,6 +86,7 @@ class Tuner:
     def run(self, out: str | Path | None, jobs: int | None, *, overwrite: bool) -> Path:
         plan, tunable, seed = self._plan, self._tunable, self._settings.seed
         record = {"scenario": plan.resolved(), "ranges": tunable.ranges, "objectives": list(self._objectives)}
+        record |= {"margin": self._margin}
         identity = fingerprint(record)
         folder = choose_folder(out, f"{plan.scenario.name}-tune", identity, overwrite=overwrite)
         lower, upper = np.array(list(tunable.ranges.values())).T
@@ -122,14 +131,19 @@ class Tuner:
         scores, rows = [], []
         for point, (measured, fallbacks) in zip(points, self._measure(evaluation, trials, points), strict=True):
             values = {name: each.value for name, each in measured.items()}
-            margins = [
-                each.margin(values[each.statistic]) / (abs(each.threshold) or 1.0) for each in self._objectives.values()
-            ]
+            margins = [self._room(each, measured[each.statistic]) for each in self._objectives.values()]
             shortfall = sum(math.inf if math.isnan(margin) else max(-margin, 0.0) for margin in margins)
             scores.append(Score(shortfall, -math.inf if math.isnan(values[self._goal]) else values[self._goal]))
             rows.append(self._tunable.values(point) | values | {FALLBACKS: fallbacks, "meets": not shortfall})
         self._tried.append(rows)
         return scores
+
+    def _room(self, objective: Objective, measured: Measured) -> float:
+        """How far inside its threshold a statistic is, beyond the errors that are to be kept in hand."""
+        room, probability = objective.margin(measured.value), self._statistics[objective.statistic].is_probability
+        if self._margin:
+            room -= self._margin * objective.error(measured, self._settings.replicates, probability=probability)
+        return room / (abs(objective.threshold) or 1.0)
 
     def _performance(self, futures: str, trial: Trial) -> list[dict[str, Any]]:
         def row(statistic: str, objective: str = "") -> dict[str, Any]:
