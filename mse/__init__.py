@@ -1,5 +1,6 @@
-"""Management strategy evaluation for fisheries. The names in `__all__` are the whole public API."""
+"""Management strategy evaluation for fisheries. The names in `dir(mse)` are the whole public API."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from mse.api.advise import advise as advise
     from mse.api.check import check as check
     from mse.api.fit import fit as fit
+    from mse.api.listing import list as list
     from mse.api.new import new as new
     from mse.api.project import project as project
     from mse.api.run import run as run
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from mse.study.runs.results import Results as Results
     from mse.study.tuning.searching import Tuning as Tuning
 
+__version__ = "0.1.0"
+
 _HOMES = {
     "Advice": "study.advice.advising",
     "Checked": "study.checking",
@@ -41,6 +45,7 @@ _HOMES = {
     "check": "api.check",
     "figures": "api.stored",
     "fit": "api.fit",
+    "list": "api.listing",
     "load": "api.stored",
     "new": "api.new",
     "project": "api.project",
@@ -48,7 +53,8 @@ _HOMES = {
     "run": "api.run",
     "tune": "api.tune",
 }
-__all__ = ["InputError", "ProcedureError", *_HOMES]
+# `from mse import *` must not hide Python's own `list`.
+__all__ = ["InputError", "ProcedureError", *(name for name in _HOMES if name != "list")]
 
 
 def __getattr__(name: str) -> Any:
@@ -58,5 +64,5 @@ def __getattr__(name: str) -> Any:
     return getattr(import_module(f"mse.{_HOMES[name]}"), name)
 
 
-def __dir__() -> list[str]:
-    return __all__
+def __dir__() -> Sequence[str]:
+    return [*__all__, "list"]

@@ -3,9 +3,11 @@
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import Annotated
 
-from typer import Typer
+from typer import Exit, Option, Typer
 
+import mse
 from mse.cli import commands
 from mse.errors import InputError, ProcedureError
 
@@ -16,7 +18,16 @@ def main(arguments: list[str] | None = None) -> None:
         # A Windows console or a pipe may lack σ and ±, which is no reason to lose a finished run's summary.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    try:
+        application()(arguments, prog_name="mse")
+    except (InputError, ProcedureError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def application() -> Typer:
     app = Typer(
+        callback=_options,
         help="Test fishery harvest rules on simulated stocks. Start with: mse run greenland-halibut",
         no_args_is_help=True,
         add_completion=False,
@@ -25,8 +36,18 @@ def main(arguments: list[str] | None = None) -> None:
     )
     for module in iter_modules(commands.__path__):
         app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
-    try:
-        app(arguments, prog_name="mse")
-    except (InputError, ProcedureError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mse {mse.__version__}")
+        raise Exit
+
+
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Typer takes the options that come before a command from this signature."""

@@ -14,8 +14,9 @@ class FisheryData:
     """Observations for a block of replicates. Real data are a block of one. NaN marks what was not observed."""
 
     years: Integers
+    """The years, in order and with none left out."""
     ages: Integers
-    """The last age is a plus group."""
+    """The ages. The last is a plus group."""
     catches: Mapping[str, Matrix]
     """Landings in weight for each fleet, by (replicate, year)."""
     indices: Mapping[str, Matrix]
@@ -31,6 +32,7 @@ class FisheryData:
     stock_weights: Matrix
     """Weight at spawning by (year, age), scaled so that numbers times weight is biomass. Or else fecundity."""
     maturity: Matrix
+    """The share of fish that are mature, by (year, age)."""
     discards: Mapping[str, Matrix] = field(default_factory=dict)
     """Dead discards in weight, by (replicate, year). Each is a series of its own, such as trawl_discards."""
     due: Mapping[str, int] = field(default_factory=dict)
@@ -43,6 +45,7 @@ class FisheryData:
 
     @property
     def replicates(self) -> int:
+        """The number of replicates, which is the length of the first axis of the observations."""
         return len(next(iter(self.catches.values())))
 
     @property
@@ -52,7 +55,12 @@ class FisheryData:
         return sum(others, start=first)
 
     def between(self, first: int, last: int) -> "FisheryData":
-        """The same data for fewer years."""
+        """The same data for fewer years.
+
+        Args:
+            first: The first year to keep.
+            last: The last year to keep.
+        """
         kept = rows((first, last), self.years)
         return replace(
             self._map_observations(lambda values: values[:, kept]),
@@ -65,10 +73,19 @@ class FisheryData:
         )
 
     def select(self, replicates: Integers | list[int]) -> "FisheryData":
-        """The data of some replicates, in the order given."""
+        """The data of some replicates.
+
+        Args:
+            replicates: Their positions along the first axis, in the order wanted.
+        """
         return self._map_observations(lambda values: values[np.asarray(replicates)])
 
     def with_catches(self, catches: Mapping[str, Matrix]) -> "FisheryData":
+        """The same data with other catches.
+
+        Args:
+            catches: Landings in weight for each fleet, by (replicate, year).
+        """
         return replace(self, catches=catches)
 
     def _map_observations(self, change: Callable[[Array], Array]) -> "FisheryData":

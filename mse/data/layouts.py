@@ -33,18 +33,23 @@ class _Line(NamedTuple):
 
 
 def read_table(
-    path: Path, decimal: DecimalMark | None = None, sheet: str | None = None, keys: Mapping[str, str] = {}
+    path: Path,
+    decimal: DecimalMark | None = None,
+    sheet: str | None = None,
+    keys: Mapping[str, str] = {},
+    text: str | None = None,
 ) -> Table:
     """Read a table whose header has a `year` or `age` column, or is a row of ages or of years.
 
     Years that run along the header are turned to run down the rows. `keys` names any header that means year or age.
+    If the `text` is given, the path only names it.
     """
-    if is_workbook(path):
+    if text is None and is_workbook(path):
         delimiter, lines = "", [_Line(*each) for each in enumerate(read_sheet(path, sheet), start=1) if any(each[1])]
     elif sheet is not None:
         raise InputError(f"{path}: only a workbook has sheets. Remove `sheet`.")
     else:
-        text = read_text(path)
+        text = read_text(path) if text is None else text
         delimiter = _delimiter(path, text, keys)
         _require_modest(path, text, delimiter)
         lines = _split(path, text, delimiter)

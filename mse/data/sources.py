@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, Tag, field_serializer, model_validator
 
 from mse.arrays import Integers, Matrix, Vector
 from mse.cache import digest
+from mse.data.frames import FrameTable
 from mse.data.labels import hints_at_ages, parse_age
 from mse.data.layouts import read_table
 from mse.data.numbers import DecimalMark
@@ -23,13 +24,21 @@ GROUP = "group"
 class Source(Settings):
     """A table's file. It is read at once, so that settings carry their data wherever they are sent."""
 
-    file: Path
+    file: Annotated[
+        Annotated[Path, Tag("path")] | Annotated[FrameTable, Tag("frame")],
+        by_shape(lambda value: "frame" if isinstance(value, FrameTable) else "path"),
+    ]
+    """A text file or a workbook, relative to the file that names it. In Python it may be a DataFrame."""
     sheet: str | None = None
+    """The sheet, if the file is a workbook."""
     column: str | None = None
+    """The header of the column to read, if the table has several."""
     where: dict[str, str | int] | None = None
     """Only the rows that have these labels in these columns are read."""
     scale: Positive = 1.0
+    """Every value is multiplied by this."""
     decimal: DecimalMark | None = None
+    """The decimal mark, if the file's own numbers leave it in doubt."""
     earlier: Span | None = None
     """Years before the table's first row take the mean of these years."""
     later: Span | None = None
@@ -40,10 +49,13 @@ class Source(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_a_bare_name(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str | Path) else value
+        return {"file": value} if isinstance(value, str | Path | FrameTable) else value
 
     def model_post_init(self, _: Any) -> None:
-        table = read_table(self.file, self.decimal, self.sheet)
+        if isinstance(self.file, FrameTable):
+            table = self.file.read(self.decimal, self.sheet)
+        else:
+            table = read_table(self.file, self.decimal, self.sheet)
         table = table.where(self.where) if self.where else table
         self._table = table.widened(self.column) if {"year", "age"} <= set(table.headers) else table
 
@@ -55,7 +67,7 @@ class Source(Settings):
         return source
 
     @field_serializer("file")
-    def _name_and_content(self, file: Path) -> dict[str, str]:
+    def _name_and_content(self, file: Path | FrameTable) -> dict[str, str]:
         return {"name": file.name, "sha256": digest([self._table.headers, self._table.rows])}
 
     @property

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from mse.cache import PACKAGE
 from mse.errors import InputError, choices
@@ -12,6 +13,14 @@ MODELS, PROCEDURES, SCENARIOS = "operating_models", "procedures", "scenarios"
 BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
 SUFFIXES = (".toml", ".py")
 _NOUNS = {PROCEDURES: "procedure", SCENARIOS: "scenario"}
+
+
+class LibraryEntry(NamedTuple):
+    kind: str
+    name: str
+    stock: str
+    description: str
+    file: Path
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,23 @@ class StudyLibrary:
 
     def stocks(self) -> list[str]:
         return sorted({path.parent.name for root in self.roots for path in _model_files(root)})
+
+    def entries(self) -> list[LibraryEntry]:
+        """Everything that can be named."""
+        places = [(SCENARIOS, ""), (PROCEDURES, ""), *((MODELS, stock) for stock in self.stocks())]
+        return [
+            LibraryEntry(_NOUNS.get(folder, "model"), name, stock, self._description(folder, path), path)
+            for folder, stock in places
+            for name, path in self.files(f"{folder}/{stock}" if stock else folder).items()
+        ]
+
+    def _description(self, folder: str, path: Path) -> str:
+        if path.suffix.casefold() == ".py":
+            return "Written in Python"
+        try:
+            return str(self.document(folder, path).content.get("description", ""))
+        except InputError as error:  # One file that is half written should not hide the others.
+            return f"It cannot be read: {error}"
 
     def find(self, folder: str, name: str, beside: Path | None = None) -> Path:
         """A file by its path, which may be relative to another file, or else by its name."""
