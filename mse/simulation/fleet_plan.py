@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Integers, Matrix, Vector, ratio
+from mse.arrays import Cube, Integers, Matrix, Vector, ratio
 from mse.assessment.reconstruction import Reconstruction
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
@@ -20,15 +20,17 @@ class FleetPlan:
     history: Reconstruction
     data: FisheryData
 
-    def targets(self, year: int, tac: Vector, *, all_counted: bool = False) -> FleetTargets:
-        """With `all_counted`, `tac` is a total catch that includes the fleets outside the TAC."""
+    def targets(self, year: int, selectivity: Cube, tac: Vector, *, all_counted: bool = False) -> FleetTargets:
+        """`selectivity` is the year's. With `all_counted`, `tac` is a catch that includes the fleets outside it."""
         allocation, fleets = self.allocation, list(self.history.fleets)
         quota_of, efforts = np.full(len(fleets), HOLDS_EFFORT), np.zeros((len(tac), len(fleets)))
         shares = self._shares(year)
         quota_of[self._places(self._sharing)] = np.arange(len(shares))
         quota_of[self._places(list(allocation.catch))] = len(shares) + np.arange(len(allocation.catch))
         if allocation.effort:
-            efforts[:, self._places(list(allocation.effort))] = self._efforts * values_in(allocation.effort, year)
+            held, wanted = self._places(list(allocation.effort)), values_in(allocation.effort, year)
+            unit = np.ascontiguousarray(selectivity[:, held]).sum(axis=2)
+            efforts[:, held] = ratio(wanted * self._recent_fishing, unit, 0.0)
         catches = np.append(np.zeros(len(shares)), values_in(allocation.catch, year))
         counted = [name in allocation.held and (all_counted or name not in allocation.outside_tac) for name in fleets]
         shares = np.append(shares, np.zeros(len(allocation.catch)))
@@ -64,11 +66,10 @@ class FleetPlan:
         return np.arange(len(self.history.years))[rows(self.allocation.years, self.history.years)]
 
     @cached_property
-    def _efforts(self) -> Matrix:
-        """The multiple of each held fleet's selectivity that gives its recent fishing, summed over ages."""
-        efforts = []
+    def _recent_fishing(self) -> Matrix:
+        """The recent fishing of each fleet that holds its effort, summed over ages, by (replicate, fleet)."""
+        sums = []
         for gear in (self.history.fleets[name] for name in self.allocation.effort):
             assert gear.past_fishing is not None
-            past = np.ascontiguousarray(gear.past_fishing(self._recent)).sum(axis=2).mean(axis=1)
-            efforts.append(ratio(past, np.ascontiguousarray(gear.selectivity).sum(axis=1), 0.0))
-        return np.column_stack(efforts)
+            sums.append(np.ascontiguousarray(gear.past_fishing(self._recent)).sum(axis=2).mean(axis=1))
+        return np.column_stack(sums)

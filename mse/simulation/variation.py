@@ -125,7 +125,7 @@ class YearlyValues:
         if not (chosen := chosen[best.catch[0, chosen] > 1e-6 * best.catch.max()]).size:
             raise SettingError("future.selectivity.resample", "there was no fishing in those years. Choose others.")
         past = {
-            name: self._one_year_of(gear.past_fishing(chosen), "selectivity year")
+            name: self._one_year_of(_never_idle(gear.past_fishing(chosen), gear.selectivity), "selectivity year")
             for name, gear in self.history.fleets.items()
             if gear.past_fishing
         }
@@ -171,6 +171,11 @@ class YearlyValues:
                 normal = self.streams.normal(source, year, len(ages))
                 varied[:, ages[0] : ages[-1] + 1] *= np.exp(self.model.variability.deviations[source] * normal)
             yield varied
+
+
+def _never_idle(fishing: Array, usual: Matrix) -> Array:
+    """A fleet that did not fish in a year keeps a trace of its usual selectivity, so that it can still take a share."""
+    return np.where(fishing.any(axis=2, keepdims=True), fishing, 1e-12 * usual[:, None])
 
 
 def _shares(values: Array) -> Array:

@@ -244,7 +244,7 @@ class TruePopulation:
     def outlook(self) -> AgedOutlook:
         """The coming year's catch options, as they would be with perfect knowledge."""
         world, plan = self._world, self.fleet_plan
-        targets = partial(plan.targets, self.conditions.year) if plan else None
+        targets = partial(plan.targets, self.conditions.year, self.conditions.stock.selectivity) if plan else None
         return AgedOutlook(*self.coming_year(), world.points, world.selectivity_varies, targets)
 
     def run_year(
@@ -260,7 +260,8 @@ class TruePopulation:
         """Give one aim. A `catch` is that of all fleets together, and a `tac` leaves out any that are outside it."""
         amount = catch if tac is None else tac
         if self.fleet_plan and amount is not None:
-            fleets = self.fleet_plan.targets(self.conditions.year, amount, all_counted=tac is None)
+            coming = self.conditions
+            fleets = self.fleet_plan.targets(coming.year, coming.stock.selectivity, amount, all_counted=tac is None)
         if fleets is None:
             year, self._stock = project_year(
                 *self.coming_year(), catch=amount, level=level, efforts=efforts, reuse=reuse

@@ -60,3 +60,12 @@ def test_pairing_removes_the_noise_that_two_procedures_share():
 def test_two_futures_that_never_rebuild_are_tied():
     difference, share = paired_difference(np.array([[np.inf, 5.0]]), np.array([[np.inf, 3.0]]), np.ones(1))
     assert (difference.value, share) == (1, 0.5)
+
+
+def test_a_quantile_over_years_takes_every_year_and_has_the_error_of_its_replicates():
+    """Years that only repeat their replicate add no information, so the error must not shrink with them."""
+    rng = np.random.default_rng(0)
+    yearly, own = rng.normal(size=(1, 101, 9)), rng.normal(size=(1, 101))
+    assert pool(yearly, np.ones(1), 0.5).value == np.median(yearly)
+    repeated = np.repeat(own[..., None], 9, axis=2)
+    assert pool(repeated, np.ones(1), 0.5)[:2] == pytest.approx(pool(own, np.ones(1), 0.5)[:2])

@@ -69,6 +69,19 @@ def test_bycatch_goes_on_when_the_fishery_is_closed(tmp_path):
     assert fished["catch"] == pytest.approx(500 + fished["catch_shrimp"])
 
 
+def test_resampled_years_change_neither_a_held_effort_nor_a_share(tmp_path):
+    settings, tables = by_fleet()
+    tables["f_shrimp"][-2] *= 4
+    tables["f_line"][-3] = 0
+    allocation = {"shares": {"trawl": 0.5, "line": 0.5}, "effort": {"shrimp": 1}, "outside_tac": ["shrimp"], "years": 1}
+    settings |= {"future.allocation": allocation, "future.selectivity.resample": 3}
+    world = invented_world(tmp_path, RECRUITS, settings, 3, tables=tables)
+    assert run_loop(world, CONSTANT)["catch_line"] == pytest.approx(250)
+    assert run_loop(world, {"kind": "constant-catch", "catch": 0})["f"] == pytest.approx(
+        (F * SELECTIVITY * YOUNG).max()
+    )
+
+
 @pytest.mark.parametrize("outside", [[], ["shrimp"]])
 def test_perfect_knowledge_meets_its_target_under_any_allocation(tmp_path, outside):
     allocation = {"shares": {"trawl": 0.1, "line": 0.9}, "effort": {"shrimp": 0.3}, "outside_tac": outside}

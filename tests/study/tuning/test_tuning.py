@@ -101,3 +101,15 @@ def test_a_shortcut_takes_its_errors_from_a_stored_run(study):
         (np.exp(errors.mean()), errors.std(ddof=0)), abs=1e-4
     )
     assert record["truth_labels"] == {"quick": "shortcut"}
+
+
+@pytest.mark.slow
+def test_a_margin_costs_some_catch_and_makes_the_pass_a_clear_one(study):
+    found = {}
+    for margin in (0, 2.5):
+        options = {"objectives": ["healthy_at_end"], "replicates": 100, "margin": margin, "out": f"margin-{margin}"}
+        rows = mse.tune("greenland-halibut", "slope", **options).performance
+        found[margin] = rows[rows.futures == "searched"].set_index("statistic")
+    assert [each.verdict["ends_low"] for each in found.values()] == ["too close to call", "pass"]
+    assert found[2.5].value["ends_low"] == pytest.approx(0.25 - 2.5 * (0.25 * 0.75 / 100) ** 0.5, abs=0.012)
+    assert found[2.5].value["mean_catch"] < found[0].value["mean_catch"]
