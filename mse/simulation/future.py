@@ -49,7 +49,7 @@ class FutureRecruitment(Settings):
     depensation_below: SsbLevel | None = None
     ssb_threshold: Positive | None = None
     """If given, the empirical distribution has two stages: one for SSB below this, and one for the rest."""
-    residuals: Literal["lognormal", "resampled"] | None = None
+    residuals: Literal["lognormal", "resampled", "smoothed"] | None = None
     sigma: NonNegative | None = None
     autocorrelation: Correlation | None = None
     truncate_at: Positive | None = None
@@ -61,6 +61,9 @@ class FutureRecruitment(Settings):
             if getattr(self, key) is not None:
                 problem = f'it has no effect with source = "{self.source}". Remove it.'
                 raise SettingError(f"future.recruitment.{key}", problem)
+        if self.residuals == "smoothed" and (self.sigma or self.truncate_at):
+            problem = 'smoothing would go beyond `sigma` or `truncate_at`. Remove them, or choose "resampled".'
+            raise SettingError("future.recruitment.residuals", problem)
         if self.bootstrap and not self.curves:
             raise SettingError("future.recruitment.bootstrap", "it needs `curves` to fit. Name one or more.")
         if not self.match_past and (self.source == "mean" or self.curves == ["hockey-stick"]):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -65,12 +66,15 @@ def recruitment_draws(
             yield RecruitmentDraw(*(_quantile(each, chance, interpolate=not settings.match_past) for each in stages))
         return
     resampled = (
-        settings.residuals == "resampled"
+        settings.residuals in ("resampled", "smoothed")
         and sigma > 0
         and curve.years.sum() >= _FEWEST_YEARS
         and _has_residuals(curve.best, curve.years)
     )
     pool = _pool(curve, sigma if rescale else None) if resampled else None
+    smoothing = (
+        _smoothing(pool, streams, years, rho) if pool is not None and settings.residuals == "smoothed" else repeat(1.0)
+    )
     deviation, limit = _last_deviation(curve, sigma, resampled), settings.truncate_at or math.inf
     deviation = streams.normal("first recruitment", 0)[:, 0] if afresh else deviation
     known = curve.history.biology.pooled(curve.history.stock.numbers)[:, 0]
@@ -80,7 +84,7 @@ def recruitment_draws(
         if pool is None:
             multiplier = np.exp(sigma * deviation.clip(-limit, limit)) / _lognormal_mean(sigma, limit)
         else:
-            multiplier = _quantile(pool, ndtr(deviation), interpolate=False)
+            multiplier = _quantile(pool, ndtr(deviation), interpolate=False) * next(smoothing)
         if year == curve.history.years[-1] + 1 and known.any():
             parents = curve.history.ssb[:, [-max(int(curve.history.ages[0]), 1)]]
             multiplier = np.where(known > 0, ratio(known, curve.recruits_at(parents)[:, 0], 1.0), multiplier)
@@ -102,6 +106,15 @@ def _pool(curve: FutureCurve, sigma: float | None) -> Matrix:
         logs = logs.clip(-limit * spread, limit * spread)
     pool = np.exp(logs if sigma is None else logs * ratio(sigma, spread, 0.0))
     return np.asarray(pool / pool.mean(axis=1, keepdims=True))
+
+
+def _smoothing(pool: Matrix, streams: RandomStreams, years: Integers, rho: float) -> Iterator[Vector]:
+    """Lognormal factors that turn draws from a pool into draws from its kernel density, by Silverman's rule."""
+    logs = np.log(pool)
+    lower, upper = np.quantile(logs, [0.25, 0.75], axis=1)
+    width = 0.9 * np.minimum(logs.std(axis=1, ddof=1), (upper - lower) / 1.34) * pool.shape[1] ** -0.2
+    for normal in streams.correlated("recruitment smoothing", years, rho):
+        yield np.exp(width * normal[:, 0] - 0.5 * width**2)
 
 
 def _last_deviation(curve: FutureCurve, sigma: float, resampled: bool) -> Vector:

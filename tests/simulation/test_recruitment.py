@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import skewnorm
+from scipy.stats import gaussian_kde, iqr, ks_2samp, skewnorm
 
 from mse.assessment.stock_recruit import best_breakpoints
 from mse.errors import InputError, SettingError
@@ -138,6 +138,16 @@ def test_resampled_residuals_are_those_of_the_past(tmp_path):
     drawn = multipliers(invented_world(tmp_path, recruits, {"future.recruitment.residuals": "resampled"}, 300))
     assert np.unique(drawn) == pytest.approx(np.unique(recruits / recruits.mean()))
     assert (drawn[:, 3:] < 0.1).mean() == pytest.approx(0.1, abs=0.025)
+
+
+def test_smoothed_residuals_follow_the_kernel_density_of_the_past_and_keep_its_mean(tmp_path):
+    logs = np.log(recruits := lognormal(0.8, 20))
+    chosen = {"future.recruitment": {"residuals": "smoothed", "autocorrelation": 0}}
+    drawn = multipliers(invented_world(tmp_path, recruits, chosen, 4000))
+    density = gaussian_kde(logs, 0.9 * min(1, iqr(logs) / 1.34 / logs.std(ddof=1)) / 20**0.2)
+    expected = np.exp(density.resample(200_000, seed=1)[0])
+    assert drawn.mean() == pytest.approx(1, abs=0.015)
+    assert ks_2samp(drawn.ravel(), expected / expected.mean()).statistic < 0.012
 
 
 def test_truncation_limits_the_largest_year_class_and_keeps_the_mean(tmp_path):

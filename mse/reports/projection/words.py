@@ -58,7 +58,7 @@ class ProjectionSummary:
         centre = f"its mean in {years}" if facts["recruitment"] == "mean" else "the fitted curve"
         if curves := facts.get("curves"):
             centre = f"a {curve_names(curves)} curve fitted to {years}"
-        resampled = " resampled residuals," if facts.get("residuals") == "resampled" else ""
+        resampled = " resampled residuals," if facts.get("residuals") in ("resampled", "smoothed") else ""
         noise = f", with{resampled} σ of {facts['sigma']:.2f} and autocorrelation of {facts['autocorrelation']:.2f}"
         return f"Recruitment follows {centre}{noise if facts['sigma'] else ''}."
 
