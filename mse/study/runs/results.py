@@ -68,10 +68,22 @@ class StoredRun:
     def managed(self) -> tuple[int, int]:
         return self.schedule.first_year, self.schedule.last_year
 
-    @property
+    @cached_property
+    def closures(self) -> list[str]:
+        """The procedures that close the fishery, with a constant catch of zero or a constant F of zero."""
+
+        def closes(rule: dict[str, Any]) -> bool:
+            if rule.get("kind") == "constant-catch":
+                return bool((self.schedule.starting_tac if rule["catch"] is None else rule["catch"]) == 0)
+            return rule.get("kind") == "constant-f" and 0 in (rule["target"], rule["fraction"])
+
+        return [name for name, each in self.scenario["procedures"].items() if closes(each["rule"])]
+
+    @cached_property
     def candidates(self) -> list[str]:
-        """The procedures that could be adopted, which are all but those with perfect knowledge of the stock."""
-        return [name for name in self.procedures if self.record["truth_labels"][name] != "perfect knowledge"]
+        """The procedures that could be adopted. Those that close the fishery or know the true stock are yardsticks."""
+        labels = self.record["truth_labels"]
+        return [name for name in self.procedures if labels[name] != "perfect knowledge" and name not in self.closures]
 
     @property
     def estimating(self) -> list[str]:
