@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mse.api.listing import list as list
     from mse.api.new import new as new
     from mse.api.project import project as project
+    from mse.api.reference_points import reference_points as reference_points
     from mse.api.run import run as run
     from mse.api.stored import figures as figures
     from mse.api.stored import load as load
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from mse.study.checking import Checked as Checked
     from mse.study.fitting import Fits as Fits
     from mse.study.projections.projecting import Projection as Projection
+    from mse.study.projections.reference_points import StochasticPoints as StochasticPoints
     from mse.study.runs.results import Results as Results
     from mse.study.tuning.searching import Tuning as Tuning
 
@@ -40,6 +42,7 @@ _HOMES = {
     "Projection": "study.projections.projecting",
     "Results": "study.runs.results",
     "Situation": "management.situation",
+    "StochasticPoints": "study.projections.reference_points",
     "Tuning": "study.tuning.searching",
     "advise": "api.advise",
     "check": "api.check",
@@ -49,6 +52,7 @@ _HOMES = {
     "load": "api.stored",
     "new": "api.new",
     "project": "api.project",
+    "reference_points": "api.reference_points",
     "report": "api.stored",
     "run": "api.run",
     "tune": "api.tune",

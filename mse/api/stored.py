@@ -11,17 +11,19 @@ from mse.errors import InputError, choices
 from mse.reports.exports import FORMATS
 from mse.reports.fit.page import fit_figures, write_fit_page
 from mse.reports.projection.page import projection_figures, write_projection_page
+from mse.reports.reference_points.page import points_figures, write_points_page
 from mse.reports.run.page import run_figures
 from mse.reports.run.rebuilding import rebuild_page, write_report
 from mse.reports.style import Panel
 from mse.study.advice.advising import Advice
 from mse.study.fitting import Fits
 from mse.study.projections.projecting import Projection
+from mse.study.projections.reference_points import StochasticPoints
 from mse.study.runs.results import Results
 from mse.study.storage.staging import kind_in
 from mse.study.tuning.searching import Tuning
 
-Opened: TypeAlias = Results | Fits | Projection | Tuning | Advice
+Opened: TypeAlias = Results | Fits | Projection | StochasticPoints | Tuning | Advice
 
 
 class _Kind(NamedTuple):
@@ -34,6 +36,7 @@ _KINDS: dict[str | None, _Kind] = {
     "run": _Kind(Results, lambda results: run_figures(results._run), lambda results: rebuild_page(results._run)),
     "fit": _Kind(Fits, fit_figures, write_fit_page),
     "projection": _Kind(Projection, projection_figures, write_projection_page),
+    "reference_points": _Kind(StochasticPoints, points_figures, write_points_page),
     "tuning": _Kind(Tuning),
     "advice": _Kind(Advice),
 }

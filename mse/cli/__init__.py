@@ -35,7 +35,7 @@ def application() -> Typer:
         rich_markup_mode=None,
     )
     for module in iter_modules(commands.__path__):
-        app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+        app.command(module.name.replace("_", "-"))(import_module(f"{commands.__name__}.{module.name}").command)
     return app
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mse.reports.words import curve_names, f_scale, listing, number, percent, span
+from mse.reports.words import curve_names, f_scale, listing, number, percent, span, ssb_unit
 from mse.study.projections.projecting import Projection
 
 _STARTS = {
@@ -17,15 +17,17 @@ _STARTS = {
     "bootstrap": "bootstrap refits of the VPA",
     "draws": "the imported assessment's draws",
 }
+_RESAMPLED = {"weights": "weights", "maturity": "maturity", "natural_mortality": "M", "selectivity": "selectivity"}
 
 
 @dataclass(frozen=True)
-class ProjectionSummary:
+class FutureSummary:
+    """What a model's futures were made of."""
+
     model: str
     settings: dict[str, Any]
     request: dict[str, Any]
     facts: dict[str, Any]
-    summary: pd.DataFrame
 
     @property
     def random(self) -> bool:
@@ -34,26 +36,51 @@ class ProjectionSummary:
     def amount(self, value: float) -> str:
         return f"{number(value)} {self.settings['units']['biomass']}"
 
-    @property
-    def assumptions(self) -> list[str]:
-        facts, catches = self.facts, self.request["catch"]
-        futures = f"Medians of {facts['replicates']:,} futures" if self.random else "One future"
-        starts = _STARTS.get(facts["parameters"], "draws from the fit")
-        found = [
-            f"{futures}, from {starts}, with the biology of {span(facts['biology_years'])}.",
-            self._recruitment(),
-            f"F is {f_scale(self.settings)}. SSB and catch are in {self.settings['units']['biomass']}.",
-        ]
-        if catches:
-            given = [f"{self.amount(catch)} in {year}" for catch, year in zip(catches, self.summary.year, strict=False)]
-            found.append(f"The catch is set at {listing(given)}.")
-        return found
+    def ssb_amount(self, value: float) -> str:
+        return f"{number(value)} {ssb_unit(self.settings['units'])}"
 
-    def _recruitment(self) -> str:
+    @property
+    def start(self) -> str:
+        return _STARTS.get(self.facts["parameters"], "draws from the fit")
+
+    @property
+    def scales(self) -> str:
+        ssb, catch = ssb_unit(self.settings["units"]), self.settings["units"]["biomass"]
+        units = f"SSB and catch are in {catch}" if ssb == catch else f"SSB is in {ssb}, and catch in {catch}"
+        return f"F is {f_scale(self.settings)}. {units}."
+
+    @property
+    def biology(self) -> str:
+        """The years that weights, maturity, M and selectivity are taken from."""
+        last, periods = self.settings["years"][1], dict[str, list[str]]()
+        for key, name in _RESAMPLED.items():
+            if period := self.settings["future"].get(key, {}).get("resample"):
+                years = [last - period + 1, last] if isinstance(period, int) else period
+                periods.setdefault(span(years), []).append(name)
+        usual = span(self.facts["biology_years"])
+        if not periods:
+            return f"The biology is that of {usual}."
+        taken = listing([f"its {listing(names)} from {years}" for years, names in periods.items()])
+        how = "at random" if self.random else "as the mean"
+        return f"Each year takes {taken}, {how}. Other biology is that of {usual}."
+
+    @property
+    def model_warnings(self) -> list[str]:
+        return [*self.facts["warnings"], *filter(None, [self.settings["note"]])]
+
+    @property
+    def has_implementation_error(self) -> bool:
+        catch = self.settings["future"]["catch"]
+        return bool(catch["multiplier"] != 1 or catch["sigma"] or catch["unreported"])
+
+    @property
+    def recruitment(self) -> str:
         facts, years = self.facts, span(self.facts["recruitment_years"])
         if facts["recruitment"] == "empirical":
             threshold = facts["ssb_threshold"]
-            stages = f", separately for years above and below an SSB of {self.amount(threshold)}" if threshold else ""
+            stages = (
+                f", separately for years above and below an SSB of {self.ssb_amount(threshold)}" if threshold else ""
+            )
             return f"Recruitment is drawn from that of {years}{stages}."
         centre = f"its mean in {years}" if facts["recruitment"] == "mean" else "the fitted curve"
         if curves := facts.get("curves"):
@@ -62,11 +89,26 @@ class ProjectionSummary:
         noise = f", with{resampled} σ of {facts['sigma']:.2f} and autocorrelation of {facts['autocorrelation']:.2f}"
         return f"Recruitment follows {centre}{noise if facts['sigma'] else ''}."
 
+
+@dataclass(frozen=True)
+class ProjectionSummary(FutureSummary):
+    summary: pd.DataFrame
+
+    @property
+    def assumptions(self) -> list[str]:
+        facts, catches = self.facts, self.request["catch"]
+        futures = f"Medians of {facts['replicates']:,} futures" if self.random else "One future"
+        found = [f"{futures}, from {self.start}. {self.biology}", self.recruitment, self.scales]
+        if catches:
+            given = [f"{self.amount(catch)} in {year}" for catch, year in zip(catches, self.summary.year, strict=False)]
+            found.append(f"The catch is set at {listing(given)}.")
+        return found
+
     @property
     def answers(self) -> list[str]:
         if (found := self.facts.get("rebuilding")) is None:
             return []
-        name, level = self.request["rebuild_to"], self.amount(found["level"])
+        name, level = self.request["rebuild_to"], self.ssb_amount(found["level"])
         goal = f"{name} ({level})" if isinstance(name, str) else level
         goal += f" in {self.request['by']}"
         if self.random:
@@ -86,10 +128,9 @@ class ProjectionSummary:
             f"{rows.year.min()}" + (f", and in up to {percent(rows.capped.max())} of futures." if self.random else ".")
             for option, rows in self.summary[self.summary.capped > 0].groupby("option", sort=False)
         ]
-        catch = self.settings["future"]["catch"]
-        if catch["multiplier"] != 1 or catch["sigma"] or catch["unreported"]:
+        if self.has_implementation_error:
             found.append("The model's future.catch is not applied: a projection takes exactly what it is asked to.")
-        return [*found, *self.facts["warnings"], *filter(None, [self.settings["note"]])]
+        return [*found, *self.model_warnings]
 
     def table(self, most_years: int) -> tuple[list[str], list[list[str]]]:
         """Headers and rows. A long projection shows its first years, the year to rebuild by, and evenly spaced ones."""

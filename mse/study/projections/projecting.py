@@ -17,7 +17,8 @@ from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.library import MODELS, StudyLibrary
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
-from mse.study.projections.request import STATUS_QUO, ProjectionRequest, value_in
+from mse.study.projections.amounts import STATUS_QUO, Amount
+from mse.study.projections.request import ProjectionRequest
 from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
 from mse.study.storage.staging import staging
 from mse.study.storage.tables import read_csv, write_csv
@@ -79,33 +80,33 @@ def project_models(
     facts, histories, summaries, trajectories = {}, {}, {}, {}
     with staging(folder) as stage, threadpool_limits(1):
         for model in tracked(models, "Projecting (the first time, this compiles too)", len(models), progress):
+            amounts = [Amount.read(rate, "f", model, "--f") for rate in request.f]
+            goal = request.rebuild_to and Amount.read(request.rebuild_to, "ssb", model, "--rebuild-to")
             world = request.world(model)
             checks = request.as_asked(model).future_checks() if request.deterministic else FutureChecks(world.model)
-            facts[model.name], histories[model.name] = _facts(world, checks), _history(world)
-            rates = {_label(rate): value_in(world, rate) for rate in request.f}
-            level = None if request.rebuild_to is None else value_in(world, request.rebuild_to)
+            facts[model.name], histories[model.name] = future_facts(world, checks), _history(world)
+            rates = {rate.label: rate.in_each(world) for rate in amounts}
+            level = goal.in_each(world) if goal else None
             if level is not None and request.by is not None:
                 found = rebuild(world, request.catch, level, request.by, request.probability)
                 facts[model.name]["rebuilding"] = {**found._asdict(), "level": float(np.median(level))}
-                rates["rebuild" if found.possible else _label(0.0)] = value_in(world, found.f)
-            fallback = {"constant-catch": None} if request.catch else {STATUS_QUO: value_in(world, STATUS_QUO)}
+                rates["rebuild" if found.possible else "f=0"] = np.full(world.size, found.f)
+            fallback = (
+                {"constant-catch": None} if request.catch else {STATUS_QUO: Amount(1.0, STATUS_QUO).in_each(world)}
+            )
             for option, f in (rates or fallback).items():
                 series = _series(world, project(world, request.catch, f), level)
                 summaries[model.name, option] = _summarise(world, series)
                 trajectories[model.name, option] = _lengthen(world, series)
-        write_csv(_stack(histories, ["model"]), stage / "history.csv")
-        write_csv(_stack(summaries, ["model", "option"]), stage / "summary.csv")
-        _stack(trajectories, ["model", "option"]).to_parquet(stage / "trajectories.parquet", index=False)
+        write_csv(stack(histories, ["model"]), stage / "history.csv")
+        write_csv(stack(summaries, ["model", "option"]), stage / "summary.csv")
+        stack(trajectories, ["model", "option"]).to_parquet(stage / "trajectories.parquet", index=False)
         write_record(stage, "projection", identity, {**content, "facts": facts})
         report(Projection(stage))
     return folder
 
 
-def _label(rate: float | str) -> str:
-    return rate if isinstance(rate, str) else f"f={rate:.10g}"
-
-
-def _facts(world: SimulatedWorld, checks: FutureChecks | None) -> dict[str, Any]:
+def future_facts(world: SimulatedWorld, checks: FutureChecks | None) -> dict[str, Any]:
     """What the future was made of, once the options and the model's file were joined."""
     future, fit = world.model.future, world.model.fit
     recruitment, years = future.recruitment, fit.best.years[world.curve.years]
@@ -156,6 +157,6 @@ def _lengthen(world: SimulatedWorld, series: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame({name: values.ravel() for name, values in series.items()}, index=index).reset_index()
 
 
-def _stack(tables: dict[Any, pd.DataFrame], keys: list[str]) -> pd.DataFrame:
+def stack(tables: dict[Any, pd.DataFrame], keys: list[str]) -> pd.DataFrame:
     stacked: pd.DataFrame = pd.concat(tables, names=keys).reset_index(level=keys)
     return stacked

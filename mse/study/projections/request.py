@@ -1,57 +1,29 @@
 """The options of a projection, and the simulated futures that they call for."""
 
-import math
-import re
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from mse.arrays import Vector
 from mse.errors import InputError, SettingError
-from mse.population.reference import TARGET, is_reference_point
 from mse.settings import Count, NonNegative, Period, Positive, Settings
 from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.documents import SettingsDocument
 from mse.study.definitions.models import ModelDefinition
+from mse.study.projections.amounts import FishingRate, SsbAmount
 
-STATUS_QUO = "status-quo"
 ORIGIN = "The projection's options"
 _USUAL_YEARS = 10
-
-
-def _amount(value: Any) -> float:
-    """The value as a finite number, or NaN if it is not one."""
-    try:
-        return float(value) if math.isfinite(float(value)) else math.nan
-    except (TypeError, ValueError):
-        return math.nan
-
-
-def _rate(value: Any) -> float | str:
-    if _amount(value) >= 0:
-        return _amount(value)
-    if isinstance(value, str) and re.fullmatch(f"{STATUS_QUO}|{TARGET}", value.lower()):
-        return value.lower()
-    raise ValueError(f"should be a rate of 0 or more, {STATUS_QUO}, f_msy, f01, f_max, or an F%SPR such as f40")
-
-
-def _level(value: Any) -> float | str:
-    if _amount(value) > 0:
-        return _amount(value)
-    if isinstance(value, str) and value.startswith("ssb") and is_reference_point(value):
-        return value
-    raise ValueError("should be an SSB above 0, or a name such as ssb_msy or ssb_f40")
 
 
 class ProjectionRequest(Settings):
     """docs/projections.md explains each option."""
 
-    f: list[Annotated[float | str, BeforeValidator(_rate)]] = []
+    f: list[FishingRate] = []
     catch: list[NonNegative] = []
     years: Annotated[int, Field(ge=1, le=500)] | None = None
-    rebuild_to: Annotated[float | str, BeforeValidator(_level)] | None = None
+    rebuild_to: SsbAmount | None = None
     by: int | None = None
     probability: Annotated[float, Field(gt=0, le=1)] = 0.5
     recruitment: Literal["curve", "mean", "empirical"] | None = None
@@ -117,18 +89,3 @@ class ProjectionRequest(Settings):
         if self.deterministic and (self.recruitment or model.future.recruitment.source) == "empirical":
             raise InputError("--deterministic: empirical recruitment is random. Use --recruitment mean, or curve.")
         return document
-
-
-def value_in(world: SimulatedWorld, wanted: float | str) -> Vector:
-    """Each replicate's value of a number, a reference point, or the status quo: the F of the fit's last year."""
-    if not isinstance(wanted, str):
-        return np.full(world.size, wanted)
-    if wanted == STATUS_QUO:
-        return (world.past_spr_and_f[1] if world.selectivity_varies else world.history.f)[:, -1]
-    values = world.points[wanted]
-    if np.isnan(values).any():
-        raise InputError(
-            f"Model '{world.model.name}': {wanted} is undefined in {np.isnan(values).sum()} of {world.size} "
-            "replicates, since even fishing at the cap leaves more SSB per recruit. Choose a higher %SPR, or a number."
-        )
-    return values

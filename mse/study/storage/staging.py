@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from mse.errors import InputError
 from mse.study.files import visible_in
 
-RECORDS = ("run", "fit", "projection", "tuning", "advice")
+RECORDS = ("run", "fit", "projection", "reference_points", "tuning", "advice")
 """The kinds of result. Each folder has one record, such as run.json, that lists the files which belong to it."""
 
 _LOCK, _UNFINISHED = ".lock", Path(".unfinished")
