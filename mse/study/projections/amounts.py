@@ -33,7 +33,8 @@ def _multiple(value: Any) -> tuple[float, str] | None:
         return None
     name, *factors = sorted(parts, key=lambda part: not part[:1].isalpha())
     times = _number(factors[0]) if factors else 1.0
-    return (times, name) if name[:1].isalpha() and times > 0 else None
+    is_name = name[:1].isalpha() and name.lower() not in ("nan", "inf")
+    return (times, name) if is_name and times > 0 else None
 
 
 def _rate(value: Any) -> float | str:
