@@ -1,7 +1,8 @@
 """Every combination of some settings' values, as named changes to a file."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from decimal import Decimal
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +12,7 @@ from mse.settings import Positive, Settings
 from mse.study.definitions.documents import Content
 
 MOST_CELLS = 10_000
+_RANGE_KEYS = ("from", "to", "step")
 
 
 class GridFactor(Settings):
@@ -43,7 +45,8 @@ def flatten(content: Any) -> Any:
     """Turn nested tables into dotted keys, since TOML reads `rule.alpha = [1, 2]` as a table inside a table."""
     if not isinstance(content, dict):
         return content
-    flat = _dotted(content, "")
+    flat = dotted(content, lambda table: _is_range(table) or isinstance(table.get("values"), list))
+    flat |= {key: _values_of_range(key, value) for key, value in flat.items() if _is_range(value)}
     lists = [factor.get("values") if isinstance(factor, dict) else factor for factor in flat.values()]
     if (size := math.prod(len(values) for values in lists if isinstance(values, list))) > MOST_CELLS:
         raise ValueError(f"has {size:,} combinations, and the limit is {MOST_CELLS:,}. Give fewer values")
@@ -53,12 +56,35 @@ def flatten(content: Any) -> Any:
     return flat
 
 
-def _dotted(content: Content, prefix: str) -> Content:
+def dotted(content: Content, is_value: Callable[[Content], bool] = lambda _: False, prefix: str = "") -> Content:
+    """Nested tables as dotted keys. A table that `is_value` is kept whole."""
     flat: Content = {}
     for key, value in content.items():
-        nested = isinstance(value, dict) and not isinstance(value.get("values"), list)
-        flat |= _dotted(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+        nested = isinstance(value, dict) and not is_value(value)
+        flat |= dotted(value, is_value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
     return flat
+
+
+def _is_range(value: Any) -> bool:
+    """A setting that happens to be called `step` has a list of values, and so is not taken for a range."""
+    return isinstance(value, dict) and any(not isinstance(value.get(key, []), list | dict) for key in _RANGE_KEYS)
+
+
+def _values_of_range(key: str, table: Content) -> list[float]:
+    """Decimal arithmetic makes the third of 0.1, 0.2, ... exactly 0.3. Whole numbers stay whole."""
+    given = [table.get(name) for name in _RANGE_KEYS]
+    if len(table) != len(given) or not all(type(each) is int or type(each) is float for each in given):
+        raise ValueError(f"should give the range of {key} as three numbers: {{ from = 0.1, to = 0.5, step = 0.01 }}")
+    first, last, step = numbers = [Decimal(str(each)) for each in given]
+    if not (all(each.is_finite() for each in numbers) and step > 0 and last >= first):
+        raise ValueError(f"should have {key} rise from a lower `from` to a higher `to`, by a `step` above zero")
+    if (steps := (last - first) / step) >= MOST_CELLS:
+        raise ValueError(f"has over {MOST_CELLS:,} values of {key}, which is the limit. Take a larger step")
+    if steps != int(steps):
+        ends = " or ".join(str(first + count * step) for count in (int(steps), int(steps) + 1))
+        raise ValueError(f"has steps of {key} that do not end at {last}. End at {ends}")
+    number = int if isinstance(table["from"] + table["step"], int) else float
+    return [number(first + count * step) for count in range(int(steps) + 1)]
 
 
 def nest(values: dict[str, Any]) -> Content:

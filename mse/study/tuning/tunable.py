@@ -13,7 +13,7 @@ from mse.errors import InputError, choices
 from mse.management.procedure import Procedure
 from mse.management.python_rule import PythonRule
 from mse.study.definitions.documents import SettingsDocument
-from mse.study.definitions.grids import flatten, nest
+from mse.study.definitions.grids import dotted, nest
 from mse.study.definitions.scenario import CandidateProcedure
 
 
@@ -27,7 +27,7 @@ class Tunable:
     def of(cls, candidate: CandidateProcedure, given: Mapping[str, tuple[float, float] | None] | None) -> "Tunable":
         """Use the ranges given, or else the `[tune]` table. A name with no dot is looked for in the rule too."""
         procedure, origin = candidate.procedure, candidate.document.origin
-        declared, settings = flatten(procedure.tune), flatten(procedure.model_dump())
+        declared, settings = dotted(procedure.tune), dotted(procedure.model_dump())
         prefix = "rule.parameters." if isinstance(procedure.rule, PythonRule) else "rule."
         ranges = {}
         for name, asked in (given or declared).items():
