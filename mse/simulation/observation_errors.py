@@ -38,6 +38,11 @@ class SimulatedErrors:
 
     def at_age(self, name: str, year: int) -> Matrix:
         """Multivariate lognormal errors at age. The model file may change their σ or their correlation."""
+        if (name, year) not in (kept := self._world.errors_at_age):
+            kept[name, year] = self._drawn_at_age(name, year)
+        return kept[name, year]
+
+    def _drawn_at_age(self, name: str, year: int) -> Matrix:
         root, monitoring, world = self._gears[name].log_covariance_root, self._monitoring[name], self._world
         assert root is not None
         normal, sigma = world.streams.normal(f"ages {name}", year, root.shape[2]), np.sqrt((root**2).sum(axis=2))

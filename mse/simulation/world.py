@@ -69,6 +69,8 @@ class SimulatedWorld:
         self.selectivity_varies = fitted or model.future.selectivity.varies
         self.fleet_plan = self.plan_for(model.future.allocation)
         self._normals: dict[tuple[str, int], Vector] = {}
+        self.errors_at_age: dict[tuple[str, int], Matrix] = {}
+        """Each series' errors in each year, kept for the next procedure."""
         self._conditions: list[YearConditions] = []
         self._later_conditions = self._yearly_conditions()
 

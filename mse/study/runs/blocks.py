@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -24,6 +24,10 @@ Outcome = TypeVar("Outcome")
 
 # Blocks are small when a procedure refits an assessment, which is slow and keeps a matrix for each replicate.
 _BLOCK_SIZE = {False: 2000, True: 50}
+# A task holds its results until it ends, so a grid's procedures are shared among many. Each task makes its futures
+# afresh, which takes about as long as testing two procedures that refit nothing.
+_TASK_SIZE = {False: 25_000, True: 400}
+_MOST_PROCEDURES = 50
 
 
 @dataclass(frozen=True)
@@ -90,8 +94,20 @@ class BlockResult:
 def split_into_blocks(replicates: range, procedures: Iterable[Procedure]) -> list[range]:
     """Blocks of nearly equal size. No result depends on where the cuts fall."""
     largest = _BLOCK_SIZE[any(procedure.estimator.refits for procedure in procedures)]
-    size = math.ceil(len(replicates) / math.ceil(len(replicates) / largest))
-    return [replicates[start : start + size] for start in range(0, len(replicates), size)]
+    return [replicates[part] for part in _even_parts(len(replicates), largest)]
+
+
+def split_procedures(block: ReplicateBlock) -> list[ReplicateBlock]:
+    """The same replicates with a few of the procedures each, so that several workers can share them."""
+    procedures = list(block.procedures.items())
+    size = _TASK_SIZE[any(procedure.estimator.refits for _, procedure in procedures)]
+    most = min(max(size // len(block.replicates), 1), _MOST_PROCEDURES)
+    return [replace(block, procedures=dict(procedures[part])) for part in _even_parts(len(procedures) or 1, most)]
+
+
+def _even_parts(count: int, largest: int) -> list[slice]:
+    size = math.ceil(count / math.ceil(count / largest))
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def worker_count(jobs: int | None, blocks: list[ReplicateBlock]) -> int:

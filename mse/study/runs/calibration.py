@@ -1,6 +1,8 @@
 """Setting a shortcut's errors from those that a full assessment made in a stored run."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,14 +23,19 @@ class AssessmentErrors(NamedTuple):
     autocorrelation: float
 
 
-def calibrated(candidate: CandidateProcedure) -> CandidateProcedure:
-    """The candidate, with a shortcut's `calibrate` table replaced by the values that it gives."""
+def calibrated(candidates: Mapping[str, CandidateProcedure]) -> dict[str, CandidateProcedure]:
+    """The candidates, with each shortcut's `calibrate` table replaced by the values that it gives."""
+    measure = cache(measure_errors)  # A grid's cells all name the same run.
+    return {name: _calibrated(each, measure) for name, each in candidates.items()}
+
+
+def _calibrated(candidate: CandidateProcedure, measure: Callable[[Path, str], AssessmentErrors]) -> CandidateProcedure:
     estimator, document = candidate.procedure.estimator, candidate.document
     if not isinstance(estimator, ShortcutEstimator) or estimator.calibrate is None:
         return candidate
     with document.naming_the_file():
         try:
-            errors = measure_errors(Path(estimator.calibrate.run), estimator.calibrate.procedure)
+            errors = measure(Path(estimator.calibrate.run), estimator.calibrate.procedure)
         except InputError as error:
             raise SettingError("estimator.calibrate", str(error)) from None
     document = document.overlaid(document.origin, {"estimator": {"calibrate": False, **errors._asdict()}})

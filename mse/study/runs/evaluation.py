@@ -53,7 +53,7 @@ class RunPlan:
         models: Sequence[str] | None,
         procedures: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None,
     ) -> "RunPlan":
-        candidates = {name: calibrated(each) for name, each in scenario.procedures(procedures).items()}
+        candidates = calibrated(scenario.procedures(procedures))
         assessed: dict[str | None, ModelDefinition] = {}
         for candidate in candidates.values():
             name = getattr(candidate.procedure.estimator, "model", None)

@@ -17,7 +17,7 @@ from mse.cache import digest
 from mse.errors import InputError
 from mse.management.procedure import Procedure
 from mse.simulation.loop import fleet_columns
-from mse.study.runs.blocks import ReplicateBlock, split_into_blocks
+from mse.study.runs.blocks import ReplicateBlock, split_into_blocks, split_procedures
 from mse.study.runs.evaluation import Evaluation, RunPlan
 from mse.study.runs.store import (
     HISTORY,
@@ -133,16 +133,15 @@ class RunLedger:
         """Procedures that refit an assessment go in small blocks of their own, and the rest share large ones."""
         tasks = []
         for block in evaluation.blocks(range(1)):
+            slow = {name for name, procedure in block.procedures.items() if procedure.estimator.refits}
             own = [series for series in self._parts if series.model == block.model.name]
-            slow = [
-                each for each in own if any(found.estimator.refits for found in _procedures(block, [each]).values())
-            ]
-            for group in filter(None, ([each for each in own if each not in slow], slow)):
+            groups = ([each for each in own if (each.procedure in slow) == refits] for refits in (False, True))
+            for group in filter(None, groups):
                 blocks = split_into_blocks(range(replicates), _procedures(block, group).values())
                 for span, lacking in self._gaps(group, blocks):
                     past = tuple(each for each in lacking if each.procedure is None)
-                    part = replace(block, replicates=span, procedures=_procedures(block, lacking))
-                    tasks.append(BlockTask(part, past, self.work.own_columns))
+                    parts = split_procedures(replace(block, replicates=span, procedures=_procedures(block, lacking)))
+                    tasks += [BlockTask(part, past * (part is parts[0]), self.work.own_columns) for part in parts]
         return tasks
 
     def add(self, replicates: range, files: dict[StoredSeries, bytes]) -> None:

@@ -3,7 +3,8 @@
 import re
 import zlib
 from collections import defaultdict
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +20,8 @@ from mse.study.files import visible_in
 from mse.study.runs.blocks import BlockResult
 
 TRAJECTORIES, HISTORY, REPLICATES = "trajectories", "history", "replicates"
+_PASTS_KEPT = 4
+"""Every procedure has the same past, so a grid need not read it for each of its cells."""
 _KEYS = ("model", "procedure", "replicate", "year")
 _NAME = re.compile(r"(?:.+_)?(\d{7})-(\d{7})_(\w{16})(\w{8})_(\w{8})\.parquet")
 
@@ -86,6 +89,7 @@ class TrajectoryStore:
 
     def __init__(self, folder: Path, models: list[str], procedures: list[str]) -> None:
         self._folder, self._models, self._procedures = folder, models, procedures
+        self._past = lru_cache(_PASTS_KEPT)(self._read_past)
 
     def path(self, series: StoredSeries, part: StoredPart) -> Path:
         """Where a part belongs, such that files sort by model, procedure and replicate."""
@@ -94,12 +98,17 @@ class TrajectoryStore:
 
     def read(self, model: str, replicates: range, procedure: str, columns: list[str] | None = None) -> BlockResult:
         """The history and the future of some replicates under one procedure."""
-        past_years, history = _wide(self._rows(StoredSeries(HISTORY, model), replicates, columns), len(replicates))
-        table = self._rows(StoredSeries(REPLICATES, model), replicates, None)
-        points: dict[str, Vector] = {name: table[name].to_numpy() for name in table.column_names if name not in _KEYS}
+        past_years, history, points = self._past(model, replicates, None if columns is None else tuple(columns))
         rows = self._rows(StoredSeries(TRAJECTORIES, model, procedure), replicates, columns)
         years, future = _wide(rows, len(replicates))
-        return BlockResult(model, replicates, past_years, years, history, points, {procedure: future})
+        return BlockResult(model, replicates, past_years, years, dict(history), dict(points), {procedure: future})
+
+    def _read_past(
+        self, model: str, replicates: range, columns: Sequence[str] | None
+    ) -> tuple[Integers, dict[str, Matrix], dict[str, Vector]]:
+        years, history = _wide(self._rows(StoredSeries(HISTORY, model), replicates, columns), len(replicates))
+        table = self._rows(StoredSeries(REPLICATES, model), replicates, None)
+        return years, history, {name: table[name].to_numpy() for name in table.column_names if name not in _KEYS}
 
     def _prefix(self, series: StoredSeries) -> str:
         model = f"model-{self._models.index(series.model):04}"
@@ -113,7 +122,7 @@ class TrajectoryStore:
                 found[table, part.path.name.rsplit("_", 3)[0]].append(part)
         return found
 
-    def _rows(self, series: StoredSeries, wanted: range, columns: list[str] | None) -> pa.Table:
+    def _rows(self, series: StoredSeries, wanted: range, columns: Sequence[str] | None) -> pa.Table:
         """The rows for a range of replicates, which may span several files."""
         pieces, reached = [], wanted.start
         for part in self._parts[series.table, self._prefix(series)]:
@@ -146,7 +155,7 @@ def _encode(labels: dict[str, str], columns: dict[str, Any]) -> bytes:
     return bytes(stream.getvalue().to_pybytes())
 
 
-def _read(path: Path, columns: list[str] | None) -> pa.Table:
+def _read(path: Path, columns: Sequence[str] | None) -> pa.Table:
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             if "f" in file.schema.names and "f_equal_spr" not in file.schema.names:
@@ -157,7 +166,7 @@ def _read(path: Path, columns: list[str] | None) -> pa.Table:
         raise _damaged(path) from None
 
 
-def _from_format_1(table: pa.Table, columns: list[str] | None) -> pa.Table:
+def _from_format_1(table: pa.Table, columns: Sequence[str] | None) -> pa.Table:
     """Format 1 has no SPR, and its statistics judged overfishing by F as it is reported."""
     table = table.append_column("f_equal_spr", table["f"]).append_column("spr", pa.repeat(np.nan, len(table)))
     return (

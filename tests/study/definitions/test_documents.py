@@ -108,11 +108,31 @@ def test_a_chain_of_files_is_read_up_to_its_limit(study):
         ("ages = [0, 200]", "at most 200 ages"),
         ("[grid]\n" + "".join(f"k{n} = [1, 2]\n" for n in range(14)), "16,384 combinations"),
         ('[grid]\nrule = [1, 2]\n"rule.years" = [3, 4]', "varies both rule and rule.years"),
+        ("grid.f = { from = 0.1, to = 0.5 }", "range of f as three numbers"),
+        ("grid.f = { from = 0.1, to = 0.5, by = 0.1 }", "range of f as three numbers"),
+        ('grid.f = { from = "0.1", to = 0.5, step = 0.1 }', "range of f as three numbers"),
+        ("grid.f = { from = 0.5, to = 0.1, step = 0.1 }", "lower `from` to a higher `to`"),
+        ("grid.f = { from = 0.1, to = 0.5, step = 0 }", "`step` above zero"),
+        ("grid.f = { from = nan, to = 0.5, step = 1 }", "`step` above zero"),
+        ("grid.f = { from = 0.1, to = 0.5, step = 0.15 }", "do not end at 0.5. End at 0.40 or 0.55"),
+        ("grid.f = { from = 0, to = 1e300, step = 1 }", "over 10,000 values of f"),
     ],
 )
 def test_spans_and_grids_have_limits(study, text, message):
     with pytest.raises(InputError, match=rf"a\.toml: .*{message}"):
         read(study("a.toml", text)).validate(Sized)
+
+
+def test_a_range_gives_the_values_that_one_would_type(study):
+    text = (
+        "[grid.rule]\nf = { from = 0.1, to = 0.4, step = 0.1 }\nyears = { from = 3, to = 7, step = 2 }\nstep = [1, 2]"
+    )
+    grid = read(study("a.toml", text)).validate(Sized).grid
+    assert {key: str(factor.values) for key, factor in grid.items()} == {
+        "rule.f": "[0.1, 0.2, 0.3, 0.4]",
+        "rule.years": "[3, 5, 7]",
+        "rule.step": "[1, 2]",
+    }
 
 
 def test_a_study_folder_hides_a_bundled_name(study):

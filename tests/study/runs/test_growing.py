@@ -53,6 +53,18 @@ def test_more_replicates_procedures_and_models_compute_only_what_is_new(simulate
     assert [path.name for path in grown.folder.glob(".*")] == []
 
 
+def test_a_grid_is_shared_among_tasks_and_resumes_between_them_with_the_same_results(study, simulated, monkeypatch):
+    study("procedures/many.toml", 'extends = "slope"\ngrid.rule.gain_up = { from = 0.5, to = 1.5, step = 0.25 }')
+    whole = run("whole", 5, "many")
+    monkeypatch.setattr("mse.study.runs.blocks._TASK_SIZE", {False: 10})
+    simulated.clear()
+    with pytest.raises(KeyboardInterrupt):
+        run("shared", 5, "many", progress=stop_after(1))
+    assert simulated == {"slope": 2 * 5}
+    assert_same(run("shared", 5, "many"), whole)
+    assert simulated == {"slope": 5 * 5}
+
+
 def test_without_out_a_larger_run_grows_its_folder_and_a_smaller_one_gets_another():
     names = [run(None, replicates).folder.name for replicates in (4, 6, 5, 6)]
     assert names == ["greenland-halibut", "greenland-halibut", "greenland-halibut-2", "greenland-halibut"]
