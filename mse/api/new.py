@@ -7,14 +7,22 @@ from mse.formats.detect import convert
 from mse.formats.starter.example import example_stock
 from mse.formats.starter.recruitment import add_default_future
 from mse.formats.starter.study import NewStudy, require_empty, write_study
-from mse.study.progress import Progress, silent
+from mse.study.progress import Progress, shown, silent
 
 
-def new(folder: str | Path, *, source: str | Path | None = None, progress: Progress = silent) -> NewStudy:
+def new(folder: str | Path, *, source: str | Path | None = None, progress: Progress | bool = silent) -> NewStudy:
     """Write a study to edit and run: data, a reference model, robustness tests, procedures and a scenario.
 
-    `source` is another program's files, a folder of tables or a workbook. With none, the stock is made up.
+    Args:
+        folder: The study's folder, which must be new or empty.
+        source: Another program's files, a folder of tables or a workbook. With none, the stock is made up.
+        progress: `True` shows progress bars. A function is called with a stage's name, the steps done and the steps
+            in all.
+
+    Returns:
+        The study, with what had to be assumed about the source.
     """
     require_empty(Path(folder))
     model = add_default_future(default_scaa(example_stock())) if source is None else convert(Path(source))
-    return write_study(Path(folder), model, progress)
+    with shown(progress) as bars:
+        return write_study(Path(folder), model, bars)

@@ -6,15 +6,16 @@ from typing import Any
 
 from mse.api.arguments import listed
 from mse.reports.projection.page import write_projection_page
-from mse.study.definitions.models import load_models
-from mse.study.progress import Progress, silent
+from mse.study.definitions.mappings import Definition
+from mse.study.definitions.models import ModelChoices, load_models, stock_name
+from mse.study.progress import Progress, shown, silent
 from mse.study.projections.projecting import Projection, base_models, project_models
 from mse.study.projections.request import ProjectionRequest
 from mse.study.runs.sizes import require_room_to_project
 
 
 def project(
-    stock: str | Path,
+    stock: Definition,
     *,
     f: float | str | Sequence[float | str] | None = None,
     catch: float | Sequence[float] | None = None,
@@ -28,16 +29,40 @@ def project(
     deterministic: bool = False,
     replicates: int | None = None,
     seed: int | None = None,
-    models: Sequence[str] | None = None,
+    models: ModelChoices | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
-    progress: Progress = silent,
+    progress: Progress | bool = silent,
 ) -> Projection:
     """Project a stock with no feedback, and write the results and their report.
 
-    `catch` gives the first years' catches. Each `f` is then an option of its own: a number, "status-quo", or a
-    target such as "f40". `rebuild_to` adds the highest F at which SSB reaches that level `by` a year with some
-    `probability`. Unless `models` are named, those that extend no other are projected.
+    Args:
+        stock: A name, a stock's folder, a model file, or a mapping with the keys of a model file.
+        f: The fishing mortality (F) after any set catches: a number, "status-quo", or a target such as "f40". Each of
+            several is an option of its own.
+        catch: The catches of the first years. With no `f`, the last one is kept.
+        years: The number of years to project. By default it is 10.
+        rebuild_to: Also find the highest F at which spawning biomass reaches this: an amount, or a name such as
+            "ssb_msy".
+        by: The year in which the stock must be rebuilt.
+        probability: The chance with which it must be rebuilt. By default it is 0.5.
+        recruitment: Where recruits come from, in place of the model's choice: "curve", "mean" or "empirical".
+        recruitment_years: The first and the last year of that mean or empirical distribution.
+        ssb_threshold: Split the empirical distribution in two at this spawning biomass.
+        deterministic: Project one future, from the best fit and with no noise.
+        replicates: The number of simulated futures.
+        seed: The random seed.
+        models: The models to project, given as to `mse.run`. By default they are those that extend no other.
+        out: The folder to write to. By default it is a new one under `results/`.
+        overwrite: Replace any other results that the folder holds.
+        progress: `True` shows progress bars. A function is called with a stage's name, the steps done and the steps
+            in all.
+
+    Returns:
+        The stored projection.
+
+    Examples:
+        >>> mse.project("greenland-halibut", f=[0, "f40"], years=5, replicates=20).summary
     """
     request = ProjectionRequest.of(
         f=_several(f),
@@ -53,10 +78,11 @@ def project(
         replicates=replicates,
         seed=seed,
     )
-    chosen = load_models(str(stock), listed(models) or base_models(str(stock)))
+    chosen = load_models(stock, listed(models) or base_models(stock))
     require_room_to_project(chosen, request)
-    name = Path(stock).resolve().name.removesuffix(".toml")
-    return Projection(project_models(name, chosen, request, out, write_projection_page, progress, overwrite=overwrite))
+    name = stock_name(stock)
+    with shown(progress) as bars:
+        return Projection(project_models(name, chosen, request, out, write_projection_page, bars, overwrite=overwrite))
 
 
 def _several(values: Any) -> list[Any] | None:

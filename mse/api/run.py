@@ -1,11 +1,12 @@
 """`mse.run`."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mse.api.arguments import listed
-from mse.study.definitions.scenario import ProcedureChoice, Scenario
-from mse.study.progress import Progress, silent
+from mse.study.definitions.mappings import Definition
+from mse.study.definitions.models import ModelChoices
+from mse.study.definitions.scenario import ProcedureChoice, ProcedureChoices, Scenario
+from mse.study.progress import Progress, shown, silent
 from mse.study.runs.evaluation import RunPlan
 from mse.study.runs.precision import Precision
 from mse.study.runs.results import Results, StoredRun
@@ -13,32 +14,63 @@ from mse.study.runs.running import run_plan
 
 
 def run(
-    scenario: str | Path,
+    scenario: Definition,
     *,
     out: str | Path | None = None,
     replicates: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
-    models: Sequence[str] | None = None,
-    procedures: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None = None,
+    models: ModelChoices | None = None,
+    procedures: ProcedureChoices | ProcedureChoice | None = None,
     precision: float | None = None,
     max_replicates: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
-    progress: Progress = silent,
+    progress: Progress | bool = silent,
 ) -> Results:
-    """Condition a scenario's models, test its procedures in closed loop, and write the results and their report.
+    """Fit a scenario's models, test its procedures in closed loop, and write the results and their report.
 
-    A procedure is a name, the path of a TOML or Python file, or a function of a `Situation`. In a mapping, the
-    keys name them. `progress` is called with a stage's name, the steps done and the steps in all.
+    Whatever the folder already holds of this run is not computed again, so a run that was stopped resumes.
 
-    Whatever the folder already holds of this run is not computed again. With `precision`, replicates are added until
-    each objective's Monte Carlo error is below it, or there are `max_replicates`. `scheduler` is the address of a
-    Dask scheduler whose workers are to do the simulation.
+    Args:
+        scenario: A name, a scenario file, a study's folder, or a mapping with the keys of a scenario file.
+        out: The folder to write to. By default it is a new one under `results/`.
+        replicates: The number of simulated futures for each model, in place of the scenario's.
+        seed: The random seed, in place of the scenario's.
+        jobs: The number of worker processes. By default there is one for each core.
+        models: The models to run, in place of the scenario's: a list of names or files, or a mapping from names to
+            models. A model may be a mapping with the keys of a model file, in which a DataFrame serves as a table.
+        procedures: The procedures to test, in place of the scenario's: a list, or a mapping from names to procedures.
+            Each is a name, a TOML or Python file, a function of a `Situation`, or a mapping with the keys of a
+            procedure file, whose `rule` may be a function.
+        precision: Add replicates until the Monte Carlo error of each objective is below this.
+        max_replicates: The most replicates that `precision` may reach. By default it is 10,000.
+        scheduler: The address of a Dask scheduler, whose workers then do the simulation.
+        overwrite: Replace any other results that the folder holds.
+        progress: `True` shows progress bars. A function is called with a stage's name, the steps done and the steps
+            in all.
+
+    Returns:
+        The stored results.
+
+    Examples:
+        >>> def cautious(now):
+        ...     stock = now.estimate.outlook
+        ...     return 0.8 * stock.catch_at(stock.point("f40"))
+        >>> results = mse.run(
+        ...     {"extends": "greenland-halibut", "management": {"last_year": 2020}},
+        ...     models={"high-m": {"extends": "reference", "natural_mortality": 0.25}},
+        ...     procedures={"mine": {"estimator": {"kind": "scaa"}, "rule": cautious, "interval": 3}},
+        ...     replicates=20,
+        ... )
     """
-    plan = RunPlan.of(Scenario.load(scenario, replicates=replicates, seed=seed), listed(models), listed(procedures))
+    loaded = Scenario.load(
+        scenario, models=listed(models), procedures=listed(procedures), replicates=replicates, seed=seed
+    )
+    plan = RunPlan.of(loaded, listed(models), listed(procedures))
     goal = Precision.of(plan, precision, max_replicates)
-    folder = run_plan(plan, out, jobs, _write_page, progress, overwrite=overwrite, precision=goal, scheduler=scheduler)
+    with shown(progress) as bars:
+        folder = run_plan(plan, out, jobs, _write_page, bars, overwrite=overwrite, precision=goal, scheduler=scheduler)
     return Results(folder)
 
 

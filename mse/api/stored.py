@@ -10,12 +10,14 @@ from mse.api.arguments import listed
 from mse.errors import InputError, choices
 from mse.reports.exports import FORMATS
 from mse.reports.fit.page import fit_figures, write_fit_page
+from mse.reports.notebook import Figures, PagePath
 from mse.reports.projection.page import projection_figures, write_projection_page
 from mse.reports.reference_points.page import points_figures, write_points_page
 from mse.reports.run.page import run_figures
 from mse.reports.run.rebuilding import rebuild_page, write_report
 from mse.reports.style import Panel
 from mse.study.advice.advising import Advice
+from mse.study.definitions.mappings import Definition
 from mse.study.fitting import Fits
 from mse.study.projections.projecting import Projection
 from mse.study.projections.reference_points import StochasticPoints
@@ -43,28 +45,51 @@ _KINDS: dict[str | None, _Kind] = {
 
 
 def load(folder: str | Path) -> Opened:
-    """Open the results that an earlier command wrote."""
+    """Open the results that an earlier command or function wrote.
+
+    Args:
+        folder: The folder that holds them.
+
+    Returns:
+        The same kind of object as the function that wrote them returned.
+    """
     if (kind := kind_in(Path(folder))) not in _KINDS:
         raise InputError(f"{folder}: there are no results here. Name a folder that a command such as `mse run` wrote.")
     return _KINDS[kind].opened(folder)
 
 
 def figures(results: Opened) -> dict[str, Figure]:
-    """The figures of a report, by name."""
-    return {panel.name: panel.figure for panel in _KINDS[results._kind].panels(results)}
+    """Draw the figures of a report.
+
+    Args:
+        results: A run, a fit or a projection.
+
+    Returns:
+        Matplotlib figures by name. A notebook shows any one of them, or all of them with their captions.
+    """
+    return Figures(_KINDS[results._kind].panels(results))
 
 
 def report(
     results: str | Path | Opened | Sequence[str | Path | Opened],
     *,
-    scenario: str | Path | None = None,
+    scenario: Definition | None = None,
     formats: str | Sequence[str] | None = None,
     out: str | Path | None = None,
 ) -> Path:
-    """Make a report from stored results, with no new simulation, and return the path of its page.
+    """Make a report from stored results, with no new simulation.
 
     Given one folder and nothing else, this rewrites the folder's own page. Otherwise the page, its tables and its
-    figures go into a folder of their own. `scenario` is a file of other statistics, objectives, viewpoints or terms.
+    figures go into a folder of their own.
+
+    Args:
+        results: Some results or their folder, or a list of runs to compare.
+        scenario: A file or a mapping with other statistics, objectives, viewpoints or terms.
+        formats: The formats to export the figures in: "png", "svg" or "pdf".
+        out: The folder to write to. By default it is beside the first run's.
+
+    Returns:
+        The path of the page. A notebook shows the page itself.
     """
     given = [results] if isinstance(results, str | Path | Opened) else list(results)
     opened, formats = [load(each) if isinstance(each, str | Path) else each for each in given], listed(formats) or []
@@ -74,12 +99,12 @@ def report(
         if name not in FORMATS:
             raise InputError(f"--format: there is no format '{name}'. {choices(name, FORMATS)}")
     if len(opened) == 1 and scenario is None and out is None and not formats:
-        return _rewrite_page(opened[0])
+        return PagePath(_rewrite_page(opened[0]))
     for each in opened:
         if not isinstance(each, Results):
             raise InputError(f"{each.folder}: this is not a run. To rewrite its page, name it alone, with no options.")
     runs = [each._run for each in opened if isinstance(each, Results)]
-    return write_report(runs, scenario, None if out is None else Path(out), formats or ["png"]) / "report.html"
+    return PagePath(write_report(runs, scenario, None if out is None else Path(out), formats or ["png"]), "report.html")
 
 
 def _rewrite_page(results: Opened) -> Path:

@@ -1,36 +1,37 @@
-"""Progress bars, tables and sentences in the terminal."""
+"""Tables and sentences: printed in the terminal, or collected for a notebook to show."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeAlias
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from mse.study.progress import progress_bars as progress_bars
+
+Block: TypeAlias = Text | Table
+
+_collected: ContextVar[list[Block] | None] = ContextVar("collected", default=None)
+
 
 @contextmanager
-def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
-    ) as bars:
-        tasks: dict[str, TaskID] = {}
-
-        def update(stage: str, done: int, total: int) -> None:
-            if stage not in tasks:
-                tasks[stage] = bars.add_task(stage, total=total)
-            bars.update(tasks[stage], completed=done, total=total)
-
-        yield update
+def collecting() -> Iterator[list[Block]]:
+    """Gather what would have been printed."""
+    blocks: list[Block] = []
+    token = _collected.set(blocks)
+    try:
+        yield blocks
+    finally:
+        _collected.reset(token)
 
 
 def say(*sentences: str, style: str = "") -> None:
     """Users' names are printed as they are, never as markup."""
     for sentence in sentences:
-        Console().print(Text(sentence, style), soft_wrap=True)
+        _show(Text(sentence, style))
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str | Text]], text_columns: int = 1) -> None:
@@ -40,5 +41,12 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str | Text]], tex
         table.add_column(Text(header), justify="left" if place < text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
-    console = Console()
-    (console if console.is_terminal else Console(width=160)).print(table)
+    _show(table)
+
+
+def _show(block: Block) -> None:
+    if (blocks := _collected.get()) is not None:
+        blocks.append(block)
+    else:
+        console = Console()
+        (console if console.is_terminal else Console(width=160)).print(block, soft_wrap=isinstance(block, Text))

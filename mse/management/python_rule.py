@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from pickle import PicklingError
 from types import ModuleType
 from typing import Any, ClassVar, Literal, cast
 
@@ -17,7 +18,7 @@ from mse.arrays import Vector
 from mse.cache import digest
 from mse.data.text import read_text
 from mse.errors import InputError, ProcedureError, SettingError, choices
-from mse.management.pickling import function_hash
+from mse.management.pickling import function_hash, pickled
 from mse.management.rules import BaseRule
 from mse.management.situation import Situation
 from mse.management.user_code import UserProgram
@@ -42,6 +43,8 @@ class PythonRule(BaseRule):
             _load(UserProgram.gather(self.file, text))
             # Loading may have added folders of modules to the path.
             self._program = UserProgram.gather(self.file, text)
+        else:
+            _require_portable(self._function())
         function = self._function()
         try:
             inspect.signature(function).bind(None, **self.parameters)
@@ -73,7 +76,7 @@ class PythonRule(BaseRule):
         try:
             advice = function(now, **self.parameters)
         except Exception as error:
-            raise ProcedureError(_user_traceback(error)) from error
+            raise ProcedureError(_user_traceback(error) + _remedy(error, now)) from error
         values = np.asarray(advice)
         if values.dtype.kind not in "fiu" or values.shape not in ((), now.tac.shape):
             found = "None" if advice is None else f"{values.dtype} values of shape {values.shape}"
@@ -103,6 +106,32 @@ class PythonRule(BaseRule):
 
 def name_of(function: Function) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
+
+
+def _require_portable(function: Function) -> None:
+    try:
+        pickled(function)
+    except (TypeError, PicklingError) as error:
+        cure = "Open or create that inside the function, so that the rule can be stored and sent to workers."
+        raise SettingError("rule", f"the function uses something that cannot be copied ({error}). {cure}") from None
+
+
+def _remedy(error: Exception, now: Situation) -> str:
+    """What to do about a rule that asked for an estimate that its procedure does not make."""
+    estimate = getattr(now, "estimate", None)
+    if estimate is None:
+        return ""
+    if isinstance(error, AttributeError) and error.obj is estimate:
+        known = "`outlook`, `abundance`, `f`, `years` and `converged`"
+        return f"\nAn estimate has {known}. With an assessment, SSB by year is now.estimate.abundance['ssb']."
+    on_nothing = isinstance(error, AttributeError | TypeError) and "NoneType" in str(error)
+    if estimate.outlook is None and (on_nothing or (isinstance(error, KeyError) and error.args == ("ssb",))):
+        return (
+            "\nThis procedure has no assessment, so now.estimate has only survey indices: its `outlook` and `f` are "
+            'None. To get them, give it an estimator, as in {"estimator": {"kind": "scaa"}, "rule": ...} in Python, '
+            'or estimator = { kind = "scaa" } in its TOML file. {"kind": "shortcut", "sigma": 0.2} is a quicker one.'
+        )
+    return ""
 
 
 def _hashes_of_inputs(program: UserProgram) -> dict[str, Any]:

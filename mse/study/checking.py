@@ -13,15 +13,18 @@ from mse.data.mistakes import products_over_catch
 from mse.simulation.future_checks import CheckResult, summarise_doubts
 from mse.simulation.operating_model import OperatingModel
 from mse.study.definitions.models import ModelDefinition
+from mse.study.displayed import Displayed
 from mse.study.runs.evaluation import RunPlan
 
 
-@dataclass(frozen=True)
-class Checked:
+@dataclass(frozen=True, repr=False)
+class Checked(Displayed):
     """What `mse.check` returns."""
 
     models: list[str]
+    """The names of the models that were checked."""
     procedures: list[str]
+    """The names of the procedures that were checked."""
     data: pd.DataFrame
     """A row for each fleet and survey of each model."""
     warnings: list[str]

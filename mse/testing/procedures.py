@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import hypothesis
@@ -18,6 +17,7 @@ from mse.management.procedure import FAILURES, Procedure, TacDecision
 from mse.management.situation import Situation, TrueState
 from mse.simulation.loop import simulate
 from mse.simulation.world import SimulatedWorld
+from mse.study.definitions.mappings import Definition
 from mse.study.definitions.scenario import ProcedureChoice, Scenario
 from mse.study.runs.evaluation import RunPlan
 
@@ -43,14 +43,19 @@ class Example:
     """The second replicate's TAC in force is multiplied by this."""
 
 
-def check_procedure(procedure: ProcedureChoice, scenario: str | Path, *, examples: int = 50) -> None:
+def check_procedure(procedure: ProcedureChoice, scenario: Definition, *, examples: int = 50) -> None:
     """Raise AssertionError, with the smallest example found, unless a procedure behaves well in a scenario.
 
     On data simulated from the reference case, with indices made missing or zero, its advice must be finite and
     not negative, be the same when asked twice, and be the same for each replicate alone as among others. A rule
     with nothing to go on may `abstain`. The examples are seeded, so a failure comes back on every run.
+
+    Args:
+        procedure: A name, a TOML or Python file, a function, or a mapping with the keys of a procedure file.
+        scenario: A name, a scenario file, a study's folder, or a mapping with the keys of a scenario file.
+        examples: The number of random examples to try, besides the commonest faults.
     """
-    loaded = Scenario.load(scenario)
+    loaded = Scenario.load(scenario, procedures=[procedure])
     evaluation = RunPlan.of(loaded, list(loaded.reference_set()[1])[:1], [procedure]).condition()
     model, schedule = next(iter(evaluation.models.values())), loaded.settings.management
 

@@ -20,16 +20,18 @@ from mse.study.checking import unfitted
 from mse.study.definitions.documents import Content, SettingsDocument
 from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, StudyLibrary
 from mse.study.definitions.models import ModelDefinition, read_settings
+from mse.study.displayed import Displayed
 from mse.study.progress import Progress, tracked
 
 _RECENT_PERIODS = (20, 10)
 
 
-@dataclass(frozen=True)
-class NewStudy:
+@dataclass(frozen=True, repr=False)
+class NewStudy(Displayed):
     """What `mse.new` returns. It serves as the study's path in `mse.run`, `mse.fit` and `mse.check`."""
 
     folder: Path
+    """The folder that holds the study."""
     assumptions: list[str]
     """What the source did not settle."""
     warnings: list[str]

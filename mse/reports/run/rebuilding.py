@@ -7,6 +7,7 @@ from pathlib import Path
 from mse.errors import InputError
 from mse.reports.exports import exported
 from mse.reports.run.page import run_figures, write_run_page
+from mse.study.definitions.mappings import Definition
 from mse.study.files import visible_in
 from mse.study.runs.reappraisal import ReappraisedRun
 from mse.study.runs.results import TABLES, StoredRun
@@ -27,7 +28,7 @@ def rebuild_page(run: StoredRun) -> None:
 
 
 def write_report(
-    runs: Sequence[StoredRun], scenario: str | Path | None, out: Path | None, formats: Sequence[str]
+    runs: Sequence[StoredRun], scenario: Definition | None, out: Path | None, formats: Sequence[str]
 ) -> Path:
     """A folder with a page, its tables and its figures. By default it is beside the first run's."""
     first = runs[0].folder if runs[0].folder.name not in ("", "..") else runs[0].folder.resolve()

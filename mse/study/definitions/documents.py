@@ -11,6 +11,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from mse.data.frames import FrameTable
 from mse.data.text import MEGABYTE, read_text
 from mse.data.workbooks import WORKBOOKS
 from mse.errors import InputError, SettingError, choices
@@ -126,16 +127,20 @@ def _remedy(text: str, message: str) -> str:
     return next((remedy for mistake, remedy in _COMMON_MISTAKES.items() if re.search(mistake, line)), "Mend that line.")
 
 
-def _resolve_paths(value: Any, folder: Path, key: str = "") -> Any:
-    """Make each file name relative to the TOML file that gives it, even when another file extends that one."""
+def with_files_changed(value: Any, change: Callable[[Any], str], key: str = "") -> Any:
+    """Some content, with `change` applied to each file's name, and to each DataFrame that stands for a file."""
     if key in _NEVER_FILES:
         return value
     if isinstance(value, dict):
-        return {name: _resolve_paths(item, folder, name) for name, item in value.items()}
-    if isinstance(value, str) and (key == "file" or value.casefold().endswith(_SUFFIXES)):
-        # In "data\table.csv", TOML has taken the backslash and the t for a tab.
-        return str(folder / value.translate(_FORWARD_SLASHES))
-    return value
+        return {name: with_files_changed(item, change, name) for name, item in value.items()}
+    is_name = isinstance(value, str) and (key == "file" or value.casefold().endswith(_SUFFIXES))
+    return change(value) if is_name or isinstance(value, FrameTable) else value
+
+
+def _resolve_paths(content: Content, folder: Path) -> Any:
+    """Make each file name relative to the TOML file that gives it, even when another file extends that one."""
+    # In "data\table.csv", TOML has taken the backslash and the t for a tab.
+    return with_files_changed(content, lambda name: str(folder / name.translate(_FORWARD_SLASHES)))
 
 
 def _validated(schema: type[Schema], content: Content) -> Schema:
@@ -210,7 +215,8 @@ def _merge(base: Content, changes: Content) -> Content:
 
 def _replaces(old: Content, new: Content) -> bool:
     by_number = any(key.isdigit() for key in [*old, *new])
-    return by_number or "file" in new or new.get("kind", old.get("kind")) != old.get("kind")
+    new_source = "file" in new or callable(new.get("function"))
+    return by_number or new_source or new.get("kind", old.get("kind")) != old.get("kind")
 
 
 def _present(content: Any, path: Sequence[str | int]) -> list[str]:

@@ -80,7 +80,7 @@ class StudyLibrary:
         """Whether a name or a path leads to a scenario, and not to a stock or a model."""
         path = Path(name)
         if path.suffix.casefold() == ".toml" and path.is_file():
-            return path.resolve().parent.name == SCENARIOS or "stock" in parse_toml(path)
+            return path.resolve().parent.name == SCENARIOS or bool({"stock", "management"} & {*parse_toml(path)})
         return any(visible_in(path / SCENARIOS, ".toml")) or name in self.files(SCENARIOS)
 
     def scenario(self, name: str) -> Path:

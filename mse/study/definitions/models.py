@@ -1,9 +1,11 @@
 """Model files: read, checked against their data, and turned into fits and operating models."""
 
+import os
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
@@ -17,9 +19,14 @@ from mse.simulation.future import KEYS_UNUSED_BY, FutureSettings
 from mse.simulation.future_checks import FutureChecks
 from mse.simulation.operating_model import OperatingModel
 from mse.study.definitions.documents import SettingsDocument
-from mse.study.definitions.library import MODELS, StudyLibrary
+from mse.study.definitions.library import MODELS, SUFFIXES, StudyLibrary
+from mse.study.definitions.mappings import Definition, document_of, extended_name
+
+ModelChoices: TypeAlias = Sequence[Definition] | Mapping[str, Definition]
 
 BEST_FIT = "best-fit"
+UNNAMED = "model"
+"""The name of a model that was given as a mapping, with no name."""
 
 
 @dataclass(frozen=True)
@@ -97,14 +104,81 @@ def read_settings(document: SettingsDocument) -> ModelSettings:
     return document.validate(KINDS[kind].settings[kind])
 
 
-def load_models(stock: str, names: list[str] | None = None) -> list[ModelDefinition]:
-    """Some or all of a stock's models. Those that others extend come first."""
-    files = StudyLibrary.around().models(stock)
-    for name in names or ():
-        if name not in files and not Path(name).is_file():
-            raise InputError(f"--model: there is no model '{name}' of {stock}. {choices(name, files)}")
-    paths = [files.get(name, Path(name)) for name in dict.fromkeys(names or files)]
-    models = [ModelDefinition.load(path.stem, StudyLibrary.around(path).document(MODELS, path)) for path in paths]
+@dataclass(frozen=True)
+class StockModels:
+    """The models that can be named: those `defined` by mappings, and then a stock's files."""
+
+    library: StudyLibrary
+    files: Mapping[str, Path]
+    defined: Mapping[str, Definition] = field(default_factory=dict)
+    folder: str = MODELS
+
+    def document(self, name: str, beside: Path | None = None) -> SettingsDocument:
+        if name not in self.defined:
+            return self.library.document(MODELS, self.path(name, beside))
+        # A model may extend the file of its own name. With itself left out, a circle cannot form either.
+        given, others = self.defined[name], {key: each for key, each in self.defined.items() if key != name}
+        rest = replace(self, defined=others)
+        if not isinstance(given, Mapping):
+            return rest.document(os.fspath(given), beside)
+        return document_of(given, f"model '{name}'", lambda parent: rest.document(parent, beside))
+
+    def path(self, name: str, beside: Path | None) -> Path:
+        stock, _, own = name.rpartition("/")
+        if name.casefold().endswith(SUFFIXES):
+            return self.library.find(self.folder, name, beside)
+        if stock:
+            return replace(self, files=self.library.models(stock, beside)).path(own, beside)
+        if name not in self.files:
+            known = choices(name, [*self.files, *self.defined])
+            qualified = 'Name its stock too, as in "greenland-halibut/reference".'
+            raise InputError(f"there is no model '{name}'. {known if self.files or self.defined else qualified}")
+        return self.files[name]
+
+
+def sort_choices(chosen: ModelChoices | None) -> tuple[list[str], dict[str, Definition]]:
+    """The names or paths of some chosen models, and the definitions of those that are given along with the choice."""
+    if isinstance(chosen, Mapping) and not _is_one_model(chosen):
+        return list(map(str, chosen)), {str(name): each for name, each in chosen.items()}
+    given = [chosen] if isinstance(chosen, Mapping) else list(chosen or ())
+    unnamed = [each for each in given if isinstance(each, Mapping)]
+    if len(unnamed) > 1:
+        raise InputError('models: several are mappings, so they need names. Give {"a": {...}, "b": {...}}.')
+    names = [UNNAMED if isinstance(each, Mapping) else os.fspath(each) for each in given]
+    return list(dict.fromkeys(names)), {UNNAMED: unnamed[0]} if unnamed else {}
+
+
+def _is_one_model(given: Mapping[str, Any]) -> bool:
+    return "extends" in given or not all(isinstance(each, Mapping | str | os.PathLike) for each in given.values())
+
+
+def stock_name(stock: Definition) -> str:
+    """A name for a stock's results."""
+    if isinstance(stock, Mapping):
+        parent = Path(extended_name(stock) or UNNAMED)
+        return parent.parent.name or parent.stem
+    path = Path(stock).resolve()
+    return path.stem if path.is_file() else path.name
+
+
+def load_models(stock: Definition, chosen: ModelChoices | None = None) -> list[ModelDefinition]:
+    """Some or all of a stock's models. Those that others extend come first. A mapping is a stock of one model."""
+    library, (names, defined) = StudyLibrary.around(), sort_choices(chosen)
+    files = {} if isinstance(stock, Mapping) else library.models(os.fspath(stock))
+    if isinstance(stock, Mapping):
+        names, defined = names or [UNNAMED], {UNNAMED: stock} | defined
+    for name in names:
+        if name not in files and name not in defined and not Path(name).is_file():
+            raise InputError(f"--model: there is no model '{name}' of {stock_name(stock)}. {choices(name, files)}")
+
+    def load(name: str) -> ModelDefinition:
+        if name in defined:
+            own = StudyLibrary.around(next(iter(files.values()), None))
+            return ModelDefinition.load(name, StockModels(own, files, defined).document(name))
+        path = files.get(name, Path(name))
+        return ModelDefinition.load(path.stem, StudyLibrary.around(path).document(MODELS, path))
+
+    models = [load(name) for name in names or files]
     return models if names else sorted(models, key=lambda model: len(model.document.layers) > 1)
 
 
@@ -114,7 +188,7 @@ class _FutureOnly(Settings, extra="ignore"):
 
 def _read_future(document: SettingsDocument, kind: ModelKind) -> FutureSettings:
     future, methods = (
-        _without_inherited_keys(document).validate(_FutureOnly).future,
+        without_inherited_keys(document).validate(_FutureOnly).future,
         (*kind.uncertainty_methods, BEST_FIT),
     )
     method = methods[0] if future.parameters is None else future.parameters
@@ -124,7 +198,7 @@ def _read_future(document: SettingsDocument, kind: ModelKind) -> FutureSettings:
     return future.model_copy(update={"parameters": method})
 
 
-def _without_inherited_keys(document: SettingsDocument) -> SettingsDocument:
+def without_inherited_keys(document: SettingsDocument) -> SettingsDocument:
     """A file that changes the source of recruitment need not remove the inherited keys that this cannot use."""
     inherited: dict[str, Any] = {}
     unused: dict[str, bool] = {}

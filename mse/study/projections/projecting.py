@@ -1,6 +1,6 @@
 """Projecting a stock's models into a folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from mse.simulation.future_checks import FutureChecks
 from mse.simulation.open_loop import ProjectedSeries, project, rebuild
 from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.library import MODELS, StudyLibrary
+from mse.study.definitions.mappings import Definition
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
 from mse.study.projections.amounts import STATUS_QUO, Amount
@@ -57,9 +58,9 @@ class Projection(ResultFolder):
         return {name: facts["rebuilding"] for name, facts in self._record["facts"].items() if "rebuilding" in facts}
 
 
-def base_models(stock: str) -> list[str]:
-    """The names of a stock's models that extend no other."""
-    files = StudyLibrary.around().models(stock)
+def base_models(stock: Definition) -> list[str]:
+    """The names of a stock's models that extend no other. A mapping has only its own."""
+    files = {} if isinstance(stock, Mapping) else StudyLibrary.around().models(str(stock))
     return [name for name, path in files.items() if len(StudyLibrary.around(path).document(MODELS, path).layers) == 1]
 
 

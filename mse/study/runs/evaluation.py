@@ -1,6 +1,5 @@
 """A scenario with its models fitted and its procedures ready: everything needed to start simulating."""
 
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,8 +15,8 @@ from mse.population.levels import NamedLevels
 from mse.simulation.future_checks import FutureChecks
 from mse.simulation.loop import simulate
 from mse.simulation.operating_model import OperatingModel
-from mse.study.definitions.models import ModelDefinition
-from mse.study.definitions.scenario import CandidateProcedure, ProcedureChoice, Scenario
+from mse.study.definitions.models import ModelChoices, ModelDefinition
+from mse.study.definitions.scenario import CandidateProcedure, ProcedureChoice, ProcedureChoices, Scenario
 from mse.study.progress import Progress, silent, tracked
 from mse.study.runs.blocks import ReplicateBlock, split_into_blocks
 from mse.study.runs.calibration import calibrated
@@ -47,19 +46,14 @@ class RunPlan:
         return self.models[model].settings.levels.over(self.scenario.settings.levels)
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        models: Sequence[str] | None,
-        procedures: Sequence[ProcedureChoice] | Mapping[str, ProcedureChoice] | None,
-    ) -> "RunPlan":
+    def of(cls, scenario: Scenario, models: ModelChoices | None, procedures: ProcedureChoices | None) -> "RunPlan":
         candidates = calibrated(scenario.procedures(procedures))
         assessed: dict[str | None, ModelDefinition] = {}
         for candidate in candidates.values():
             name = getattr(candidate.procedure.estimator, "model", None)
             if candidate.procedure.estimator.uses_model and name not in assessed:
                 try:
-                    document = scenario.model_document(name, None)
+                    document = candidate.assessment or scenario.model_document(name, None)
                 except InputError as error:
                     with candidate.document.naming_the_file():
                         raise SettingError("estimator.model", str(error).removeprefix("--model: ")) from None
@@ -67,7 +61,7 @@ class RunPlan:
         return cls(scenario, *scenario.models(models), candidates, assessed)
 
     @classmethod
-    def of_one(cls, scenario: Scenario, models: Sequence[str] | None, procedure: ProcedureChoice) -> "RunPlan":
+    def of_one(cls, scenario: Scenario, models: ModelChoices | None, procedure: ProcedureChoice) -> "RunPlan":
         """A plan for one procedure, in the chosen models or else in those of the reference set."""
         plan = cls.of(scenario, models or list(scenario.reference_set()[1]), [procedure])
         if len(plan.candidates) > 1:

@@ -34,7 +34,7 @@ class Precision:
         if not isinstance(target, Real) or not 0 < target < math.inf:
             raise InputError(f"--precision: {target} is not above zero. Give a standard error, such as 0.01.")
         if not settings.objectives:
-            raise InputError(f"--precision: {plan.scenario.path} has no objectives. Add some, or give --replicates.")
+            raise InputError(f"--precision: {plan.scenario.origin} has no objectives. Add some, or give --replicates.")
         most = max(DEFAULT_MOST, settings.replicates) if most is None else most
         if not isinstance(most, Integral) or most < settings.replicates:
             raise InputError(

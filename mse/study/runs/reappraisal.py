@@ -10,8 +10,8 @@ from mse.errors import InputError, SettingError
 from mse.performance.appraisal import Appraisal
 from mse.performance.statistics import Trajectories, first_replicates
 from mse.study.definitions.documents import SettingsDocument
-from mse.study.definitions.library import SCENARIOS, StudyLibrary
-from mse.study.definitions.scenario import ScenarioFile
+from mse.study.definitions.mappings import Definition
+from mse.study.definitions.scenario import ScenarioFile, find_scenario
 from mse.study.runs.results import StoredRun
 
 
@@ -27,13 +27,12 @@ class ReappraisedRun(StoredRun):
     procedures that they share. Anything that makes the comparison less than fair is listed as a caution.
     """
 
-    def __init__(self, folder: Path, runs: Sequence[StoredRun], scenario: str | Path | None) -> None:
+    def __init__(self, folder: Path, runs: Sequence[StoredRun], scenario: Definition | None) -> None:
         _check_alike(runs)
         shared = [name for name in runs[0].models if all(name in run.models for run in runs)]
         self._sources = _by_procedure(runs, shared) if shared else _by_model(runs)
         document = _appraisal_document(runs[0], scenario)
-        schema = ScenarioFile if "stock" in document.content else Appraisal
-        appraisal = document.validate(schema).model_dump(mode="json", include=set(Appraisal.model_fields))
+        appraisal = document.validate(Appraisal).model_dump(mode="json")
         super().__init__(folder, self._record(runs, appraisal))
         with document.naming_the_file():
             self._check_statistics()
@@ -113,18 +112,21 @@ class ReappraisedRun(StoredRun):
                 statistic.check_years(f"statistics.{name}", model, int(stored.years[0]))
 
 
-def _appraisal_document(run: StoredRun, scenario: str | Path | None) -> SettingsDocument:
+def _appraisal_document(run: StoredRun, scenario: Definition | None) -> SettingsDocument:
     """The statistics and objectives to use. A scenario replaces the run's own, and a partial file amends them."""
     appraisal = run.appraisal.model_dump(mode="json", exclude_defaults=True)
     stored = SettingsDocument(((str(run.folder / "run.json"), appraisal),))
     if scenario is None:
         return stored
     try:
-        path = StudyLibrary.around().scenario(str(scenario))
+        document = find_scenario(scenario)[2]
     except InputError as error:
         raise InputError(f"--scenario: {error}") from None
-    document = StudyLibrary.around(path).document(SCENARIOS, path)
-    return document if "stock" in document.content else SettingsDocument(stored.layers + document.layers)
+    if not {"stock", "reference_set", "models"} & document.content.keys():
+        return SettingsDocument(stored.layers + document.layers)
+    for key in ScenarioFile.model_fields.keys() - Appraisal.model_fields.keys():
+        document = document.without(key)
+    return document
 
 
 def _check_alike(runs: Sequence[StoredRun]) -> None:

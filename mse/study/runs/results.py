@@ -21,6 +21,7 @@ from mse.population.levels import NamedLevels
 from mse.simulation.loop import ManagementSchedule
 from mse.study.definitions.scenario import POOLED
 from mse.study.runs.store import HISTORY, REPLICATES, TRAJECTORIES, TrajectoryStore
+from mse.study.storage.archive import unpack_archive
 from mse.study.storage.folders import ResultFolder
 from mse.study.storage.tables import read_csv, write_csv
 
@@ -276,6 +277,21 @@ class Results(ResultFolder):
     @property
     def reference_points(self) -> pd.DataFrame:
         return pd.read_parquet(self.folder / REPLICATES)
+
+    def save_study(self, folder: str | Path) -> Path:
+        """Write what was run as a study, so that `mse run FOLDER` gives the same results.
+
+        Each model and procedure becomes a complete TOML file, each DataFrame a CSV file, and each function a Python
+        file with the values that it referred to. They are as they were when the run started.
+
+        Args:
+            folder: A new or empty folder.
+
+        Returns:
+            The folder.
+        """
+        unpack_archive(self.folder, Path(folder))
+        return Path(folder)
 
     def compare(self, first: str, second: str) -> pd.DataFrame:
         """The mean of `first` minus `second` on the same futures, and the share of futures where `first` is larger."""

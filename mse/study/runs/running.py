@@ -14,6 +14,7 @@ from mse.study.runs.evaluation import Evaluation, RunPlan
 from mse.study.runs.ledger import RunContents, RunLedger
 from mse.study.runs.precision import Precision
 from mse.study.runs.results import StoredRun
+from mse.study.runs.saving import SavedStudy
 from mse.study.runs.sizes import require_room
 from mse.study.runs.workers import as_finished, release_workers
 from mse.study.storage.folders import choose_folder, fingerprint, require_free, write_record
@@ -36,7 +37,7 @@ def run_plan(
     most, identity = precision.most if precision else asked, fingerprint(work.resolved)
     grows = partial(work.includes, replicates=most)
     folder = choose_folder(out, plan.scenario.name, identity, overwrite=overwrite, grows=grows)
-    seconds = dict.fromkeys(("condition", "simulate", "report"), 0.0)
+    seconds, study = dict.fromkeys(("condition", "simulate", "report"), 0.0), SavedStudy(plan)
     with staging(folder) as stage, connected(scheduler, progress) as cluster:
         if not overwrite:  # Another command may have finished here since the folder was chosen.
             require_free(folder, identity, grows)
@@ -62,6 +63,7 @@ def run_plan(
         with _timed(seconds, "report"):
             progress("Writing the report", 1, 2)
             report(run)
+        study.write(stage, run.replicates)
         write_record(stage, "run", fingerprint(run.scenario), run.record | {"seconds": seconds})
     return folder
 

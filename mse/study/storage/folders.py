@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from mse.cache import code_version, digest
 from mse.errors import InputError
+from mse.study.displayed import Displayed
 from mse.study.files import visible_in
 from mse.study.storage.staging import TakenError, has_parts, in_use, kind_in, parse_record
 
@@ -19,17 +20,22 @@ _COMPUTING = ("data", "population", "assessment", "management", "simulation", "p
 _NUMERICAL = ("numba", "numpy", "scipy")
 
 
-class ResultFolder:
-    """A finished result folder of one kind. Its tables are read only when they are asked for."""
+class ResultFolder(Displayed):
+    """A finished result folder of one kind. Its tables are read only when they are asked for.
+
+    Args:
+        folder: The folder that a command wrote.
+    """
 
     _kind: ClassVar[str]
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
+        """The folder that holds the results."""
         self._record = read_record(self.folder, self._kind)
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({str(self.folder)!r})"
+    def __fspath__(self) -> str:
+        return str(self.folder)
 
 
 def fingerprint(inputs: object) -> str:

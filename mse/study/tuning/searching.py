@@ -105,7 +105,7 @@ class Tuner:
             if not score.shortfall:
                 aims = f" within {', '.join(self._objectives)}" if self._objectives else ""
                 heading = f"Tuned for the most {self._goal}{aims}, in the scenario {plan.scenario.name}."
-                (stage / file).write_text(tunable.as_toml(best, folder, heading), encoding="utf-8")
+                tunable.write(best, stage / file, folder, heading)
             write_csv(pd.DataFrame(rows), stage / "performance.csv")
             write_csv(pd.DataFrame([row for each in self._tried for row in each]), stage / "trials.csv")
             found = {"met": not score.shortfall, "values": tunable.values(best), "file": file, "fresh_seed": seed + 1}

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import tomlkit
@@ -12,9 +13,11 @@ from mse.arrays import Vector
 from mse.errors import InputError, choices
 from mse.management.procedure import Procedure
 from mse.management.python_rule import PythonRule
-from mse.study.definitions.documents import SettingsDocument
+from mse.study.definitions.documents import SettingsDocument, with_files_changed
 from mse.study.definitions.grids import dotted, nest
+from mse.study.definitions.models import without_inherited_keys
 from mse.study.definitions.scenario import CandidateProcedure
+from mse.study.definitions.study_files import StudyFiles
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class Tunable:
     document: SettingsDocument
     ranges: dict[str, tuple[float, float]]
     """The lowest and highest value of each setting, by its dotted key, such as rule.alpha."""
+    assessment: SettingsDocument | None = None
+    """The model that the estimator refits, if the procedure defines that itself."""
 
     @classmethod
     def of(cls, candidate: CandidateProcedure, given: Mapping[str, tuple[float, float] | None] | None) -> "Tunable":
@@ -41,7 +46,7 @@ class Tunable:
         if not ranges:
             remedy = "Add a [tune] table, or give --parameter NAME=LOW:HIGH."
             raise InputError(f"{origin}: tune: nothing says what to vary. {remedy}")
-        return cls(candidate.document.without("tune"), ranges)
+        return cls(candidate.document.without("tune"), ranges, candidate.assessment)
 
     def values(self, point: Vector) -> dict[str, float]:
         return dict(zip(self.ranges, point.tolist(), strict=True))
@@ -49,17 +54,20 @@ class Tunable:
     def at(self, point: Vector) -> Procedure:
         return self._document(point).validate(Procedure)
 
-    def as_toml(self, point: Vector, folder: Path, heading: str) -> str:
-        """The tuned procedure as a complete TOML file, with its paths relative to `folder`."""
-        content = self._document(point).content
+    def write(self, point: Vector, file: Path, folder: Path, heading: str) -> None:
+        """Write the tuned procedure as a complete TOML file, which is to be moved into `folder` with all beside it."""
+        content, code = self._document(point).content, StudyFiles()
         content["description"] = f"{content.get('description', '')} (tuned)".strip()
         rule = content["rule"] = dict(content["rule"])
-        if callable(function := rule.get("function")):
-            code = getattr(function, "__code__", None)
-            rule["file"], rule["function"] = code.co_filename if code else "", getattr(function, "__name__", "")
-        if "file" in rule:
+        if callable(rule.get("function")):
+            rule |= code.add_rule(".", rule)
+        elif "file" in rule:
             rule["file"] = _relative(Path(rule["file"]), folder)
-        return f"# {' '.join(heading.split())}\n{tomlkit.dumps(content)}"
+        if self.assessment:
+            model = with_files_changed(without_inherited_keys(self.assessment).content, partial(code.add_table, "."))
+            content["estimator"] = content["estimator"] | {"model": model}
+        code.write(file.parent)
+        file.write_text(f"# {' '.join(heading.split())}\n{tomlkit.dumps(content)}", encoding="utf-8")
 
     def _document(self, point: Vector) -> SettingsDocument:
         return self.document.overlaid(f"{self.document.origin}: tune", nest(self.values(point)))
