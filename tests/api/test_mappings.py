@@ -216,8 +216,9 @@ def test_a_bundled_scenario_with_a_grid_of_models_is_saved_whole(study, no_page)
 
 @pytest.mark.slow(pictures=False)
 def test_every_other_function_takes_mappings(study):
-    low, mine = {"extends": "greenland-halibut/reference", "natural_mortality": 0.1}, {"rule": steady, "interval": 2}
-    by_name = {"stock": "greenland-halibut", "models": "low-m"}
+    low, mine = {"extends": "greenland-halibut/low-m", "natural_mortality": 0.15}, {"rule": steady, "interval": 2}
+    study("operating_models/greenland-halibut/less.toml", 'extends = "low-m"\nnatural_mortality = 0.15')
+    by_name = {"stock": "greenland-halibut", "models": "less"}
     np.testing.assert_array_equal(mse.fit(low).timeseries.ssb, mse.fit(**by_name).timeseries.ssb)
     projected = [mse.project(**each, f=0.1, deterministic=True).summary.ssb for each in ({"stock": low}, by_name)]
     np.testing.assert_array_equal(*projected)

@@ -132,7 +132,8 @@ def with_files_changed(value: Any, change: Callable[[Any], str], key: str = "") 
     if key in _NEVER_FILES:
         return value
     if isinstance(value, dict):
-        return {name: with_files_changed(item, change, name) for name, item in value.items()}
+        by_name = key in ("models", "procedures")  # The keys of these tables are the user's names, whatever they are.
+        return {name: with_files_changed(item, change, "" if by_name else name) for name, item in value.items()}
     is_name = isinstance(value, str) and (key == "file" or value.casefold().endswith(_SUFFIXES))
     return change(value) if is_name or isinstance(value, FrameTable) else value
 

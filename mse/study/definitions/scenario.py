@@ -138,7 +138,9 @@ class Scenario:
         stand_ins = {"reference_set": names[:1], "procedures": [label for label, _ in _labelled(procedures)]}
         lacking = {key: value for key, value in stand_ins.items() if value and key not in document.content}
         settings = document.underlaid(origin, lacking).validate(ScenarioFile)
-        changes = {"models": settings.models | defined} | ({"procedures": []} if "procedures" in lacking else {})
+        changes: Content = {"models": settings.models | defined} | (
+            {"procedures": []} if "procedures" in lacking else {}
+        )
         settings = settings.model_copy(update=changes)
         if not settings.stock and not settings.models:
             raise InputError(f"{origin}: stock: this key is required, unless `models` defines them all. Add it.")
