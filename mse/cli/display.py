@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from html import escape
-from importlib import import_module
 from io import StringIO
 from typing import Any
 
@@ -10,16 +9,25 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+import mse
+from mse.cli.advice_summary import show_advice
+from mse.cli.fit_summary import show_fits
+from mse.cli.points_summary import show_points
+from mse.cli.projection_summary import show_projection
+from mse.cli.run_summary import show_run
+from mse.cli.study_summary import show_checked, show_new
 from mse.cli.terminal import Block, collecting
+from mse.cli.tune_summary import show_tuning
 
-_SUMMARIES = {
-    "Advice": ("advice_summary", "show_advice"),
-    "Checked": ("study_summary", "show_checked"),
-    "Fits": ("fit_summary", "show_fits"),
-    "NewStudy": ("study_summary", "show_new"),
-    "Projection": ("projection_summary", "show_projection"),
-    "Results": ("run_summary", "show_run"),
-    "Tuning": ("tune_summary", "show_tuning"),
+_SUMMARIES: dict[type, Callable[[Any], None]] = {
+    mse.Advice: show_advice,
+    mse.Checked: show_checked,
+    mse.Fits: show_fits,
+    mse.NewStudy: show_new,
+    mse.Projection: show_projection,
+    mse.Results: show_run,
+    mse.StochasticPoints: show_points,
+    mse.Tuning: show_tuning,
 }
 # These can be read on a light page and on a dark one.
 _STYLES = {
@@ -48,8 +56,7 @@ def as_html(result: object) -> str:
 
 
 def _summary(result: object) -> list[Block]:
-    module, name = next(_SUMMARIES[cls.__name__] for cls in type(result).__mro__ if cls.__name__ in _SUMMARIES)
-    show: Callable[[Any], None] = getattr(import_module(f"mse.cli.{module}"), name)
+    show = next(show for kind, show in _SUMMARIES.items() if isinstance(result, kind))
     with collecting() as blocks:
         show(result)
     return blocks
