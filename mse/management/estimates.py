@@ -22,19 +22,39 @@ class Outlook(Protocol):
     """The estimated stock at the start of the advice year, from which catch options are worked out."""
 
     def point(self, name: str) -> Vector:
-        """A reference point, such as `f40`, `f_msy`, `ssb_msy` or `ssb0`."""
+        """A reference point, such as `f40`, `f_msy`, `ssb_msy` or `ssb0`.
+
+        Args:
+            name: The name of the reference point.
+        """
 
     def ssb_at(self, catch: Vector) -> Vector:
-        """SSB in the advice year, if this catch is taken."""
+        """SSB in the advice year, if this catch is taken.
+
+        Args:
+            catch: The catch in each replicate.
+        """
 
     def catch_at(self, f: Vector) -> Vector:
-        """The catch that this F takes in the advice year."""
+        """The catch that this F takes in the advice year.
+
+        Args:
+            f: The fishing mortality in each replicate.
+        """
 
     def f_at(self, catch: Vector) -> Vector:
-        """The F that takes this catch in the advice year."""
+        """The F that takes this catch in the advice year.
+
+        Args:
+            catch: The catch in each replicate.
+        """
 
     def ssb_after(self, catch: Vector) -> Vector:
-        """SSB in the year after the advice year, if this catch is taken and fishing then goes on unchanged."""
+        """SSB in the year after the advice year, if this catch is taken and fishing then goes on unchanged.
+
+        Args:
+            catch: The catch in each replicate.
+        """
 
 
 @dataclass(frozen=True)
@@ -106,19 +126,27 @@ class AgedOutlook:
 
 @dataclass(frozen=True)
 class Estimate:
+    """What an estimator made of the data. A rule finds it at `now.estimate`."""
+
     years: Integers
+    """The years that the series start from and run along."""
     abundance: Mapping[str, Matrix]
     """Survey indices or an assessment's SSB, by (replicate, year). Each runs up to the last year that is available."""
     weights: Mapping[str, float]
     """Each series' weight in a mean over them."""
     f: Matrix | None = None
+    """Fishing mortality by (replicate, year). None when the estimator has no model of the stock."""
     outlook: Outlook | None = None
-    """None when the estimator has no model of the stock."""
+    """The stock in the advice year. None when the estimator has no model of the stock."""
     converged: Flags | None = None
-    """None when nothing was fitted."""
+    """Whether each replicate's fit converged. None when nothing was fitted."""
 
     def combine(self, values: Mapping[str, Vector]) -> Vector:
-        """The weighted mean over series of a value for each. Series whose value is NaN are left out."""
+        """The weighted mean over series of a value for each. Series whose value is NaN are left out.
+
+        Args:
+            values: By the name of each series, a value for each replicate.
+        """
         complete = sum(self.weights[name] * value for name, value in values.items())
         if np.isfinite(complete).all():
             return np.asarray(complete / sum(self.weights[name] for name in values))

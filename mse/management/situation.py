@@ -30,17 +30,28 @@ class Situation:
     estimate: Estimate = field(init=False)
     """What the procedure's estimator made of the data."""
     steps: dict[str, Vector] = field(init=False, default_factory=dict)
+    """The steps that `note` has recorded, by their labels."""
     abstained: Flags = field(init=False)
+    """Whether the rule has abstained, for each replicate."""
 
     def __post_init__(self) -> None:
         self.abstained = np.full(len(self.tac), False)
 
     def abstain(self, replicates: Flags) -> None:
-        """Give no advice where there is nothing to go on. Those replicates take the fallback, and are counted."""
+        """Give no advice where there is nothing to go on. Those replicates take the fallback, and are counted.
+
+        Args:
+            replicates: True for each replicate that is to have no advice.
+        """
         self.abstained |= replicates
 
     def note(self, label: str, values: Vector) -> Vector:
-        """Record a step of the calculation, for `mse advise` to print, and return the values unchanged."""
+        """Record a step of the calculation, for `mse advise` to print, and return the values unchanged.
+
+        Args:
+            label: What the step is called.
+            values: Its value in each replicate.
+        """
         self.steps[label] = values
         return values
 

@@ -35,10 +35,12 @@ class Fits(ResultFolder):
 
     @property
     def quantities(self) -> pd.DataFrame:
+        """The estimate of each parameter, reference point and measure of fit, by model."""
         return self.table("quantities")
 
     @property
     def timeseries(self) -> pd.DataFrame:
+        """Spawning biomass, fishing mortality and recruits, by model and year."""
         return self.table("timeseries")
 
     @property
@@ -47,7 +49,11 @@ class Fits(ResultFolder):
         return dict(self._record["warnings"])
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any CSV file in the folder, by its name without the suffix."""
+        """Any CSV file in the folder, by its name without the suffix.
+
+        Args:
+            name: The name, such as "at_age".
+        """
         if name not in self._tables:
             raise InputError(f"{self.folder}: this fit has no table '{name}'. {choices(name, self._tables)}")
         return read_csv(self.folder / f"{name}.csv")

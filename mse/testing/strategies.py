@@ -26,16 +26,27 @@ class ExampleStock:
     """A stock with no noise, run by the same kernel as an operating model. Tuples have a value for each age."""
 
     first_age: int
+    """The age of recruits."""
     natural_mortality: tuple[float, ...]
+    """Natural mortality per year, at age."""
     weights: tuple[float, ...]
+    """The weight of a fish, at age."""
     maturity: tuple[float, ...]
+    """The share of fish that are mature, at age."""
     selectivity: tuple[float, ...]
+    """Fishing mortality at age, relative to its largest value."""
     dynamics: Literal["pope", "baranov"] = "baranov"
+    """Whether the catch is taken at midyear (Pope) or all through the year (Baranov)."""
     curve: Literal["beverton-holt", "ricker", "mean"] = "beverton-holt"
+    """The stock-recruit curve."""
     steepness: float = 0.8
+    """Recruitment at a fifth of unfished SSB, as a share of unfished recruitment."""
     shape: float = 1.0
+    """The exponent γ of the Ricker curve."""
     spawning_time: float = 0.0
+    """When the stock spawns, as a fraction of the year."""
     r0: float = 1000.0
+    """The number of recruits with no fishing."""
     depletion: float = 1.0
     """The first year's numbers, as a share of the unfished ones."""
     fecundity: tuple[float, ...] | None = None
@@ -48,6 +59,10 @@ class ExampleStock:
 
         It has the first group's `natural_mortality`, `weights`, `maturity`, `fecundity` and `selectivity`, but for
         those that are given. In `project`, `numbers` then has each group's ages in turn.
+
+        Args:
+            share: The new group's share of the recruits.
+            by_age: The new group's own values at age.
         """
         for name in by_age.keys() - _BY_AGE:
             raise InputError(f"with_group: a group has no '{name}' of its own. {choices(name, _BY_AGE)}")
@@ -60,7 +75,12 @@ class ExampleStock:
         return replace(self, other_groups=(*self.other_groups, (share, group)))
 
     def project(self, *, catch: Sequence[float] | None = None, f: Sequence[float] | None = None) -> pd.DataFrame:
-        """A row for each year's catch or apical F: `ssb`, `recruits`, `catch`, `f`, and `numbers` at age."""
+        """A row for each year's catch or apical F: `ssb`, `recruits`, `catch`, `f`, and `numbers` at age.
+
+        Args:
+            catch: The catch in each year.
+            f: The apical fishing mortality in each year, in place of `catch`.
+        """
         targets = f if catch is None else catch
         if targets is None or (catch is not None and f is not None):
             raise InputError("project: give either catch or f, with a value for each year.")
@@ -74,7 +94,11 @@ class ExampleStock:
         return pd.DataFrame(rows, columns=["ssb", "recruits", "catch", "f", "numbers"])
 
     def reference_point(self, name: str) -> float:
-        """Such as `ssb0`, `f_msy`, `ssb_msy`, `msy`, `f40` or `ssb_f40`. NaN where no F reaches it."""
+        """Such as `ssb0`, `f_msy`, `ssb_msy`, `msy`, `f40` or `ssb_f40`. NaN where no F reaches it.
+
+        Args:
+            name: The name of the reference point.
+        """
         if not is_reference_point(name):
             raise InputError(f"there is no reference point '{name}'. Try ssb0, f_msy, ssb_msy, msy, f40 or ssb_f40.")
         return float(ReferencePoints(*self._arrays())[name][0])
@@ -130,6 +154,10 @@ def stocks(draw: st.DrawFn, groups: int = 1) -> ExampleStock:
     """Stocks of 2 to 15 ages, under either equation and any curve, that recruit at age 0 to 3.
 
     With several `groups`, each has its own M, weights and selectivity. The later ones may add nothing to SSB, as males.
+
+    Args:
+        draw: Hypothesis supplies this. Leave it out.
+        groups: The number of sexes or areas.
     """
     count = draw(st.integers(2, 15))
 
@@ -163,7 +191,12 @@ def stocks(draw: st.DrawFn, groups: int = 1) -> ExampleStock:
 
 @st.composite
 def fishery_data(draw: st.DrawFn, surveys: Sequence[str] = ("survey",)) -> FisheryData:
-    """Data for 1 to 3 replicates of one fleet, `fleet`, and some surveys, whose indices may be missing or zero."""
+    """Data for 1 to 3 replicates of one fleet, `fleet`, and some surveys, whose indices may be missing or zero.
+
+    Args:
+        draw: Hypothesis supplies this. Leave it out.
+        surveys: The names of the surveys.
+    """
     replicates, years, ages = draw(st.integers(1, 3)), draw(st.integers(5, 20)), draw(st.integers(2, 6))
     amounts = st.floats(0.01, 1e5)
     weights = np.tile(np.sort(draw(arrays(np.float64, ages, elements=st.floats(0.01, 20)))), (years, 1))

@@ -36,7 +36,17 @@ def test_every_argument_and_attribute_is_described():
 
 
 def test_a_missing_description_would_be_noticed():
-    code = 'class A:\n    """A."""\n    x: int\n    def f(self, a, b):\n        """F.\n\n        Args:\n            a: A.\n        """'
+    code = '''
+    class A:
+        """A."""
+        x: int
+        def f(self, a, b):
+            """F.
+
+            Args:
+                a: A.
+            """
+    '''
     with griffe.temporary_visited_module(code) as module:
         assert len(list(undocumented(module["A"]))) == 2
 

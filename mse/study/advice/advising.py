@@ -38,6 +38,7 @@ class Advice(ResultFolder):
 
     @property
     def steps(self) -> pd.DataFrame:
+        """Each step of the calculation, with its value."""
         return read_csv(self.folder / "steps.csv")
 
     @property
@@ -47,6 +48,7 @@ class Advice(ResultFolder):
 
     @property
     def alarm_rates(self) -> pd.DataFrame | None:
+        """How often those checks were triggered in the run's own futures, by model and year."""
         return read_csv(self.folder / "alarm_rates.csv") if self._record["triggers"] else None
 
 

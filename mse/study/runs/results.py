@@ -239,10 +239,12 @@ class Results(ResultFolder):
 
     @property
     def statistics(self) -> pd.DataFrame:
+        """The `value` of each statistic and its Monte Carlo error `mc_se`, by model and procedure."""
         return self._run.table("statistics")
 
     @property
     def objectives(self) -> pd.DataFrame:
+        """The value, the threshold and the `verdict` of each objective, by model and procedure."""
         return self._run.table("objectives")
 
     @property
@@ -267,6 +269,7 @@ class Results(ResultFolder):
 
     @property
     def trajectories(self) -> pd.DataFrame:
+        """The true stock, the catch and what was observed, by model, procedure, replicate and year."""
         return pd.read_parquet(self.folder / TRAJECTORIES)
 
     @property
@@ -276,6 +279,7 @@ class Results(ResultFolder):
 
     @property
     def reference_points(self) -> pd.DataFrame:
+        """The true reference points of each replicate, by model."""
         return pd.read_parquet(self.folder / REPLICATES)
 
     def save_study(self, folder: str | Path) -> Path:
@@ -294,7 +298,12 @@ class Results(ResultFolder):
         return Path(folder)
 
     def compare(self, first: str, second: str) -> pd.DataFrame:
-        """The mean of `first` minus `second` on the same futures, and the share of futures where `first` is larger."""
+        """The mean of `first` minus `second` on the same futures, and the share of futures where `first` is larger.
+
+        Args:
+            first: The name of a procedure.
+            second: The name of the procedure to set it against.
+        """
         run = self._run
         for name in (first, second):
             if name not in run.procedures:

@@ -56,6 +56,7 @@ class Tuning(ResultFolder):
 
     @property
     def trials(self) -> pd.DataFrame:
+        """Every set of values that was tried, with its statistics and whether it `meets` the objectives."""
         return read_csv(self.folder / "trials.csv")
 
 
