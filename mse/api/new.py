@@ -10,12 +10,19 @@ from mse.formats.starter.study import NewStudy, require_empty, write_study
 from mse.study.progress import Progress, shown, silent
 
 
-def new(folder: str | Path, *, source: str | Path | None = None, progress: Progress | bool = silent) -> NewStudy:
+def new(
+    folder: str | Path,
+    *,
+    source: str | Path | None = None,
+    accept_differences: bool = False,
+    progress: Progress | bool = silent,
+) -> NewStudy:
     """Write a study to edit and run: data, a reference model, robustness tests, procedures and a scenario.
 
     Args:
         folder: The study's folder, which must be new or empty.
         source: Another program's files, a folder of tables or a workbook. With none, the stock is made up.
+        accept_differences: Use a model that differs from its source's own results by over 5%. It is refused otherwise.
         progress: `True` shows progress bars. A function is called with a stage's name, the steps done and the steps
             in all.
 
@@ -23,6 +30,9 @@ def new(folder: str | Path, *, source: str | Path | None = None, progress: Progr
         The study, with what had to be assumed about the source.
     """
     require_empty(Path(folder))
-    model = add_default_future(default_scaa(example_stock())) if source is None else convert(Path(source))
+    if source is None:
+        model = add_default_future(default_scaa(example_stock()))
+    else:
+        model = convert(Path(source), accept_differences=accept_differences)
     with shown(progress) as bars:
         return write_study(Path(folder), model, bars)

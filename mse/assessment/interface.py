@@ -17,6 +17,7 @@ from mse.assessment.diagnostics.options import Diagnostic
 from mse.assessment.diagnostics.residuals import AgesFit, TotalsFit
 from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.settings import ModelSettings
+from mse.assessment.source_forecast import SourceForecast
 from mse.data.fishery import FisheryData
 from mse.errors import InputError
 
@@ -105,6 +106,11 @@ class FittedModel(ABC):
     @property
     def next_year_data(self) -> FisheryData | None:
         """The surveys of the year after `data`, if the model was fitted to them too."""
+        return None
+
+    @property
+    def source_forecast(self) -> SourceForecast | None:
+        """The forecast of the program that the model was imported from, if it made one."""
         return None
 
     @property

@@ -120,12 +120,12 @@ class ModelSettings(StockFiles):
         if self.f_weighting != "equal" and self.f_ages is None:
             raise SettingError("f_ages", "a weighted F is a mean over ages. Give them, such as [4, 7].")
         require_inside("f_ages", self.f_ages, self.ages, "the model's ages")
-        if recruitment.curve in ("beverton-holt", "ricker") and recruitment.steepness is None:
+        if recruitment.curve not in ("mean", "hockey-stick") and recruitment.steepness is None:
             raise SettingError("recruitment.steepness", "this curve needs it. Give it, such as 0.8 or { start = 0.8 }.")
         if recruitment.curve in ("mean", "hockey-stick") and recruitment.steepness is not None:
             raise SettingError("recruitment.steepness", "the mean and the hockey stick have no steepness. Remove it.")
         if recruitment.curve != "hockey-stick" and recruitment.breakpoint is not None:
             raise SettingError("recruitment.breakpoint", "only the hockey stick has a breakpoint. Remove it.")
-        if recruitment.curve != "ricker" and recruitment.shape != 1:
+        if not recruitment.curve.startswith("ricker") and recruitment.shape != 1:
             raise SettingError("recruitment.shape", "only the Ricker curve has a shape. Remove it.")
         return self

@@ -12,7 +12,7 @@ from mse.assessment.interface import DRAWS_FOR_CVS, FittedModel
 from mse.assessment.reconstruction import Reconstruction
 from mse.population.equilibrium import equilibrium
 from mse.population.projection import project_year
-from mse.population.recruitment import BEVERTON_HOLT, HOCKEY_STICK, RICKER
+from mse.population.recruitment import BEVERTON_HOLT, HOCKEY_STICK, RICKER, RICKER_POWER
 from mse.population.reference import ReferencePoints, names_at
 
 TARGETS = ("f_msy", "f40", "f30", "f01", "f_max")
@@ -103,9 +103,9 @@ def stock_quantities(history: Reconstruction, reference: ReferencePoints) -> dic
     """Productivity and reference points, for each replicate."""
     stock, curve = history.stock, history.biology.curve
     found = {"ssb0": reference["ssb0"], "r0": stock.r0}
-    found |= {"steepness": stock.steepness} if curve in (BEVERTON_HOLT, RICKER) else {}
+    found |= {"steepness": stock.steepness} if curve in (BEVERTON_HOLT, RICKER, RICKER_POWER) else {}
     found |= {"breakpoint": stock.ssb0 * np.exp(stock.steepness)} if curve == HOCKEY_STICK else {}
-    found |= {"shape": stock.shape} if curve == RICKER else {}
+    found |= {"shape": stock.shape} if curve in (RICKER, RICKER_POWER) else {}
     found |= {"movement": stock.immigration} if history.neighbours else {}
     found |= {name: reference[name] for target in TARGETS for name in names_at(target)}
     return found | {"depletion": ratio(history.ssb[:, -1], reference["ssb0"])}

@@ -5,8 +5,9 @@ import math
 import pandas as pd
 
 from mse.cli.terminal import say, show_table
+from mse.formats.interface import SourceDifference
 from mse.formats.starter.study import NewStudy
-from mse.reports.words import number
+from mse.reports.words import number, span
 from mse.study.checking import Checked
 from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS
 from mse.study.files import visible_in
@@ -19,6 +20,7 @@ def show_new(study: NewStudy) -> None:
         names = [*(path.name for path in visible_in(folder, ".toml")), *([f"and {tables} tables"] if tables else [])]
         say(f"  {folder.relative_to(study.folder)}: {', '.join(names)}")
     _show_account(study.account)
+    _show_differences(study.differences)
     if study.assumptions:
         say("", "Check these assumptions, which are also at the top of reference.toml:", style="bold")
         say(*(f"- {assumption}" for assumption in study.assumptions))
@@ -32,6 +34,15 @@ def _show_account(account: pd.DataFrame) -> None:
     if len(account):
         say("", "What was read from the source:", style="bold")
         show_table(["table", "role", "used", "not used"], account.to_numpy().tolist(), text_columns=4)
+
+
+def _show_differences(differences: list[SourceDifference]) -> None:
+    if differences:
+        say("", "How the model compares with the source's own results:", style="bold")
+        rows = [[each.quantity, span(each.years), each.percent, str(each.year)] for each in differences]
+        show_table(["", "years", "largest difference", "in"], rows, text_columns=2)
+        largest = max(differences, key=lambda each: each.size)
+        say(f"The largest difference is {largest.percent}.")
 
 
 def show_checked(checked: Checked) -> None:

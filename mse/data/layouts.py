@@ -117,7 +117,7 @@ def _find_header(lines: list[_Line]) -> int | None:
 
 def _is_header(cells: list[str]) -> bool:
     labels = [plain(cell) for cell in cells if cell]
-    if len(labels) < 2 or "year" in labels or "age" in labels:
+    if len(labels) < 2 or {"year", "age", "draw"} & set(labels):
         return len(labels) > 1
     years = [year for label in labels if (year := parse_year(label))]
     if len(years) > 1 and all(parse_year(label) or not is_number(label) for label in labels):

@@ -40,7 +40,12 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
 
 def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
     """A file's text, with plain line ends and no byte-order mark."""
-    text = _decode(read_bytes(path, largest))
+    return as_text(read_bytes(path, largest), path)
+
+
+def as_text(raw: bytes, path: Path) -> str:
+    """The text of bytes that came from a file, which may have been compressed."""
+    text = _decode(raw)
     if text is None or "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
     return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -12,6 +12,7 @@ from mse.formats.account import AccountEntry, unused_in_words
 from mse.formats.catalogue import FORMATS
 from mse.formats.interface import REFERENCE, Conversion
 from mse.formats.mapping import is_mapping_file
+from mse.formats.proof import prove
 from mse.formats.starter.recruitment import add_default_future
 from mse.formats.writing import scaled, write_model
 from mse.study.definitions.documents import SettingsDocument
@@ -53,7 +54,7 @@ def is_our_own(path: Path) -> bool:
     return bool(files) or any((path / folder).is_dir() for folder in (MODELS, SCENARIOS))
 
 
-def convert(path: Path) -> Conversion:
+def convert(path: Path, *, accept_differences: bool = False) -> Conversion:
     """Convert a source with the first format that recognises it."""
     if not path.exists():
         raise InputError(f"{path}: there is no such file or folder. Name {_SOURCES}.")
@@ -61,12 +62,9 @@ def convert(path: Path) -> Conversion:
         raise InputError(f"{path}: this already has a model file. Copy it to change it, or name {_SOURCES}.")
     for each in FORMATS:
         if found := each.recognise(path):
-            model = each.convert(found)
-            model.settings = ({} if each.kind == DEFAULT_KIND else {"kind": each.kind}) | model.settings
-            if model.warnings:  # Every report that uses the model shows its note.
-                model.settings["note"] = "\n".join(filter(None, [model.settings.get("note"), *model.warnings]))
+            model = _finished(each.convert(found), each.kind, path, accept_differences)
             _account_for_the_rest(model, path)
-            return _with_numbers_in_scale(add_default_future(model), path)
+            return model
     if path.is_file() and path.suffix.casefold() in (".csv", ".tsv"):
         raise InputError(f"{path}: one table is not enough. Name the folder that holds all of the stock's tables.")
     if path.is_file() and path.suffix.casefold() in (".out", ".rep"):
@@ -74,6 +72,17 @@ def convert(path: Path) -> Conversion:
     inner = [str(folder) for folder in visible_in(path) if folder.is_dir()]
     cure = f", such as {' or '.join(inner[:3])}" if inner else ""
     raise InputError(f"{path}: no stock's data were found. Name {_SOURCES}{cure}.")
+
+
+def _finished(model: Conversion, kind: str, origin: Path, accept_differences: bool) -> Conversion:
+    """With its kind and its future, and proved against whatever results the source has."""
+    model.settings = ({} if kind == DEFAULT_KIND else {"kind": kind}) | model.settings
+    _with_numbers_in_scale(add_default_future(model), origin)
+    if model.source_results.ssb is not None:
+        prove(model, load_converted(model, origin).fit(), origin, accept=accept_differences)
+    if model.warnings:  # Every report that uses the model shows its note.
+        model.settings["note"] = "\n".join(filter(None, [model.settings.get("note"), *model.warnings]))
+    return model
 
 
 def _account_for_the_rest(model: Conversion, path: Path) -> None:

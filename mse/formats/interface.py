@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,40 @@ from mse.study.files import visible_in
 
 REFERENCE, FLEET = "reference", "commercial"
 USUAL_UNITS = "Numbers are in thousands, weights in kg and catches in tonnes. If not, change `units`."
+
+
+@dataclass
+class SourceResults:
+    """The source's own results in the model's years, which the import must reproduce. NaN marks a year with none.
+
+    The proof is made if `ssb` is given.
+    """
+
+    ssb: Vector | None = None
+    catch: Vector | None = None
+    """As the source fitted it, for all fleets together."""
+    f: Vector | None = None
+    curve_recruits: Vector | None = None
+    """What its stock-recruit curve gives, before any residual."""
+    indices: dict[str, Vector] = field(default_factory=dict)
+    """Each survey's expected values."""
+
+
+class SourceDifference(NamedTuple):
+    """The largest difference between one of a model's series and its source's, as a proportion."""
+
+    quantity: str
+    size: float
+    year: int
+    years: tuple[int, int]
+    """The first and the last that were compared."""
+
+    @property
+    def percent(self) -> str:
+        return "under 0.001%" if self.size < 1e-5 else f"{float(f'{100 * self.size:.2g}'):g}%"
+
+    def __str__(self) -> str:
+        return f"{self.quantity} differs from the source's by {self.percent} at most, in {self.year}"
 
 
 @dataclass
@@ -42,6 +77,11 @@ class Conversion:
     """Where the model may well differ from what the source meant."""
     account: list[AccountEntry] = field(default_factory=list)
     """The role of each of the source's files and sheets, and what was not used of it."""
+    source_results: SourceResults = field(default_factory=SourceResults)
+    simplifications: list[str] = field(default_factory=list)
+    """A sentence for each part of the source's structure that the model lacks. The proof adds the error."""
+    differences: list[SourceDifference] = field(default_factory=list)
+    """What `proof.py` found, from `source_results` and from any forecast that the model has."""
 
     def assume(self, sentence: str) -> None:
         self.assumptions += [sentence] * (sentence not in self.assumptions)

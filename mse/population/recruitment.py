@@ -4,6 +4,7 @@
 |---------------|-----------------------|-------------------------------------------------------------|
 | Beverton-Holt | h                     | not used                                                    |
 | Ricker        | h                     | γ                                                           |
+| Ricker-power  | h                     | γ                                                           |
 | Hockey stick  | ln(breakpoint / SSB0) | g, the width of the bend as a share of the breakpoint, or 0 |
 | Two stages    | threshold / SSB0      | the mean recruits below the threshold, over R0              |
 """
@@ -16,13 +17,21 @@ from mse.arrays import Matrix
 from mse.compiled import inline, kernel
 from mse.population.stock import StockBiology, StockState
 
-MEAN, BEVERTON_HOLT, RICKER, HOCKEY_STICK, TWO_STAGES = range(5)
-CURVES = {"mean": MEAN, "beverton-holt": BEVERTON_HOLT, "ricker": RICKER, "hockey-stick": HOCKEY_STICK}
+MEAN, BEVERTON_HOLT, RICKER, HOCKEY_STICK, TWO_STAGES, RICKER_POWER = range(6)
+CURVES = {
+    "mean": MEAN,
+    "beverton-holt": BEVERTON_HOLT,
+    "ricker": RICKER,
+    "hockey-stick": HOCKEY_STICK,
+    "ricker-power": RICKER_POWER,
+}
 
 
 @inline
 def relative_recruits(curve: int, x: float, steepness: float, shape: float) -> float:
     """Beverton-Holt: 4 h x / (1 - h + (5 h - 1) x). Generalised Ricker: x exp(ln(5 h) (1 - x^γ) / (1 - 0.2^γ)).
+
+    Ricker-power, as Stock Synthesis has it: x exp(ln(5 h) ((1 - x) / 0.8)^γ), and 1 from x = 1 on.
 
     Hockey stick, with u = SSB / breakpoint: 2 u / (u + √(1 + g²) + √((u - 1)² + g²)), which is min(u, 1) when g is 0
     (Mesnil and Rochet 2010). With no spawners there are no recruits, under a constant mean too.
@@ -33,6 +42,8 @@ def relative_recruits(curve: int, x: float, steepness: float, shape: float) -> f
         return 4.0 * steepness * x / (1.0 - steepness + (5.0 * steepness - 1.0) * x)
     if curve == RICKER:
         return x * math.exp(math.log(5.0 * steepness) * (1.0 - math.pow(x, shape)) / (1.0 - math.pow(0.2, shape)))
+    if curve == RICKER_POWER and x < 1.0:
+        return x * math.exp(math.log(5.0 * steepness) * math.pow((1.0 - x) / 0.8, shape))
     if curve == HOCKEY_STICK:
         u = x * math.exp(-steepness)
         return 2.0 * u / (u + math.sqrt(1.0 + shape**2) + math.sqrt((u - 1.0) ** 2 + shape**2))
@@ -68,6 +79,8 @@ def equilibrium_recruits(curve: int, spr: float, steepness: float, shape: float)
     if curve == RICKER:
         power = 1.0 + math.log(spr) * (1.0 - math.pow(0.2, shape)) / math.log(5.0 * steepness)
         return math.pow(power, 1.0 / shape) / spr if power > 0.0 else 0.0
+    if curve == RICKER_POWER and spr < 1.0:
+        return max(0.0, 1.0 - 0.8 * math.pow(-math.log(spr) / math.log(5.0 * steepness), 1.0 / shape)) / spr
     if curve == HOCKEY_STICK:
         gain, least = spr * math.exp(-steepness), math.sqrt(1.0 + shape**2)
         return 2.0 * (gain - least) / (2.0 * gain - least - 1.0) if gain > least else 0.0

@@ -33,7 +33,7 @@ class FleetsAndSurveys:
     data: FisheryData
     numbers: Cube
     fishing: Cube
-    mortality: Matrix
+    mortality: Matrix | Cube
 
     @property
     def weights(self) -> Mapping[str, Matrix]:
@@ -53,6 +53,15 @@ class FleetsAndSurveys:
         shares = ratio(caught[name], np.sum(list(caught.values()), axis=0), 1 / len(caught))
         return self.fishing * self._in_each_group(shares)
 
+    def usual_fishing(self, name: str, fishing: Cube) -> Matrix:
+        """A fleet's selectivity for reference points and the future, given its past F."""
+        mean: Matrix = fishing[:, rows(self.settings.reference.selectivity_years, self.data.years)].mean(axis=1)
+        return mean
+
+    def usual_weights(self, name: str) -> Vector:
+        mean: Vector = self.weights[name][rows(self.settings.reference.weight_years, self.data.years)].mean(axis=0)
+        return mean
+
     def fleet(self, name: str) -> Gear:
         fishing, stated = self.fishing_of(name), log_sd(self.data.cv[name])
         recent = stated[stated > 0][-5:]
@@ -60,7 +69,7 @@ class FleetsAndSurveys:
         gear = self._gear(
             name,
             CATCH,
-            fishing[:, rows(self.settings.reference.selectivity_years, self.data.years)].mean(axis=1),
+            self.usual_fishing(name, fishing),
             (nothing + (np.sqrt((recent**2).mean()) if recent.size else 0.0), nothing, nothing, -1),
             self._sampling(name, fishing * self.present("mean"), every_age) if name in self.data.at_age else None,
         )
@@ -145,7 +154,7 @@ class FleetsAndSurveys:
             variation=None,
             linked_fleet=None,
             counted=np.ones(self.numbers.shape[2]),
-            weights=self.weights[name][rows(self.settings.reference.weight_years, self.data.years)].mean(axis=0),
+            weights=self.usual_weights(name),
             sigma=sigma,
             autocorrelation=autocorrelation,
             last_residual=last_residual,

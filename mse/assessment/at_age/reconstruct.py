@@ -23,10 +23,12 @@ _FEWEST_PAIRS = 3
 
 def check_at_age_settings(settings: AtAgeSettings, data: FisheryData) -> None:
     """Check the recruitment, M, weight and selectivity settings before any fit is tried."""
-    curve_parameters(settings.recruitment)
+    if settings.fits_its_curve:
+        curve_parameters(settings.recruitment)
     settings.mortality_in(data.years)
     settings.january_weights_in(data)
-    if settings.recruitment.curve != "mean" and _stock_recruit_years(settings, data).sum() < _FEWEST_PAIRS:
+    fitted = settings.fits_its_curve and settings.recruitment.curve != "mean"
+    if fitted and _stock_recruit_years(settings, data).sum() < _FEWEST_PAIRS:
         problem = f"a curve needs {_FEWEST_PAIRS} year classes whose SSB is known."
         raise SettingError("recruitment.years", f'{problem} Give more years, or set curve = "mean".')
     for name, survey in settings.surveys.items():
@@ -118,7 +120,7 @@ class EstimatesAtAge:
             valid=np.isfinite(self.numbers).all(axis=(1, 2)) & (self.recruits > 0).all(axis=1) & self.curve.converged,
             numbers=self.numbers[:, :-1],
             fishing=self.fishing,
-            mortality=np.broadcast_to(self.mortality, self.fishing.shape),
+            mortality=np.broadcast_to(gears.mortality, self.fishing.shape),
             ssb=self.ssb,
             recruits=self.recruits,
             catch=np.sum(catches, axis=0),
@@ -163,7 +165,7 @@ class EstimatesAtAge:
 
     def _stock(self, biology: StockBiology, selectivity: Cube) -> StockState:
         count, curve, survivors = len(self.numbers), self.curve, self.numbers[:, -1].copy()
-        mortality = np.tile(self._mean(self.mortality), (count, 1))
+        mortality = self._usual_mortality()
         unborn = np.arange(-self.data.ages[0], 0).clip(min=-len(self.data.years))
         return StockState(
             numbers=survivors,
@@ -172,12 +174,19 @@ class EstimatesAtAge:
             decay=decay(mortality, biology.times),
             selectivity=selectivity,
             r0=curve.r0,
-            ssb0=curve.r0 * self._spr0,
+            ssb0=self._ssb0(),
             steepness=curve.steepness,
             shape=curve.shape,
             immigration=np.zeros(count),
             emigration=np.zeros(count),
         )
+
+    def _usual_mortality(self) -> Matrix:
+        """M by (replicate, age), for reference points and the future."""
+        return np.tile(self._mean(self.mortality), (len(self.numbers), 1))
+
+    def _ssb0(self) -> Vector:
+        return self.curve.r0 * self._spr0
 
     def _mean(self, values: Matrix, period: int | tuple[int, int] | None = None) -> Vector:
         """The mean of values by (year, age) over a period, or else over the reference years."""
@@ -218,13 +227,13 @@ class EstimatesAtAge:
     @cached_property
     def _spr0(self) -> float:
         period = None if self.settings.recruitment.curve == "mean" else self.settings.recruitment.unfished_years
-        mortality = self._mean(self.mortality, period)
+        return self._unfished_per_recruit(self._mean(self.mortality, period), self._fecundity(period))
+
+    def _unfished_per_recruit(self, mortality: Vector, fecundity: Vector) -> float:
         numbers = np.outer(self.settings.recruit_shares, np.ones(len(self.data.ages)))
         for group, survival in zip(numbers, np.exp(-mortality).reshape(numbers.shape), strict=True):
             steady_state(self.settings.has_plus_group, survival, 1, group)
-        return float(
-            (numbers.ravel() * np.exp(-mortality * self.settings.spawning_time) * self._fecundity(period)).sum()
-        )
+        return float((numbers.ravel() * np.exp(-mortality * self.settings.spawning_time) * fecundity).sum())
 
 
 def _stock_recruit_years(settings: AtAgeSettings, data: FisheryData) -> Flags:

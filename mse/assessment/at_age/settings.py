@@ -47,6 +47,11 @@ class AtAgeSettings(ModelSettings):
         """Whether each fleet's F is given. If not, fleets share F by their catch at age."""
         return False
 
+    @property
+    def fits_its_curve(self) -> bool:
+        """Whether the stock-recruit curve is fitted to the recruits. If not, the model file states all of it."""
+        return True
+
     def by_group(self, key: str, value: AtAge, largest: float = np.inf) -> Matrix:
         """An `AtAge` setting over the model's years, with each group's ages in turn."""
         return self.values_at_age(key, value, largest)
@@ -54,7 +59,8 @@ class AtAgeSettings(ModelSettings):
     @model_validator(mode="after")
     def _check_tabulated(self) -> Self:
         require_inside("recruitment.years", self.recruitment.years, self.years, "the model's years")
-        if self.recruitment.curve in ("mean", "hockey-stick") and self.recruitment.r0 is not None:
+        from_recruits = self.fits_its_curve and self.recruitment.curve in ("mean", "hockey-stick")
+        if from_recruits and self.recruitment.r0 is not None:
             raise SettingError("recruitment.r0", "this curve's level comes from the recruits themselves. Remove it.")
         for name, fleet in self.fleets.items():
             if fleet.discards:

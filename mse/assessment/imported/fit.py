@@ -10,8 +10,10 @@ from mse.assessment.at_age.fit import AtAgeFit
 from mse.assessment.at_age.reconstruct import EstimatesAtAge
 from mse.assessment.diagnostics.residuals import TotalsFit
 from mse.assessment.imported.estimates import ImportedEstimates
+from mse.assessment.imported.rebuilding import DrawMultipliers, RebuiltHistories, rebuild
 from mse.assessment.imported.tables import ImportedTables
 from mse.assessment.interface import Uncertainty
+from mse.assessment.source_forecast import SourceForecast
 
 _CATCH_TOLERANCE = 0.2
 
@@ -34,9 +36,21 @@ class ImportedFit(AtAgeFit):
     def converged(self) -> bool:
         return bool(self.best.valid[0])
 
+    @property
+    def source_forecast(self) -> SourceForecast | None:
+        return self.problem.forecast
+
     def estimates_at(self, points: Matrix) -> EstimatesAtAge:
         read, chosen = self.problem, points[:, 0].astype(np.int64)
-        return ImportedEstimates(read.settings, read.data, read.numbers[chosen], read.fishing[chosen], read)
+        if read.multipliers is None or not chosen.any():
+            return ImportedEstimates(read.settings, read.data, read.numbers[chosen], read.fishing[chosen], read)
+        drawn = read.multipliers.select(chosen)
+        histories = self.rebuilt(drawn)
+        histories.numbers[~histories.possible, -1] = np.nan  # This marks the history as not valid.
+        return ImportedEstimates(read.settings, read.data, histories.numbers, histories.fishing, read, drawn)
+
+    def rebuilt(self, draws: DrawMultipliers) -> RebuiltHistories:
+        return rebuild(self.best, self.problem.biology.weights, draws)
 
     def uncertainty(self, method: str | None = None) -> Uncertainty | None:
         return EquallyLikelyDraws(self) if self.problem.settings.draws else None
@@ -46,7 +60,7 @@ class ImportedFit(AtAgeFit):
         return [self._index_fit(name, indices[name][0], gears.index(name).residuals[0]) for name in indices]
 
     def statistics(self) -> dict[str, float]:
-        return {"converged": float(self.converged), "draws": len(self.problem.numbers) - 1}
+        return {"converged": float(self.converged), "draws": self.problem.draws}
 
     def warnings(self) -> list[str]:
         found = super().warnings()
@@ -64,5 +78,5 @@ class EquallyLikelyDraws(Uncertainty):
     fit: ImportedFit
 
     def draw(self, normals: Matrix) -> tuple[Matrix, Flags]:
-        points = np.ceil(ndtr(normals) * (len(self.fit.problem.numbers) - 1)).clip(min=1)
+        points = np.ceil(ndtr(normals) * self.fit.problem.draws).clip(min=1)
         return points, self.fit.reconstruct(points).valid

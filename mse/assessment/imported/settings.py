@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.arrays import Cube, Integers, Matrix, Vector, ratio
-from mse.assessment.at_age.settings import AtAgeSettings
+from mse.assessment.at_age.settings import AtAgeSettings, RecentReference
+from mse.assessment.settings import StockRecruitSettings
 from mse.data.files import FleetFiles
 from mse.data.sources import GROUP, AtAge, Source
 from mse.data.stacks import read_stack
 from mse.errors import SettingError, choices
-from mse.settings import NonNegative, Settings, expand
+from mse.settings import NonNegative, Positive, Settings, expand
 
 Setting = TypeVar("Setting", bound=AtAge)
 
@@ -20,8 +21,63 @@ Setting = TypeVar("Setting", bound=AtAge)
 class ImportedDraws(Settings):
     """Tables by draw, year and age. With no `fishing`, `numbers` has only the year after the last."""
 
-    numbers: Source
+    numbers: Source | None = None
     fishing: Source | None = None
+    multipliers: Source | None = None
+    """Or else a row for each draw, of multipliers on the estimates from which its history is rebuilt."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.numbers is None) == (self.multipliers is None) or (self.multipliers and self.fishing):
+            raise ValueError("should have either `numbers`, with or without `fishing`, or `multipliers` alone")
+        return self
+
+
+class ImportedRecruitment(StockRecruitSettings):
+    curve: Literal["beverton-holt", "ricker", "ricker-power", "hockey-stick", "mean"]  # type: ignore[assignment]
+    ssb0: Positive | None = None
+    """If this is given, the curve is the assessment's own and nothing is fitted."""
+    sigma: NonNegative = 0.0
+    """What the assessment assumed. With no draws, the future's is no smaller."""
+
+    @model_validator(mode="after")
+    def _check_stated(self) -> Self:
+        if self.ssb0 is None and self.curve == "ricker-power":
+            raise SettingError("recruitment.ssb0", "this curve cannot be fitted. State `ssb0`, `r0` and the rest.")
+        if self.ssb0 is not None and self.curve == "hockey-stick":
+            raise SettingError("recruitment.ssb0", "a hockey stick is always fitted. Remove it.")
+        for key in ("r0", "shape", *["steepness"] * (self.curve != "mean")) if self.ssb0 else ():
+            least, value = 0.2 if key == "steepness" else 0.0, getattr(self, key)
+            if not (isinstance(value, float) and value > least):
+                raise SettingError(
+                    f"recruitment.{key}", f"with `ssb0` nothing is fitted. Give a number above {least:g}."
+                )
+        if self.ssb0 and self.curve == "beverton-holt" and cast(float, self.steepness) > 1:
+            raise SettingError("recruitment.steepness", "a Beverton-Holt curve's is at most 1.")
+        return self
+
+
+class StatedFleet(Settings):
+    selectivity: AtAge
+    """Of the fish that die. The fleets' sizes beside each other are their shares of the effort."""
+    weights: AtAge
+
+
+class StatedConditions(Settings):
+    """Biology and selectivity that the assessment states, in place of means over past years."""
+
+    natural_mortality: AtAge | None = None
+    fecundity: AtAge | None = None
+    fleets: dict[str, StatedFleet] = {}
+
+
+class ImportedReference(RecentReference, StatedConditions):
+    pass
+
+
+class ImportedForecast(StatedConditions):
+    totals: Source
+    """A row for each year, with the columns `ssb`, `recruits`, and `catch_NAME` for each fleet."""
 
 
 class ImportedFleet(FleetFiles):
@@ -40,6 +96,9 @@ class ImportedSettings(AtAgeSettings):
     survival_sigma: AtAge | None = None
     """The standard deviation of the assessment's process error in log numbers, if it has any."""
     draws: ImportedDraws | None = None
+    recruitment: ImportedRecruitment
+    reference: ImportedReference = ImportedReference()
+    forecast: ImportedForecast | None = None
 
     @model_validator(mode="after")
     def _check_imported(self) -> Self:
@@ -55,6 +114,19 @@ class ImportedSettings(AtAgeSettings):
             raise SettingError("numbers", f"the model has groups, and this table has no column '{GROUP}'. Add one.")
         return self
 
+    @model_validator(mode="after")
+    def _check_stated_conditions(self) -> Self:
+        for key, stated in (("reference", self.reference), ("forecast", self.forecast or StatedConditions())):
+            if stated.fleets and stated.fleets.keys() != self.fleets.keys():
+                raise SettingError(f"{key}.fleets", f"give all the model's fleets or none: {', '.join(self.fleets)}.")
+            if stated.fecundity is not None and self.fecundity is None:
+                raise SettingError(f"{key}.fecundity", "the model has maturity in place of fecundity. Remove it.")
+        return self
+
+    @property
+    def fits_its_curve(self) -> bool:
+        return self.recruitment.ssb0 is None
+
     @property
     def recruit_shares(self) -> Vector:
         shares = np.array(list(self.groups.values()) or [1.0])
@@ -67,6 +139,10 @@ class ImportedSettings(AtAgeSettings):
     def by_group(self, key: str, value: AtAge, largest: float = np.inf) -> Matrix:
         read = super().values_at_age
         return np.hstack([read(key, each, largest) for each in self._of_each_group(key, value)])
+
+    def in_years(self, key: str, value: AtAge, years: Integers) -> Matrix:
+        """As `by_group`, over other years than the model's."""
+        return self.model_copy(update={"years": (int(years[0]), int(years[-1]))}).by_group(key, value)
 
     def values_at_age(self, key: str, value: AtAge, largest: float = np.inf) -> Matrix:
         """What sampling would show: a table by group is averaged over the fish that it applies to."""

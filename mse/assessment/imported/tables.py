@@ -6,8 +6,11 @@ import numpy as np
 
 from mse.arrays import Cube, Matrix, ratio
 from mse.assessment.at_age.reconstruct import check_at_age_settings
+from mse.assessment.imported.rebuilding import DrawMultipliers
 from mse.assessment.imported.settings import ImportedDraws, ImportedSettings
+from mse.assessment.imported.stated import StatedTables, read_forecast
 from mse.assessment.reconstruction import BiologyByGroup
+from mse.assessment.source_forecast import SourceForecast
 from mse.data.fishery import FisheryData
 from mse.data.sources import Source
 from mse.errors import SettingError
@@ -31,6 +34,14 @@ class ImportedTables:
     mortality: Matrix
     january_weights: Matrix
     biology: BiologyByGroup
+    reference: StatedTables
+    """It has one year."""
+    forecast: SourceForecast | None
+    multipliers: DrawMultipliers | None
+
+    @property
+    def draws(self) -> int:
+        return len(self.multipliers.r0 if self.multipliers else self.numbers) - 1
 
     @classmethod
     def read(cls, settings: ImportedSettings, data: FisheryData) -> "ImportedTables":
@@ -51,10 +62,23 @@ class ImportedTables:
         if len(numbers) > 1 or any(len(names) > 1 for names, _ in parts.values()):
             raise SettingError("numbers", "there are several draws. Give the estimate here, and those under [draws].")
         shares = {name: ratio(values[0], fishing[0], 1 / len(parts)) for name, (_, values) in parts.items()}
-        if settings.draws:
-            numbers, fishing = _with_draws(settings, settings.draws, numbers, fishing, mortality)
+        draws = settings.draws
+        if draws and draws.numbers:
+            numbers, fishing = _with_draws(settings, draws, numbers, fishing, mortality)
         january = settings.by_group(*settings.january_setting) * settings.units.to_biomass
-        return cls(settings, data, numbers, fishing, shares, mortality, january, _biology(settings, data))
+        return cls(
+            settings,
+            data,
+            numbers,
+            fishing,
+            shares,
+            mortality,
+            january,
+            _biology(settings, data),
+            StatedTables.read(settings, "reference", settings.reference, data.years[-1:]),
+            read_forecast(settings, settings.forecast) if settings.forecast else None,
+            DrawMultipliers.read(settings, draws.multipliers) if draws and draws.multipliers else None,
+        )
 
 
 def _biology(settings: ImportedSettings, data: FisheryData) -> BiologyByGroup:
@@ -72,6 +96,7 @@ def _with_draws(
     settings: ImportedSettings, draws: ImportedDraws, numbers: Cube, fishing: Cube, mortality: Matrix
 ) -> tuple[Cube, Cube]:
     """The estimate, followed by each draw."""
+    assert draws.numbers is not None
     years = expand(settings.years)
     youngest = np.arange(numbers.shape[2]) % len(expand(settings.ages)) == 0
     if draws.fishing:

@@ -35,10 +35,11 @@ def add_default_future(model: Conversion) -> Conversion:
     series = [*settings["fleets"].values(), *settings.get("surveys", {}).values()]
     tables = {
         "weights": [settings["stock_weights"], *(each.get("weights") for each in series)],
-        "maturity": [settings["maturity"]],
+        "maturity": [settings.get("maturity")],
         "natural_mortality": [settings["natural_mortality"]],
     }
-    if varying := [name for name, values in tables.items() if any(isinstance(each, str | dict) for each in values)]:
+    unchosen = [name for name in tables if name not in settings.get("future", {})]
+    if varying := [name for name in unchosen if any(isinstance(each, str | dict) for each in tables[name])]:
         future |= {name: {"resample": recent} for name in varying}
         names = " and ".join(", ".join(varying).replace("_", " ").rsplit(", ", 1))
         model.assume(f"Each future year takes its {names} from one of the last {recent} years.")

@@ -12,7 +12,7 @@ from mse.assessment.interface import FittedModel
 from mse.assessment.kinds import KINDS
 from mse.errors import InputError, SettingError
 from mse.formats.account import account_table
-from mse.formats.interface import REFERENCE, Conversion
+from mse.formats.interface import REFERENCE, Conversion, SourceDifference
 from mse.formats.starter import contents
 from mse.formats.writing import comment, to_toml, write_model
 from mse.simulation.future_checks import summarise_doubts
@@ -38,6 +38,8 @@ class NewStudy(Displayed):
     """Doubts about the data, and any model that could not be used as it was written."""
     account: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
     """A row for each file or sheet of the source: its role, and what was and was not used of it."""
+    differences: list[SourceDifference] = field(default_factory=list)
+    """How far the reference model is from each of the source's own results, if it has any."""
 
     def __fspath__(self) -> str:
         return str(self.folder)
@@ -64,7 +66,11 @@ def write_study(folder: Path, conversion: Conversion, progress: Progress) -> New
     except InputError as error:
         raise InputError(f"{error}\nThe study is written in {folder}, and needs that mended before it runs.") from None
     return NewStudy(
-        folder, conversion.assumptions, [*conversion.warnings, *writer.warnings], account_table(conversion.account)
+        folder,
+        conversion.assumptions,
+        [*conversion.warnings, *writer.warnings],
+        account_table(conversion.account),
+        conversion.differences,
     )
 
 
