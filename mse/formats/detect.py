@@ -1,8 +1,5 @@
 """Finding a source's format, and converting it to a model."""
 
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 
 from mse.assessment.kinds import DEFAULT_KIND
@@ -10,13 +7,13 @@ from mse.data.mistakes import products_over_catch, thousandfold
 from mse.errors import InputError
 from mse.formats.account import AccountEntry, unused_in_words
 from mse.formats.catalogue import FORMATS
-from mse.formats.interface import REFERENCE, Conversion
+from mse.formats.interface import Conversion
+from mse.formats.loading import load_converted, on_disk
 from mse.formats.mapping import is_mapping_file
 from mse.formats.proof import prove
 from mse.formats.starter.recruitment import add_default_future
-from mse.formats.writing import scaled, write_model
-from mse.study.definitions.documents import SettingsDocument
-from mse.study.definitions.library import MODELS, SCENARIOS, StudyLibrary
+from mse.formats.writing import scaled
+from mse.study.definitions.library import MODELS, SCENARIOS
 from mse.study.definitions.models import ModelDefinition, read_settings
 from mse.study.files import visible_in
 from mse.study.storage.staging import kind_in
@@ -39,11 +36,6 @@ def model_from_path(path: str | Path) -> ModelDefinition | None:
         return None
     model = convert(path)
     return load_converted(model, path, [*model.warnings, *model.assumptions, *unused_in_words(model.account)])
-
-
-def load_converted(model: Conversion, origin: Path, note: Sequence[str] = ()) -> ModelDefinition:
-    with _on_disk(model, origin) as document:
-        return ModelDefinition.load(REFERENCE, document.overlaid(str(origin), {"note": "\n".join(note)}))
 
 
 def is_our_own(path: Path) -> bool:
@@ -97,7 +89,7 @@ def _account_for_the_rest(model: Conversion, path: Path) -> None:
 
 def _with_numbers_in_scale(model: Conversion, origin: Path) -> Conversion:
     """The fit uses only the proportions at age, so numbers that are 1,000 times off the catch can safely be scaled."""
-    with _on_disk(model, origin) as document:
+    with on_disk(model, origin) as document:
         settings = read_settings(document)
         with document.naming_the_file():
             data = settings.read()
@@ -109,16 +101,3 @@ def _with_numbers_in_scale(model: Conversion, origin: Path) -> Conversion:
                 f"in another unit, and scaled by {1 / factor:g}. If the catch or the weights are, correct `units`."
             )
     return model
-
-
-@contextmanager
-def _on_disk(model: Conversion, origin: Path) -> Iterator[SettingsDocument]:
-    """The model as a document, with its tables in a temporary folder. Its errors name the user's source."""
-    with tempfile.TemporaryDirectory() as name:
-        path = write_model(model, Path(name))
-        try:
-            ((_, content),) = StudyLibrary.around().document(MODELS, path).layers
-            yield SettingsDocument(((str(origin), content),))
-        except InputError as error:
-            message = str(error).replace(str(path), str(origin))
-            raise InputError(message.replace(str(path).removesuffix(path.name), f"{origin}, as the table ")) from None

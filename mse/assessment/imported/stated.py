@@ -45,10 +45,8 @@ class StatedTables(NamedTuple):
 def read_forecast(settings: ImportedSettings, forecast: ImportedForecast) -> SourceForecast:
     first, last = forecast.totals.year_span
     if first != settings.years[1] + 1:
-        raise SettingError(
-            "forecast.totals",
-            f"it starts in {first}, and the model's years end in {settings.years[1]}. Make it follow them, or remove [forecast].",
-        )
+        problem = f"it starts in {first}, and the model's years end in {settings.years[1]}."
+        raise SettingError("forecast.totals", f"{problem} Make it follow them, or set forecast = false.")
     years, columns = expand((first, last)), ("recruits", "ssb", *(f"catch_{name}" for name in settings.fleets))
     recruits, ssb, *catches = (
         forecast.totals.model_copy(update={"column": column}).series(years, complete=True) for column in columns
