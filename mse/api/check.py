@@ -6,7 +6,8 @@ from pathlib import Path
 
 from mse.errors import InputError, choices
 from mse.formats.account import account_table, read_account
-from mse.formats.detect import convert, is_source, load_converted
+from mse.formats.detect import convert, is_source
+from mse.formats.loading import load_converted
 from mse.study.checking import Checked, check_models, check_plan
 from mse.study.definitions.library import SCENARIOS, StudyLibrary
 from mse.study.definitions.mappings import Definition
