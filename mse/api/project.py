@@ -26,6 +26,10 @@ def project(
     recruitment: str | None = None,
     recruitment_years: tuple[int, int] | None = None,
     ssb_threshold: float | None = None,
+    f_limit: float | str | None = None,
+    rho_adjust: bool = False,
+    rho: float | None = None,
+    retro: int | None = None,
     deterministic: bool = False,
     replicates: int | None = None,
     seed: int | None = None,
@@ -38,8 +42,8 @@ def project(
 
     Args:
         stock: A name, a stock's folder, a model file, or a mapping with the keys of a model file.
-        f: The fishing mortality (F) after any set catches: a number, "status-quo", or a target such as "f40". Each of
-            several is an option of its own.
+        f: The fishing mortality (F) after any set catches: a number, "status-quo", a target such as "f40", a level
+            that the model names, or a multiple such as "0.75*f40". Each of several is an option of its own.
         catch: The catches of the first years. With no `f`, the last one is kept.
         years: The number of years to project. By default it is 10.
         rebuild_to: Also find the highest F at which spawning biomass reaches this: an amount, or a name such as
@@ -49,6 +53,10 @@ def project(
         recruitment: Where recruits come from, in place of the model's choice: "curve", "mean" or "empirical".
         recruitment_years: The first and the last year of that mean or empirical distribution.
         ssb_threshold: Split the empirical distribution in two at this spawning biomass.
+        f_limit: The F whose catch is the overfishing limit. By default it is the one rate that `f` names, or "f40".
+        rho_adjust: Divide the starting numbers by 1 + Mohn's rho for spawning biomass.
+        rho: Adjust them by this value of rho, and fit no peels.
+        retro: The number of peels that rho is found from. By default it is 7. With 0, rho is not checked.
         deterministic: Project one future, from the best fit and with no noise.
         replicates: The number of simulated futures.
         seed: The random seed.
@@ -74,6 +82,10 @@ def project(
         recruitment=recruitment,
         recruitment_years=recruitment_years,
         ssb_threshold=ssb_threshold,
+        f_limit=f_limit,
+        rho_adjust=rho_adjust,
+        rho=rho,
+        retro=retro,
         deterministic=deterministic,
         replicates=replicates,
         seed=seed,

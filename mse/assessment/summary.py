@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Array, Matrix, Vector, ratio
+from mse.arrays import Array, Integers, Matrix, Vector, ratio
 from mse.assessment.diagnostics.curves import recruitment_curve, stock_recruitment
 from mse.assessment.diagnostics.options import Findings
 from mse.assessment.interface import DRAWS_FOR_CVS, FittedModel
@@ -86,6 +86,7 @@ def describe_fit(fit: FittedModel, seed: int, future_points: FuturePoints | None
     findings.add_tables(
         quantities=summary.quantities(),
         timeseries=summary.timeseries(),
+        at_age=estimates_at_age(fit.best),
         parameters=fit.parameters(summary.sample),
         stock_recruitment=stock_recruitment(fit.best),
         recruitment_curve=recruitment_curve(fit.best),
@@ -97,6 +98,23 @@ def describe_fit(fit: FittedModel, seed: int, future_points: FuturePoints | None
     goodness = [*(each.goodness() for each in totals), *(each.goodness() for each in ages)]
     findings.add_tables(goodness=pd.DataFrame(goodness).reindex(columns=_GOODNESS))
     return findings
+
+
+def estimates_at_age(best: Reconstruction) -> pd.DataFrame:
+    """Numbers at the start of each year, and instantaneous F under Pope's dynamics too."""
+    numbers, fishing = best.as_assessed("numbers")[0], best.as_assessed("fishing")[0]
+    return table_at_age(
+        best, best.assessed_years, numbers=numbers, f=fishing if best.biology.baranov else -np.log1p(-fishing)
+    )
+
+
+def table_at_age(history: Reconstruction, years: Integers, **columns: Matrix) -> pd.DataFrame:
+    """A row for each year, group and age, from values by (year, age). A stock of one group has no `group`."""
+    rows = pd.MultiIndex.from_product(
+        [years.tolist(), history.groups or [""], history.ages.tolist()], names=["year", "group", "age"]
+    )
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, rows).reset_index()
+    return table if history.groups else table.drop(columns="group")
 
 
 def stock_quantities(history: Reconstruction, reference: ReferencePoints) -> dict[str, Vector]:

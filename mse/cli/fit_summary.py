@@ -16,7 +16,7 @@ def show_fits(fits: Fits) -> None:
         [model, _objective(sheet, model), *(number(sheet.estimate(model, name)) for name in shown)]
         for model in sheet.models
     ]
-    show_table(["model", "objective", *(_SHOWN[name] for name in shown)], rows)
+    show_table(["model", "objective", *(_header(sheet, name) for name in shown)], rows)
     say(" ".join(sheet.headline()))
     say(*_at_most(_MOST_WARNINGS, sheet.warnings(), "warnings"), style="yellow")
     if bounds := sheet.bounds():
@@ -24,6 +24,10 @@ def show_fits(fits: Fits) -> None:
         say(" ".join(_at_most(_MOST_BOUNDS, named, "parameters on bounds")), style="yellow")
     say(*(f"Note. {note}" for note in sheet.notes()))
     say(f"Report: {fits.folder / 'report.html'}")
+
+
+def _header(sheet: FitSheet, name: str) -> str:
+    return f"{_SHOWN[name]} ({sheet.unit(name)})" if name in ("ssb", "msy") else _SHOWN[name]
 
 
 def _objective(sheet: FitSheet, model: str) -> str:

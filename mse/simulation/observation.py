@@ -40,7 +40,7 @@ class Observer:
         step = len(self._fishing)
         column = len(self._world.history.years) + step
         self._fishing.append((year.level, year.efforts))
-        landings = self._split(conditions, year, reported_catch)
+        landings = self.catch_by_fleet(conditions, year, reported_catch)
         for name, catch in (landings | self._discards(conditions, year)).items():
             real = self._real[name][step]
             reported = self._report(name, conditions, year, catch) if math.isnan(real) else real
@@ -58,7 +58,7 @@ class Observer:
     def _was_fitted(self, name: str, year: int) -> bool:
         return year == self._world.model.first_year and name in self._fitted
 
-    def _split(self, conditions: YearConditions, year: ProjectedYear, catch: Vector) -> dict[str, Vector]:
+    def catch_by_fleet(self, conditions: YearConditions, year: ProjectedYear, catch: Vector) -> dict[str, Vector]:
         fleets = self._world.history.fleets
         if len(fleets) == 1:
             return dict.fromkeys(fleets, catch)

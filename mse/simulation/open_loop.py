@@ -2,15 +2,17 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Flags, Matrix, Vector
+from mse.arrays import Cube, Flags, Matrix, Vector
 from mse.population.equilibrium import bisect, level_for_f
-from mse.population.projection import project_year
-from mse.population.stock import reported_f
+from mse.population.projection import ProjectedYear, project_year
+from mse.population.stock import StockState, reported_f
+from mse.simulation.observation import Observer
 from mse.simulation.world import SimulatedWorld, TruePopulation
 
 F_STEP = 1e-4
@@ -29,25 +31,72 @@ class ProjectedSeries(NamedTuple):
     """Whether the cap on fishing kept the catch or the F below what was asked."""
 
 
+class DetailedSeries(NamedTuple):
+    """A projection, and what a catch advice needs beside it."""
+
+    totals: ProjectedSeries
+    numbers: Cube
+    """At the start of each year, by (replicate, year, age)."""
+    fleet_catches: dict[str, Matrix]
+    ofl: Matrix | None
+    """The overfishing limit: the catch that the limit on F would take from each year's stock."""
+
+
 def project(
-    world: SimulatedWorld, catches: Sequence[float], f: Vector | float | None, years: int | None = None
+    world: SimulatedWorld,
+    catches: Sequence[float],
+    f: Vector | float | None,
+    years: int | None = None,
+    start: StockState | None = None,
 ) -> ProjectedSeries:
     """Take `catches` in the first years, and then fish at `f`. With no `f`, the last catch goes on.
 
     Where selectivity or the mix of fleets varies, F is that of equal SPR, both as it is set and as it is reported.
+    `start` takes the place of the fit's last stock.
     """
-    population, found = TruePopulation(world), []
-    for place in range(years or len(world.years)):
-        if f is None or place < len(catches):
-            year = population.run_year(catch=np.full(world.size, catches[min(place, len(catches) - 1)]))
-            capped = year.at_limit
-        elif world.fleet_plan:
-            year = population.run_year(tac=population.outlook().catch_at(np.broadcast_to(f, world.size)))
-            capped = year.at_limit
-        else:
-            year = population.run_year(level=_level(world, population, f))
-            level = level_for_f(world.biology, world.curve.stock, f) if world.selectivity_varies else year.level
-            capped = level >= world.biology.most_fishing * (1 - 1e-9)
+    population = TruePopulation(world, start)
+    years_run = (_next_year(world, population, catches, f) for _ in range(years or len(world.years)))
+    return _series_of(world, years_run)
+
+
+def project_in_detail(
+    world: SimulatedWorld, catches: Sequence[float], f: Vector | None, f_limit: Vector | None, start: StockState | None
+) -> DetailedSeries:
+    population, observer, fleets, limits = TruePopulation(world, start), Observer(world), [], []
+    numbers = np.empty((world.size, len(world.years), world.history.numbers.shape[2]))
+
+    def recorded(place: int) -> tuple[ProjectedYear, Flags]:
+        conditions = population.conditions
+        if f_limit is not None:
+            limits.append(_next_year(world, copy(population), [], f_limit)[0].catch)
+        year, capped = _next_year(world, population, catches, f)
+        numbers[:, place] = year.numbers
+        fleets.append(observer.catch_by_fleet(conditions, year, year.catch))
+        return year, capped
+
+    totals = _series_of(world, map(recorded, range(len(world.years))))
+    by_fleet = {name: np.column_stack([each[name] for each in fleets]) for name in world.history.fleets}
+    return DetailedSeries(totals, numbers, by_fleet, np.column_stack(limits) if limits else None)
+
+
+def _next_year(
+    world: SimulatedWorld, population: TruePopulation, catches: Sequence[float], f: Vector | float | None
+) -> tuple[ProjectedYear, Flags]:
+    """Run a year, and say where the cap on fishing held it back."""
+    if f is None or population.years_run < len(catches):
+        year = population.run_year(catch=np.full(world.size, catches[min(population.years_run, len(catches) - 1)]))
+        return year, year.at_limit
+    if world.fleet_plan:
+        year = population.run_year(tac=population.outlook().catch_at(np.broadcast_to(f, world.size)))
+        return year, year.at_limit
+    year = population.run_year(level=_level(world, population, f))
+    level = level_for_f(world.biology, world.curve.stock, f) if world.selectivity_varies else year.level
+    return year, level >= world.biology.most_fishing * (1 - 1e-9)
+
+
+def _series_of(world: SimulatedWorld, years: Iterable[tuple[ProjectedYear, Flags]]) -> ProjectedSeries:
+    found = []
+    for year, capped in years:
         reported = world.reported_f(year)
         if world.selectivity_varies or world.fleet_plan:
             reported = world.spr_and_f(year, reported)[1]
@@ -82,7 +131,12 @@ class Rebuilding(NamedTuple):
 
 
 def rebuild(
-    world: SimulatedWorld, catches: Sequence[float], level: Vector, year: int, probability: float
+    world: SimulatedWorld,
+    catches: Sequence[float],
+    level: Vector,
+    year: int,
+    probability: float,
+    start: StockState | None = None,
 ) -> Rebuilding:
     """The highest constant F, after `catches`, at which P(SSB in `year` ≥ `level`) is at least `probability`.
 
@@ -90,7 +144,7 @@ def rebuild(
     """
 
     def chance(steps: int) -> float:
-        ssb = project(world, catches, steps * F_STEP, year - int(world.years[0]) + 1).ssb[:, -1]
+        ssb = project(world, catches, steps * F_STEP, year - int(world.years[0]) + 1, start).ssb[:, -1]
         return float((ssb >= level).mean())
 
     if (unfished := chance(0)) < probability:

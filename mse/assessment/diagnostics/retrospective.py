@@ -15,6 +15,8 @@ from mse.data.fishery import FisheryData
 from mse.errors import InputError
 
 SERIES = ("ssb", "f", "recruits")
+USUAL_RHO = (-0.15, 0.2)
+"""A common rule of thumb for Mohn's rho for the SSB of a long-lived stock."""
 _FEWEST_YEARS = 5
 
 
@@ -60,6 +62,14 @@ class Retrospective:
         )
 
 
+def has_pattern(rho: float) -> bool:
+    return rho < USUAL_RHO[0] or rho > USUAL_RHO[1]
+
+
+def most_peels(data: FisheryData) -> int:
+    return max(len(data.years) - _FEWEST_YEARS, 0)
+
+
 def _with_same_gaps(shorter: FisheryData, full: FisheryData) -> FisheryData:
     """A peel whose last year has no catch, and only those surveys that the last year of the full data has."""
 
@@ -89,7 +99,7 @@ def _run(fit: FittedModel, options: DiagnosticOptions, findings: Findings) -> No
 
 def _require_enough_years(problems: Mapping[str, PosedModel], options: DiagnosticOptions) -> None:
     for name, problem in problems.items():
-        if options.retro > (most := max(len(problem.data.years) - _FEWEST_YEARS, 0)):
+        if options.retro > (most := most_peels(problem.data)):
             raise InputError(f"--retro: {name} must keep {_FEWEST_YEARS} years. Give at most {most} peels.")
 
 

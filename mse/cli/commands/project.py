@@ -8,7 +8,7 @@ from mse.cli.terminal import progress_bars
 
 Rates = Annotated[
     list[str] | None,
-    Option("--f", metavar="RATE", help="A number, status-quo, f_msy, f01, f_max, f40... Repeat it to compare rates."),
+    Option("--f", metavar="RATE", help="A number, status-quo, f_msy, f40, 0.75*f40, Fpa... Repeat it to compare."),
 ]
 Catches = Annotated[
     list[float] | None,
@@ -25,6 +25,13 @@ SourceYears = Annotated[
     tuple[int, int] | None, Option(metavar="FIRST LAST", help="The years of the mean or the empirical distribution.")
 ]
 Threshold = Annotated[float | None, Option(metavar="SSB", help="Split empirical recruitment in two at this SSB.")]
+Limit = Annotated[
+    str | None,
+    Option(metavar="RATE", help="The F of the overfishing limit. By default, the one rate that --f names, or f40."),
+]
+RhoAdjust = Annotated[bool, Option("--rho-adjust", help="Divide the starting numbers by 1 + Mohn's rho for SSB.")]
+Rho = Annotated[float | None, Option(metavar="VALUE", help="Adjust them by this rho, and fit no peels.")]
+Peels = Annotated[int | None, Option(metavar="N", help="The peels for rho. By default, 7. With 0, it is not checked.")]
 Deterministic = Annotated[bool, Option("--deterministic", help="One future, from the best fit and with no noise.")]
 Models = Annotated[
     list[str] | None,
@@ -43,6 +50,10 @@ def command(
     recruitment: Source = None,
     recruitment_years: SourceYears = None,
     ssb_threshold: Threshold = None,
+    f_limit: Limit = None,
+    rho_adjust: RhoAdjust = False,
+    rho: Rho = None,
+    retro: Peels = None,
     deterministic: Deterministic = False,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -65,6 +76,10 @@ def command(
             recruitment=recruitment,
             recruitment_years=recruitment_years,
             ssb_threshold=ssb_threshold,
+            f_limit=f_limit,
+            rho_adjust=rho_adjust,
+            rho=rho,
+            retro=retro,
             deterministic=deterministic,
             replicates=replicates,
             seed=seed,

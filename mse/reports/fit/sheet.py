@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from mse.assessment.diagnostics.retrospective import has_pattern
 from mse.assessment.interface import ON_BOUND, ModelKind
 from mse.assessment.kinds import DEFAULT_KIND, KINDS
 from mse.reports import words
@@ -14,8 +15,6 @@ from mse.settings import expand, resolve
 from mse.study.fitting import Fits
 
 NAMES = {"ssb": "SSB", "f": "F", "recruits": "Recruits"}
-USUAL_RHO = (-0.15, 0.2)
-"""A common rule of thumb for Mohn's rho for the SSB of a long-lived stock."""
 _MOST_IN_DETAIL = 4
 
 
@@ -178,7 +177,3 @@ class FitSheet:
 def split(table: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:
     """The rows for each name in a column, in the order in which they come."""
     return {str(name): rows for name, rows in table.groupby(column, sort=False)}
-
-
-def has_pattern(rho: float) -> bool:
-    return rho < USUAL_RHO[0] or rho > USUAL_RHO[1]

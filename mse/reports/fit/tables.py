@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mse.assessment.diagnostics.jitter import SAME_OBJECTIVE
+from mse.assessment.diagnostics.retrospective import USUAL_RHO, has_pattern
 from mse.reports import words
-from mse.reports.fit.sheet import NAMES, USUAL_RHO, FitSheet, has_pattern, split
+from mse.reports.fit.sheet import NAMES, FitSheet, split
 
 _RUNS_LEVEL = 0.05
 
@@ -43,13 +44,15 @@ def estimates(sheet: FitSheet) -> ReportTable:
 
 
 def reference_points(sheet: FitSheet) -> ReportTable:
-    unit = sheet.unit("ssb")
     headers = {"f_msy": "F at MSY", "ssb_msy": "SSB at MSY", "msy": "MSY", "f40": "F40%", "ssb_f40": "SSB at F40%"}
     headers |= {"yield_f40": "Yield at F40%", "f01": "F0.1", "f_max": "Fmax"}
-    columns = {name: TableCell(header, "" if name.startswith("f") else unit) for name, header in headers.items()}
+    columns = {
+        name: TableCell(header, "" if name.startswith("f") else sheet.unit(name)) for name, header in headers.items()
+    }
     basis = sheet.shared((model, sentence) for model in sheet.models for sentence in sheet.basis(model))
     if sheet.any_has("future.msy"):
-        columns |= {f"future.{name}": TableCell(f"Future's {headers[name]}", unit) for name in ("msy", "ssb_f40")}
+        for name in ("msy", "ssb_f40"):
+            columns[f"future.{name}"] = TableCell(f"Future's {headers[name]}", sheet.unit(name))
         basis.append(
             "The future's MSY and SSB have the simulated future's recruitment and biology. Runs are judged by those."
         )

@@ -1,14 +1,20 @@
 """A projection in sentences and a table, the same on the page and in the terminal."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
+from mse.assessment.diagnostics.retrospective import has_pattern
 from mse.reports.words import curve_names, f_scale, listing, number, percent, span, ssb_unit
+from mse.simulation.loop import fleet_columns
+from mse.study.projections.amounts import STATUS_QUO
 from mse.study.projections.projecting import Projection
 
+Table: TypeAlias = tuple[list[str], list[list[str]]]
+"""Headers and rows."""
 _STARTS = {
     "best-fit": "the best fit",
     "hessian": "Hessian draws of the parameters",
@@ -102,7 +108,39 @@ class ProjectionSummary(FutureSummary):
         if catches:
             given = [f"{self.amount(catch)} in {year}" for catch, year in zip(catches, self.summary.year, strict=False)]
             found.append(f"The catch is set at {listing(given)}.")
+        if limit := facts.get("f_limit"):
+            rate = f"{limit['name']} ({number(limit['f'])})" if limit["name"] else f"an F of {limit['f']:g}"
+            found.append(f"The overfishing limit (OFL) is the catch that {rate} would take from that year's stock.")
+        if (rho := facts.get("rho")) and rho["adjusted"]:
+            found.append(f"{self._rho}, so the starting numbers are divided by {1 + rho['value']:.3f}.")
         return found
+
+    @property
+    def fleets(self) -> dict[str, str]:
+        """The column of each fleet's catch, if there are several."""
+        return {
+            name: column for name, column in fleet_columns(self.settings["fleets"]).items() if column in self.summary
+        }
+
+    @property
+    def _rho(self) -> str:
+        value, peels = self.facts["rho"]["value"], self.facts["rho"]["peels"]
+        return f"Mohn's rho for SSB is {value:.3f} over {peels} peels" if peels else f"Mohn's rho is given as {value:g}"
+
+    def _about_rho(self) -> Iterator[str]:
+        if not (rho := self.facts.get("rho")):
+            return
+        if rho["adjusted"] and self.summary.option.str.endswith(STATUS_QUO).any():
+            yield "The status quo is the last year's F as it was estimated. It is not adjusted for rho."
+        if rho["value"] is None:
+            yield f"Mohn's rho is unknown, since some of {rho['peels']} peels failed. Give fewer with --retro."
+        elif not rho["adjusted"] and has_pattern(rho["value"]):
+            doubt = f" ({rho['failed_peels']} of which did not converge)" if rho["failed_peels"] else ""
+            side = "high" if rho["value"] > 0 else "low"
+            yield (
+                f"{self._rho}{doubt}, so the starting stock and the catches that it allows may be too {side}. "
+                "To adjust for that, add --rho-adjust."
+            )
 
     @property
     def answers(self) -> list[str]:
@@ -130,23 +168,55 @@ class ProjectionSummary(FutureSummary):
         ]
         if self.has_implementation_error:
             found.append("The model's future.catch is not applied: a projection takes exactly what it is asked to.")
-        return [*found, *self.model_warnings]
+        return [*self._about_rho(), *found, *self.model_warnings]
 
-    def table(self, most_years: int) -> tuple[list[str], list[list[str]]]:
-        """Headers and rows. A long projection shows its first years, the year to rebuild by, and evenly spaced ones."""
-        years = self.summary.year.unique().tolist()
-        step = 1 if len(years) <= most_years else math.ceil(2 * len(years) / most_years)
-        rows = self.summary[self.summary.year.isin([*years[: most_years // 2], *years[::-step], self.request["by"]])]
-        columns = {"option": rows.option.where(~rows.option.duplicated(), ""), "year": rows.year.map(str)}
+    def table(self, most_years: int) -> Table:
+        rows = self._in_some_years(self.summary, most_years)
+        columns = _first_columns(rows)
         for header, name in (("SSB", "ssb"), ("F", "f"), ("catch", "catch"), ("of own stock", "own_catch")):
             if name in rows:
                 columns[header] = rows[name].map(number)
             if self.random and name in ("ssb", "catch"):
                 low, high = rows[f"{name}_p05"].map(number), rows[f"{name}_p95"].map(number)
                 columns[f"{header}, 90%"] = (low + "-" + high).where(low != high, "")
-        if "rebuilt" in rows:
-            columns["rebuilt"] = rows.rebuilt.map(percent if self.random else {0: "no", 1: "yes"})
+        if "ofl" in rows:
+            columns["OFL"] = rows.ofl.map(number)
+        for header, name in (("over OFL", "overfishing"), ("rebuilt", "rebuilt")):
+            # Where the catch is never over the limit, a column of zeros would only crowd the table.
+            if name in rows and (name == "rebuilt" or rows[name].any()):
+                columns[header] = rows[name].map(percent if self.random else {0: "no", 1: "yes"})
         return list(columns), pd.DataFrame(columns).to_numpy().tolist()
+
+    def fleet_table(self, most_years: int) -> Table:
+        rows = self._in_some_years(self.summary, most_years)
+        return _with_numbers(rows, {name: rows[column] for name, column in self.fleets.items()})
+
+    def tables_at_age(self, at_age: pd.DataFrame, most_years: int) -> dict[str, Table]:
+        """The median numbers of each group, under its title."""
+        own, tables = self._in_some_years(at_age[at_age.model == self.model], most_years), {}
+        title = f"Numbers at age at the start of the year ({self.settings['units']['numbers']})"
+        groups = own.get("group", pd.Series("", own.index)).fillna("")
+        for group, rows in own.groupby(groups, sort=False):
+            ages = {str(age): each.numbers.reset_index(drop=True) for age, each in rows.groupby("age")}
+            years = rows[rows.age == rows.age.min()].reset_index()
+            tables[f"{title}: {group}" if group != "" else title] = _with_numbers(years, ages)
+        return tables
+
+    def _in_some_years(self, table: pd.DataFrame, most_years: int) -> pd.DataFrame:
+        """A long projection shows its first years, the year to rebuild by, and evenly spaced ones."""
+        years = self.summary.year.unique().tolist()
+        step = 1 if len(years) <= most_years else math.ceil(2 * len(years) / most_years)
+        return table[table.year.isin([*years[: most_years // 2], *years[::-step], self.request["by"]])]
+
+
+def _first_columns(rows: pd.DataFrame) -> dict[str, "pd.Series[str]"]:
+    return {"option": rows.option.where(~rows.option.duplicated(), ""), "year": rows.year.map(str)}
+
+
+def _with_numbers(rows: pd.DataFrame, values: dict[str, "pd.Series[float]"]) -> Table:
+    first = _first_columns(rows)
+    cells = pd.concat([*first.values(), *(each.map(number) for each in values.values())], axis=1)
+    return [*first, *values], cells.to_numpy().tolist()
 
 
 def accounts(projection: Projection) -> list[ProjectionSummary]:

@@ -23,7 +23,7 @@ def points_figures(points: StochasticPoints) -> Iterator[Panel]:
 
 
 def write_points_page(points: StochasticPoints) -> None:
-    sections = list(zip(accounts(points), points_figures(points), strict=True))
+    sections = [(summary, [_against_f(summary)]) for summary in accounts(points)]
     write_page("reference_points.html", points.folder, stock=points._record["stock"], sections=sections)
 
 

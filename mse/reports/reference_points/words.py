@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mse.performance.yield_curve import RISK
-from mse.reports.projection.words import FutureSummary
+from mse.reports.projection.words import FutureSummary, Table
 from mse.reports.words import change, number, percent, span
 from mse.simulation.long_term import KEPT_YEARS
 from mse.study.projections.reference_points import CONSTANT, TRIGGERED, StochasticPoints
@@ -107,7 +107,7 @@ class PointsSummary(FutureSummary):
             if years[0] > first or years[1] < last:
                 yield f"The step change in {span(years)} does not cover the years that are kept, {first}-{last}."
 
-    def table(self) -> tuple[list[str], list[list[str]]]:
+    def table(self) -> Table:
         rows = [self._row(name, meaning) for name, meaning in _MEANINGS.items() if name in self.estimates.index]
         return ["quantity", "meaning", "estimate", "Monte Carlo error"], rows
 

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mse.arrays import Vector
+from mse.arrays import Array, Vector
+from mse.assessment.summary import table_at_age
 from mse.errors import InputError
 from mse.settings import resolve
 from mse.simulation.future_checks import FutureChecks
-from mse.simulation.open_loop import ProjectedSeries, project, rebuild
+from mse.simulation.loop import fleet_columns
+from mse.simulation.open_loop import DetailedSeries, project_in_detail, rebuild
 from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.library import MODELS, StudyLibrary
 from mse.study.definitions.mappings import Definition
@@ -20,12 +22,14 @@ from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
 from mse.study.projections.amounts import STATUS_QUO, Amount
 from mse.study.projections.request import ProjectionRequest
+from mse.study.projections.rho import mohns_rho
 from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
 from mse.study.storage.staging import staging
 from mse.study.storage.tables import read_csv, write_csv
 
 _QUANTILES = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
-_SHARES = ("capped", "rebuilt")
+_SHARES = ("capped", "rebuilt", "overfishing")
+_ROUNDING = 1e-6
 
 
 class Projection(ResultFolder):
@@ -37,6 +41,11 @@ class Projection(ResultFolder):
     def summary(self) -> pd.DataFrame:
         """Medians, means and 90% intervals by model, option and year."""
         return read_csv(self.folder / "summary.csv")
+
+    @property
+    def at_age(self) -> pd.DataFrame:
+        """The numbers at the start of each year by model, option, any group and age: medians, means and intervals."""
+        return read_csv(self.folder / "at_age.csv")
 
     @property
     def history(self) -> pd.DataFrame:
@@ -78,33 +87,66 @@ def project_models(
     content = {"stock": stock, "request": request.model_dump(mode="json"), "models": resolved}
     identity = fingerprint(content)
     folder = choose_folder(out, f"{stock}-projection", identity, overwrite=overwrite)
-    facts, histories, summaries, trajectories = {}, {}, {}, {}
+    facts, histories, summaries, at_age, trajectories = {}, {}, {}, {}, {}
     with staging(folder) as stage, threadpool_limits(1):
         for model in tracked(models, "Projecting (the first time, this compiles too)", len(models), progress):
-            amounts = [Amount.read(rate, "f", model, "--f") for rate in request.f]
-            goal = request.rebuild_to and Amount.read(request.rebuild_to, "ssb", model, "--rebuild-to")
-            world = request.world(model)
-            checks = request.as_asked(model).future_checks() if request.deterministic else FutureChecks(world.model)
-            facts[model.name], histories[model.name] = future_facts(world, checks), _history(world)
-            rates = {rate.label: rate.in_each(world) for rate in amounts}
-            level = goal.in_each(world) if goal else None
-            if level is not None and request.by is not None:
-                found = rebuild(world, request.catch, level, request.by, request.probability)
-                facts[model.name]["rebuilding"] = {**found._asdict(), "level": float(np.median(level))}
-                rates["rebuild" if found.possible else "f=0"] = np.full(world.size, found.f)
-            fallback = (
-                {"constant-catch": None} if request.catch else {STATUS_QUO: Amount(1.0, STATUS_QUO).in_each(world)}
-            )
-            for option, f in (rates or fallback).items():
-                series = _series(world, project(world, request.catch, f), level)
-                summaries[model.name, option] = _summarise(world, series)
-                trajectories[model.name, option] = _lengthen(world, series)
+            plan = _ModelProjection(model, request)
+            facts[model.name], histories[model.name], world = plan.facts(), _history(plan.world), plan.world
+            for option, f in plan.options().items():
+                paths, key = project_in_detail(world, request.catch, f, plan.f_limit, plan.start), (model.name, option)
+                series = _series(world, paths, plan.level)
+                summaries[key], trajectories[key] = _summarise(world, series), _lengthen(world, series)
+                at_age[key] = table_at_age(world.history, world.years, **_over_replicates("numbers", paths.numbers))
         write_csv(stack(histories, ["model"]), stage / "history.csv")
         write_csv(stack(summaries, ["model", "option"]), stage / "summary.csv")
+        write_csv(stack(at_age, ["model", "option"]), stage / "at_age.csv")
         stack(trajectories, ["model", "option"]).to_parquet(stage / "trajectories.parquet", index=False)
         write_record(stage, "projection", identity, {**content, "facts": facts})
         report(Projection(stage))
     return folder
+
+
+class _ModelProjection:
+    """A request as it applies to one model. Names are checked before the model is fitted."""
+
+    def __init__(self, model: ModelDefinition, request: ProjectionRequest) -> None:
+        self._model, self._request = model, request
+        self._rates = [Amount.read(rate, "f", model, "--f") for rate in request.f]
+        goal = None if request.rebuild_to is None else Amount.read(request.rebuild_to, "ssb", model, "--rebuild-to")
+        limit = None if request.f_limit is None else Amount.read(request.f_limit, "f", model, "--f-limit")
+        self.world = world = request.world(model)
+        self._limit, self._rho = limit or self._usual_limit(), mohns_rho(model, world.model.fit, request)
+        self.f_limit = self._limit.in_each(world) if self._limit else None
+        self.level = goal.in_each(world) if goal else None
+        self.start = self._rho.start(world.curve.stock) if self._rho else None
+        self._rebuilding = None
+        if self.level is not None and request.by is not None:
+            self._rebuilding = rebuild(world, request.catch, self.level, request.by, request.probability, self.start)
+
+    def options(self) -> dict[str, Vector | None]:
+        """Each option's F in each replicate. None holds the last catch."""
+        rates: dict[str, Vector | None] = {rate.label: rate.in_each(self.world) for rate in self._rates}
+        if found := self._rebuilding:
+            rates["rebuild" if found.possible else Amount(0.0).label] = np.full(self.world.size, found.f)
+        if rates or self._request.catch:
+            return rates or {"constant-catch": None}
+        return {STATUS_QUO: Amount(1.0, STATUS_QUO).in_each(self.world)}
+
+    def facts(self) -> dict[str, Any]:
+        request, world = self._request, self.world
+        checks = request.as_asked(self._model).future_checks() if request.deterministic else FutureChecks(world.model)
+        facts = future_facts(world, checks)
+        if self._rebuilding and self.level is not None:
+            facts["rebuilding"] = {**self._rebuilding._asdict(), "level": float(np.median(self.level))}
+        if self._limit and self.f_limit is not None:
+            facts["f_limit"] = {"name": self._limit.name and self._limit.label, "f": float(np.median(self.f_limit))}
+        return facts | ({"rho": self._rho._asdict()} if self._rho else {})
+
+    def _usual_limit(self) -> Amount | None:
+        """The one named rate that the options are multiples of, or else F40% where that is defined."""
+        if len(names := {rate.name for rate in self._rates} - {None, STATUS_QUO}) == 1:
+            return Amount(1.0, names.pop())
+        return None if np.isnan(self.world.points["f40"]).any() else Amount(1.0, "f40")
 
 
 def future_facts(world: SimulatedWorld, checks: FutureChecks | None) -> dict[str, Any]:
@@ -129,28 +171,34 @@ def future_facts(world: SimulatedWorld, checks: FutureChecks | None) -> dict[str
 
 
 def _history(world: SimulatedWorld) -> pd.DataFrame:
-    best = world.model.fit.best
-    return pd.DataFrame(
-        {"year": best.years, **{name: getattr(best, name)[0] for name in ("ssb", "f", "recruits", "catch")}}
-    )
+    best, catches = world.model.fit.best, world.model.fit.data.catches
+    series = {name: getattr(best, name)[0] for name in ("ssb", "f", "recruits", "catch")}
+    series |= {column: catches[fleet][0] for fleet, column in fleet_columns(best.fleets).items()}
+    return pd.DataFrame({"year": best.years, **series})
 
 
-def _series(world: SimulatedWorld, paths: ProjectedSeries, level: Vector | None) -> dict[str, Any]:
-    series = paths._asdict()
+def _series(world: SimulatedWorld, paths: DetailedSeries, level: Vector | None) -> dict[str, Any]:
+    series, catch = paths.totals._asdict(), paths.totals.catch
     visitors = series.pop("visitor_catch")
     if world.biology.visiting:
-        series |= {"own_catch": paths.catch - visitors, "visitor_catch": visitors}
-    return series if level is None else series | {"rebuilt": paths.ssb >= level[:, None]}
+        series |= {"own_catch": catch - visitors, "visitor_catch": visitors}
+    if paths.ofl is not None:
+        series |= {"ofl": paths.ofl, "overfishing": catch > paths.ofl * (1 + _ROUNDING)}
+    series |= {column: paths.fleet_catches[fleet] for fleet, column in fleet_columns(paths.fleet_catches).items()}
+    return series if level is None else series | {"rebuilt": paths.totals.ssb >= level[:, None]}
 
 
 def _summarise(world: SimulatedWorld, series: dict[str, Any]) -> pd.DataFrame:
     columns: dict[str, Any] = {"year": world.years}
     for name, values in series.items():
-        if name not in _SHARES:
-            found = np.quantile(values, list(_QUANTILES.values()), axis=0)
-            columns |= {name + suffix: column for suffix, column in zip(_QUANTILES, found, strict=True)}
-            columns[f"{name}_mean"] = values.mean(axis=0)
+        columns |= {} if name in _SHARES else _over_replicates(name, values)
     return pd.DataFrame(columns | {name: series[name].mean(axis=0) for name in _SHARES if name in series})
+
+
+def _over_replicates(name: str, values: Array) -> dict[str, Array]:
+    found = np.quantile(values, list(_QUANTILES.values()), axis=0)
+    quantiles = {name + suffix: column for suffix, column in zip(_QUANTILES, found, strict=True)}
+    return quantiles | {f"{name}_mean": values.mean(axis=0)}
 
 
 def _lengthen(world: SimulatedWorld, series: dict[str, Any]) -> pd.DataFrame:

@@ -29,6 +29,10 @@ class ProjectionRequest(Settings):
     recruitment: Literal["curve", "mean", "empirical"] | None = None
     recruitment_years: Period | None = None
     ssb_threshold: Positive | None = None
+    f_limit: FishingRate | None = None
+    rho_adjust: bool = False
+    rho: Annotated[float, Field(gt=-1)] | None = None
+    retro: Annotated[int, Field(ge=0)] | None = None
     deterministic: bool = False
     replicates: Count = 1000
     seed: Annotated[int, Field(ge=0)] = 1
@@ -48,6 +52,10 @@ class ProjectionRequest(Settings):
         for key in sorted(self.model_fields_set & {"probability", "replicates", "seed"}):
             if self.deterministic:
                 raise SettingError(key, "a deterministic projection has one future. Remove one of the two options.")
+        if self.rho is not None and self.retro is not None:
+            raise SettingError("retro", "no peels are fitted when --rho is given. Remove one of the two options.")
+        if self.rho_adjust and self.retro == 0:
+            raise SettingError("retro", "--rho-adjust needs at least one peel. Give more.")
         if self.years is not None and self.years < self._fewest_years:
             raise SettingError("years", f"the catches and any F after them need {self._fewest_years}. Give more.")
         return self

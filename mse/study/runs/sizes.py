@@ -74,7 +74,9 @@ def require_room_to_project(models: Sequence[ModelDefinition], request: Projecti
     options = max(len(request.f) + bool(request.by), 1)
     replicates = 1 if request.deterministic else request.replicates
     futures = sorted(bytes_per_future(model.problem.data, years) for model in models)[-2:]
-    results = 40 * years * options * len(models) * _BYTES_PER_NUMBER
+    data = [model.problem.data for model in models]
+    kept = sum(50 + 8 * len(fleet_columns(each.catches)) for each in data) * options
+    results = years * (kept + 2 * max(len(each.ages) for each in data)) * _BYTES_PER_NUMBER
     _require_memory("--replicates", replicates, sum(futures) + results, "replicates, years, rates or models")
 
 
