@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice, pairwise
 from pathlib import Path
 from textwrap import shorten
@@ -25,6 +26,7 @@ _HEADER_WITHIN = 200
 """How many lines are searched for the header."""
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 """Excel's #N/A and #DIV/0! are no comments."""
+_LARGEST_KEPT = 1_000_000
 
 
 class _Line(NamedTuple):
@@ -45,14 +47,32 @@ def read_table(
     If the `text` is given, the path only names it.
     """
     if text is None and is_workbook(path):
-        delimiter, lines = "", [_Line(*each) for each in enumerate(read_sheet(path, sheet), start=1) if any(each[1])]
-    elif sheet is not None:
+        lines = [_Line(*each) for each in enumerate(read_sheet(path, sheet), start=1) if any(each[1])]
+        return _from_lines(path, sheet, lines, "", decimal, keys)
+    if sheet is not None:
         raise InputError(f"{path}: only a workbook has sheets. Remove `sheet`.")
-    else:
-        text = read_text(path) if text is None else text
-        delimiter = _delimiter(path, text, keys)
-        _require_modest(path, text, delimiter)
-        lines = _split(path, text, delimiter)
+    text = read_text(path) if text is None else text
+    return (_from_text if len(text) > _LARGEST_KEPT else _kept)(path, text, decimal, tuple(keys.items()))
+
+
+def _from_text(path: Path, text: str, decimal: DecimalMark | None, keys: tuple[tuple[str, str], ...]) -> Table:
+    delimiter = _delimiter(path, text, dict(keys))
+    _require_modest(path, text, delimiter)
+    return _from_lines(path, None, _split(path, text, delimiter), delimiter, decimal, dict(keys))
+
+
+# A study's models share their tables, and each is parsed once for as long as its text is unchanged.
+_kept = lru_cache(maxsize=64)(_from_text)
+
+
+def _from_lines(
+    path: Path,
+    sheet: str | None,
+    lines: list[_Line],
+    delimiter: str,
+    decimal: DecimalMark | None,
+    keys: Mapping[str, str],
+) -> Table:
     table = _assemble(Table(path, sheet, (), (), (), None), _in_use(lines, keys), delimiter)
     table = replace(table, decimal=decimal or _decimal_mark(table, delimiter))
     return oriented(_with_skipped_lines(table, lines))

@@ -52,6 +52,9 @@ class Table:
     """The lines and columns of the file that are no part of the table."""
     remarks: tuple[str, ...] = ()
     """A sentence for each label that had to be interpreted."""
+    _columns: dict[int, Vector] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _parts: dict[str, "Table"] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """What `values` and `where` have found already. A model with groups reads each of its tables many times."""
 
     @property
     def origin(self) -> str:
@@ -103,7 +106,9 @@ class Table:
 
     def values(self, column: int) -> Vector:
         """A column's numbers, NaN where missing. No quantity in a fishery's data is negative."""
-        return np.array([self._value(row, column) for row in range(len(self.rows))], dtype=np.float64)
+        if column not in self._columns:
+            self._columns[column] = np.array([self._value(row, column) for row in range(len(self.rows))], np.float64)
+        return self._columns[column].copy()
 
     def years(self) -> dict[int, int]:
         """The row of each year."""
@@ -117,6 +122,11 @@ class Table:
 
     def where(self, wanted: Mapping[str, str | int]) -> "Table":
         """The rows that have these labels in these columns."""
+        if (key := repr(dict(wanted))) not in self._parts:
+            self._parts[key] = self._rows_with(wanted)
+        return self._parts[key]
+
+    def _rows_with(self, wanted: Mapping[str, str | int]) -> "Table":
         kept: Sequence[int] = range(len(self.rows))
         for name, label in wanted.items():
             cells = self.cells(name)

@@ -13,8 +13,8 @@ from mse.formats.starter.recruitment import recruitment_for_data
 from mse.formats.stock_tables import STOCK_BIOLOGY, StockTables, SurveyTables, YearSeries, ages_of
 from mse.study.definitions.documents import Content
 
-_CATCH_CV, _GUESSED_CATCH_CV, _SURVEY_CV = 0.05, 1.0, 0.2
-_CATCH_SAMPLE, _SURVEY_SAMPLE = 100, 50
+CATCH_CV, _GUESSED_CATCH_CV, SURVEY_CV = 0.05, 1.0, 0.2
+CATCH_SAMPLE, SURVEY_SAMPLE = 100, 50
 _DRIFT = {"sigma": 0.3, "every": 5}
 _MOST_MORTALITY = 20.0
 _HIGHEST_SELECTIVITY, _EARLY_HARVEST_RATE = 4.0, 0.2
@@ -23,10 +23,10 @@ _SPAWNERS = re.compile("ssb|egg|larv|spawn")
 
 
 def default_scaa(stock: StockTables) -> Conversion:
-    return _DefaultScaa(align(stock)).convert()
+    return DefaultScaa(align(stock)).convert()
 
 
-class _DefaultScaa(Conversion):
+class DefaultScaa(Conversion):
     def __init__(self, stock: StockTables) -> None:
         maturity = stock.biology["maturity"]
         super().__init__(
@@ -48,8 +48,8 @@ class _DefaultScaa(Conversion):
             "surveys": {survey.name: self._survey(survey) for survey in stock.surveys},
         }
         self.assume(
-            f"The catch has a CV of {_CATCH_CV}. A survey has its stated CV, or else {_SURVEY_CV}, and an estimated "
-            f"variance on top. Age samples have size {_CATCH_SAMPLE} in the catch and {_SURVEY_SAMPLE} in surveys."
+            f"The catch has a CV of {CATCH_CV}. A survey has its stated CV, or else {SURVEY_CV}, and an estimated "
+            f"variance on top. Age samples have size {CATCH_SAMPLE} in the catch and {SURVEY_SAMPLE} in surveys."
         )
         return self.complete(f"A first SCAA, from {stock.origin.resolve().name}", settings)
 
@@ -79,7 +79,7 @@ class _DefaultScaa(Conversion):
         # A cohort that was hardly caught would have an estimate of zero with no curvature.
         shares = _proportions(self.stock.catch_at_age).reindex(self.years).fillna(0.0).to_numpy()
         rare = [
-            age for place, age in enumerate(self.ages.tolist()) if place and shares.trace(place) < 0.5 / _CATCH_SAMPLE
+            age for place, age in enumerate(self.ages.tolist()) if place and shares.trace(place) < 0.5 / CATCH_SAMPLE
         ]
         if not rare:
             return {"oldest_estimated_age": self.ages[-1]}
@@ -101,7 +101,7 @@ class _DefaultScaa(Conversion):
         self.assume(f"The fleet's selectivity is flat from age {flat}, and may drift every {_DRIFT['every']} years.")
         drift = {**_DRIFT, "ages": [first, flat - 1]}
         return fleet | {
-            "sample_size": _CATCH_SAMPLE,
+            "sample_size": CATCH_SAMPLE,
             "composition": {"likelihood": "multinomial"}
             | ({"ages": [first, self.ages[-1]]} if first > self.ages[0] else {}),
             "selectivity": {
@@ -115,10 +115,10 @@ class _DefaultScaa(Conversion):
 
     def _catch_cv(self, catch: YearSeries) -> float | dict[str, float]:
         if catch.notna().all():
-            return _CATCH_CV
+            return CATCH_CV
         unknown = listing(list(catch.index[catch.isna()]))
         self.assume(f"The catch of {unknown} is unknown. It is interpolated, with a CV of {_GUESSED_CATCH_CV:g}.")
-        cv = pd.Series(np.where(catch.isna(), _GUESSED_CATCH_CV, _CATCH_CV), index=catch.index)
+        cv = pd.Series(np.where(catch.isna(), _GUESSED_CATCH_CV, CATCH_CV), index=catch.index)
         return {str(year): float(value) for year, value in cv[cv != cv.shift()].items()}
 
     def _mature_fish(self) -> Content:
@@ -141,7 +141,7 @@ class _DefaultScaa(Conversion):
         settings |= {
             "measures": survey.measures,
             "time": survey.time,
-            "cv": {"file": file, "column": "cv"} if stated else _SURVEY_CV,
+            "cv": {"file": file, "column": "cv"} if stated else SURVEY_CV,
             "extra_variance": {"start": 0.05},
         }
         if survey.at_age is None:
@@ -165,7 +165,7 @@ class _DefaultScaa(Conversion):
         ends = {"younger": "drop", "older": "pool" if pooled else "drop"}
         return {
             "ages": counted,
-            "sample_size": _SURVEY_SAMPLE,
+            "sample_size": SURVEY_SAMPLE,
             "composition": {"likelihood": "multinomial", "ages": span, **ends},
             "selectivity": {"kind": "by-age", "ages": span, "reference_age": commonest},
         }

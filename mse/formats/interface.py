@@ -82,6 +82,8 @@ class Conversion:
     """A sentence for each part of the source's structure that the model lacks. The proof adds the error."""
     differences: list[SourceDifference] = field(default_factory=list)
     """What `proof.py` found, from `source_results` and from any forecast that the model has."""
+    prefix: str = ""
+    """What the names of its tables start with, so that two models' tables can share a folder."""
 
     def assume(self, sentence: str) -> None:
         self.assumptions += [sentence] * (sentence not in self.assumptions)
@@ -97,8 +99,9 @@ class Conversion:
         """A table whose index is the year. The model's plus group, and any other `plus_group`, get a +."""
         plus_groups = [plus_group, *self.ages[-1:].tolist() * self.has_plus_group]
         labelled = table.rename(columns={age: f"{age}+" for age in plus_groups}).rename(columns=str)
-        self.tables[f"{name}.csv"] = labelled.rename_axis([*table.index.names[:-1], "year"]).reset_index()
-        return f"{name}.csv"
+        file = f"{self.prefix}{name}.csv"
+        self.tables[file] = labelled.rename_axis([*table.index.names[:-1], "year"]).reset_index()
+        return file
 
     def add_at_age(self, name: str, values: Matrix) -> str:
         """Values by (year, age). Years with none are left out."""
@@ -120,12 +123,13 @@ class Conversion:
 
     def add_column(self, name: str, column: str, values: Vector) -> Content:
         """A column by year, in a table that may have others."""
-        self.tables.setdefault(f"{name}.csv", pd.DataFrame({"year": self.years}))[column] = values
-        return {"file": f"{name}.csv", "column": column}
+        file = f"{self.prefix}{name}.csv"
+        self.tables.setdefault(file, pd.DataFrame({"year": self.years}))[column] = values
+        return {"file": file, "column": column}
 
     def add_fleet(self, catch: Vector, weights: Matrix, at_age: Matrix | None) -> Content:
-        self.add_column("catch", "catch", catch)
-        fleet = {"catch": "catch.csv", "weights": self.add_biology("catch_weights", weights)}
+        file = self.add_column("catch", "catch", catch)["file"]
+        fleet = {"catch": file, "weights": self.add_biology("catch_weights", weights)}
         return fleet | ({} if at_age is None else {"at_age": self.add_at_age("catch_at_age", at_age)})
 
 

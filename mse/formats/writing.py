@@ -29,7 +29,7 @@ _HINTS = {
     "fleets.*.selectivity.reference_age": "Selectivity is 1 at this age.",
     "fleets.*.selectivity.deviations": "Remove this for one curve in all years.",
     "surveys.*.time": "As a fraction of the year.",
-    "surveys.*.extra_variance": "Estimated, and added to the variance that the CV gives.",
+    "surveys.*.extra_variance": "Added to the variance that the CV gives. With a `start`, it is estimated.",
     "numbers": "The assessment's estimates at the start of each year.",
     "estimated_ages": "The survivors' ages, at the start of the year after the last.",
     "oldest_f_ages": "F at the oldest true age comes from the F of these.",
@@ -40,17 +40,17 @@ _HINTS = {
 }
 
 
-def write_model(model: Conversion, folder: Path) -> Path:
+def write_model(model: Conversion, folder: Path, name: str = REFERENCE) -> Path:
     """Write the tables and the model file, and return the path of the latter."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name, table in model.tables.items():
-        table.to_csv(folder / name, index=False, float_format="%.15g", encoding="utf-8", lineterminator="\n")
+    for file, table in model.tables.items():
+        table.to_csv(folder / file, index=False, float_format="%.15g", encoding="utf-8", lineterminator="\n")
     if model.account:
         write_account(model.account, folder)
-    heading = comment("The reference model. docs/files.md describes every key, and `mse check` tests your changes.")
+    heading = comment(f"The {name} model. docs/files.md describes every key, and `mse check` tests your changes.")
     if model.assumptions:
         heading += "#\n" + comment("What the source did not settle:") + comment(*model.assumptions, bullet="- ")
-    path = folder / f"{REFERENCE}.toml"
+    path = folder / f"{name}.toml"
     path.write_text(f"{heading}\n{to_toml(model.settings, _HINTS)}", encoding="utf-8")
     return path
 

@@ -1,5 +1,8 @@
 """The robustness tests, procedures and scenario that a new study starts with."""
 
+import numpy as np
+
+from mse.arrays import Integers
 from mse.assessment.interface import FittedModel
 from mse.assessment.kinds import DEFAULT_KIND, KINDS
 from mse.data.fishery import FisheryData
@@ -87,8 +90,49 @@ def recent_catch(data: FisheryData) -> float:
     return int(rounded) if rounded.is_integer() else rounded
 
 
-def procedures(data: FisheryData, unit: str, estimator: str | None, *, surveyed: bool) -> dict[str, Content]:
-    """The candidate procedures. Those that read a survey are offered only if one is still running."""
+def assessed_f40(estimator: Content, years: Integers) -> dict[str, Content]:
+    """The procedure that refits a model of these years: the reference, unless the estimator names another."""
+    model = estimator.get("model", REFERENCE)
+    description = f"Refit the {model} model every third year, and fish at F40%, or less if SSB is low"
+    return {"assessed-f40": _every_third_year(description, estimator, _f40_rule(years))}
+
+
+def assessed_by_production(fit: FittedModel) -> dict[str, Content]:
+    """The prior on r takes F at MSY to be near the M of mature fish."""
+    best = fit.best
+    mortality = np.average(best.stock.mortality[0], weights=best.numbers[0, -1] * best.fecundity[-1])
+    unfished = max(best.stock.ssb0[0], best.ssb.max())
+    estimator = {
+        "kind": "production",
+        "growth": round(float(np.clip(2 * mortality, 0.05, 1.2)), 2),
+        "depletion": round(float(max(best.ssb[0, 0] / unfished, 0.05)), 2),
+    }
+    description = "Fit a production model every third year, and fish at 75% of its Fmsy, or less if the stock is low"
+    rule = {"kind": "hockey-stick", "target": "f_msy", "fraction": 0.75, "trigger": {"of": "ssb_msy", "times": 0.5}}
+    return {"assessed-production": _every_third_year(description, estimator, rule)}
+
+
+def shortcut_f40(years: Integers) -> dict[str, Content]:
+    """What stands in for an assessment when there is no survey to fit one to."""
+    description = "See the true stock with an error every third year, and fish at F40%, or less if SSB is low"
+    estimator = {"kind": "shortcut", "sigma": 0.2, "autocorrelation": 0.5}
+    return {"shortcut-f40": _every_third_year(description, estimator, _f40_rule(years))}
+
+
+def _f40_rule(years: Integers) -> Content:
+    return {"kind": "hockey-stick", "target": "f40", "trigger": {"years": years[[0, -1]].tolist(), "times": 0.5}}
+
+
+def _every_third_year(description: str, estimator: Content, rule: Content) -> Content:
+    return {"description": description, "interval": 3, "fallback": 1.0, "estimator": estimator, "rule": rule}
+
+
+def is_surveyed(data: FisheryData) -> bool:
+    return any((index[0, -5:] > 0).any() for index in data.indices.values())
+
+
+def procedures(data: FisheryData, unit: str) -> dict[str, Content]:
+    """The procedures that need no assessment. Those that read a survey are offered only if one is still running."""
     catch, last = recent_catch(data), int(data.years[-1])
     recent = [max(last - 4, int(data.years[0])), last]
     on_surveys: dict[str, Content] = {
@@ -107,20 +151,7 @@ def procedures(data: FisheryData, unit: str, estimator: str | None, *, surveyed:
             },
             "limits": _STEADY,
         },
-        "assessed-f40": {
-            "description": "Refit the reference model every third year, and fish at F40%, or less if SSB is low",
-            "interval": 3,
-            "fallback": 1.0,
-            "estimator": {"kind": estimator},
-            "rule": {
-                "kind": "hockey-stick",
-                "target": "f40",
-                "trigger": {"years": [int(data.years[0]), last], "times": 0.5},
-            },
-        },
     }
-    if estimator is None:
-        del on_surveys["assessed-f40"]
     constant = {
         name: {
             "description": f"Take {amount:,.10g} {unit} a year: {words}",
@@ -131,7 +162,7 @@ def procedures(data: FisheryData, unit: str, estimator: str | None, *, surveyed:
             ("half-catch", catch / 2, "half the recent mean"),
         )
     }
-    return constant | (on_surveys if surveyed else {})
+    return constant | (on_surveys if is_surveyed(data) else {})
 
 
 def scenario(stock: str, data: FisheryData, unit: str, models: Content, candidates: list[str]) -> Content:

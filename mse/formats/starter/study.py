@@ -14,6 +14,8 @@ from mse.errors import InputError, SettingError
 from mse.formats.account import account_table
 from mse.formats.interface import REFERENCE, Conversion, SourceDifference
 from mse.formats.starter import contents
+from mse.formats.starter.assessment import write_assessment
+from mse.formats.starter.simpler_scaa import ASSESSMENT
 from mse.formats.writing import comment, to_toml, write_model
 from mse.simulation.future_checks import summarise_doubts
 from mse.study.checking import unfitted
@@ -24,6 +26,15 @@ from mse.study.displayed import Displayed
 from mse.study.progress import Progress, tracked
 
 _RECENT_PERIODS = (20, 10)
+_UNSURVEYED = (
+    "No survey has a value in the last five years, so no procedure can follow an index or assess the stock. In place "
+    "of an assessment, shortcut-f40 sees the true stock with an error of about 20%, which is likely to flatter it. "
+    "Add a survey to test a real one."
+)
+_NO_SCAA = (
+    "No SCAA of these data converged near the imported assessment, so assessed-production fits a production model. "
+    "Its biomass is not SSB, so read estimators.csv with care."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,6 +91,8 @@ class _StudyWriter:
         self.stock = re.sub(r"[^\w-]+", "-", folder.resolve().name).strip("-") or "stock"
         self.models = folder / MODELS / self.stock
         self.warnings: list[str] = []
+        self.stand_in: dict[str, Content] = {}
+        """The procedure with an assessment, where that cannot be the reference model's own."""
 
     def other_models(self, reference: FittedModel | None) -> dict[str, Content]:
         return self.conversion.other_models | contents.robustness_tests(self.conversion.settings, reference)
@@ -90,8 +103,9 @@ class _StudyWriter:
             _write(self.models / f"{name}.toml", content)
         settings = read_settings(self._document(REFERENCE))
         data, unit = settings.read(), settings.units.biomass
-        surveyed = any((index[0, -5:] > 0).any() for index in data.indices.values())
-        candidates = contents.procedures(data, unit, KINDS[settings.kind].estimator, surveyed=surveyed)
+        candidates = contents.procedures(data, unit) | self.stand_in
+        if (estimator := KINDS[settings.kind].estimator) and contents.is_surveyed(data):
+            candidates |= contents.assessed_f40({"kind": estimator}, data.years)
         for name, content in candidates.items():
             _write(self.folder / PROCEDURES / f"{name}.toml", content, contents.PROCEDURE_HINTS)
         weights = {name: weight for name, weight in self.conversion.reference_set.items() if name not in failed}
@@ -106,7 +120,7 @@ class _StudyWriter:
         stage = "Trying the models (the first time, this compiles too)"
         progress(stage, 0, 1)
         untried = list(self.other_models(None))
-        model = ModelDefinition.load(REFERENCE, self._document(REFERENCE))
+        model = self._load(REFERENCE)
         self.warnings += [f"{REFERENCE}: {warning}" for warning in model.data_warnings]
         for name, every in unfitted(model).survey_gaps.items():
             self.conversion.assume(f"Survey {name} goes on once every {every} years, as it has lately.")
@@ -127,13 +141,34 @@ class _StudyWriter:
                 failed.append(name)
             elif _cannot_be_drawn_from(fit):
                 tests[name] = _at_best_fit(tests[name])
-        self.write_around_reference(tests, failed)
         names = [REFERENCE, *(name for name in tests if name not in failed)]
-        checks = {
-            name: ModelDefinition.load(name, self._document(name)).future_checks() for name in names[not reference :]
-        }
+        if reference:
+            self.stand_in = self._stand_in_for(reference, names)
+            write_model(self.conversion, self.models)
+        self.write_around_reference(tests, failed)
+        checks = {name: self._load(name).future_checks() for name in names[not reference :]}
         if checks:
             self.warnings += summarise_doubts({name: each.doubts if each else {} for name, each in checks.items()})
+
+    def _stand_in_for(self, reference: FittedModel, names: list[str]) -> dict[str, Content]:
+        if not contents.is_surveyed(reference.data):
+            self.warnings.append(_UNSURVEYED)
+            return contents.shortcut_f40(reference.data.years)
+        if KINDS[reference.settings.kind].estimator:
+            return {}
+        truths = [read_settings(self._document(name)).read() for name in names if self._has_own_data(name)]
+        if (scaa := write_assessment(reference, truths, self.models, self._load)) is None:
+            self.warnings.append(_NO_SCAA)
+            return contents.assessed_by_production(reference)
+        self.conversion.assume(scaa.summary)
+        self.warnings += scaa.warnings
+        return contents.assessed_f40({"kind": "scaa", "model": ASSESSMENT}, scaa.years)
+
+    def _has_own_data(self, name: str) -> bool:
+        return name == REFERENCE or name in self.conversion.other_models
+
+    def _load(self, name: str) -> ModelDefinition:
+        return ModelDefinition.load(name, self._document(name))
 
     def _keep_recruitment_near_the_data(self, fit: FittedModel) -> None:
         """If the whole record's recruitment makes the stock outgrow its past, a recent period's is tried instead."""
@@ -155,7 +190,7 @@ class _StudyWriter:
         return StudyLibrary((self.folder,)).document(MODELS, self.models / f"{name}.toml")
 
     def _fit(self, name: str, otherwise: str) -> FittedModel | None:
-        model = ModelDefinition.load(name, self._document(name))
+        model = self._load(name)
         try:
             fit = model.fit()
         except InputError:
