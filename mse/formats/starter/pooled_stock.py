@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mse.arrays import Integers, Matrix, ratio
+from mse.arrays import Integers, Matrix, Vector, ratio
 from mse.assessment.interface import FittedModel
 from mse.data.fishery import FisheryData
 from mse.data.regrouping import catch_at_age_of_all_fleets, with_plus_group
@@ -52,6 +52,11 @@ class PooledStock:
         total = np.sum(list(rates.values()), axis=0)
         weights = np.sum([each * tables.weights[name] for name, each in rates.items()], axis=0) / total
         return self.mean(weights, total * self.mean_numbers)
+
+    def selectivity_of(self, survey: str) -> Vector:
+        """Times its catchability, at the ages that it counts."""
+        counted = (self.best.by_group or self.data).weights[survey][-1] > 0
+        return np.asarray(self.best.surveys[survey].selectivity[0] * counted)
 
     def surveys(self, years: Integers) -> list[str]:
         def usable(data: FisheryData, name: str) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Matrix, Vector
+from mse.assessment.scaa.design import LOG_CATCHABILITY
 from mse.data.fishery import FisheryData, log_sd
 from mse.data.regrouping import raised
 from mse.formats.default_scaa import CATCH_CV, CATCH_SAMPLE, SURVEY_CV, SURVEY_SAMPLE, DefaultScaa
@@ -26,14 +27,16 @@ _FEWEST_YEARS = 10
 _MOST_ESTIMATED_AGES = 16
 """With more ages than this, a selectivity for each would be slow to refit and ill determined."""
 _BLOCK_YEARS, _SMALLEST_SAMPLE = 5, 5
-_WEAK_PRIOR, _FIRM_PRIOR = 1.5, 0.3
+_WEAK_PRIOR, _FIRM_PRIOR, _CATCHABILITY_PRIOR = 1.5, 0.3, 0.15
+_ESTIMABLE = np.exp(np.add(LOG_CATCHABILITY, (1, -1)))
 
 
 def simpler_scaas(pooled: PooledStock) -> Iterator[Conversion]:
     """Models to try in turn, from the one that estimates most."""
     if len(pooled.aged_years) >= _FEWEST_YEARS and len(pooled.ages) <= _MOST_ESTIMATED_AGES:
         yield _FreeScaa(pooled, int(pooled.aged_years[0])).convert()
-    yield _GuidedScaa(pooled, int(pooled.years[0])).convert()
+    for form in (_GuidedScaa, _AnchoredScaa):
+        yield form(pooled, int(pooled.years[0])).convert()
 
 
 class _FreeScaa(DefaultScaa):
@@ -156,20 +159,23 @@ class _FreeScaa(DefaultScaa):
         variance = np.mean(log_sd(stated if stated.size else np.array(SURVEY_CV)) ** 2)
         return round(float(np.clip(self.pooled.best.surveys[name].sigma[0] ** 2 - variance, 0.0, 2.0)), 3)
 
+    def _selected_by(self, name: str) -> Vector:
+        """A survey's selectivity times its catchability, in recent years."""
+        selected: Vector = self.pooled.mean(self.pooled.selectivity_of(name))[-_BLOCK_YEARS:].mean(axis=0)
+        return selected
+
     def _source_survey(self, name: str) -> Content:
         pooled, own = self.pooled, self.pooled.settings.surveys[name]
-        selectivity = pooled.best.surveys[name].selectivity[0]
-        selectivity = selectivity * ((pooled.best.by_group or pooled.data).weights[name][-1] > 0)
         survey: Content = {
             "index": self.add_column("surveys", name, pooled.data.indices[name][0, self.rows]),
             "measures": own.measures,
             "time": own.time,
             "ages": own.ages and np.minimum(own.ages, self.ages[-1]).tolist(),
             "extra_variance": self._extra_variance(name),
-            "selectivity": _fixed(pooled.mean(selectivity)[-_BLOCK_YEARS:].mean(axis=0)),
+            "selectivity": _fixed(self._selected_by(name)),
         }
         if own.measures == "biomass":
-            weights = pooled.mean(pooled.data.weights[name], selectivity * pooled.numbers)
+            weights = pooled.mean(pooled.data.weights[name], pooled.selectivity_of(name) * pooled.numbers)
             survey["weights"] = self._at_age(f"weights_{name}", weights / self.per_fish)
         ages = self._sampled_ages(name, survey["selectivity"])
         return survey | ages | self._stated(name, bool(ages))
@@ -245,6 +251,16 @@ class _GuidedScaa(_FreeScaa):
 
     def _survey_selectivity(self, counts: pd.DataFrame, source: Content) -> Content:
         return source
+
+
+class _AnchoredScaa(_GuidedScaa):
+    """For a stock whose size the source took from data that are not simulated, such as lengths."""
+
+    def _source_survey(self, name: str) -> Content:
+        self.assume(f"Each survey's catchability has a prior (CV {_CATCHABILITY_PRIOR}) at the imported assessment's.")
+        q = float(f"{self._selected_by(name).max():.3g}")
+        prior = {"start": q, "prior": {"cv": _CATCHABILITY_PRIOR}}
+        return super()._source_survey(name) | ({"catchability": prior} if _ESTIMABLE[0] < q < _ESTIMABLE[1] else {})
 
 
 def _fixed(selectivity: Vector) -> Content:

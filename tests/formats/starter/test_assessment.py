@@ -77,7 +77,7 @@ def source(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def simpler(source, tmp_path_factory):
-    (model,) = simpler_scaas(PooledStock(source, [source.data]))
+    model = next(simpler_scaas(PooledStock(source, [source.data])))
     return load_converted(model, tmp_path_factory.mktemp("simpler")).problem
 
 
