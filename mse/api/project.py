@@ -1,10 +1,9 @@
 """`mse.project`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from mse.api.arguments import listed
+from mse.api.arguments import listed, several
 from mse.reports.projection.page import write_projection_page
 from mse.study.definitions.mappings import Definition
 from mse.study.definitions.models import ModelChoices, load_models, stock_name
@@ -73,8 +72,8 @@ def project(
         >>> mse.project("greenland-halibut", f=[0, "f40"], years=5, replicates=20).summary
     """
     request = ProjectionRequest.of(
-        f=_several(f),
-        catch=_several(catch),
+        f=several(f),
+        catch=several(catch),
         years=years,
         rebuild_to=rebuild_to,
         by=by,
@@ -95,9 +94,3 @@ def project(
     name = stock_name(stock)
     with shown(progress) as bars:
         return Projection(project_models(name, chosen, request, out, write_projection_page, bars, overwrite=overwrite))
-
-
-def _several(values: Any) -> list[Any] | None:
-    if values is None:
-        return None
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]

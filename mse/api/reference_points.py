@@ -1,8 +1,9 @@
 """`mse.reference_points`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
-from mse.api.arguments import listed
+from mse.api.arguments import listed, several
 from mse.reports.reference_points.page import write_points_page
 from mse.study.definitions.mappings import Definition
 from mse.study.definitions.models import ModelChoices, load_models, stock_name
@@ -19,6 +20,7 @@ def reference_points(
     f_cv: float | None = None,
     f_phi: float | None = None,
     ssb_cv: float | None = None,
+    f: float | Sequence[float] | None = None,
     years: int | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -42,6 +44,7 @@ def reference_points(
         f_cv: The size of the error in log F, which is e(y) = `f_phi` e(y - 1) + `f_cv` z.
         f_phi: The autocorrelation of that error.
         ssb_cv: The size of the error in the log SSB that the rule sees.
+        f: Target Fs to add to the curves, beside those that the search tries.
         years: The number of years to simulate. By default it is 200.
         replicates: The number of simulated futures.
         seed: The random seed.
@@ -58,7 +61,15 @@ def reference_points(
         >>> mse.reference_points("egb-cod", blim=10_000, f_cv=0.2, f_phi=0.4).estimates
     """
     request = PointsRequest.of(
-        blim=blim, trigger=trigger, f_cv=f_cv, f_phi=f_phi, ssb_cv=ssb_cv, years=years, replicates=replicates, seed=seed
+        blim=blim,
+        trigger=trigger,
+        f_cv=f_cv,
+        f_phi=f_phi,
+        ssb_cv=ssb_cv,
+        f=several(f),
+        years=years,
+        replicates=replicates,
+        seed=seed,
     )
     name, chosen = stock_name(stock), load_models(stock, listed(models) or base_models(stock))
     with shown(progress) as bars:

@@ -1,15 +1,14 @@
 """One look for every figure."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
-import matplotlib as mpl
 import numpy as np
-import seaborn as sns
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -18,6 +17,24 @@ Drawn = TypeVar("Drawn")
 
 INK, GREY = "#1f2933", "#7b8794"
 WIDTH = 10.0
+_COLOUR_BLIND_SAFE = ("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc", "#56b4e9", "#ca9161", "#949494", "#fbafe4")
+_THEME: Any = {
+    # Users' names may hold dollar signs, which must not be read as mathematics.
+    "text.parse_math": False,
+    "text.color": INK,
+    "grid.color": "#e8ebee",
+    "axes.edgecolor": "#cbd2d9",
+    "patch.edgecolor": "white",
+    "patch.force_edgecolor": True,
+    "legend.frameon": True,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.8,
+    "patch.linewidth": 0.8,
+    **dict.fromkeys(("font.size", "axes.titlesize", "axes.labelsize", "legend.title_fontsize"), 10),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 9.25),
+    **dict.fromkeys(("xtick.bottom", "ytick.left"), False),
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 4.8),
+}
 
 
 class Panel(NamedTuple):
@@ -30,22 +47,11 @@ class Panel(NamedTuple):
 def colours(names: Iterable[str]) -> dict[str, Any]:
     """A colour-blind-safe colour for each name, by its place. Past nine names, evenly spaced hues."""
     listed = list(names)
-    safe = [sns.color_palette("colorblind")[place] for place in (0, 1, 2, 3, 4, 9, 5, 7, 6)]
-    return dict(zip(listed, safe if len(listed) <= len(safe) else sns.color_palette("husl", len(listed)), strict=False))
+    if len(listed) <= len(_COLOUR_BLIND_SAFE):
+        return dict(zip(listed, map(to_rgb, _COLOUR_BLIND_SAFE), strict=False))
+    import seaborn as sns  # It takes most of a second to import, which a page with plain figures need not wait for.
 
-
-@contextmanager
-def _theme() -> Iterator[None]:
-    # Users' names may hold dollar signs, which must not be read as mathematics.
-    own: Any = {
-        "text.parse_math": False,
-        "grid.color": "#e8ebee",
-        "axes.edgecolor": "#cbd2d9",
-        "text.color": INK,
-        "axes.titlesize": 10,
-    }
-    with sns.axes_style("whitegrid"), sns.plotting_context("paper", font_scale=1.05), mpl.rc_context(own):
-        yield
+    return dict(zip(listed, sns.color_palette("husl", len(listed)), strict=True))
 
 
 def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
@@ -53,7 +59,7 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
 
     @wraps(draw)
     def inside_theme(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Drawn:
-        with _theme():
+        with style.context(["seaborn-v0_8-whitegrid", _THEME]):
             return draw(*arguments, **keywords)
 
     return inside_theme
@@ -71,7 +77,8 @@ def facets(count: int, columns: int = 3, height: float = 2.5, *, share: bool = T
         spare.remove()
     for last in axes[max(count - columns, 0) : count]:
         last.tick_params(labelbottom=True)
-    sns.despine(fig=figure)
+    for each in axes[:count]:
+        each.spines[["top", "right"]].set_visible(False)
     return figure, axes[:count]
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.special import chdtri
 
 from mse.arrays import Vector
@@ -43,7 +43,9 @@ class Profile:
         if len(settled) < 3:
             return np.nan, np.nan
         values = np.linspace(settled[0].value, settled[-1].value, 4001)
-        curve = CubicSpline([point.value for point in settled], [point.nll for point in settled])(values)
+        curve = scipy.interpolate.CubicSpline([point.value for point in settled], [point.nll for point in settled])(
+            values
+        )
         if curve.argmin() in (0, len(curve) - 1) and not np.isclose(values[curve.argmin()], self.bounds).any():
             return np.nan, np.nan
         inside = curve <= curve.min() + rise_at_limits(confidence)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.special import ndtr
 
 from mse.arrays import Array, Flags, Matrix, Vector
@@ -87,7 +87,7 @@ class IntegratedDraws(Uncertainty):
         arrays, multiples = self.arrays, normals[:, 1:] + self.arrays.mean_shift
         readings = np.interp(ndtr(normals[:, 0]), arrays.probabilities, arrays.quantiles)
         probits, log_ssb, gaps, tilts, line_slopes = (
-            CubicSpline(arrays.readings, by_point)(readings)
+            scipy.interpolate.CubicSpline(arrays.readings, by_point)(readings)
             for by_point in (arrays.centres, arrays.log_ssb, arrays.gaps, arrays.tilts, arrays.line_slopes)
         )
         add_product(multiples, arrays.axes, probits)
@@ -185,5 +185,5 @@ def _mean_shift(density: SurveyedDensity, point: RidgePoint, gradient: Vector, l
 
 def _share_beyond_prior(density: SurveyedDensity, ridge: Ridge) -> Array:
     readings = ridge.quantiles(np.linspace(0.0025, 0.9975, 200))
-    values = density.scale.values(CubicSpline(ridge.readings, ridge.centres)(readings))
+    values = density.scale.values(scipy.interpolate.CubicSpline(ridge.readings, ridge.centres)(readings))
     return np.array(density.prior.excess(values).any(axis=1).mean())

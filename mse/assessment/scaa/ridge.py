@@ -17,8 +17,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
-from scipy.interpolate import CubicSpline
+import scipy
+from scipy import linalg
 
 from mse.arrays import Array, Matrix, Vector
 from mse.assessment.likelihood import LikelihoodFit
@@ -107,10 +107,10 @@ class Ridge:
         return np.array([point.centre for point in self.points])
 
     @cached_property
-    def log_density(self) -> CubicSpline:
+    def log_density(self) -> "scipy.interpolate.CubicSpline":
         """The reading's log density, which is about zero at its peak."""
         heights = np.array([point.log_density for point in self.points])
-        return CubicSpline(self.readings, heights - heights.max())
+        return scipy.interpolate.CubicSpline(self.readings, heights - heights.max())
 
     @cached_property
     def distribution(self) -> tuple[Vector, Vector]:
@@ -204,7 +204,7 @@ def _search(gradients: Callable[[Matrix], tuple[Vector, Matrix]], start: Vector,
             return 1e12, np.ones(len(axes))  # A line search can retreat from this, and not from infinity.
         return objectives[0], axes @ slopes[0]
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         along_axes,
         np.zeros(len(axes)),
         jac=True,

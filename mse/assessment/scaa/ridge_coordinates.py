@@ -7,7 +7,7 @@ could slow the chain but could not bias it.
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from mse.arrays import Vector
 from mse.assessment.scaa.ridge import Ridge, SurveyedDensity
@@ -19,7 +19,7 @@ class RidgeCoordinates:
     def __init__(self, density: SurveyedDensity, ridge: Ridge) -> None:
         self._density, self._readings, self.dimension = density, ridge.readings, 1 + len(density.start)
         self._median, self._spread = ridge.median, ridge.spread
-        self._centres = CubicSpline(ridge.readings, ridge.centres, bc_type="natural")
+        self._centres = scipy.interpolate.CubicSpline(ridge.readings, ridge.centres, bc_type="natural")
         # As triangles times one matrix, the axes have a determinant that stays cheap between the ridge's points.
         base = ridge.middle.axes
         relative = np.array([point.axes for point in ridge.points]) @ np.linalg.inv(base)

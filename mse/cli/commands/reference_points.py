@@ -17,6 +17,7 @@ Trigger = Annotated[
 FCv = Annotated[float | None, Option(metavar="SD", help="Each year's new error in log F: EqSim's Fcv. By default, 0.")]
 FPhi = Annotated[float | None, Option(metavar="RHO", help="The autocorrelation of that error: EqSim's Fphi.")]
 SsbCv = Annotated[float | None, Option(metavar="SD", help="The error in the log SSB that the trigger sees.")]
+Targets = Annotated[list[float] | None, Option("--f", metavar="RATE", help="An F to add to the curves. Repeatable.")]
 Years = Annotated[int | None, Option(metavar="N", help="Years to simulate, of which 50 are kept. By default, 200.")]
 Models = Annotated[
     list[str] | None, Option("--model", metavar="NAME", help="Use this model, and not the base model. May be repeated.")
@@ -30,6 +31,7 @@ def command(
     f_cv: FCv = None,
     f_phi: FPhi = None,
     ssb_cv: SsbCv = None,
+    f: Targets = None,
     years: Years = None,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -48,6 +50,7 @@ def command(
             f_cv=f_cv,
             f_phi=f_phi,
             ssb_cv=ssb_cv,
+            f=f,
             years=years,
             replicates=replicates,
             seed=seed,

@@ -1,8 +1,9 @@
 """Finding a stock's stochastic reference points, and writing them into a folder."""
 
+import gc
 import re
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -14,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from mse.arrays import Vector
 from mse.errors import InputError, SettingError
 from mse.performance.yield_curve import PointsAtF, YieldCurve, bootstrap_weights, monte_carlo_error, summarise
-from mse.settings import Correlation, Settings
+from mse.settings import Correlation, NonNegative, Settings
 from mse.simulation.future_checks import FutureChecks
 from mse.simulation.long_term import KEPT_YEARS, AdviceError, LongTermFishery, LongTermSeries
 from mse.simulation.world import SimulatedWorld
@@ -52,6 +53,7 @@ class StochasticPoints(ResultFolder):
 class PointsRequest(Settings):
     """docs/reference-points.md explains each option."""
 
+    f: list[NonNegative] = []
     blim: SsbAmount | None = None
     trigger: SsbAmount | None = None
     f_cv: Annotated[float, Field(ge=0, le=2)] = 0.0
@@ -144,7 +146,7 @@ class PointsSearch:
         arrays = 8 + 2 * len(best.fleets) + 2 * len(best.surveys)
         size = max(_BLOCK_BYTES // (8 * arrays * best.numbers.shape[2] * request.years), 1)
         self._blocks = np.array_split(np.arange(request.replicates, dtype=np.int64), -(-request.replicates // size))
-        self._fishery = lru_cache(maxsize=1)(self._new_fishery)
+        self._held: dict[int, LongTermFishery] = {}
         self._weights = bootstrap_weights(request.replicates, request.seed)
         self._blim = levels.blim or Amount(float(best.ssb.min()))
 
@@ -156,6 +158,9 @@ class PointsSearch:
         # A stock that cannot replace itself has no F at MSY to set the scale.
         constant.add([share * min(steady if steady > 1e-3 else 0.1, highest) for share in _FIRST_TARGETS])
         constant.extend(highest, constant.is_past_collapse)
+        if beyond := [f for f in self._request.f if f > highest]:
+            raise InputError(f"--f: {beyond[0]:g} is past the cap of model '{self._model.name}', {highest:.3g}.")
+        constant.add(self._request.f)
         first = constant.rates.tolist()
         constant.refine(constant.unsettled_points)
         if self._levels.trigger is None:
@@ -180,10 +185,15 @@ class PointsSearch:
             "drift": float(constant.of("drift")[0, constant.of("catch")[0].argmax()]),
         }
 
-    def _new_fishery(self, block: int) -> LongTermFishery:
-        request, last_year = self._request, self._model.first_year + self._request.years - 1
-        world = SimulatedWorld(self._model, request.seed, self._blocks[block], last_year)
-        return LongTermFishery(world, AdviceError(request.f_cv, request.f_phi, request.ssb_cv))
+    def _fishery(self, block: int) -> LongTermFishery:
+        if block not in self._held:
+            if self._held:
+                self._held.clear()
+                gc.collect()  # A world refers to itself, so its years would otherwise stay in memory.
+            request, last_year = self._request, self._model.first_year + self._request.years - 1
+            world = SimulatedWorld(self._model, request.seed, self._blocks[block], last_year)
+            self._held[block] = LongTermFishery(world, AdviceError(request.f_cv, request.f_phi, request.ssb_cv))
+        return self._held[block]
 
     def _simulate(self, trigger: Amount | None, rates: Sequence[float]) -> list[PointsAtF]:
         limits, blocks = zip(*(self._run(block, trigger, rates) for block in range(len(self._blocks))), strict=True)
