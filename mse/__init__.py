@@ -1,5 +1,6 @@
 """Management strategy evaluation for fisheries. The names in `dir(mse)` are the whole public API."""
 
+import gc
 from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -65,7 +66,14 @@ def __getattr__(name: str) -> Any:
     # Names are imported on first use, so that `mse --help` need not wait for Numba and pandas.
     if name not in _HOMES:
         raise AttributeError(f"module 'mse' has no attribute '{name}'")
-    return getattr(import_module(f"mse.{_HOMES[name]}"), name)
+    # The libraries make many objects and no garbage, so looking for any would only slow their import by a fifth.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return getattr(import_module(f"mse.{_HOMES[name]}"), name)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def __dir__() -> Sequence[str]:

@@ -116,7 +116,7 @@ class SimulatedWorld:
     def conditions(self, step: int) -> YearConditions:
         """Those of the year that is so many after the first future one."""
         while step >= len(self._conditions):
-            self._conditions.append(next(self._later_conditions))
+            self._conditions.append(_with_own_biology(self.history, next(self._later_conditions)))
         return self._conditions[step]
 
     def spr_and_f(self, year: ProjectedYear, f: Vector) -> tuple[Vector, Vector]:
@@ -229,8 +229,6 @@ class TruePopulation:
         if self._coming is None:
             conditions = self._with_density_dependence(self._world.conditions(self.years_run))
             stock = conditions.stock._replace(numbers=self._stock.numbers, spawners=self._stock.spawners)
-            if conditions.weight_ratios or conditions.maturity is not None:
-                stock = self._with_own_biology(stock, conditions)
             self._coming = replace(conditions, stock=stock)
         return self._coming
 
@@ -283,21 +281,21 @@ class TruePopulation:
         density = _older_biomass(self._stock.numbers, world.biology) / world.usual_biomass
         factor = np.broadcast_to(((1.0 + strength) / (1.0 + strength * density))[:, None], self._stock.numbers.shape)
         names = (STOCK, SPAWNERS, *world.model.weighed_series)
-        return replace(
-            conditions, weight_ratios={name: conditions.weight_ratios.get(name, 1.0) * factor for name in names}
-        )
+        ratios = {name: conditions.weight_ratios.get(name, 1.0) * factor for name in names}
+        return _with_own_biology(world.history, replace(conditions, weight_ratios=ratios))
 
-    def _with_own_biology(self, stock: StockState, conditions: YearConditions) -> StockState:
-        history, biology, ratios = self._world.history, conditions.biology, conditions.weight_ratios
-        fecundity = biology.fecundity
-        if conditions.maturity is not None:
-            fecundity = history.weight_of_spawners * conditions.growth * conditions.maturity
-        if not ratios:
-            return stock._replace(fecundity=fecundity)
-        landed = np.stack(
-            [weights * ratios[name] for name, weights in zip(history.fleets, biology.landed, strict=True)], axis=1
-        )
-        return stock._replace(fecundity=fecundity * ratios[SPAWNERS], landed=landed)
+
+def _with_own_biology(history: Reconstruction, conditions: YearConditions) -> YearConditions:
+    """Put each replicate's weights and maturity into the stock, if they vary."""
+    biology, ratios, stock = conditions.biology, conditions.weight_ratios, conditions.stock
+    fecundity = biology.fecundity
+    if conditions.maturity is not None:
+        fecundity = history.weight_of_spawners * conditions.growth * conditions.maturity
+        stock = stock._replace(fecundity=fecundity)
+    if ratios:
+        landed = [weights * ratios[name] for name, weights in zip(history.fleets, biology.landed, strict=True)]
+        stock = stock._replace(fecundity=fecundity * ratios[SPAWNERS], landed=np.stack(landed, axis=1))
+    return replace(conditions, stock=stock.in_columns())
 
 
 def future_points(model: OperatingModel, history: Reconstruction) -> tuple[ReferencePoints, ReferencePoints]:

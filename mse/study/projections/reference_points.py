@@ -143,7 +143,7 @@ class PointsSearch:
     def __init__(self, model: ModelDefinition, request: PointsRequest, levels: StockLevels) -> None:
         self._model, self._request, self._levels = model.operating_model(), request, levels
         best = self._model.fit.best
-        arrays = 8 + 2 * len(best.fleets) + 2 * len(best.surveys)
+        arrays = 8 + 4 * len(best.fleets) + 2 * len(best.surveys)
         size = max(_BLOCK_BYTES // (8 * arrays * best.numbers.shape[2] * request.years), 1)
         self._blocks = np.array_split(np.arange(request.replicates, dtype=np.int64), -(-request.replicates // size))
         self._held: dict[int, LongTermFishery] = {}
