@@ -2,11 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
+from mse.arrays import Matrix
 from mse.cli.terminal import say, show_table
 from mse.performance.objectives import FAIL, TOO_CLOSE
 from mse.performance.statistics import Statistic
 from mse.reports.words import listing, value_of
 from mse.study.tuning.searching import FALLBACKS, Tuning
+
+_MOST_ROWS = 7
 
 
 def show_tuning(tuning: Tuning) -> None:
@@ -35,6 +40,8 @@ def show_tuning(tuning: Tuning) -> None:
         rows.append([searched.objective or searched.statistic, aim, cells[0], f"{cells[1]} {fresh.verdict}".strip()])
     show_table(["", "aim", "futures searched", "fresh futures"], rows, text_columns=4)
 
+    if len(tuning.boundary):
+        _show_boundary(tuning)
     if at_ends := [key for key, value in tuning.values.items() if value in record["ranges"][key]]:
         say(f"{listing(at_ends)} ended at the edge of the range. A wider range may do better.", style="yellow")
     if tuning.met:
@@ -45,3 +52,28 @@ def show_tuning(tuning: Tuning) -> None:
         elif TOO_CLOSE in verdicts:
             say("A tuned procedure sits on its threshold, so 'too close to call' is to be expected there.")
         say(f"Tuned procedure: {tuning.procedure}")
+
+
+def _show_boundary(tuning: Tuning) -> None:
+    """Some points that are spread along the boundary, to show what other pairs of values would cost."""
+    boundary, settings = tuning.boundary, list(tuning.values)
+    defined = tuning._record["scenario"]["statistics"]
+    statistics = {name: Statistic.model_validate(defined[name]) for name in boundary if name in defined}
+    places = boundary[settings].to_numpy() / np.ptp(list(tuning._record["ranges"].values()), axis=1)
+    shown = boundary.iloc[_far_apart(places, int(boundary[tuning._record["scenario"]["maximise"]].argmax()))]
+    rows = [
+        [*(f"{row[key]:g}" for key in settings), *(value_of(each, row[name]) for name, each in statistics.items())]
+        for row in shown.to_dict("records")
+    ]
+    say("Along the boundary, where the objectives are only just met:")
+    show_table([*settings, *statistics], rows, text_columns=0)
+    if not (boundary[settings] == tuning.values).all(axis=1).any():
+        say("The tuned values do better than any of these, and lie inside the boundary.")
+
+
+def _far_apart(places: Matrix, first: int) -> list[int]:
+    """The rows of some points, each chosen to be the farthest from those chosen before."""
+    distances, chosen = np.linalg.norm(places[:, None] - places, axis=2), [first]
+    for _ in range(_MOST_ROWS - 1):
+        chosen.append(int(distances[chosen].min(axis=0).argmax()))
+    return sorted(set(chosen))

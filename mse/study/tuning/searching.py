@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ from mse.arrays import Matrix
 from mse.errors import InputError, SettingError, choices
 from mse.performance.objectives import Objective
 from mse.performance.pooling import Measured
-from mse.performance.search import Score, most_points, rounds, search
+from mse.performance.scores import Score
+from mse.performance.search import most_points, search
 from mse.study.progress import Progress
 from mse.study.runs.blocks import worker_count
 from mse.study.runs.evaluation import Evaluation, RunPlan
@@ -59,6 +61,12 @@ class Tuning(ResultFolder):
         """Every set of values that was tried, with its statistics and whether it `meets` the objectives."""
         return read_csv(self.folder / "trials.csv")
 
+    @property
+    def boundary(self) -> pd.DataFrame:
+        """With two settings, the trials that were found to meet the objectives only just. Otherwise it has no rows."""
+        path = self.folder / "boundary.csv"
+        return read_csv(path) if path.exists() else self.trials.drop(columns="meets").head(0)
+
 
 class Tuner:
     """Finds the settings that give the largest `maximise` statistic while meeting the chosen objectives."""
@@ -81,7 +89,7 @@ class Tuner:
         self._objectives = {name: settings.objectives[name] for name in objectives or settings.objectives}
         names = [*(objective.statistic for objective in self._objectives.values()), self._goal]
         self._statistics = {name: settings.statistics[name] for name in names}
-        self._tried: list[list[dict[str, Any]]] = []
+        self._tried: dict[tuple[float, ...], dict[str, Any]] = {}
         require_room_to_tune(plan, self._statistics.values(), most_points(len(tunable.ranges)))
 
     def run(self, out: str | Path | None, jobs: int | None, *, overwrite: bool) -> Path:
@@ -96,7 +104,8 @@ class Tuner:
         with staging(folder) as stage:
             evaluation = plan.condition(self._progress)
             trials = self._trials(evaluation, jobs)
-            best, score = search(lambda points: self._score(evaluation, trials, points), lower, upper)
+            scores, progress = partial(self._score, evaluation, trials), partial(self._progress, "Tuning")
+            best, score, boundary = search(scores, lower, upper, progress)
             rows = []
             for futures, each in {"searched": trials, "fresh": trials.with_seed(seed + 1)}.items():
                 rows += self._performance(futures, self._measure(evaluation, each, best[None])[0])
@@ -108,10 +117,16 @@ class Tuner:
                 heading = f"Tuned for the most {self._goal}{aims}, in the scenario {plan.scenario.name}."
                 tunable.write(best, stage / file, folder, heading)
             write_csv(pd.DataFrame(rows), stage / "performance.csv")
-            write_csv(pd.DataFrame([row for each in self._tried for row in each]), stage / "trials.csv")
+            self._write_trials(stage, boundary)
             found = {"met": not score.shortfall, "values": tunable.values(best), "file": file, "fresh_seed": seed + 1}
             write_record(stage, "tuning", identity, record | found)
         return folder
+
+    def _write_trials(self, folder: Path, boundary: list[tuple[float, ...]]) -> None:
+        trials = pd.DataFrame(list(self._tried.values()))
+        write_csv(trials, folder / "trials.csv")
+        on_boundary = pd.DataFrame([self._tried[point] for point in boundary], columns=trials.columns)
+        write_csv(on_boundary.drop(columns="meets"), folder / "boundary.csv")
 
     def _trials(self, evaluation: Evaluation, jobs: int | None) -> Trials:
         plan, blocks = self._plan, evaluation.blocks()
@@ -128,15 +143,14 @@ class Tuner:
 
     def _score(self, evaluation: Evaluation, trials: Trials, points: Matrix) -> list[Score]:
         """Score each point. A missed objective counts as a share of its threshold, so that all are on one scale."""
-        self._progress("Tuning", len(self._tried), rounds(points.shape[1]))
-        scores, rows = [], []
+        scores = []
         for point, (measured, fallbacks) in zip(points, self._measure(evaluation, trials, points), strict=True):
             values = {name: each.value for name, each in measured.items()}
             margins = [self._room(each, measured[each.statistic]) for each in self._objectives.values()]
             shortfall = sum(math.inf if math.isnan(margin) else max(-margin, 0.0) for margin in margins)
             scores.append(Score(shortfall, -math.inf if math.isnan(values[self._goal]) else values[self._goal]))
-            rows.append(self._tunable.values(point) | values | {FALLBACKS: fallbacks, "meets": not shortfall})
-        self._tried.append(rows)
+            row = self._tunable.values(point) | values | {FALLBACKS: fallbacks, "meets": not shortfall}
+            self._tried[tuple(point.tolist())] = row
         return scores
 
     def _room(self, objective: Objective, measured: Measured) -> float:

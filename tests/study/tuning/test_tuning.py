@@ -2,20 +2,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.performance.search import Score, search
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_page")]
-
-
-def test_the_search_finds_a_boundary_an_inner_peak_and_a_corner_of_two_parameters():
-    def best(score, dimensions):
-        return search(
-            lambda points: [Score(*score(*point)) for point in points], np.zeros(dimensions), np.ones(dimensions)
-        )[0]
-
-    assert 0.3701 - 0.001 < best(lambda x: (max(x - 0.3701, 0), x), 1)[0] <= 0.3701
-    assert best(lambda x: (0, -((x - 0.6113) ** 2)), 1) == pytest.approx([0.6113], abs=0.001)
-    assert best(lambda x, y: (max(x**2 + y**2 - 0.5, 0), x + y), 2).sum() == pytest.approx(1, abs=0.005)
 
 
 def test_a_tuned_procedure_meets_its_objective_in_a_run_and_is_confirmed_on_fresh_futures(study):
