@@ -1,29 +1,46 @@
-"""docs/guide.md, run block by block. A block after a line that ends in a file's name is saved as that file."""
+"""The how-to pages, run block by block. A block after a line that ends in a file's name is saved as that file."""
 
+import os
 import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
-GUIDE = Path(__file__).parents[1] / "docs" / "guide.md"
+import mse
+from tests.formats.lowestoft.files import quantity_text
+from tests.support import bundled_fit
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+pytestmark = pytest.mark.slow
 
 
-@pytest.mark.slow
-def test_the_guide_takes_a_rule_from_an_idea_to_a_tac(study, command, no_page, tmp_path):
+def blocks_of(page):
+    return re.findall(r"(?:`(\S+)`:)?\n\n```(\w+)\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def follow(blocks, command):
     names = {}
-    for file, language, block in re.findall(
-        r"(?:`(\S+)`:)?\n\n```(\w+)\n(.*?)```", GUIDE.read_text(encoding="utf-8"), re.DOTALL
-    ):
+    for file, language, block in blocks:
         if file:
-            study(file, block)
+            Path(file).parent.mkdir(parents=True, exist_ok=True)
+            Path(file).write_text(block, encoding="utf-8")
         elif language == "python":
             exec(block, names)
         else:
-            for line in block.splitlines():
-                status, printed = command(*shlex.split(line)[1:])
-                assert status == 0, printed
+            for program, *arguments in map(shlex.split, block.splitlines()):
+                if program == "cd":
+                    os.chdir(*arguments)
+                else:
+                    status, printed = command(*arguments)
+                    assert status == 0, printed
+
+
+def test_the_guide_takes_a_rule_from_an_idea_to_a_tac(command, no_page, tmp_path):
+    follow(blocks_of("guide.md"), command)
     verdicts = (
         pd.read_csv(tmp_path / "tested" / "objectives.csv")
         .query("objective == 'healthy_at_end'")
@@ -33,3 +50,51 @@ def test_the_guide_takes_a_rule_from_an_idea_to_a_tac(study, command, no_page, t
     assert verdicts["reference"] <= 0.25 < verdicts["overcatch"]
     assert 17_500 * 0.85 <= pd.read_csv(tmp_path / "advice" / "advice.csv").tac.item() <= 17_500 * 1.1
     assert (tmp_path / "ssb.png").exists()
+
+
+def write_cod_for_sam(folder):
+    """The data of the bundled state-space model, with a configuration that leaves the rest to SAM's defaults."""
+    data = bundled_fit("gom-cod", "state-space").data
+    (first, last), same = data.years[[0, -1]], np.ones(data.maturity.shape)
+    tables = {"cn": data.at_age["commercial"][0], "cw": data.weights["commercial"], "sw": data.stock_weights}
+    tables |= {"mo": data.maturity, "nm": 0.2 * same, "pf": 0.1667 * same, "pm": 0.1667 * same}
+    texts = {f"{name}.dat": quantity_text(table.tolist(), first, 1) for name, table in tables.items()}
+    lines = ["Surveys", "102"]
+    for name, time in {"nefsc_spring": 0.25, "nefsc_fall": 0.75}.items():
+        lines += [name, f"{first} {last}", f"1 1 {time} {time}", "1 7"]
+        lines += [" ".join(map(str, [1, *row])) for row in data.at_age[name][0].tolist()]
+    texts["survey.dat"] = "\n".join(lines)
+    texts["model.cfg"] = "$minAge\n1\n$maxAge\n7\n$maxAgePlusGroup\n1 1 1\n$fbarRange\n4 5\n"
+    folder.mkdir()
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+def request_blocks():
+    fewer = {"replicates = 1000": "replicates = 20", "--out points": "--out points --replicates 100"}
+    pattern = re.compile("|".join(fewer))
+    return [(*rest, pattern.sub(lambda found: fewer[found[0]], text)) for *rest, text in blocks_of("ices-request.md")]
+
+
+@pytest.mark.slow(pictures=False)
+def test_a_request_is_answered_from_a_sam_folder_to_the_heat_map_and_the_reference_points(command, tmp_path):
+    write_cod_for_sam(tmp_path / "my-sam-folder")
+    follow(request_blocks(), command)
+    grid, tuned = mse.load("grid"), mse.load("tuned")
+    cells = grid.statistics.pivot(index="procedure", columns="statistic", values="value")
+    safe = cells[cells.risk3_long <= 0.05]
+    assert len(cells) == 75
+    assert 10 < len(safe) < 70
+    assert tuned.trials.query("meets").catch_long.max() > 0.99 * safe.catch_long.max()
+    assert len(tuned.boundary) >= 5
+    confirmed = mse.load("confirmed").statistics.query("procedure == 'chosen'").set_index("statistic").value
+    assert confirmed.catch_long == pytest.approx(safe.catch_long.max(), rel=0.2)
+    points = pd.read_csv("points/reference_points.csv").set_index("quantity").estimate
+    assert points.f_msy_lower < points.f_msy < points.f_msy_upper
+    assert points.msy == pytest.approx(cells.catch_long.max(), rel=0.2)
+
+
+def test_the_request_can_be_followed_with_no_sam_folder(command, no_page):
+    own = [(*rest, text.replace('"reference"', '"gom-cod/state-space"')) for *rest, text in request_blocks()]
+    follow([block for block in own if block[0]], command)
+    assert mse.run("request", replicates=2).failures.not_converged.item() == 0

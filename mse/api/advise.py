@@ -53,7 +53,7 @@ def advise(
         raise InputError(f"--tac: {tac} is not a TAC. Give zero or more.")
     settings = {"envelope": envelope, "most_missing": most_missing, "catch_tolerance": catch_tolerance}
     triggers = SettingsDocument((("options", settings),)).validate(Triggers)
-    plan = RunPlan.of_one(Scenario.load(scenario, procedures=[procedure]), None, procedure)
+    plan = RunPlan.of_one(Scenario.load(scenario, procedures=[procedure]), None, procedure).without_a_grid()
     stored = None if run is None else Path(run)
     with shown(progress) as bars:
         return Advice(advise_plan(plan, year, tac, stored, triggers, out, bars, overwrite=overwrite))

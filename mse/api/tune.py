@@ -10,7 +10,7 @@ from mse.study.definitions.scenario import ProcedureChoice, Scenario
 from mse.study.progress import Progress, shown, silent
 from mse.study.runs.evaluation import RunPlan
 from mse.study.tuning.searching import Tuner, Tuning
-from mse.study.tuning.tunable import Tunable
+from mse.study.tuning.tunable import Tunable, collapse_grid
 
 
 def tune(
@@ -36,7 +36,8 @@ def tune(
         scenario: A name, a scenario file, a study's folder, or a mapping with the keys of a scenario file.
         procedure: A name, a TOML or Python file, a function, or a mapping with the keys of a procedure file.
         parameters: The lowest and the highest value to try for each setting, in place of the procedure's `tune` table.
-            A name with no dot is a setting of the rule, or an argument of its function.
+            A name with no dot is a setting of the rule, or an argument of its function. A grid's settings are all
+            tuned, by default between their lowest and highest values.
         objectives: The names of the objectives to meet. By default they are all of the scenario's.
         margin: The number of Monte Carlo errors to keep inside each objective. Above 1.96, the pass is a clear one.
         out: The folder to write to. By default it is a new one under `results/`.
@@ -60,7 +61,7 @@ def tune(
         ... )
     """
     loaded = Scenario.load(scenario, models=listed(models), procedures=[procedure], replicates=replicates, seed=seed)
-    plan = RunPlan.of_one(loaded, listed(models), procedure)
-    tunable = Tunable.of(next(iter(plan.candidates.values())), parameters)
+    plan, spans = collapse_grid(RunPlan.of_one(loaded, listed(models), procedure))
+    tunable = Tunable.of(next(iter(plan.candidates.values())), parameters, spans)
     with shown(progress) as bars:
         return Tuning(Tuner(plan, tunable, listed(objectives), bars, margin).run(out, jobs, overwrite=overwrite))

@@ -67,8 +67,6 @@ def _show_boundary(tuning: Tuning) -> None:
     ]
     say("Along the boundary, where the objectives are only just met:")
     show_table([*settings, *statistics], rows, text_columns=0)
-    if not (boundary[settings] == tuning.values).all(axis=1).any():
-        say("The tuned values do better than any of these, and lie inside the boundary.")
 
 
 def _far_apart(places: Matrix, first: int) -> list[int]:

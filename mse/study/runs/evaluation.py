@@ -21,6 +21,8 @@ from mse.study.progress import Progress, silent, tracked
 from mse.study.runs.blocks import ReplicateBlock, split_into_blocks
 from mse.study.runs.calibration import calibrated
 
+_MOST_NAMED = 6
+
 
 @dataclass(frozen=True)
 class RunPlan:
@@ -62,11 +64,14 @@ class RunPlan:
 
     @classmethod
     def of_one(cls, scenario: Scenario, models: ModelChoices | None, procedure: ProcedureChoice) -> "RunPlan":
-        """A plan for one procedure, in the chosen models or else in those of the reference set."""
-        plan = cls.of(scenario, models or list(scenario.reference_set()[1]), [procedure])
-        if len(plan.candidates) > 1:
-            raise InputError(f"--procedure: this is a grid. Name one of: {', '.join(plan.candidates)}.")
-        return plan
+        """A plan for one procedure or one grid, in the chosen models or else in those of the reference set."""
+        return cls.of(scenario, models or list(scenario.reference_set()[1]), [procedure])
+
+    def without_a_grid(self) -> "RunPlan":
+        if len(names := list(self.candidates)) > 1:
+            listed = ", ".join(names if len(names) <= _MOST_NAMED else [*names[:2], "...", names[-1]])
+            raise InputError(f"--procedure: this is a grid of {len(names):,} cells. Name one of: {listed}.")
+        return self
 
     def resolved(self) -> dict[str, Any]:
         """Every setting with its defaults filled in, and a hash in place of each file."""

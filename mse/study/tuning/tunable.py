@@ -3,9 +3,10 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import tomlkit
 
@@ -18,23 +19,31 @@ from mse.study.definitions.grids import dotted, nest
 from mse.study.definitions.models import without_inherited_keys
 from mse.study.definitions.scenario import CandidateProcedure
 from mse.study.definitions.study_files import StudyFiles
+from mse.study.runs.evaluation import RunPlan
+
+Ranges: TypeAlias = dict[str, tuple[float, float]]
+"""The lowest and highest value of each setting, by its dotted key, such as rule.alpha."""
 
 
 @dataclass(frozen=True)
 class Tunable:
     document: SettingsDocument
-    ranges: dict[str, tuple[float, float]]
-    """The lowest and highest value of each setting, by its dotted key, such as rule.alpha."""
+    ranges: Ranges
     assessment: SettingsDocument | None = None
     """The model that the estimator refits, if the procedure defines that itself."""
 
     @classmethod
-    def of(cls, candidate: CandidateProcedure, given: Mapping[str, tuple[float, float] | None] | None) -> "Tunable":
-        """Use the ranges given, or else the `[tune]` table. A name with no dot is looked for in the rule too."""
+    def of(
+        cls, candidate: CandidateProcedure, given: Mapping[str, tuple[float, float] | None] | None, grid: Ranges
+    ) -> "Tunable":
+        """Use the ranges given, or else the `[tune]` table. A name with no dot is looked for in the rule too.
+
+        The ranges of a `grid` take the place of that table, and apply to each setting that is given no other.
+        """
         procedure, origin = candidate.procedure, candidate.document.origin
-        declared, settings = dotted(procedure.tune), dotted(procedure.model_dump())
+        declared, settings = grid or dotted(procedure.tune), dotted(procedure.model_dump())
         prefix = "rule.parameters." if isinstance(procedure.rule, PythonRule) else "rule."
-        ranges = {}
+        ranges = dict(grid)
         for name, asked in (given or declared).items():
             key = name if "." in name or name in settings else prefix + name
             if key not in settings and f"{key}.times" not in settings and not key.startswith("rule.parameters."):
@@ -71,6 +80,18 @@ class Tunable:
 
     def _document(self, point: Vector) -> SettingsDocument:
         return self.document.overlaid(f"{self.document.origin}: tune", nest(self.values(point)))
+
+
+def collapse_grid(plan: RunPlan) -> tuple[RunPlan, Ranges]:
+    """A grid of numbers as one procedure under the grid's name, and the range that each of its settings spans."""
+    cells = [each.cell for each in plan.candidates.values() if each.cell]
+    values = {key: [cell["settings"][key] for cell in cells] for key in cells[0]["settings"]} if cells else {}
+    varied = {key: each for key, each in values.items() if each.count(each[0]) < len(each)}
+    if not varied or any(type(value) not in (int, float) for each in varied.values() for value in each):
+        return plan.without_a_grid(), {}
+    first = replace(next(iter(plan.candidates.values())), cell=None)
+    spans = {key: (float(min(each)), float(max(each))) for key, each in varied.items()}
+    return replace(plan, candidates={cells[0]["grid"]: first}), spans
 
 
 def _is_range(span: object) -> bool:
