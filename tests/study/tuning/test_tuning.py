@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -101,3 +103,57 @@ def test_a_margin_costs_some_catch_and_makes_the_pass_a_clear_one(study):
     assert [each.verdict["ends_low"] for each in found.values()] == ["too close to call", "pass"]
     assert found[2.5].value["ends_low"] == pytest.approx(0.25 - 2.5 * (0.25 * 0.75 / 100) ** 0.5, abs=0.012)
     assert found[2.5].value["mean_catch"] < found[0].value["mean_catch"]
+
+
+RULE = 'estimator.kind = "perfect"\nrule = { kind = "ices", target = 0.3, trigger = "ssb_f40" }\n'
+
+
+@pytest.mark.parametrize(
+    ("parameter", "span", "written"),
+    [
+        ("rule.trigger", "20000:400000", lambda x: x),
+        ("rule.trigger.times", "0.1:3", lambda x: {"of": "ssb_f40", "times": x}),
+    ],
+)
+def test_a_trigger_is_tuned_as_an_amount_or_as_a_multiple(command, study, parameter, span, written):
+    study("procedures/rule.toml", RULE.replace("0.3", "0.6"))
+    options = ["--procedure=rule", f"--parameter={parameter}={span}", "--objective=healthy_at_end", "--replicates=20"]
+    status, printed = command("tune", "greenland-halibut", *options, "--out=tuned")
+    assert status == 0, printed
+    tuning = mse.load("tuned")
+    trials = tuning.trials.sort_values(parameter)
+    assert (trials.meets.iloc[0], trials.meets.iloc[-1]) == (False, True)
+    assert tomllib.loads(tuning.procedure.read_text("utf-8"))["rule"]["trigger"] == written(tuning.values[parameter])
+    assert tuning.boundary.empty
+
+
+def test_a_grid_is_tuned_along_a_boundary_that_a_run_confirms(command, study):
+    study("procedures/rule.toml", RULE + "grid.rule = { target = [0.1, 0.4, 0.8], trigger = [1000, 20000] }")
+    options = ["--procedure=rule", "--parameter=trigger=20000:200000", "--objective=healthy_at_end", "--replicates=20"]
+    status, printed = command("tune", "greenland-halibut", *options, "--out=tuned")
+    assert (status, "Along the boundary" in printed) == (0, True), printed
+    tuning, settings = mse.load("tuned"), ["rule.target", "rule.trigger"]
+    assert tuning.procedure.name == "rule-tuned.toml"
+    assert tuning.trials[settings].agg(["min", "max"]).to_numpy().T.tolist() == [[0.1, 0.8], [20_000, 200_000]]
+    target, trigger = tuning.boundary[settings].iloc[len(tuning.boundary) // 2]
+    rules = {"on": (target, trigger), "beyond": (target + 0.7 / 500, trigger - 180_000 / 500)}
+    procedures = {
+        name: {"extends": "tuned/rule-tuned.toml", "rule": {"target": target, "trigger": trigger}}
+        for name, (target, trigger) in rules.items()
+    }
+    run = mse.run("greenland-halibut", replicates=20, models="reference", procedures=procedures)
+    risk = run.statistics.query("statistic == 'ends_low'").set_index("procedure").value
+    assert risk["on"] <= 0.25 < risk["beyond"]
+
+
+@pytest.mark.parametrize(
+    ("name", "grid", "listed"),
+    [
+        ("tune", '["f30", "f40"]', "2 cells. Name one of: rule_target=f30, rule_target=f40."),
+        ("advise", "{ from = 0.1, to = 0.5, step = 0.01 }", "rule_target=0.11, ..., rule_target=0.5."),
+    ],
+)
+def test_where_one_cell_is_needed_a_grid_is_refused_with_a_few_names(command, study, name, grid, listed):
+    study("procedures/rule.toml", f"{RULE}grid.rule.target = {grid}")
+    status, printed = command(name, "greenland-halibut", "--procedure=rule")
+    assert (status, listed in printed) == (2, True), printed
