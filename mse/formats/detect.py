@@ -55,6 +55,8 @@ def convert(path: Path, *, accept_differences: bool = False) -> Conversion:
     for each in FORMATS:
         if found := each.recognise(path):
             model = _finished(each.convert(found), each.kind, path, accept_differences)
+            for name, other in model.alternatives.items():
+                _join_reference_set(model, name, _finished(other, each.kind, path / name, accept_differences))
             _account_for_the_rest(model, path)
             return model
     if path.is_file() and path.suffix.casefold() in (".csv", ".tsv"):
@@ -75,6 +77,17 @@ def _finished(model: Conversion, kind: str, origin: Path, accept_differences: bo
     if model.warnings:  # Every report that uses the model shows its note.
         model.settings["note"] = "\n".join(filter(None, [model.settings.get("note"), *model.warnings]))
     return model
+
+
+def _join_reference_set(model: Conversion, name: str, other: Conversion) -> None:
+    model.tables |= other.tables
+    model.other_models[name], model.reference_set[name] = other.settings, 1.0
+    model.warnings += [f"{name}: {warning}" for warning in other.warnings]
+    model.assumptions += [f"{name}: {each}" for each in other.assumptions if each not in model.assumptions]
+    largest = {each.quantity: each for each in model.differences}
+    for each in other.differences:
+        largest[each.quantity] = max(each, largest.get(each.quantity, each), key=lambda difference: difference.size)
+    model.differences = list(largest.values())
 
 
 def _account_for_the_rest(model: Conversion, path: Path) -> None:

@@ -70,6 +70,8 @@ class Conversion:
     """Further model files by name, which may extend the reference. Those outside `reference_set` test robustness."""
     reference_set: dict[str, float] = field(default_factory=lambda: {REFERENCE: 1.0})
     """The weight of each model that decides between procedures."""
+    alternatives: dict[str, "Conversion"] = field(default_factory=dict)
+    """Other runs of the source by name, each with its own `prefix`. Each is proved, and joins the reference set."""
     shares_tables: bool = True
     """Whether quantities that are equal have one table. A user's own data keep a table each, to edit apart."""
     has_plus_group: bool = True
@@ -77,6 +79,8 @@ class Conversion:
     """Where the model may well differ from what the source meant."""
     account: list[AccountEntry] = field(default_factory=list)
     """The role of each of the source's files and sheets, and what was not used of it."""
+    prefix: str = ""
+    """What the names of its tables start with, so that two models' tables can share a folder."""
     source_results: SourceResults = field(default_factory=SourceResults)
     simplifications: list[str] = field(default_factory=list)
     """A sentence for each part of the source's structure that the model lacks. The proof adds the error."""

@@ -44,8 +44,10 @@ class ImportedFit(AtAgeFit):
         read, chosen = self.problem, points[:, 0].astype(np.int64)
         if read.multipliers is None or not chosen.any():
             return ImportedEstimates(read.settings, read.data, read.numbers[chosen], read.fishing[chosen], read)
-        drawn = read.multipliers.select(chosen)
-        histories = self.rebuilt(drawn)
+        return self.estimates_from(read.multipliers.select(chosen))
+
+    def estimates_from(self, drawn: DrawMultipliers) -> EstimatesAtAge:
+        read, histories = self.problem, self.rebuilt(drawn)
         histories.numbers[~histories.possible, -1] = np.nan  # This marks the history as not valid.
         return ImportedEstimates(read.settings, read.data, histories.numbers, histories.fishing, read, drawn)
 

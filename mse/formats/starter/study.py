@@ -50,7 +50,7 @@ class NewStudy(Displayed):
     account: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
     """A row for each file or sheet of the source: its role, and what was and was not used of it."""
     differences: list[SourceDifference] = field(default_factory=list)
-    """How far the reference model is from each of the source's own results, if it has any."""
+    """How far the reference set is from each of the source's own results, if it has any."""
 
     def __fspath__(self) -> str:
         return str(self.folder)
