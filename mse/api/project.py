@@ -10,6 +10,7 @@ from mse.study.definitions.models import ModelChoices, load_models, stock_name
 from mse.study.progress import Progress, shown, silent
 from mse.study.projections.projecting import Projection, base_models, project_models
 from mse.study.projections.request import ProjectionRequest
+from mse.study.projections.source_forecast import replay_forecasts
 from mse.study.runs.sizes import require_room_to_project
 
 
@@ -29,6 +30,7 @@ def project(
     rho_adjust: bool = False,
     rho: float | None = None,
     retro: int | None = None,
+    source_forecast: bool = False,
     deterministic: bool = False,
     replicates: int | None = None,
     seed: int | None = None,
@@ -56,6 +58,7 @@ def project(
         rho_adjust: Divide the starting numbers by 1 + Mohn's rho for spawning biomass.
         rho: Adjust them by this value of rho, and fit no peels.
         retro: The number of peels that rho is found from. By default it is 7. With 0, rho is not checked.
+        source_forecast: Replay an imported assessment's own forecast: its years, catches by fleet and recruits.
         deterministic: Project one future, from the best fit and with no noise.
         replicates: The number of simulated futures.
         seed: The random seed.
@@ -92,5 +95,7 @@ def project(
     chosen = load_models(stock, listed(models) or base_models(stock))
     require_room_to_project(chosen, request)
     name = stock_name(stock)
+    if source_forecast:
+        return Projection(replay_forecasts(name, chosen, request, out, write_projection_page, overwrite=overwrite))
     with shown(progress) as bars:
         return Projection(project_models(name, chosen, request, out, write_projection_page, bars, overwrite=overwrite))

@@ -79,8 +79,6 @@ class Conversion:
     """Where the model may well differ from what the source meant."""
     account: list[AccountEntry] = field(default_factory=list)
     """The role of each of the source's files and sheets, and what was not used of it."""
-    prefix: str = ""
-    """What the names of its tables start with, so that two models' tables can share a folder."""
     source_results: SourceResults = field(default_factory=SourceResults)
     simplifications: list[str] = field(default_factory=list)
     """A sentence for each part of the source's structure that the model lacks. The proof adds the error."""

@@ -20,6 +20,7 @@ class ReplayedForecast(NamedTuple):
     catch: Vector
     capped: Flags
     fleet_catches: Matrix
+    numbers: Matrix
 
 
 def replay(best: Reconstruction, forecast: SourceForecast) -> ReplayedForecast:
@@ -30,7 +31,7 @@ def replay(best: Reconstruction, forecast: SourceForecast) -> ReplayedForecast:
         year, stock = fish_by_fleet(biology, stock, np.ones(1), FleetTargets.of_catches(catches.copy(), 1))
         assert year.fleet_catches is not None
         f = reported_f(biology, year.fishing, year.numbers)
-        found.append((year.ssb, f, year.recruits, year.catch, year.at_limit, year.fleet_catches))
+        found.append((year.ssb, f, year.recruits, year.catch, year.at_limit, year.fleet_catches, year.numbers))
     return ReplayedForecast._make(np.concatenate(series) for series in zip(*found, strict=True))
 
 

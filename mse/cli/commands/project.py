@@ -32,6 +32,7 @@ Limit = Annotated[
 RhoAdjust = Annotated[bool, Option("--rho-adjust", help="Divide the starting numbers by 1 + Mohn's rho for SSB.")]
 Rho = Annotated[float | None, Option(metavar="VALUE", help="Adjust them by this rho, and fit no peels.")]
 Peels = Annotated[int | None, Option(metavar="N", help="The peels for rho. By default, 7. With 0, it is not checked.")]
+SourceForecast = Annotated[bool, Option("--source-forecast", help="Replay an imported assessment's own forecast.")]
 Deterministic = Annotated[bool, Option("--deterministic", help="One future, from the best fit and with no noise.")]
 Models = Annotated[
     list[str] | None,
@@ -54,6 +55,7 @@ def command(
     rho_adjust: RhoAdjust = False,
     rho: Rho = None,
     retro: Peels = None,
+    source_forecast: SourceForecast = False,
     deterministic: Deterministic = False,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -80,6 +82,7 @@ def command(
             rho_adjust=rho_adjust,
             rho=rho,
             retro=retro,
+            source_forecast=source_forecast,
             deterministic=deterministic,
             replicates=replicates,
             seed=seed,

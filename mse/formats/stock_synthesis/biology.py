@@ -86,7 +86,7 @@ class SourceBiology:
         return ReportTable(table.place, rows[rows.yr < 9999])
 
     def _changes_in_mortality(self, years: Integers) -> Array:
-        """Older versions print M for one year. If it varies, their unfished Z gives each year's, up to the last ages."""
+        """Older versions print M for one year. If it varies, their unfished Z has it, but for the last two ages."""
         run, varies = self.run, re.compile(r"NatM.*_(BLK|DEV|ENV|Trend)", re.IGNORECASE)
         if not any(map(varies.match, run.parameters.index)):
             return np.ones(1)

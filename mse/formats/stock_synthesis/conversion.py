@@ -94,7 +94,8 @@ class RunConversion(Conversion):
             else "spawning output, such as eggs, in the run's own unit"
         )
         self.assume(
-            f"Numbers are in {numbers}, weights in {weight} and catches in tonnes. SSB is {ssb}. If not, change `units`."
+            f"Numbers are in {numbers}, weights in {weight} and catches in tonnes. SSB is {ssb}. "
+            "If not, change `units`."
         )
         return {
             "biomass": "t",
@@ -171,7 +172,7 @@ class RunConversion(Conversion):
     def _reference(self) -> Content:
         if stated := self.conditions.reference():
             self.assume(
-                "Reference points and the future have the biology and the mix of fleets of the run's own reference points."
+                "Reference points and the future have the biology and mix of fleets of the run's own benchmarks."
             )
             return {"recruitment": "fitted", "weight_years": min(5, len(self.years)), "selectivity_years": 1} | stated
         recent = min(RECENT_YEARS, len(self.years))

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from mse.arrays import Vector, ratio
+from mse.arrays import Vector
 from mse.errors import InputError
 from mse.formats.stock_synthesis.annual import AnnualStock
 from mse.formats.stock_synthesis.report import ReportTable
@@ -54,7 +54,17 @@ class SourceCurve:
         comparable = (self.stock.run.years >= self._first_year) & (
             self._column("spawnbio") <= (self.flat_above or np.inf)
         )
-        return np.where(comparable, self._column("exp_recr") * self._scale, np.nan)[:past]
+        return np.where(comparable, self._before_residuals * self._scale, np.nan)[:past]
+
+    @property
+    def _before_residuals(self) -> Vector:
+        """The survival function's residuals and their bias adjustment are already in its expected recruits."""
+        if self._function != _SURVIVAL:
+            return self._column("exp_recr")
+        if "raw_dev" not in self._table:
+            return np.full(len(self.stock.run.years), np.nan)
+        adjustment = self._column("bias_adjusted") / self._column("with_regime")
+        return self._column("exp_recr") / np.exp(np.nan_to_num(self._column("raw_dev", gaps=True))) / adjustment
 
     @property
     def has_shifted(self) -> bool:
@@ -105,12 +115,12 @@ class SourceCurve:
             raise InputError(f"{self._table.place}: it has no row for the virgin stock. Check the file.")
         return float(row.numbers("exp_recr")[0]), float(row.numbers("spawnbio")[0])
 
-    def _column(self, name: str) -> Vector:
+    def _column(self, name: str, *, gaps: bool = False) -> Vector:
         """By year, past and forecast. NaN in any year that the table lacks."""
         years = self.stock.run.years
         rows, values = self._table.where("yr", *years.tolist()), np.full(len(years), np.nan)
-        values[rows.integers("yr") - years[0]] = rows.numbers(name)
-        if np.isnan(values[: len(self.stock.run.past)]).any():
+        values[rows.integers("yr") - years[0]] = rows.numbers(name, gaps=gaps)
+        if not gaps and np.isnan(values[: len(self.stock.run.past)]).any():
             raise InputError(f"{self._table.place}: it lacks some of the run's years. Check the file.")
         return values
 

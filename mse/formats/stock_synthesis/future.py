@@ -86,7 +86,7 @@ def _recruitment(model: Conversion, curve: SourceCurve, fit: ImportedFit, drawn:
     first, last = curve.settings["years"]
     if curve.settings["curve"] == "mean":
         model.assume(
-            f"Future recruitment varies about its mean in {first}-{last}, and falls with SSB below the lowest on record."
+            f"Future recruitment varies about its mean in {first}-{last}, and falls below the lowest SSB seen."
         )
         return {"source": "mean", "years": [first, last]}
     history = (

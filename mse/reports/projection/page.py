@@ -54,6 +54,9 @@ def _stock(summary: ProjectionSummary, past: pd.DataFrame, futures: pd.DataFrame
     if rebuilding := summary.facts.get("rebuilding"):
         grid[0].axhline(rebuilding["level"], color=GREY, linewidth=1, linestyle="--")
         caption += " The dashed line is the level to rebuild to."
+    if "source_ssb" in summary.summary:
+        grid[0].plot(summary.summary.year, summary.summary.source_ssb, "o", color=INK, fillstyle="none", markersize=4)
+        caption += " The circles are the source's own forecast."
     if "ofl" in summary.summary:
         for option, colour in colours(futures.option.unique()).items():
             rows = summary.summary[summary.summary.option == option]

@@ -8,10 +8,12 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from mse.assessment.diagnostics.retrospective import has_pattern
+from mse.formats.interface import SourceDifference
 from mse.reports.words import curve_names, f_scale, listing, number, percent, span, ssb_unit
 from mse.simulation.loop import fleet_columns
 from mse.study.projections.amounts import STATUS_QUO
 from mse.study.projections.projecting import Projection
+from mse.study.projections.source_forecast import SOURCE_FORECAST
 
 Table: TypeAlias = tuple[list[str], list[list[str]]]
 """Headers and rows."""
@@ -63,7 +65,8 @@ class FutureSummary:
             if period := self.settings["future"].get(key, {}).get("resample"):
                 years = [last - period + 1, last] if isinstance(period, int) else period
                 periods.setdefault(span(years), []).append(name)
-        usual = span(self.facts["biology_years"])
+        stated = self.settings["reference"].get("fleets")
+        usual = "the assessment's own reference points" if stated else span(self.facts["biology_years"])
         if not periods:
             return f"The biology is that of {usual}."
         taken = listing([f"its {listing(names)} from {years}" for years, names in periods.items()])
@@ -209,6 +212,28 @@ class ProjectionSummary(FutureSummary):
         return table[table.year.isin([*years[: most_years // 2], *years[::-step], self.request["by"]])]
 
 
+class ReplaySummary(ProjectionSummary):
+    """The replay of an imported assessment's forecast."""
+
+    @property
+    def assumptions(self) -> list[str]:
+        own = self.facts[SOURCE_FORECAST]["own_conditions"]
+        conditions = "its biology and selectivity" if own else "the model's own biology and selectivity"
+        return [
+            f"The source's forecast is replayed with its catches by fleet, its recruits and {conditions}.",
+            self.scales,
+        ]
+
+    @property
+    def answers(self) -> list[str]:
+        found, years = self.facts[SOURCE_FORECAST], (self.summary.year.min(), self.summary.year.max())
+        return [f"{SourceDifference('SSB', found['difference'], found['year'], years)}."]
+
+    def table(self, most_years: int) -> Table:
+        rows = self._in_some_years(self.summary, most_years)
+        return _with_numbers(rows, {"SSB": rows.ssb, "source's SSB": rows.source_ssb, "F": rows.f, "catch": rows.catch})
+
+
 def _first_columns(rows: pd.DataFrame) -> dict[str, "pd.Series[str]"]:
     return {"option": rows.option.where(~rows.option.duplicated(), ""), "year": rows.year.map(str)}
 
@@ -222,7 +247,7 @@ def _with_numbers(rows: pd.DataFrame, values: dict[str, "pd.Series[float]"]) -> 
 def accounts(projection: Projection) -> list[ProjectionSummary]:
     record = projection._record
     return [
-        ProjectionSummary(
+        (ReplaySummary if SOURCE_FORECAST in record["request"] else ProjectionSummary)(
             model, record["models"][model], record["request"], record["facts"][model], rows.dropna(axis="columns")
         )
         for model, rows in ((str(name), rows) for name, rows in projection.summary.groupby("model", sort=False))

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mse.arrays import Array, Vector
+from mse.arrays import Array, Integers, Vector
+from mse.assessment.interface import FittedModel
 from mse.assessment.summary import table_at_age
 from mse.errors import InputError
 from mse.settings import resolve
@@ -91,11 +92,11 @@ def project_models(
     with staging(folder) as stage, threadpool_limits(1):
         for model in tracked(models, "Projecting (the first time, this compiles too)", len(models), progress):
             plan = _ModelProjection(model, request)
-            facts[model.name], histories[model.name], world = plan.facts(), _history(plan.world), plan.world
+            facts[model.name], histories[model.name], world = plan.facts(), history_of(plan.world.model.fit), plan.world
             for option, f in plan.options().items():
                 paths, key = project_in_detail(world, request.catch, f, plan.f_limit, plan.start), (model.name, option)
                 series = _series(world, paths, plan.level)
-                summaries[key], trajectories[key] = _summarise(world, series), _lengthen(world, series)
+                summaries[key], trajectories[key] = summarise(world.years, series), _lengthen(world, series)
                 at_age[key] = table_at_age(world.history, world.years, **_over_replicates("numbers", paths.numbers))
         write_csv(stack(histories, ["model"]), stage / "history.csv")
         write_csv(stack(summaries, ["model", "option"]), stage / "summary.csv")
@@ -170,8 +171,8 @@ def future_facts(world: SimulatedWorld, checks: FutureChecks | None) -> dict[str
     }
 
 
-def _history(world: SimulatedWorld) -> pd.DataFrame:
-    best, catches = world.model.fit.best, world.model.fit.data.catches
+def history_of(fit: FittedModel) -> pd.DataFrame:
+    best, catches = fit.best, fit.data.catches
     series = {name: getattr(best, name)[0] for name in ("ssb", "f", "recruits", "catch")}
     series |= {column: catches[fleet][0] for fleet, column in fleet_columns(best.fleets).items()}
     return pd.DataFrame({"year": best.years, **series})
@@ -188,8 +189,8 @@ def _series(world: SimulatedWorld, paths: DetailedSeries, level: Vector | None) 
     return series if level is None else series | {"rebuilt": paths.totals.ssb >= level[:, None]}
 
 
-def _summarise(world: SimulatedWorld, series: dict[str, Any]) -> pd.DataFrame:
-    columns: dict[str, Any] = {"year": world.years}
+def summarise(years: Integers, series: dict[str, Any]) -> pd.DataFrame:
+    columns: dict[str, Any] = {"year": years}
     for name, values in series.items():
         columns |= {} if name in _SHARES else _over_replicates(name, values)
     return pd.DataFrame(columns | {name: series[name].mean(axis=0) for name in _SHARES if name in series})

@@ -1,0 +1,83 @@
+"""`mse project --source-forecast`: replaying the forecast that came with an imported assessment."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.assessment.interface import FittedModel
+from mse.assessment.source_forecast import SourceForecast
+from mse.assessment.summary import table_at_age
+from mse.errors import InputError
+from mse.simulation.loop import fleet_columns
+from mse.simulation.replay import ReplayedForecast, replay
+from mse.study.definitions.models import ModelDefinition
+from mse.study.projections.projecting import Projection, history_of, stack, summarise
+from mse.study.projections.request import ProjectionRequest
+from mse.study.storage.folders import choose_folder, fingerprint, write_record
+from mse.study.storage.staging import staging
+from mse.study.storage.tables import write_csv
+
+SOURCE_FORECAST = "source-forecast"
+
+
+def replay_forecasts(
+    stock: str,
+    models: list[ModelDefinition],
+    request: ProjectionRequest,
+    out: str | Path | None,
+    report: Callable[[Projection], None],
+    *,
+    overwrite: bool,
+) -> Path:
+    """Write a projection's usual tables, with the source's own SSB beside ours."""
+    for key in sorted(request.model_dump(exclude_defaults=True).keys() - {"deterministic"}):
+        flag = key.replace("_", "-")
+        raise InputError(f"--{flag}: the source's forecast has its own years, catches and recruits. Remove one option.")
+    fits = {model.name: _fit_with_forecast(model) for model in models}
+    resolved = {model.name: model.resolved() for model in models}
+    content = {"stock": stock, "request": request.model_dump(mode="json") | {SOURCE_FORECAST: True}, "models": resolved}
+    folder = choose_folder(out, f"{stock}-projection", identity := fingerprint(content), overwrite=overwrite)
+    facts, summaries, at_age, trajectories = {}, {}, {}, {}
+    for name, (fit, forecast) in fits.items():
+        replayed, key = replay(fit.best, forecast), (name, SOURCE_FORECAST)
+        series = {column: getattr(replayed, column) for column in ("ssb", "f", "recruits", "catch", "capped")}
+        fleets = dict(zip(fit.best.fleets, replayed.fleet_catches.T, strict=True))
+        series |= {column: fleets[fleet] for fleet, column in fleet_columns(fleets).items()}
+        summary = summarise(forecast.years, {column: values[None] for column, values in series.items()})
+        summaries[key] = summary.assign(source_ssb=forecast.ssb)
+        trajectories[key] = pd.DataFrame({"replicate": 0, "year": forecast.years, **series})
+        facts[name], at_age[key] = (
+            _facts(forecast, replayed),
+            table_at_age(fit.best, forecast.years, numbers=replayed.numbers),
+        )
+    with staging(folder) as stage:
+        write_csv(stack({name: history_of(fit) for name, (fit, _) in fits.items()}, ["model"]), stage / "history.csv")
+        write_csv(stack(summaries, ["model", "option"]), stage / "summary.csv")
+        write_csv(stack(at_age, ["model", "option"]), stage / "at_age.csv")
+        stack(trajectories, ["model", "option"]).to_parquet(stage / "trajectories.parquet", index=False)
+        write_record(stage, "projection", identity, {**content, "facts": facts})
+        report(Projection(stage))
+    return folder
+
+
+def _fit_with_forecast(model: ModelDefinition) -> tuple[FittedModel, SourceForecast]:
+    fit = model.fit()
+    if fit.source_forecast is None:
+        raise InputError(
+            f"--source-forecast: the model '{model.name}' has no [forecast]. Only a model that was imported from an "
+            "assessment with a forecast has one. Give --f or --catch instead."
+        )
+    return fit, fit.source_forecast
+
+
+def _facts(forecast: SourceForecast, replayed: ReplayedForecast) -> dict[str, Any]:
+    differences = np.abs(replayed.ssb / forecast.ssb - 1)
+    found = {"difference": float(differences.max()), "year": int(forecast.years[differences.argmax()])}
+    return {
+        "replicates": 1,
+        "warnings": [],
+        SOURCE_FORECAST: found | {"own_conditions": forecast.selectivity is not None},
+    }
