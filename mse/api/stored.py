@@ -85,7 +85,7 @@ def report(
     Args:
         results: Some results or their folder, or a list of runs to compare.
         scenario: A file or a mapping with other statistics, objectives, viewpoints or terms.
-        formats: The formats to export the figures in: "png", "svg" or "pdf".
+        formats: What to export: "png", "svg" or "pdf" for figures, and "csv" or "xlsx" for trajectories and tables.
         out: The folder to write to. By default it is beside the first run's.
 
     Returns:

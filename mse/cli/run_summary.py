@@ -1,38 +1,89 @@
-"""What `mse run` prints."""
+"""What `mse run` prints: the first screen of its page."""
+
+from collections.abc import Iterator
 
 from rich.text import Text
 
 from mse.cli.terminal import say, show_table
 from mse.performance.objectives import FAIL, PASS, TOO_CLOSE
+from mse.reports import words
+from mse.reports.run.answer import headline
+from mse.reports.run.overview import Overview, OverviewRow
 from mse.reports.run.scorecard import Scorecard, ScoreCell
 from mse.study.runs.results import Results
 
-_VERDICTS = {PASS: ("pass", "green"), FAIL: ("FAIL", "red"), TOO_CLOSE: ("close", "yellow")}
+_VERDICTS = {PASS: ("pass", "green"), FAIL: ("FAIL", "red"), TOO_CLOSE: ("too close", "yellow")}
 
 
 def show_run(results: Results) -> None:
     card = Scorecard(results._run)
-    run, tested = card.run, bool(card.run.objectives and card.others)
+    run, overview = card.run, Overview(card)
+    rows = overview.rows()
     title = run.scenario["description"] or run.scenario["name"]
-    say(f"{title}: {run.replicates:,} replicates, under {card.deciding_words}", style="bold")
-    objectives = [f"{name.replace('_', ' ')}\n{card.bound(name)}" for name in run.objectives]
-    headers = ["procedure", *objectives, card.goal.replace("_", " ")]
-    rows = [
-        [
-            name + ("*" if card.truth_label(name) else ""),
-            *(_judged(card.judged(run.deciding, name, objective)) for objective in run.objectives),
-            card.cell(run.deciding, name, card.goal).text,
-            *([f"{card.tests_passed(name)} of {len(card.others)}"] if tested else []),
-        ]
-        for name in run.procedures
-    ]
-    show_table([*headers, *(["robustness\ntests passed"] if tested else [])], rows)
-    for name in filter(card.truth_label, run.procedures):
-        say(f"* {name} is shown the truth ({card.truth_label(name)}).", style="dim")
-    say(" ".join(card.headline()))
-    say(*card.doubts(), *card.troubles(), style="yellow")
+    say(f"{title}: {words.counted(run.replicates, 'simulated future')}, under {card.deciding_words}", "", style="dim")
+    say(*headline(overview), style="bold")
+    say(*card.doubts(), style="yellow")
+    cells = [_cells(overview, row) for row in rows]
+    show_table(list(cells[0]), [list(each.values()) for each in cells])
+    if overview.fleets:
+        _show_fleets(overview, rows)
+    notes = list(_notes(overview, rows))
+    meanings = " ".join(words.meanings_in(" ".join([*notes, *card.doubts()])))
+    say(*notes, *filter(None, [meanings]), style="dim")
+    say(*card.troubles(), style="yellow")
     say(f"Report: {results.folder / 'report.html'}")
 
 
-def _judged(cell: ScoreCell) -> Text:
-    return Text.assemble(cell.text, " ", _VERDICTS.get(cell.verdict, ("", "")))
+def _cells(overview: Overview, row: OverviewRow) -> dict[str, str | Text]:
+    """A procedure's row, by heading."""
+    card, unit = overview.card, overview.card.units["biomass"]
+    cells: dict[str, str | Text] = {
+        "rule": row.name + "*" * bool(card.tag(row.procedure)),
+        f"first\nTAC, {unit}": row.first_tac,
+        f"{overview.catch_heading.split()[0].lower()}\ncatch, {unit}": row.catch,
+        "against\ntoday": row.against_today,
+        "yearly\nchange": row.variation,
+    }
+    if row.risk:
+        cells[overview.risk_heading.lower()] = _with_range(row.risk)
+    if card.run.objectives:
+        cells["objectives"] = Text(*_VERDICTS.get(row.verdict, (row.verdict, "")))
+        if card.others:
+            cells["other models:\npass/close/\nfail"] = "/".join(map(str, card.robustness_counts(row.procedure)))
+    return cells
+
+
+def _show_fleets(overview: Overview, rows: list[OverviewRow]) -> None:
+    card, fleets = overview.card, overview.fleets
+    lines = [[f"today ({overview.today})", *(words.rounded(overview.catch_today(fleet)) for fleet in fleets)]]
+    for row in rows:
+        lines.append([row.name, *(words.rounded(*overview.fleet_catch(row.procedure, fleet)) for fleet in fleets)])
+    show_table([f"average catch by fleet, {card.units['biomass']}", *fleets], lines)
+
+
+def _notes(overview: Overview, rows: list[OverviewRow]) -> Iterator[str]:
+    card, today = overview.card, f"{words.rounded(overview.catch_today())} {overview.card.units['biomass']}"
+    yield f"The TAC is the total allowable catch. Catches are for {overview.catch_years}; today's is {today}."
+    if card.risk:
+        bound = f" (objective: {card.bound(card.risk_objective)})" if card.risk_objective else ""
+        yield f"{overview.risk_heading}: {card.describe(card.risk)}{bound}."
+    for row in rows:
+        if row.settings:
+            yield f"{row.name}: {row.settings}"
+        others = [_missed(card, name, cell) for name, cell in row.missed.items() if name != card.risk_objective]
+        if others and not card.tag(row.procedure):
+            yield f"{row.name}: {'; '.join(others)}."
+    if any(cell.range for row in rows for cell in [*row.missed.values(), *filter(None, [row.risk])]):
+        yield "A figure with a range is too close to call. More replicates would narrow it."
+    if overview.yardsticks:
+        yield f"* {overview.yardsticks}"
+    if overview.shortcuts:
+        yield f"The true stock, with an error, stands in for an assessment in {words.listing(overview.shortcuts)}."
+
+
+def _missed(card: Scorecard, objective: str, cell: ScoreCell) -> str:
+    return f"“{words.spaced(objective)}” is {_with_range(cell)}, and should be {card.bound(objective)}"
+
+
+def _with_range(cell: ScoreCell) -> str:
+    return f"{cell.text} ({cell.range})" if cell.range else cell.text

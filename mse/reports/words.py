@@ -1,6 +1,7 @@
 """Numbers, statistics and verdicts in words, the same on the page and in the terminal."""
 
 import math
+import re
 from typing import Any
 
 from mse.performance.statistics import Statistic
@@ -12,6 +13,19 @@ _SERIES = {
     "tac": "TAC",
     "tac_change": "the TAC's change",
     "shortfall": "uncaught TAC",
+}
+_MEANINGS = {
+    "[Bb]iomass": "Biomass is the weight of fish in the sea.",
+    "SSB": "SSB is the size of the spawning stock.",
+    "SSB0": "SSB0 is its size with no fishing.",
+    "F(?:40)?": "F is the rate of fishing.",
+    "F40": "F40% is the rate that leaves each fish 40% of its unfished spawning.",
+    "M": "M is the rate of natural death.",
+    "MSY": "MSY is the largest catch that can be kept up for ever.",
+    "SPR": "SPR is the share of its unfished spawning that fishing leaves each fish.",
+    "[Rr]ecruit(?:s|ment)?": "Recruits are each year's new young fish.",
+    "Kobe": "Kobe quadrants say whether the stock is too small, or fished too hard.",
+    "trigger": "A trigger is the stock size below which a rule cuts fishing.",
 }
 _POINTS = {
     "ssb0": "SSB0",
@@ -57,6 +71,7 @@ _QUADRANTS: dict[str | None, tuple[str, str]] = {
     "orange": ("at or above", "above"),
     "red": ("below", "above"),
 }
+_TINY = 1e-4
 
 
 def number(value: float) -> str:
@@ -77,6 +92,57 @@ def percent(value: float) -> str:
     return f"{value:.1%}".replace(".0%", "%")
 
 
+def rounded(value: float, error: float = 0.0, *, share: bool = False) -> str:
+    """A value with the digits that it deserves: three at most, and one fewer if its error reaches the second."""
+    if not math.isfinite(value) or (share and not 0.005 < abs(value) < 0.995) or abs(value) < _TINY:
+        return percent(value) if share else number(value)
+    return _at(value, _decimals(value, error, share), share)
+
+
+def rounded_error(value: float, error: float, *, share: bool = False) -> str:
+    """An error to the last digit that `rounded` shows of its value, or nothing if it is smaller than that."""
+    if not (math.isfinite(value) and error > 0) or abs(value) < _TINY:
+        return ""
+    decimals = _decimals(value, error, share)
+    return _at(error, decimals, share) if error * 10**decimals > 0.5 else ""
+
+
+def rounded_range(low: float, high: float, error: float, *, share: bool = False) -> str:
+    """A range, rounded outwards so that it still holds all that it held."""
+    decimals = _decimals(high, error, share)
+    ends = math.floor(low * 10**decimals + 1e-6), math.ceil(high * 10**decimals - 1e-6)
+    first, last = (_at(end / 10**decimals, decimals, share) for end in ends)
+    return f"{first.removesuffix('%')}-{last}"
+
+
+def _decimals(value: float, error: float, share: bool) -> int:
+    if share:
+        return 2 if error >= 0.01 else 3
+    finest = 2 - int(f"{value:.2e}".partition("e")[2])
+    return finest - 1 if error >= 10 ** (1 - finest) else finest
+
+
+def _at(value: float, decimals: int, share: bool) -> str:
+    if share:
+        return f"{100 * value:.{decimals - 2}f}%".replace(".0%", "%")
+    return f"{value:.{decimals}f}" if decimals > 0 else f"{round(value / 10**-decimals) * 10**-decimals:,}"
+
+
+def plain(value: float) -> str:
+    """A number that somebody chose, such as a threshold, with all its digits."""
+    return f"{value:,.10g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def against(value: float, base: float) -> str:
+    """How a value compares with another, as in "21% below"."""
+    gap = f"{abs(value / base - 1):,.0%}"
+    return "the same as" if gap == "0%" else f"{gap} {'above' if value > base else 'below'}"
+
+
 def change(value: float) -> str:
     return f"{value:+z,.0%}"
 
@@ -89,8 +155,8 @@ def is_share(statistic: Statistic) -> bool:
     )
 
 
-def value_of(statistic: Statistic, value: float) -> str:
-    return percent(value) if is_share(statistic) else number(value)
+def threshold_of(statistic: Statistic, value: float) -> str:
+    return f"{plain(100 * value)}%" if is_share(statistic) else plain(value)
 
 
 def unit_of(statistic: Statistic, units: dict[str, str]) -> str:
@@ -113,6 +179,8 @@ def series_name(statistic: Statistic) -> str:
 def describe(statistic: Statistic, units: dict[str, str]) -> str:
     """A statistic's description, or else one made from its settings, followed by its unit."""
     unit = unit_of(statistic, units)
+    if unit.startswith("per "):
+        return f"{label(statistic)}, {unit}"
     return label(statistic) + (f", in\N{NO-BREAK SPACE}{unit}" if unit else "")
 
 
@@ -138,6 +206,11 @@ def listing(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def spaced(name: str) -> str:
+    """A key of a file as words."""
+    return " ".join(word.upper() if word in ("tac", "ssb", "f", "msy") else word for word in name.split("_"))
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -148,8 +221,15 @@ def subject(statistic: Statistic) -> str:
     if base is None:
         return series_name(statistic)
     if isinstance(base, str):
-        return f"{series_name(statistic)} over {_POINTS.get(base, base)}"
-    return f"{series_name(statistic)} over its {'level' if base[0] == base[1] else 'mean'} in {span(base)}"
+        return f"{series_name(statistic)} over {base_name(base)}"
+    return f"{series_name(statistic)} over its {base_name(base)}"
+
+
+def base_name(base: str | tuple[int, int]) -> str:
+    """What a series may be relative to: a reference point, a named level or its own past."""
+    if isinstance(base, str):
+        return _POINTS.get(base, base)
+    return f"{'level' if base[0] == base[1] else 'mean'} in {span(base)}"
 
 
 def theme(statistic: Statistic) -> str:
@@ -169,7 +249,8 @@ def explain(statistic: Statistic) -> str:
     measure = "one_year" if one_year and statistic.measure.startswith("prob") else statistic.measure
     text = _EXPLANATIONS[measure].format(_event(statistic), ssb=ssb, f=f, target=target)
     if statistic.measure == "each_year":
-        text += f", at the {statistic.quantile:.0%} quantile of all years in all futures"
+        level = "middle" if statistic.quantile == 0.5 else f"{statistic.quantile:.0%} quantile"
+        text += f", at the {level} of all years in all futures"
     elif statistic.quantile:
         text += ", in the middle future" if statistic.quantile == 0.5 else f", at the {statistic.quantile:.0%} quantile"
     elif not statistic.is_probability:
@@ -190,9 +271,19 @@ def _event(statistic: Statistic) -> str:
 def _default_label(statistic: Statistic) -> str:
     event = _event(statistic)
     text = _MEASURES.get(statistic.measure, f"Share of years in the {statistic.quadrant} Kobe quadrant").format(event)
+    median = statistic.quantile == 0.5
+    if median and statistic.measure == "each_year":
+        text = f"Median {event}"
     if years := statistic.years:
         text += f", over the last {years} years" if isinstance(years, int) else f", in {span(years)}"
-    return text + (f" ({statistic.quantile:.0%} quantile)" if statistic.quantile else "")
+    if statistic.quantile is None or (median and statistic.measure == "each_year"):
+        return text
+    return f"{text} ({'median' if median else f'{statistic.quantile:.0%} quantile'})"
+
+
+def meanings_in(text: str) -> list[str]:
+    """A sentence on each term of the trade that a text uses."""
+    return [meaning for term, meaning in _MEANINGS.items() if re.search(rf"\b{term}\b", text)]
 
 
 def curve_names(curves: list[str]) -> str:

@@ -84,7 +84,7 @@ def test_it_runs_in_closed_loop_with_its_own_assessment_and_is_reported(kind, st
     assert (future.f / results.reference_points.f40.mean()).median() == pytest.approx(1, abs=0.2)
     mean_catch = pd.read_csv(results.folder / "statistics.csv").value.item()
     assert mean_catch == pytest.approx(future.catch.mean())
-    assert f"{mean_catch:,.0f}" in (results.folder / "report.html").read_text(encoding="utf-8")
+    assert f"{float(f'{mean_catch:.3g}'):,.0f}" in (results.folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_only_the_list_of_kinds_imports_a_kind_s_folder():

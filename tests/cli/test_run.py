@@ -29,7 +29,7 @@ def test_the_bundled_scenario_writes_the_promised_files_and_its_page(command, tm
     status, printed = command("run", "greenland-halibut", "--replicates", 3, "--jobs", 1)
     folder = tmp_path / "results" / "greenland-halibut"
     assert status == 0
-    assert "f40-perfect is shown the truth" in printed
+    assert "f40-perfect has perfect knowledge" in printed
     statistics, trajectories = pd.read_csv(folder / "statistics.csv"), pd.read_parquet(folder / "trajectories")
     assert {"model", "procedure", "statistic", "value", "mc_se"} <= set(statistics)
     assert {

@@ -13,7 +13,11 @@ Scenario = Annotated[
 ]
 Formats = Annotated[
     list[str] | None,
-    Option("--format", metavar="png|svg|pdf", help="Export the figures in this format. May be repeated."),
+    Option(
+        "--format",
+        metavar="png|svg|pdf|csv|xlsx",
+        help="Export figures or data in this format. May be repeated.",
+    ),
 ]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Where to write the page, tables and figures. By default, beside the run.")
@@ -22,4 +26,12 @@ Out = Annotated[
 
 def command(folders: Folders, scenario: Scenario = None, formats: Formats = None, out: Out = None) -> None:
     """Make a report from stored results, with no new simulation."""
-    say(f"Report: {mse.report(folders, scenario=scenario, formats=formats, out=out)}")
+    from mse.reports.run.rebuilding import notes_on
+
+    page = mse.report(folders, scenario=scenario, formats=formats, out=out)
+    say(*notes_on(page.parent), style="yellow")
+    say(f"Report: {page}")
+    if "xlsx" in (formats or ()):
+        say(f"Workbook: {page.with_name('results.xlsx')}")
+    if "csv" in (formats or ()):
+        say(f"Trajectories: {page.with_name('trajectories.csv')}, beside the other tables")

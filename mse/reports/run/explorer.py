@@ -1,61 +1,79 @@
 """The data for the interactive part of a run's page. Models and procedures are referred to by number, not name."""
 
-from collections import defaultdict
+import json
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_hex
 
-from mse.arrays import Array, Integers
+from mse.arrays import Integers
 from mse.performance.objectives import Objective
-from mse.performance.statistics import Statistic, Trajectories, kobe_quadrants
+from mse.performance.statistics import Statistic
 from mse.reports import words
-from mse.reports.run.explorer_statistics import StatisticSummary, percentiles, weights_over
+from mse.reports.run.explorer_series import TimeSeries, sketches
+from mse.reports.run.explorer_statistics import StatisticSummary, weights_over
+from mse.reports.run.grids import ProcedureGrid
+from mse.reports.run.overview import Overview
 from mse.reports.run.packing import pack
 from mse.reports.run.scorecard import Scorecard
-from mse.reports.style import colours
+from mse.reports.style import GREY, colours
 from mse.study.runs.results import SAMPLE
 
-SINGLES = 3
+_MOST_EXPLORED = 30
 
 
 @dataclass(frozen=True)
 class Detail:
-    """How much is kept of each pair of a model and a procedure. A large grid keeps less of each."""
+    """Which procedures the page can pool anew, and how much it keeps of each under each model.
 
+    The other cells of a large grid have only their rows of statistics.csv, and a sketch of their futures.
+    """
+
+    procedures: list[str]
     values: int
     percentiles: int
 
     @classmethod
     def of(cls, card: Scorecard) -> "Detail":
-        pairs = len(card.run.models) * len(card.run.procedures)
-        return cls(min(max(24_000 // pairs, 20), 200, card.run.replicates), 100 if pairs <= 120 else 20)
+        run = card.run
+        explored = _listed_first(card) if len(run.procedures) <= _MOST_EXPLORED else card.listed
+        pairs = len(run.models) * len(explored)
+        return cls(explored, min(max(24_000 // pairs, 20), 200, run.replicates), 100 if pairs <= 120 else 20)
 
 
-def explorer_content(card: Scorecard) -> dict[str, Any]:
-    run, detail = card.run, Detail.of(card)
-    terms = run.appraisal.terms_within(run.managed)
+def explorer_content(overview: Overview) -> dict[str, Any]:
+    card, run, detail = overview.card, overview.card.run, Detail.of(overview.card)
+    terms, order = run.appraisal.terms_within(run.managed), _listed_first(card)
     versions = {name: [each, *map(each.in_term, terms.values())] for name, each in run.statistics.items()}
     digests = {each: StatisticSummary(each, detail.values) for listed in versions.values() for each in listed}
-    paths = _TimeSeries(card, detail.percentiles)
+    paths = TimeSeries(card, detail.procedures, overview.fleets, detail.percentiles)
     for model in run.models:
-        for procedure in run.procedures:
-            sample = run.sample(model, procedure, [*run.columns(), "catch"], SAMPLE)
-            paths.add(procedure, sample)
+        for procedure in detail.procedures:
+            sample = run.sample(model, procedure, [*run.columns(), *paths.columns], SAMPLE)
+            paths.add(model, procedure, sample)
             for digest in digests.values():
                 digest.add(sample)
         for digest in digests.values():
             digest.finish_model()
-    stored = card.as_array()
-    by_model = stored[[list(run.groups).index(model) for model in run.models], ..., 0]
+    stored = card.as_array(order)
+    by_model = stored[[list(run.groups).index(model) for model in run.models], : len(detail.procedures), :, 0]
     full = {each: (by_model[..., place], run.replicates) for place, each in enumerate(run.statistics.values())}
     return {
-        **_models_and_procedures(card),
         **_objectives_and_viewpoints(card),
         **paths.content(),
+        "key": f"{zlib.crc32(json.dumps([order, run.models, list(run.statistics), terms]).encode()):08x}",
+        "models": [
+            {"name": name, "description": model["description"], "reference": name in run.scenario["reference_set"]}
+            for name, model in run.scenario["models"].items()
+        ],
+        "procedures": _procedures(card, order, len(detail.procedures), paths),
+        "listed": len(card.listed),
+        "explored": len(detail.procedures),
+        "overview": _overview(overview, order),
+        "grids": [_grid(card, grid, order) for grid in card.grids],
         "replicates": run.replicates,
-        "sampled": min(run.replicates, SAMPLE),
         "terms": [{"name": name, "years": years} for name, years in [("", run.managed), *terms.items()]],
         "statistics": [_statistic(card, name, each, list(digests), paths.years) for name, each in versions.items()],
         "digests": [digest.content(min(run.replicates, SAMPLE), full.get(each)) for each, digest in digests.items()],
@@ -64,25 +82,49 @@ def explorer_content(card: Scorecard) -> dict[str, Any]:
     }
 
 
-def _models_and_procedures(card: Scorecard) -> dict[str, Any]:
-    run, failures = card.run, card.failures
+def _listed_first(card: Scorecard) -> list[str]:
+    return list(dict.fromkeys([*card.listed, *card.run.procedures]))
+
+
+def _procedures(card: Scorecard, order: list[str], explored: int, paths: TimeSeries) -> list[dict[str, Any]]:
+    run, failures, palette = card.run, card.failures, colours(order[:explored]) | colours(card.listed)
+    return [
+        {
+            "name": card.title(name),
+            "short": grid.name if (grid := card.grid_of(name)) and name in card.listed else card.title(name),
+            "colour": to_hex(palette.get(name, GREY)),
+            "label": card.tag(name),
+            "candidate": name in run.candidates,
+            "closure": name in run.closures,
+            "futures": paths.past_of(name),
+            "fallbacks": [failures[model, name].fallbacks for model in run.models],
+            "uncaught": [failures[model, name].uncaught for model in run.models],
+        }
+        for name in order
+    ]
+
+
+def _overview(overview: Overview, order: list[str]) -> dict[str, Any]:
+    card = overview.card
     return {
-        "models": [
-            {"name": name, "description": model["description"], "reference": name in run.scenario["reference_set"]}
-            for name, model in run.scenario["models"].items()
-        ],
-        "procedures": [
-            {
-                "name": name,
-                "colour": to_hex(colour),
-                "label": card.truth_label(name),
-                "candidate": name in run.candidates,
-                "futures": run.futures_of(name),
-                "fallbacks": [failures[model, name].fallbacks for model in run.models],
-                "uncaught": [failures[model, name].uncaught for model in run.models],
-            }
-            for name, colour in colours(run.procedures).items()
-        ],
+        "catchLabel": f"{overview.catch_heading}, {overview.catch_years}, in\N{NO-BREAK SPACE}{card.units['biomass']}",
+        "catches": pack([overview.catch(name)[0] for name in order], 8),
+        "today": float(np.nan_to_num(overview.catch_today())),
+        "unit": card.units["biomass"],
+        "riskHeading": f"{overview.risk_heading}: " if card.risk else "",
+        "risk": list(card.run.statistics).index(card.risk or card.goal),
+    }
+
+
+def _grid(card: Scorecard, grid: ProcedureGrid, order: list[str]) -> dict[str, Any]:
+    places = {name: place for place, name in enumerate(order)}
+    return {
+        "name": grid.name,
+        "settings": [{"label": each.label, "values": each.texts} for each in grid.settings.values()],
+        "axes": [list(grid.settings).index(key) for key in grid.axes],
+        "cells": [{"procedure": places[name], "places": grid.places(name)} for name in grid.cells],
+        "best": list(grid.cells).index(card.best_cell(grid)),
+        "sketches": sketches(card, list(grid.cells)),
     }
 
 
@@ -127,62 +169,3 @@ def _statistic(
         "digests": [digested.index(each) for each in versions],
         "years": [each.window(years, card.run.managed) for each in versions],
     }
-
-
-class _TimeSeries:
-    """Series through time and Kobe quadrants, gathered model by model and then procedure by procedure."""
-
-    def __init__(self, card: Scorecard, levels: int) -> None:
-        self._card, self._levels = card, levels
-        self._proxies = card.kobe_uses_proxies
-        ssb, f = ("ssb_f40", "f40") if self._proxies else ("ssb_msy", "f_msy")
-        groups = dict.fromkeys(each.ages for each in card.run.statistics.values() if each.of == "biomass")
-        self._series = [
-            Statistic(of="ssb"),
-            Statistic(of="catch"),
-            *(Statistic(of="biomass", ages=ages) for ages in list(groups)[:2]),
-            Statistic(of="f"),
-            Statistic.model_validate({"of": "ssb", "relative_to": ssb}),
-            Statistic.model_validate({"of": "f", "relative_to": f}),
-        ]
-        self._parts: dict[tuple[str, int], list[Array]] = defaultdict(list)
-        self._kobe: list[Array] = []
-        # Procedures that met the same futures have the same past, which is kept once.
-        futures = {name: card.run.futures_of(name) for name in card.run.procedures}
-        self._first_of_kind = [card.run.procedures[place] for place in sorted(set(futures.values()))]
-        self._pasts = [sorted(set(futures.values())).index(place) for place in futures.values()]
-        self.years: Integers = np.array([], dtype=np.int64)
-
-    def add(self, procedure: str, sample: Trajectories) -> None:
-        if not 0 < len(self.years) <= len(sample.years):
-            self.years = sample.years
-        start = int(sample.managed[0] - sample.years[0])
-        self._kobe.append(kobe_quadrants(sample, slice(start, None), proxies=self._proxies).mean(axis=1).T)
-        for place, series in enumerate(self._series):
-            values = series.by_year(sample, slice(None))
-            self._parts["future", place].append(percentiles(values[:, start:], self._levels))
-            self._parts["singles", place].append(values[:SINGLES, start - 1 :])
-            if procedure in self._first_of_kind:
-                self._parts["past", place].append(percentiles(values[:, :start], self._levels))
-
-    def content(self) -> dict[str, Any]:
-        past = int(self._card.run.managed[0] - self.years[0])
-        return {
-            "firstYear": int(self.years[0]),
-            "pasts": self._pasts,
-            "kobe": self._by_model(self._kobe, 8),
-            "series": [
-                {
-                    "label": words.capital(words.subject(series)),
-                    "unit": words.unit_of(series, self._card.units),
-                    "relative": series.relative_to is not None,
-                    "past": self._by_model([each[-past:] for each in self._parts["past", place]], 3),
-                    "future": self._by_model(self._parts["future", place], 3),
-                    "singles": self._by_model(self._parts["singles", place], 3),
-                }
-                for place, series in enumerate(self._series)
-            ],
-        }
-
-    def _by_model(self, parts: list[Array], width: int) -> dict[str, Any]:
-        return pack(np.reshape(parts, (len(self._card.run.models), -1, *parts[0].shape)), width)

@@ -9,15 +9,21 @@ from mse.arrays import Array, Vector
 from mse.performance.statistics import Statistic, Trajectories
 from mse.reports.run.packing import pack
 
+BANDS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+
 
 class StatisticSummary:
-    """One statistic over one span of years. Arrays are by (model, procedure, year), and only Prob3 has many years."""
+    """One statistic over one span of years. Arrays are by (model, procedure, year), and only Prob3 has many years.
+
+    A quantile over all years keeps those years apart, in `yearly`. Its value in one future is that future's median.
+    """
 
     def __init__(self, statistic: Statistic, kept: int) -> None:
         self.statistic, self._kept = statistic, kept
         self._means: list[Array] = []
         self._values: list[Array] = []
         self._wins: list[Array] = []
+        self._yearly: list[Array] = []
         self._pending: list[Array] = []
 
     def add(self, sample: Trajectories) -> None:
@@ -26,6 +32,9 @@ class StatisticSummary:
 
     def finish_model(self) -> None:
         values, self._pending = np.array(self._pending), []
+        if self.statistic.measure == "each_year":
+            self._yearly.append(stand_in(values, self._kept))
+            values = np.median(values, axis=1, keepdims=True)
         self._means.append(values.mean(axis=-1))
         self._values.append(stand_in(values, self._kept))
         self._wins.append(np.array([(own > values[:, 0]).mean(axis=-1) for own in values[:, 0]]))
@@ -40,6 +49,7 @@ class StatisticSummary:
             "replicates": replicates,
             "means": pack(means, 8),
             "values": pack(self._values, 5 if self.statistic.quantile else 4),
+            "yearly": pack(self._yearly, 4) if self._yearly else None,
             "wins": None if self.statistic.measure == "prob3" else pack(self._wins, 8),
         }
 
@@ -62,6 +72,16 @@ def percentiles(values: Array, count: int) -> Array:
     ordered = np.sort(values.T)
     found = ordered[:, -(-np.arange(1, count + 1) * len(values) // count) - 1]
     return np.where(np.isnan(ordered[:, -1:]), np.nan, found)
+
+
+def pooled_bands(values: Array, weights: Vector) -> Array:
+    """The `BANDS` of values by (model, replicate, year), by (year, band), as `pooling.quantiles` gives for one year."""
+    together = np.ascontiguousarray(values.reshape(-1, values.shape[2]).T)
+    order = together.argsort()
+    shares = weights[order // values.shape[1]].cumsum(axis=1)
+    places = [np.searchsorted(row, (BANDS - 1e-10) * row[-1]) for row in shares]
+    found = np.take_along_axis(together, np.take_along_axis(order, np.array(places), axis=1), axis=1)
+    return np.where(np.isnan(together).any(axis=1, keepdims=True), np.nan, found)
 
 
 def weights_over(models: Sequence[str], group: dict[str, float]) -> Vector:

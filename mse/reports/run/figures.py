@@ -1,6 +1,7 @@
 """The figures of a run."""
 
 import textwrap
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -10,21 +11,23 @@ from matplotlib.ticker import PercentFormatter
 
 from mse.arrays import Array, Integers, Vector, ratio
 from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED
-from mse.performance.pooling import quantiles
 from mse.performance.statistics import Statistic
 from mse.reports import words
+from mse.reports.run.explorer_series import yearly_values
+from mse.reports.run.explorer_statistics import pooled_bands
+from mse.reports.run.level_lines import LevelLine, level_lines
 from mse.reports.run.scorecard import Scorecard
 from mse.reports.style import GREY, INK, THOUSANDS, Panel, by_year, colours, facets, styled
 from mse.study.runs.results import SAMPLE
 
-_BANDS = [0.05, 0.25, 0.5, 0.75, 0.95]
 _VERDICT_COLOURS = {PASS: "#cfe8dc", TOO_CLOSE: "#fbeec1", FAIL: "#f5cdb8", UNDEFINED: "#e8ebee"}
+_LEVEL_COLOURS = {"limit": "#b5402a", "target": "#1b7f5c", "other": INK}
 _MARKS = {PASS: "✓", TOO_CLOSE: "?", FAIL: "✗", UNDEFINED: ""}
 
 
 def draw_fan(axes: Axes, years: Integers, values: Array, weights: Vector, colour: object, singles: int = 0) -> None:
     """The median and the 50% and 90% bands of values by (model, replicate, year), and the first few replicates."""
-    bands = np.array([quantiles(values[..., place], weights, _BANDS) for place in range(len(years))]).T
+    bands = pooled_bands(values, weights).T
     axes.fill_between(years, bands[0], bands[4], color=colour, alpha=0.18, linewidth=0)
     axes.fill_between(years, bands[1], bands[3], color=colour, alpha=0.3, linewidth=0)
     for replicate in range(min(singles, values.shape[1])):
@@ -36,16 +39,21 @@ def draw_fan(axes: Axes, years: Integers, values: Array, weights: Vector, colour
 def fans(card: Scorecard, series: Statistic) -> Panel:
     run, name = card.run, words.series_name(series)
     name, weights = words.capital(name), run.weights(run.deciding)
-    figure, grid = facets(len(run.procedures))
-    for axes, (procedure, colour) in zip(grid, colours(run.procedures).items(), strict=True):
-        years, values = run.series(run.deciding, procedure, series.column, SAMPLE)
+    figure, grid = facets(len(card.listed))
+    for axes, (procedure, colour) in zip(grid, colours(card.listed).items(), strict=True):
+        samples = {model: run.sample(model, procedure, [series.column, "catch"]) for model in run.groups[run.deciding]}
+        years = min((each.years for each in samples.values()), key=len)
+        values = np.array([yearly_values(series, each)[:, -len(years) :] for each in samples.values()])
+        _draw_levels(axes, [level_lines(card, model, series, each) for model, each in samples.items()], weights)
         start = int(run.schedule.first_year - years[0]) - 1
         draw_fan(axes, years[: start + 1], values[..., : start + 1], weights, GREY)
         draw_fan(axes, years[start:], values[..., start:], weights, colour, singles=3)
         axes.axvline(run.schedule.first_year - 0.5, color=GREY, linewidth=0.8, linestyle=":")
         axes.set_title(_titled(card, procedure))
     by_year(grid[0])
-    figure.supylabel(f"{name} ({card.units['biomass']})", fontsize=10)
+    figure.supylabel(f"{name} ({words.unit_of(series, card.units)})", fontsize=10)
+    if (entries := grid[0].get_legend_handles_labels())[0]:
+        figure.legend(*entries, loc="outside lower center", ncols=5, frameon=False)
     caption = (
         f"Under {card.deciding_words}. The thick line is the median, and the bands hold 50% and 90% of replicates. "
         "Grey is before procedures set the TAC. The thin lines are three single futures, the same in every panel."
@@ -53,17 +61,28 @@ def fans(card: Scorecard, series: Statistic) -> Panel:
     return Panel(series.column, name, caption + _sampled(card), figure)
 
 
+def _draw_levels(axes: Axes, by_model: list[list[LevelLine]], weights: Vector) -> None:
+    """The lines that all the models have, each at its weighted mean."""
+    dashes = cycle([":", "-.", (0, (6, 2)), (0, (1, 3))])
+    for line in by_model[0]:
+        own = [[each for each in lines if each.label == line.label] for lines in by_model]
+        if all(len(each) == len(own[0]) for each in own):
+            value = np.average([each[own[0].index(line)].value for each in own], weights=weights)
+            colour, style = _LEVEL_COLOURS[line.kind], next(dashes) if line.kind == "other" else "--"
+            axes.axhline(float(value), color=colour, linestyle=style, linewidth=1, label=line.label)
+
+
 @styled
 def trade_off(card: Scorecard) -> Panel:
     run = card.run
     risks = list(run.objectives) or [name for name in run.statistics if name != card.goal][:3] or [card.goal]
     figure, grid = facets(len(risks), height=3.4, share=False)
-    points = pd.DataFrame({"procedure": [_titled(card, name) for name in run.procedures]})
-    palette = dict(zip(points.procedure, colours(run.procedures).values(), strict=True))
+    points = pd.DataFrame({"procedure": [_titled(card, name) for name in card.listed]})
+    palette = dict(zip(points.procedure, colours(card.listed).values(), strict=True))
     for axes, risk in zip(grid, risks, strict=True):
         statistic = run.objectives[risk].statistic if run.objectives else risk
         (x, x_error), (y, y_error) = (
-            np.array([card.measured(run.deciding, each, name) for each in run.procedures]).T
+            np.array([card.measured(run.deciding, each, name) for each in card.listed]).T
             for name in (card.goal, statistic)
         )
         x_bar, y_bar = 1.96 * np.nan_to_num(x_error), 1.96 * np.nan_to_num(y_error)
@@ -81,7 +100,7 @@ def trade_off(card: Scorecard) -> Panel:
             legend=axes is grid[0],
         )
         if run.objectives:
-            _shade_failing(axes, run.objectives[risk].threshold, above=run.objectives[risk].at_most is not None)
+            shade_failing(axes, run.objectives[risk].threshold, above=run.objectives[risk].at_most is not None)
         axes.set(xlabel=card.describe(card.goal), ylabel="", title=textwrap.fill(card.describe(statistic), 36))
         axes.xaxis.set_major_formatter(THOUSANDS)
         axes.locator_params(axis="x", nbins=5)
@@ -94,26 +113,26 @@ def trade_off(card: Scorecard) -> Panel:
         legend.remove()
     caption = f"Under {card.deciding_words}. Bars are 95% Monte Carlo intervals."
     caption += " The shaded side of each line fails the objective." if run.objectives else ""
-    return Panel("trade_off", "Catch against risk", caption, figure)
+    return Panel("trade_off", "Catch against each objective", caption, figure)
 
 
 @styled
 def robustness(card: Scorecard) -> Panel:
     run, models = card.run, list(card.run.groups)
-    columns = 2 if len(run.procedures) <= 7 else 1
+    columns = 2 if len(card.listed) <= 7 else 1
     figure, grid = facets(len(run.objectives) + 1, columns, height=1.5 + 0.27 * len(models), share=False)
     for axes, objective in zip(grid, [*run.objectives, None], strict=True):
         if objective is None:
-            cells = [[card.cell(model, each, card.goal) for each in run.procedures] for model in models]
-            shades = [[card.measured(model, each, card.goal)[0] for each in run.procedures] for model in models]
+            cells = [[card.cell(model, each, card.goal) for each in card.listed] for model in models]
+            shades = [[card.measured(model, each, card.goal)[0] for each in card.listed] for model in models]
             options, title = {"cmap": sns.light_palette("#9cc4e4", as_cmap=True)}, card.describe(card.goal)
         else:
-            cells = [[card.judged(model, each, objective) for each in run.procedures] for model in models]
+            cells = [[card.judged(model, each, objective) for each in card.listed] for model in models]
             shades = [[list(_VERDICT_COLOURS).index(cell.verdict) for cell in row] for row in cells]
             options = {"cmap": list(_VERDICT_COLOURS.values()), "vmin": -0.5, "vmax": len(_VERDICT_COLOURS) - 0.5}
             title = f"{card.describe(run.objectives[objective].statistic)}: {card.bound(objective)}"
         labels = [[f"{cell.text} {_MARKS.get(cell.verdict, '')}".strip() for cell in row] for row in cells]
-        table = pd.DataFrame(np.nan_to_num(shades), index=models, columns=run.procedures)
+        table = pd.DataFrame(np.nan_to_num(shades), index=models, columns=card.listed)
         sns.heatmap(
             table,
             annot=labels,
@@ -127,7 +146,7 @@ def robustness(card: Scorecard) -> Panel:
             **options,
         )
         axes.set_title(textwrap.fill(title, 48))
-        axes.set_xticklabels(run.procedures, rotation=25, ha="right", rotation_mode="anchor")
+        axes.set_xticklabels(card.listed, rotation=25, ha="right", rotation_mode="anchor")
         axes.tick_params(axis="y", rotation=0)
     caption = "Each row is one operating model. ✓ passes, ✗ fails, and ? is too close to call at this many replicates."
     return Panel("robustness", "Robustness by model", caption, figure)
@@ -135,7 +154,7 @@ def robustness(card: Scorecard) -> Panel:
 
 @styled
 def estimates(card: Scorecard, procedure: str) -> Panel:
-    run, colour = card.run, colours(card.run.procedures)[procedure]
+    run, colour = card.run, colours(card.listed)[procedure]
     figure, grid = facets(len(run.models), columns=4, height=2.4, share=False)
     for axes, model in zip(grid, run.models, strict=True):
         sample = run.sample(model, procedure, ["estimated_ssb", "ssb", "failure"]).series
@@ -151,13 +170,13 @@ def estimates(card: Scorecard, procedure: str) -> Panel:
         axes.locator_params(nbins=3)
         axes.xaxis.set_major_formatter(THOUSANDS)
         axes.yaxis.set_major_formatter(THOUSANDS)
-    figure.supxlabel(f"True SSB ({card.units['biomass']})", fontsize=10)
-    figure.supylabel(f"Estimated SSB ({card.units['biomass']})", fontsize=10)
+    figure.supxlabel(f"True SSB ({words.ssb_unit(card.units)})", fontsize=10)
+    figure.supylabel(f"Estimated SSB ({words.ssb_unit(card.units)})", fontsize=10)
     caption = (
         "Each point is one estimate of SSB for the year that it advised on. "
         "Points above the line are overestimates. Titles give the median error."
     )
-    title = f"Estimated against true biomass: {procedure}"
+    title = f"Estimated against true SSB: {procedure}"
     return Panel(f"estimates_{procedure}", title, caption + _sampled(card), figure)
 
 
@@ -166,11 +185,10 @@ def _sampled(card: Scorecard) -> str:
 
 
 def _titled(card: Scorecard, procedure: str) -> str:
-    label = card.truth_label(procedure)
-    return f"{procedure} ({label})" if label else procedure
+    return textwrap.fill(card.title(procedure) + (f" ({tag})" if (tag := card.tag(procedure)) else ""), 36)
 
 
-def _shade_failing(axes: Axes, threshold: float, *, above: bool) -> None:
+def shade_failing(axes: Axes, threshold: float, *, above: bool) -> None:
     axes.axhline(threshold, color=INK, linewidth=0.8, linestyle="--")
     low, high = axes.get_ylim()
     low, high = min(low, threshold - 0.1 * (high - low)), max(high, threshold + 0.1 * (high - low))

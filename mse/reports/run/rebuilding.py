@@ -1,11 +1,14 @@
 """Reports made again from stored runs, whose own files are only ever read."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from mse.errors import InputError
-from mse.reports.exports import exported
+from mse.reports.exports import FIGURE_FORMATS, SHEET_ROWS, save_figures, save_long_csv, save_workbook
+from mse.reports.run.long_tables import LONG_TABLES, LongTables
 from mse.reports.run.page import run_figures, write_run_page
 from mse.study.definitions.mappings import Definition
 from mse.study.files import visible_in
@@ -30,21 +33,55 @@ def rebuild_page(run: StoredRun) -> None:
 def write_report(
     runs: Sequence[StoredRun], scenario: Definition | None, out: Path | None, formats: Sequence[str]
 ) -> Path:
-    """A folder with a page, its tables and its figures. By default it is beside the first run's."""
+    """A folder with a page, its tables and its exports. By default it is beside the first run's."""
     first = runs[0].folder if runs[0].folder.name not in ("", "..") else runs[0].folder.resolve()
     folder = out or first.with_name(f"{first.name}-{'report' if len(runs) == 1 else 'comparison'}")
     _require_free(folder)
     with staging(folder) as stage:
         run = ReappraisedRun(stage, runs, scenario)
         run.write_tables()
-        write_run_page(run, exported(run_figures(run), stage / "figures", formats))
+        write_run_page(run)
+        notes = _export(run, formats)
         record = {
             "format_version": FORMAT_VERSION,
             "runs": [{"folder": str(each.folder), "fingerprint": each.record["fingerprint"]} for each in runs],
             "scenario": run.scenario,
+            "notes": notes,
         }
         (stage / _RECORD).write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     return folder
+
+
+def notes_on(folder: Path) -> list[str]:
+    """What a report's exports had to leave out. A run's own folder has no exports."""
+    record = folder / _RECORD
+    return list(json.loads(record.read_text(encoding="utf-8"))["notes"]) if record.is_file() else []
+
+
+def _export(run: StoredRun, formats: Sequence[str]) -> list[str]:
+    tables = LongTables(run)
+    if pictures := [name for name in formats if name in FIGURE_FORMATS]:
+        save_figures(run_figures(run), run.folder / "figures", pictures)
+    for name in LONG_TABLES if "csv" in formats else ():
+        save_long_csv(tables.parts(name, run.replicates), run.folder / f"{name}.csv")
+    return _write_workbook(tables) if "xlsx" in formats else []
+
+
+def _write_workbook(tables: LongTables) -> list[str]:
+    """A table that is too long for a sheet keeps its first replicates, and the sheet's name says so."""
+    run, notes = tables.run, []
+    sheets: dict[str, Iterable[pd.DataFrame]] = {name: [run.table(name)] for name in TABLES}
+    sheets["procedures"] = [run.procedure_settings()]
+    for name in LONG_TABLES:
+        kept = min(run.replicates, SHEET_ROWS // tables.rows_per_replicate(name))
+        sheets[name if kept == run.replicates else f"{name} (first {kept})"] = tables.parts(name, kept) if kept else []
+        if kept < run.replicates:
+            notes.append(
+                f"An Excel sheet has room for the {name} of only {kept:,} of the {run.replicates:,} replicates. "
+                "For them all, use --format csv."
+            )
+    save_workbook(sheets, run.folder / "results.xlsx")
+    return notes
 
 
 def _require_free(folder: Path) -> None:

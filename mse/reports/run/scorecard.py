@@ -1,6 +1,8 @@
 """Which procedures meet which objectives, as rows and sentences."""
 
+import math
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -11,7 +13,9 @@ import pandas as pd
 
 from mse.arrays import Array
 from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED, overall
+from mse.performance.statistics import ROUNDING, Statistic
 from mse.reports import words
+from mse.reports.run.grids import ProcedureGrid, grids_of
 from mse.simulation.future_checks import summarise_doubts
 from mse.study.runs.results import StoredRun
 
@@ -23,12 +27,15 @@ _CAUSES = {
 }
 
 _FEW_REDRAWN = 0.05
+_Z95 = 1.96
 
 
 class ScoreCell(NamedTuple):
     text: str
     error: str
     verdict: str = ""
+    range: str = ""
+    """The 95% Monte Carlo interval, which is given only if the verdict is too close to call."""
 
 
 class Failures(NamedTuple):
@@ -62,13 +69,13 @@ class Scorecard:
         """The rows of viewpoints.csv for the reference set, by procedure and viewpoint."""
         found: dict[str, dict[str, Any]] = {}
         for row in self.run.table("viewpoints").to_dict("records"):
-            if row["model"] == self.run.deciding:
+            if row["model"] == self.run.deciding and row["procedure"] in self.run.candidates:
                 found.setdefault(row["procedure"], {})[row["viewpoint"]] = row
         return found
 
-    def as_array(self) -> Array:
+    def as_array(self, procedures: list[str]) -> Array:
         """statistics.csv by (group, procedure, statistic, value or error)."""
-        axes = self.run.groups, self.run.procedures, self.run.statistics
+        axes = self.run.groups, procedures, self.run.statistics
         return np.reshape([self.statistics[key] for key in product(*axes)], (*map(len, axes), 2))
 
     @cached_property
@@ -93,10 +100,102 @@ class Scorecard:
             return f"the reference set of {len(run.groups[run.deciding])} models"
         return "the reference case" if run.deciding in run.scenario["reference_set"] else f"the model {run.deciding}"
 
-    @property
+    @cached_property
     def goal(self) -> str:
-        """The statistic to maximise, or else the first."""
-        return str(self.run.scenario["maximise"] or next(iter(self.run.statistics)))
+        """The statistic to maximise, or else one of the catch, or else the first."""
+        statistics = self.run.statistics
+        catches = (name for name, each in statistics.items() if _is_usual_catch(each))
+        return str(self.run.scenario["maximise"] or next(catches, next(iter(statistics))))
+
+    @cached_property
+    def catch(self) -> str | None:
+        """The statistic that stands for the average catch, if the scenario has one."""
+        statistics = self.run.statistics
+        return next((name for name in [self.goal, *statistics] if _is_usual_catch(statistics[name])), None)
+
+    @cached_property
+    def risk_objective(self) -> str | None:
+        """The objective for the stock that the most candidates miss, since it is the one that limits the catch."""
+        run = self.run
+
+        def missed(objective: str) -> list[int]:
+            verdicts = [self.verdicts[run.deciding, name, objective] for name in run.candidates]
+            return [-verdicts.count(UNDEFINED), -verdicts.count(PASS), verdicts.count(FAIL)]
+
+        return max(self.stock_objectives, key=missed, default=None)
+
+    @property
+    def stock_objectives(self) -> list[str]:
+        """The objectives that are about the stock, and not about the catch or its steadiness."""
+        statistics = {name: self.run.statistics[each.statistic] for name, each in self.run.objectives.items()}
+        return [name for name, each in statistics.items() if words.theme(each) in ("Risk", "Stock")]
+
+    @cached_property
+    def risk(self) -> str | None:
+        """The statistic that is set against the catch. With no objective for the stock, it is the first that suits."""
+        if self.risk_objective:
+            return self.run.objectives[self.risk_objective].statistic
+        themes = {name: words.theme(each) for name, each in self.run.statistics.items()}
+        return next((name for theme in ("Risk", "Stock") for name in themes if themes[name] == theme), None)
+
+    @cached_property
+    def grids(self) -> list[ProcedureGrid]:
+        return grids_of(self.run)
+
+    def grid_of(self, procedure: str) -> ProcedureGrid | None:
+        return next((grid for grid in self.grids if procedure in grid.cells), None)
+
+    @cached_property
+    def listed(self) -> list[str]:
+        """The procedures that a summary has room for: of a grid only its best cell, and the yardsticks last."""
+        run = self.run
+        best = [self.best_cell(grid) for grid in self.grids]
+        names = [name for name in run.procedures if name in [*best, *run.closures[:1]] or not self.grid_of(name)]
+        return sorted(names, key=lambda name: name not in run.candidates)
+
+    def best_cell(self, grid: ProcedureGrid) -> str:
+        fishing = [name for name in grid.cells if name not in self.run.closures]
+        return self.best_of([name for name in fishing if name in self.run.candidates] or fishing or list(grid.cells))
+
+    def best_of(self, procedures: list[str]) -> str:
+        """The one that does best on the goal among those that pass. If none does, the one that comes closest."""
+        run = self.run
+        sign = 1 if run.scenario["maximise"] or run.statistics[self.goal].higher_is_better else -1
+
+        def badness(name: str) -> tuple[int, float, float]:
+            verdict, goal = self.overall(run.deciding, name), sign * self.measured(run.deciding, name, self.goal)[0]
+            gap = 0.0 if verdict == PASS else sum(self._gap(name, objective) for objective in run.objectives)
+            return [PASS, TOO_CLOSE, FAIL, UNDEFINED].index(verdict), gap, math.inf if math.isnan(goal) else -goal
+
+        return min(procedures, key=badness)
+
+    def _gap(self, procedure: str, name: str) -> float:
+        """How far a procedure is on the wrong side of an objective, as a share of the threshold."""
+        objective = self.run.objectives[name]
+        margin = objective.margin(self.measured(self.run.deciding, procedure, objective.statistic)[0])
+        return 1.0 if math.isnan(margin) else max(-margin, 0.0) / (abs(objective.threshold) or 1.0)
+
+    def having(self, verdict: str, procedures: Iterable[str]) -> list[str]:
+        return [name for name in procedures if self.overall(self.run.deciding, name) == verdict]
+
+    def title(self, procedure: str) -> str:
+        """A procedure's name in a sentence."""
+        grid = self.grid_of(procedure)
+        return f"{grid.name} with {grid.describe(procedure)}" if grid else procedure
+
+    def names(self, procedures: list[str]) -> str:
+        """Some procedures in a sentence. The cells of a grid are counted, and so are more than a few others."""
+        single = [name for name in procedures if not self.grid_of(name)]
+        parts = single if len(single) <= _MOST_NAMED else [words.counted(len(single), "rule")]
+        for grid in self.grids:
+            if cells := [name for name in procedures if name in grid.cells]:
+                some = "all" if len(cells) == len(grid.cells) else f"{len(cells):,} of the"
+                counted = f"{some} {len(grid.cells):,} versions of {grid.name}"
+                parts.append(counted if len(cells) > 1 else self.title(cells[0]))
+        return words.listing(parts)
+
+    def tag(self, procedure: str) -> str:
+        return "" if procedure in self.run.candidates else "yardstick"
 
     @property
     def kobe_uses_proxies(self) -> bool:
@@ -105,18 +204,6 @@ class Scorecard:
         bases = [each.relative_to for each in statistics if each.measure == "kobe"]
         bases += [each.relative_to for each in statistics if each.relative_to in ("ssb_msy", "ssb_f40")]
         return bases[:1] == ["ssb_f40"]
-
-    def summary_columns(self) -> list[tuple[str, str | None]]:
-        """The summary's statistics, each with its objective if any: the goal, the objectives, and one per theme."""
-        run, order = self.run, ("Catch", "Stability", "Risk", "Stock")
-        themes = {name: words.theme(each) for name, each in run.statistics.items()}
-        columns: list[tuple[str, str | None]] = [(each.statistic, name) for name, each in run.objectives.items()]
-        firsts = [next((name for name in themes if themes[name] == theme), None) for theme in order[:3]]
-        extras = [name for name in dict.fromkeys([self.goal, *firsts]) if name and name not in dict(columns)]
-        return sorted([*((name, None) for name in extras), *columns], key=lambda each: order.index(themes[each[0]]))
-
-    def summary_themes(self) -> dict[str, int]:
-        return Counter(words.theme(self.run.statistics[name]) for name, _ in self.summary_columns())
 
     def label(self, statistic: str) -> str:
         return words.label(self.run.statistics[statistic])
@@ -129,54 +216,36 @@ class Scorecard:
 
     def bound(self, name: str) -> str:
         objective = self.run.objectives[name]
-        threshold = words.value_of(self.run.statistics[objective.statistic], objective.threshold)
+        threshold = words.threshold_of(self.run.statistics[objective.statistic], objective.threshold)
         return f"at {'most' if objective.at_most is not None else 'least'} {threshold}"
 
     def measured(self, model: str, procedure: str, statistic: str) -> tuple[float, float]:
         return self.statistics[model, procedure, statistic]
 
     def cell(self, model: str, procedure: str, statistic: str) -> ScoreCell:
-        value, error = self.measured(model, procedure, statistic)
-        definition = self.run.statistics[statistic]
-        return ScoreCell(words.value_of(definition, value), words.value_of(definition, error) if error > 0 else "")
+        measured, share = self.measured(model, procedure, statistic), words.is_share(self.run.statistics[statistic])
+        return ScoreCell(words.rounded(*measured, share=share), words.rounded_error(*measured, share=share))
 
-    def judged(self, model: str, procedure: str, objective: str) -> ScoreCell:
-        return self.cell(model, procedure, self.run.objectives[objective].statistic)._replace(
-            verdict=self.verdicts[model, procedure, objective]
-        )
+    def judged(self, model: str, procedure: str, name: str) -> ScoreCell:
+        objective, verdict = self.run.objectives[name], self.verdicts[model, procedure, name]
+        statistic = self.run.statistics[objective.statistic]
+        cell = self.cell(model, procedure, objective.statistic)._replace(verdict=verdict)
+        value, error = self.measured(model, procedure, objective.statistic)
+        if statistic.is_probability:
+            ends = _wilson_range(value, error, self.run.replicates, objective.threshold)
+        else:
+            ends = max(value - _Z95 * error, 0.0), value + _Z95 * error
+        if verdict != TOO_CLOSE or math.isnan(ends[1]):
+            return cell
+        return cell._replace(range=words.rounded_range(*ends, error, share=words.is_share(statistic)))
 
     def overall(self, model: str, procedure: str) -> str:
         return overall([self.verdicts[model, procedure, name] for name in self.run.objectives])
 
-    def tests_passed(self, procedure: str) -> int:
-        return sum(self.overall(model, procedure) == PASS for model in self.others)
-
-    def headline(self) -> list[str]:
-        """The run's conclusion in a few sentences. Procedures with perfect knowledge are left out of it."""
-        run = self.run
-        if not run.objectives:
-            return ["The scenario sets no objectives, so the procedures are compared on their statistics alone."]
-        real = run.candidates
-        passing, close = (
-            [name for name in real if self.overall(run.deciding, name) == verdict] for verdict in (PASS, TOO_CLOSE)
-        )
-        if not real:
-            return ["Every procedure here knows the true stock, so they are benchmarks and cannot be adopted."]
-        subject = (
-            f"{words.listing(passing)} {'meets' if len(passing) == 1 else 'meet'}"
-            if passing
-            else "no procedure clearly meets"
-        )
-        sentences = [f"Under {self.deciding_words}, {subject} every objective."]
-        if len(passing) > 1 and run.scenario["maximise"]:
-            best = max(passing, key=lambda name: np.nan_to_num(self.measured(run.deciding, name, self.goal)[0], nan=-1))
-            goal, unit = run.statistics[self.goal], words.unit_of(run.statistics[self.goal], self.units)
-            amount = f"{self.cell(run.deciding, best, self.goal).text} {unit}".strip()
-            sentences.append(f"Of these, {best} does best on “{words.label(goal)}”: {amount}.")
-        if close:
-            subject = f"{words.listing(close)} {'is' if len(close) == 1 else 'are'}"
-            sentences.append(f"On {run.replicates:,} futures, {subject} too close to call.")
-        return sentences
+    def robustness_counts(self, procedure: str) -> tuple[int, int, int]:
+        """In how many of the other models a procedure passes, is too close to call, and fails or is undefined."""
+        counts = Counter(self.overall(model, procedure) for model in self.others)
+        return counts[PASS], counts[TOO_CLOSE], counts[FAIL] + counts[UNDEFINED]
 
     def agreement(self) -> list[str]:
         """Which procedures no viewpoint rules out, and which of those has the best rank in its worst viewpoint."""
@@ -185,18 +254,30 @@ class Scorecard:
         rows = {name: list(each.values()) for name, each in self.standings.items()}
         allowed = [name for name, own in rows.items() if not {row["verdict"] for row in own} & {FAIL, UNDEFINED}]
         if not allowed:
-            return ["Every procedure fails an objective of some viewpoint."]
+            return ["Every rule fails an objective of some viewpoint."]
         worst = {name: max(row["rank"] for row in rows[name]) for name in allowed}
         best = [name for name in allowed if worst[name] == min(worst.values())]
         return [
-            f"No viewpoint rules out {words.listing(allowed)}.",
-            f"They agree most on {words.listing(best)}, whose lowest rank is {worst[best[0]]} of {len(rows)}.",
+            f"No viewpoint rules out {self.names(allowed)}.",
+            f"They agree most on {self.names(best)}, whose lowest rank is {worst[best[0]]} of {len(rows)}.",
         ]
 
     def doubts(self) -> list[str]:
-        """The checks that the models' futures fail, starting with the models that decide."""
-        names, found = dict.fromkeys([*self.run.groups[self.run.deciding], *self.run.models]), self.run.record["models"]
-        return summarise_doubts({name: found[name].get("failed_checks", {}) for name in names})
+        """The checks that the models' futures fail, and the warnings on their fits. Deciding models come first."""
+        deciding, found = list(self.run.groups[self.run.deciding]), self.run.record["models"]
+        failed = {name: found[name].get("failed_checks", {}) for name in [*deciding, *self.others]}
+        checks, own = summarise_doubts(failed), len(failed[deciding[0]])
+        return [*checks[:own], *self._fit_warnings(deciding), *checks[own:]]
+
+    def _fit_warnings(self, models: list[str]) -> Iterator[str]:
+        warned: dict[str, list[str]] = {}
+        for name in models:
+            for warning in self.run.record["models"][name]["warnings"]:
+                warned.setdefault(warning, []).append(name)
+        for warning, names in list(warned.items())[:_MOST_NAMED]:
+            yield f"Model {names[0]}: {warning}" if len(names) == 1 else f"In {len(names)} models: {warning}"
+        if (more := len(warned) - _MOST_NAMED) > 0:
+            yield f"The fits have {words.counted(more, 'more warning')}, which the report lists by model."
 
     @cached_property
     def redrawn(self) -> dict[str, dict[str, int]]:
@@ -211,28 +292,41 @@ class Scorecard:
         return found
 
     def troubles(self) -> list[str]:
-        """The fallbacks and the uncaught catches, counted over all models. Of many procedures, the worst are named."""
-        totals = self.run.table("failures").groupby("procedure", sort=False).sum(numeric_only=True)
-        futures, sentences = self.run.replicates * len(self.run.models), []
+        """The fallbacks and the uncaught catches, counted over all models. A grid's cells are counted together."""
+        table, sentences = self.run.table("failures").assign(futures=self.run.replicates), []
+        subjects = [grid.name if (grid := self.grid_of(name)) else name for name in table.procedure]
+        totals = table.groupby(np.array(subjects), sort=False).sum(numeric_only=True)
         if failed := _shares(totals[list(_CAUSES)].sum(axis=1) / totals.decisions):
             causes = [f"{cause} in {count:,}" for key, cause in _CAUSES.items() if (count := totals[key].sum())]
             sentences.append(
                 f"Some decisions took the fallback: {failed}. Of those decisions, {words.listing(causes)}."
             )
-        if short := _shares(totals.replicates_uncaught / futures):
+        if short := _shares(totals.replicates_uncaught / totals.futures):
             sentences.append(f"Over all models, some futures had a TAC too large to catch: {short}.")
         first = min(model["years"][1] for model in self.run.scenario["models"].values()) + 1
         assumed = f"the catches assumed for {words.span((first, self.run.schedule.first_year - 1))}"
-        if early := totals.replicates_uncaught_before.max():
-            sentences.append(
-                f"In {words.percent(early / futures)} of futures the stock was too small to yield {assumed}."
-            )
+        if early := (totals.replicates_uncaught_before / totals.futures).max():
+            sentences.append(f"In {words.percent(early)} of futures the stock was too small to yield {assumed}.")
         redrawn = pd.Series(
             {name: each["redraws_for_catches"] / self.run.replicates for name, each in self.redrawn.items()}
         )
         if many := _shares(redrawn[redrawn > _FEW_REDRAWN]):
             sentences.append(f"Starting stocks that could not yield {assumed} were drawn again: {many}.")
         return sentences
+
+
+def _is_usual_catch(statistic: Statistic) -> bool:
+    whole = statistic.of == "catch" and not statistic.fleet and not statistic.relative_to
+    return whole and statistic.measure in ("mean", "each_year") and statistic.quantile in (None, 0.5)
+
+
+def _wilson_range(value: float, error: float, replicates: int, threshold: float) -> tuple[float, float]:
+    """The interval of a probability that `Objective.verdict` tests its threshold against."""
+    farthest = 1 - threshold if value > threshold else threshold
+    too_few = farthest < _Z95 * math.sqrt(threshold * (1 - threshold) / replicates)
+    pull = _Z95**2 / (value * (1 - value) / error**2 if error > ROUNDING and not too_few else replicates)
+    reach = math.sqrt(max(pull * value * (1 - value) + pull**2 / 4, 0.0))
+    return (value + pull / 2 - reach) / (1 + pull), (value + pull / 2 + reach) / (1 + pull)
 
 
 def _shares(by_procedure: "pd.Series[float]") -> str:

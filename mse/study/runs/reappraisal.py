@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,8 +44,12 @@ class ReappraisedRun(StoredRun):
         return first_replicates(blocks, self.replicates)
 
     def futures_of(self, procedure: str) -> int:
+        return self._futures[procedure]
+
+    @cached_property
+    def _futures(self) -> dict[str, int]:
         worlds = [self._worlds(name) for name in self._procedures]
-        return worlds.index(self._worlds(procedure))
+        return {name: worlds.index(own) for name, own in zip(self._procedures, worlds, strict=True)}
 
     @property
     def _procedures(self) -> list[str]:

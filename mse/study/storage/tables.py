@@ -18,8 +18,11 @@ _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table. An apostrophe is put before any text that a spreadsheet would run as a formula."""
-    guarded = _with_text(table, lambda text: f"'{text}" if _FORMULA.match(text) else text)
-    guarded.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+    _with_text(table, guarded).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def guarded(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def read_csv(path: Path) -> pd.DataFrame:

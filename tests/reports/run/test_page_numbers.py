@@ -9,6 +9,7 @@ import mse
 from mse.performance.objectives import Objective
 from mse.performance.pooling import paired_difference, pool, quantiles
 from mse.performance.statistics import QUADRANTS, Statistic
+from mse.performance.viewpoints import Viewpoint
 from mse.reports import words
 from mse.reports.run import explorer
 from mse.reports.run import page as run_page
@@ -73,12 +74,15 @@ def test_the_first_view_is_statistics_csv_to_the_last_digit(page, results, run):
     assert page.locator("[data-statistic] td").all_text_contents() == texts
     verdicts = [[card.verdicts[run.deciding, each, name] for each in run.procedures] for name in run.objectives]
     assert cells(page, "[data-objective]", "verdict") == verdicts
+    judged = [card.judged(run.deciding, each, name) for name in run.objectives for each in run.procedures]
+    ranges = [f"may be {cell.range}" for cell in judged if cell.range]
+    assert page.locator("[data-objective] td.too small").all_inner_texts() == ranges != []
 
 
 def test_new_weights_and_a_new_term_give_pythons_values_and_errors(page, run):
     reweigh(page, "Scorecard")
     expected = np.array([[each[:2] for each in found.values()] for found in measured(run).values()]).T
-    assert np.array(cells(page, "[data-statistic]")) == close(expected[0])
+    assert np.array(cells(page, "[data-statistic]")) == close(expected[0], 1e-6)
     assert np.array(cells(page, "[data-statistic]", "error")) == close(expected[1], 1e-4)
     assert "Robustness tests are pooled in. These are your own settings." in page.locator("#showing").inner_text()
 
@@ -106,16 +110,19 @@ def test_each_model_and_the_worst_of_them_match_the_table(page, results, run):
 
 def test_head_to_head_is_pythons_paired_difference(page, run):
     reweigh(page, "Head to head")
-    page.get_by_label("First procedure").select_option(label="slope")
-    page.get_by_label("Second procedure").select_option(label="=1+1")
+    page.get_by_label("First rule").select_option(label="slope")
+    page.get_by_label("Second rule").select_option(label="=1+1")
     for statistic, row, errors in zip(run.statistics.values(), cells(page), cells(page, key="error"), strict=True):
         first, second = (values(run, statistic.in_term(MEDIUM), name) for name in ("slope", "=1+1"))
+        if statistic.measure == "each_year":
+            first, second = np.median(first, axis=2), np.median(second, axis=2)
         (difference, larger), smaller = paired_difference(first, second, OWN), paired_difference(second, first, OWN)[1]
         shares = [larger, smaller] if statistic.higher_is_better else [smaller, larger]
         assert row == close([*([] if statistic.measure == "prob3" else shares), difference.value])
         assert np.isnan(difference.value) or errors[-1] == close(difference.mc_se, 1e-4)
         if statistic is run.statistics["mean_catch"]:
-            assert f"slope gives more than =1+1 in {words.percent(larger)} of" in page.inner_text(".finding:visible")
+            share = words.rounded(larger, 0.01, share=True)
+            assert f"slope gives more than =1+1 in {share} of" in page.inner_text(".finding:visible")
 
 
 def test_the_trade_off_marks_the_candidates_that_none_beats(page, run):
@@ -176,6 +183,21 @@ def test_viewpoints_rank_as_python_does_before_and_after_changes(page, run):
     assert np.array(cells(page)) == close([[each[name].score for each in standings] for name in names])
 
 
+def test_the_readers_own_priorities_rank_as_a_viewpoint_would(page, run):
+    reweigh(page, "Your priorities")
+    page.get_by_label("Put rules that meet the objectives first").uncheck()
+    found, orders = {name: each for name, each in measured(run).items() if name in run.candidates}, set()
+    for priorities in ({"mean_catch": 5, "aav": 1}, {"mean_catch": 1, "aav": 4}):
+        for name, weight in priorities.items():
+            page.get_by_label(f"Priority: {run.statistics[name].description}").fill(str(weight))
+        standings = Viewpoint(priorities=priorities).rank(found, run.statistics, 40)
+        names = page.locator("[role=tabpanel]:visible tbody .name").all_inner_texts()
+        assert names == sorted(standings, key=lambda name: standings[name].rank)
+        assert np.array(cells(page)) == close([standings[name][:2] for name in names])
+        orders.add(tuple(names))
+    assert len(orders) == 2
+
+
 @pytest.fixture(scope="module")
 def many(quick_run):
     return quick_run("many", ["slope"], replicates=700)
@@ -185,9 +207,9 @@ def test_means_use_every_replicate_even_when_the_page_is_made_from_a_sample(visi
     for module in (explorer, run_page):
         monkeypatch.setattr(module, "SAMPLE", 300)
     run = mse.load(shutil.copytree(many.folder, tmp_path / "copy"))._run
-    run_page.write_run_page(run, [])
+    run_page.write_run_page(run)
     page = reweigh(visit(run.folder), "Scorecard", "All years")
-    assert "use the first 300 replicates" in page.inner_text("#basis")
+    assert "use the first 300 replicates" in page.text_content("#basis")
     exact = measured(run, run.managed)["slope"]["mean_catch"]
     assert cells(page, "[data-statistic]")[0] == close([exact.value])
     assert cells(page, "[data-statistic]", "error")[0] == close([exact.mc_se], 0.25)
@@ -198,7 +220,7 @@ def test_more_replicates_leave_the_page_no_larger_and_its_figures_close(visit, q
     sizes = [(each.folder / "report.html").stat().st_size for each in (few, many)]
     assert sizes[1] < 1.05 * sizes[0]
     page = reweigh(visit(many.folder), "Scorecard")
-    assert "200 evenly spaced quantiles stand in for each model's 700 replicates" in page.inner_text("#basis")
+    assert "200 evenly spaced quantiles stand in for each model's 700 replicates" in page.text_content("#basis")
     shown = zip(cells(page, "[data-statistic]"), cells(page, "[data-statistic]", "error"), strict=True)
     for (name, exact), ([value], [error]) in zip(measured(many._run)["slope"].items(), shown, strict=True):
         if many._run.statistics[name].quantile:

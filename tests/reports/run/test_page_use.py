@@ -1,12 +1,18 @@
 """The page as a reader meets it."""
 
+import io
 import json
+import re
 
+import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
+from matplotlib.image import imread
 
 from mse.reports import words
 from mse.reports.pages import _source
+from mse.reports.run.answer import headline
+from mse.reports.run.overview import Overview
 from mse.reports.run.page import write_run_page
 from mse.reports.run.scorecard import Scorecard
 from mse.reports.style import colours
@@ -14,7 +20,9 @@ from mse.study.runs.reappraisal import ReappraisedRun
 
 pytestmark = pytest.mark.slow
 
+MOST_WORDS, MOST_PAGES = 1200, 4
 SIDEWAYS = "document.documentElement.scrollWidth > innerWidth"
+CUT_OFF = "all => all.filter(each => each.scrollWidth > each.clientWidth + 1).map(each => each.innerText)"
 
 
 def every_view(page):
@@ -41,8 +49,9 @@ def test_every_view_fits_the_screen_and_keeps_names_as_text(visit, results, widt
     for view in every_view(page):
         assert "</script><b>x" in view.inner_text()
         assert not page.evaluate(SIDEWAYS)
-    assert page.get_by_role("tab").count() == 8
-    assert page.locator("b:not(.rank)").count() == 0
+        assert page.locator(".scroll").evaluate_all(CUT_OFF) == []
+    assert page.get_by_role("tab").count() == 9
+    assert page.locator("b:not(.rank, .key b)").count() == 0
 
 
 def test_a_procedure_has_the_colour_of_its_figures_everywhere(visit, results):
@@ -67,7 +76,7 @@ def test_the_keyboard_reaches_and_works_the_controls(visit, results):
     page.get_by_role("tab", name="Scorecard").focus()
     page.keyboard.press("ArrowLeft")
     assert page.inner_text("[role=tab][aria-selected=true]:focus") == "Viewpoints"
-    for key in ("Home", "Tab", "Enter"):
+    for key in ("Home", "Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     assert "at most 10%" in page.inner_text("[role=tabpanel]:visible")
     assert page.inner_text("#showing").endswith("under the models reference (66.7%) and poor-recruitment (33.3%).")
@@ -85,7 +94,7 @@ def test_choices_that_leave_nothing_or_make_no_sense_are_met_calmly(visit, resul
     page.get_by_role("button", name="Reset").click()
     for name in results._run.procedures:
         page.get_by_role("checkbox", name=name).uncheck()
-    assert "Choose at least one procedure" in page.inner_text("[role=tabpanel]:visible")
+    assert "Choose at least one rule" in page.inner_text("[role=tabpanel]:visible")
 
 
 def test_every_menu_option_draws_with_no_missing_coordinate(visit, results, quick_run):
@@ -96,20 +105,89 @@ def test_every_menu_option_draws_with_no_missing_coordinate(visit, results, quic
         assert "NaN" not in drawn
 
 
-def test_printing_shows_every_view_and_no_controls(visit, results):
+@pytest.mark.parametrize(("width", "height"), [(1280, 800), (390, 844)])
+def test_the_first_screen_has_the_answer_the_chart_and_every_rule(visit, results, width, height):
+    page = visit(results.folder, width)
+    rules = page.locator(".summary tbody tr:not(.yardstick)")
+    assert rules.count() == 3
+    for part in [page.locator(".answer"), page.locator("#glance .chart"), *rules.locator("th, td").all()]:
+        box = part.bounding_box()
+        assert (box["x"] + box["width"] <= width, box["y"] + box["height"] <= height) == (True, True)
+
+
+def test_the_page_is_short_and_prints_as_a_summary_without_controls(visit, results, grid):
+    for each, views in ((results, ["Scorecard", "Futures"]), (grid, ["Grid"])):
+        page = visit(each.folder)
+        assert len(page.inner_text("main").split()) < MOST_WORDS
+        assert 1 < len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= MOST_PAGES
+        page.emulate_media(media="print")
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.locator("#views h3:visible").all_inner_texts() == views
+        assert page.locator("#controls:visible, button:visible, select:visible").count() == 0
+
+
+def test_settings_survive_a_reload_and_can_be_sent_on(visit, results):
     page = visit(results.folder)
-    page.emulate_media(media="print")
-    page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert page.locator("[role=tabpanel]:visible:has(table)").count() == 8
-    assert page.locator("#controls:visible, #tabs:visible, select:visible").count() == 0
+    page.get_by_label("Weight of overcatch").fill("0.25")
+    page.get_by_label("Long term").check()
+    page.get_by_role("checkbox", name="=1+1").uncheck()
+    page.get_by_label("Threshold: Chance that biomass at ages 5-9 falls").first.fill("33")
+    page.get_by_role("tab", name="Futures").click()
+    page.get_by_label("Series").select_option(label="TAC")
+    page.get_by_role("tab", name="Your priorities").click()
+    page.get_by_label("Priority: Lowest annual catch").fill("3")
+    page.get_by_role("link", name="caveats").click()
+    assert page.locator("#tested table").first.is_visible()
+    state = "[explore.innerText, [...explore.querySelectorAll('input, select')].map(x => [x.value, x.checked])]"
+    expected, link = page.evaluate(state), "#" + page.url.partition("#")[2]
+    page.reload()
+    page.wait_for_selector("body.live")
+    assert page.evaluate(state) == expected
+    other = visit(results.folder, link=link)
+    assert other.evaluate(state) == expected
+    for damaged in (link.replace("report=", "report=0"), link[:-2], link.replace("term=3", "term=9")):
+        other.evaluate("link => new Promise(done => { onhashchange = () => done(); location.hash = link; })", damaged)
+        assert other.inner_text("#showing").startswith("Showing 2011-2030")
+        assert "were not used" in other.inner_text("#showing")
+
+
+def download(page, button):
+    with page.expect_download() as saved:
+        button.click()
+    return io.BytesIO(saved.value.path().read_bytes())
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_a_downloaded_table_has_every_digit_and_no_formula(visit, results, width):
+    page = visit(results.folder, width)
+    buttons = page.get_by_role("button", name="Download CSV")
+    summary, objectives = (pd.read_csv(download(page, buttons.nth(place)), encoding="utf-8-sig") for place in (0, 1))
+    assert summary.Rule.tolist() == ["slope", "'=1+1", "</script><b>x", "f40-perfect"]
+    assert summary["First TAC in 2011, t"][1] == 17_500
+    rows = results.objectives.query("model == 'reference-set' and procedure == 'slope'")
+    assert objectives.slope[:3].astype(float).tolist() == rows.value.tolist()
+    assert objectives["slope (verdict)"][:3].tolist() == rows.verdict.tolist()
+    assert "'=1+1 (standard error)" in objectives
+
+
+def test_every_table_and_chart_can_be_saved_and_an_image_has_the_chart_s_colours(visit, results):
+    page = visit(results.folder)
+    for view in every_view(page):
+        assert view.locator(".scroll, figure").count() == view.locator(".download").count() > 0
+    image = imread(download(page, page.get_by_role("button", name="Download image").first))
+    drawn = {to_hex(colour) for colour in set(map(tuple, image.reshape(-1, 4)))}
+    assert {to_hex(each) for each in colours(results._run.procedures).values()} <= drawn
 
 
 def test_without_scripts_the_answer_and_the_figures_still_show(visit, results):
     page, card = visit(results.folder, scripts=False), Scorecard(results._run)
+    assert len(page.inner_text("main").split()) < MOST_WORDS
+    for fold in page.locator("summary:visible").all():
+        fold.click()
     text = page.inner_text("main")
     explanations = map(words.explain, results._run.statistics.values())
-    assert all(sentence in text for sentence in [*card.headline(), *card.agreement(), *explanations])
-    assert page.locator("img:visible").count() == 6
+    assert all(sentence in text for sentence in [*headline(Overview(card)), *card.agreement(), *explanations])
+    assert page.locator("img:visible").count() == 1
     assert not page.is_visible("#explore")
 
 
@@ -123,7 +201,7 @@ def test_runs_on_different_futures_are_not_paired(visit, quick_run, tmp_path):
     runs = [quick_run(f"seed{seed}", ["slope"], ["reference"], replicates=3, seed=seed)._run for seed in (1, 2)]
     compared = ReappraisedRun(tmp_path, runs, None)
     compared.write_tables()
-    write_run_page(compared, [])
+    write_run_page(compared)
     page = visit(tmp_path)
     assert "did not meet the same futures" in page.inner_text("main")
     assert "cannot be paired" in work_every_menu(page)
@@ -133,6 +211,23 @@ def test_the_script_writes_numbers_as_python_does(browser):
     numbers = [0, 0.5, 0.0825, 0.00125, 0.125, 1e-5, 4e-4, 0.9996, 1, 9.996, 99.96, 12.25, 2.125, 1234.5, -1235.5, 1e9]
     source = _source("explorer/words.js").partition("const MARKS")[0]
     page = browser.new_page()
-    found = page.evaluate(f"() => {{ {source}; return {json.dumps(numbers)}.map(x => [number(x), percent(x)]) }}")
+    script = """() => { SOURCE;
+    return NUMBERS.flatMap(x => [0, 0.003, 0.04, 0.3].flatMap(part => [false, true].map(share => {
+        const error = Math.abs(x) * part;
+        return [number(x), percent(x), rounded(x, error, share), roundedError(x, error, share),
+                roundedRange(Math.abs(x) - error, Math.abs(x) + error, error, share)];
+    }))) }"""
+    found = page.evaluate(script.replace("NUMBERS", json.dumps(numbers)).replace("SOURCE", source))
     page.close()
-    assert found == [[words.number(each), words.percent(each)] for each in numbers]
+    assert found == [
+        [
+            words.number(x),
+            words.percent(x),
+            words.rounded(x, abs(x) * part, share=share),
+            words.rounded_error(x, abs(x) * part, share=share),
+            words.rounded_range(abs(x) - abs(x) * part, abs(x) + abs(x) * part, abs(x) * part, share=share),
+        ]
+        for x in numbers
+        for part in (0, 0.003, 0.04, 0.3)
+        for share in (False, True)
+    ]

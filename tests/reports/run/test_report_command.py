@@ -3,9 +3,9 @@ from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
+from python_calamine import CalamineWorkbook
 
 import mse
-from mse.reports.run import page as run_page
 from mse.reports.run import rebuilding
 from mse.reports.run.figures import estimates
 from mse.reports.run.scorecard import Scorecard
@@ -33,8 +33,7 @@ def no_figures(monkeypatch):
     monkeypatch.setattr(rebuilding, "run_figures", lambda run: [])
 
 
-def test_a_lost_page_and_table_are_rebuilt_as_they_were(command, quick_run, tmp_path, monkeypatch):
-    monkeypatch.setattr(run_page, "run_figures", lambda run: [])
+def test_a_lost_page_and_table_are_rebuilt_as_they_were(command, quick_run, tmp_path):
     results = quick_run("small", ["slope"], ["reference"], replicates=3)
     folder = shutil.copytree(results.folder, tmp_path / "copy")
     for name in ("report.html", "objectives.csv"):
@@ -65,6 +64,31 @@ def test_figures_are_exported_under_names_that_are_safe(results, tmp_path, monke
     pdf, png, svg = (files[name] for name in sorted(files))
     assert (pdf[:4], png[1:4], ElementTree.fromstring(svg).tag[-3:]) == (b"%PDF", b"PNG", "svg")
     assert (page.parent / "statistics.csv").read_bytes() == (results.folder / "statistics.csv").read_bytes()
+
+
+def test_trajectories_exported_as_csv_are_those_stored(results, tmp_path):
+    folder = mse.report(results, formats="csv", out=tmp_path / "out").parent
+    stored = {"trajectories": results.trajectories, "history": results.history, "replicates": results.reference_points}
+    for name, expected in stored.items():
+        found = read_csv(folder / f"{name}.csv").fillna({"failure": ""})
+        pd.testing.assert_frame_equal(found, expected, check_dtype=False, check_exact=True, check_like=True)
+    assert '"\'=1+1"' in (folder / "trajectories.csv").read_text(encoding="utf-8")
+    assert not (folder / "figures").exists()
+
+
+def test_a_workbook_keeps_text_as_text_and_says_what_has_no_room(command, quick_run, tmp_path, monkeypatch):
+    names = ["=1+1", "007", "NA"]
+    results = quick_run("names", dict.fromkeys(names, "slope"), ["reference"], replicates=4)
+    monkeypatch.setattr(rebuilding, "SHEET_ROWS", 3 * 23 * 2 + 5)
+    status, printed = command("report", results.folder, "--format", "xlsx", "--out", "out")
+    assert (status, "the trajectories of only 2 of the 4 replicates" in printed) == (0, True)
+    book = CalamineWorkbook.from_path(tmp_path / "out" / "results.xlsx")
+    assert book.get_sheet_by_name("procedures").to_python() == [["procedure"], *([name] for name in names)]
+    heading, *rows = book.get_sheet_by_name("trajectories (first 2)").to_python()
+    found, expected = pd.DataFrame(rows, columns=heading), results.trajectories.query("replicate < 2")
+    assert found.procedure.tolist() == expected.procedure.tolist()
+    assert found.ssb.tolist() == pytest.approx(expected.ssb.tolist(), rel=1e-14)
+    assert len(book.get_sheet_by_name("statistics").to_python()) == 1 + len(results.statistics)
 
 
 def test_runs_are_compared_on_the_models_and_replicates_that_they_share(results, quick_run, no_figures, tmp_path):

@@ -67,53 +67,63 @@ function box(x1, y1, x2, y2, style) {
   return svg("rect", { x, y, width: Math.abs(x2 - x1), height: Math.abs(y2 - y1), ...style });
 }
 
-const titled = (upTitle, chart, acrossTitle) =>
+const titled = (upTitle, chart, acrossTitle, ...more) =>
   html(
     "figure",
     {},
     html("p", { class: "axis" }, upTitle),
     chart,
     acrossTitle && html("p", { class: "axis across" }, acrossTitle),
+    more,
   );
 
-/** Names at the nearest free places to their points. Where there is none, the point's tooltip must do. */
-function nameLabels(frame, points) {
-  const taken = points.map(({ x, y }) => [x - 9, y - 9, x + 9, y + 9]);
-  const clashes = ([left, top, right, bottom]) =>
-    (left < frame.left || right > frame.right + 22 || top < 0 || bottom > frame.bottom ? 10 : 0) +
-    taken.filter((other) => left < other[2] && right > other[0] && top < other[3] && bottom > other[1]).length;
+/** Names at the nearest free places to their points, and joined to them. Where there is none, the tooltip must do. */
+function nameLabels(frame, points, reserved = []) {
+  const taken = [...reserved, ...points.map(({ x, y }) => [x - 10, y - 10, x + 10, y + 10])];
+  const isFree = ([left, top, right, bottom]) =>
+    !(left < frame.left || right > frame.right + 22 || top < 0 || bottom > frame.bottom) &&
+    !taken.some((other) => left < other[2] && right > other[0] && top < other[3] && bottom > other[1]);
   return points.map(({ x, y, procedure }) => {
-    const name = procedureName(procedure),
-      text = name.length > 28 ? `${name.slice(0, 8)}…${name.slice(-19)}` : name;
+    const { short: name, colour } = page.procedures[procedure];
+    const text = name.length > 28 ? `${name.slice(0, 8)}…${name.slice(-19)}` : name;
     const length = LETTER * text.length;
-    const places = range(16)
-      .map((step) => (10 + 16 * (step >> 1)) * (step % 2 ? 1 : -1))
-      .flatMap((rise) => [x + 13, x - 13 - length].map((left) => [left, y + rise - 7, left + length, y + rise + 7]));
-    const best = places.reduce((one, other) => (clashes(other) < clashes(one) ? other : one));
-    if (clashes(best)) return null;
+    const best = range(17)
+      .map((step) => 15 * ((step + 1) >> 1) * (step % 2 ? -1 : 1))
+      .flatMap((rise) => [x + 14, x - 14 - length].map((left) => [left, y + rise - 7, left + length, y + rise + 7]))
+      .find(isFree);
+    if (!best) return null;
     taken.push(best);
     const middle = best[1] + 7,
       onRight = best[0] > x,
       near = onRight ? best[0] : best[2];
     return [
-      Math.abs(middle - y) > 12 &&
-        svg("line", { x1: x, y1: y, x2: near, y2: middle, stroke: GREY, "stroke-width": 0.7 }),
+      svg("line", { x1: x, y1: y, x2: near + (onRight ? -2 : 2), y2: middle, stroke: colour }),
       svg("text", { x: near, y: middle + 4, class: "label", "text-anchor": onRight ? "start" : "end" }, text),
     ];
   });
 }
 
 function dot(x, y, procedure, tip) {
-  const style = { r: 6, fill: page.procedures[procedure].colour, stroke: "#fff", "stroke-width": 1.5 };
+  const { colour, candidate } = page.procedures[procedure];
+  const [fill, stroke] = candidate ? [colour, "#fff"] : ["#fff", colour];
+  const style = { r: candidate ? 6 : 4.5, fill, stroke, "stroke-width": candidate ? 1.5 : 2 };
   return svg("circle", { cx: x, cy: y, ...style }, svg("title", {}, `${procedureName(procedure)}: ${tip}`));
 }
 
-/** One panel for each procedure, as many across as will fit. `draw` is given a procedure, its place and a width. */
-function panels(procedures, width, draw) {
-  const columns = Math.max(1, Math.min(Math.floor(width / 230), procedures.length));
+/** A panel for each item, as many across as will fit. `draw` is given an item, its place and a width. */
+function panels(items, width, draw, titleOf = procedureLabel, least = 230) {
+  const most = Math.max(1, Math.floor(width / least));
+  const columns = Math.ceil(items.length / Math.ceil(items.length / most));
   const each = Math.floor(width / columns);
-  const parts = procedures.map((procedure, place) =>
-    html("div", {}, html("p", { class: "panel-title" }, procedureLabel(procedure)), draw(procedure, place, each)),
+  const parts = items.map((item, place) =>
+    html("div", {}, html("p", { class: "panel-title" }, titleOf(item)), draw(item, place, each)),
   );
   return html("div", { class: "panels", style: `grid-template-columns:repeat(${columns},minmax(0,1fr))` }, parts);
+}
+
+/** A legend. Each entry is some marks, drawn in a box of 24 by 12, and what they mean. */
+function legend(entries) {
+  const entry = ([marks, text]) =>
+    html("span", {}, svg("svg", { width: 24, height: 12, class: "key-mark" }, marks), text);
+  return html("p", { class: "legend" }, present(entries.map((each) => each && entry(each))));
 }

@@ -98,17 +98,20 @@ const tradeOffView = {
       best.length > 0 &&
         finding(
           beaten.length
-            ? `Another procedure beats ${beaten.length > 3 ? `each of ${beaten.length} procedures` : namesOf(beaten)} on one count, and is no worse on the other.`
-            : "No candidate beats another on both counts: to gain on one is to give way on the other.",
+            ? `Another rule beats ${namesOf(beaten)} on one count, and is no worse on the other.`
+            : "No rule beats another on both counts: to gain on one is to give way on the other.",
         ),
       titled(title(axes[1]), frame.node, title(axes[0])),
-      note("Rings mark the undominated procedures. Bars are 95% Monte Carlo intervals. Shading fails an objective."),
-      table(["Procedure", ...axes.map((statistic) => statisticHeading(statistic, term)), "Undominated"], rows),
+      note(
+        "Rings mark the rules that no other beats on both counts. Bars are 95% ranges from the simulation. Shading fails an objective.",
+      ),
+      table(["Rule", ...axes.map((statistic) => statisticHeading(statistic, term)), "Unbeaten"], rows),
     ];
   },
 };
 
-const BANDS = [0.05, 0.25, 0.5, 0.75, 0.95];
+const BANDS = [0.05, 0.25, 0.5, 0.75, 0.95],
+  BAND_NAMES = ["5%", "25%", "Median", "75%", "95%"];
 
 /** The share of futures in each of some equal bins. The first and the last take in all that lies beyond them. */
 function histogram(mix, byModel, { low, high }, bins) {
@@ -182,7 +185,7 @@ const distributionsView = {
         page.statistics[statistic].probability &&
           " An event either happens in a future (100%) or does not (0%), unless it is counted by year.",
       ),
-      table(["Procedure", "5%", "25%", "Median", "75%", "95%"], rows),
+      table(["Rule", ...BAND_NAMES], rows),
     ];
   },
 };

@@ -6,10 +6,12 @@ const scenarioWeights = page.groups[0].map((weight) => weight / largestWeight);
 function scenarioChoices() {
   return {
     term: 0,
-    procedures: page.procedures.map(() => true),
+    procedures: range(page.explored).map((place) => place < page.listed),
     models: page.models.map(() => true),
     weights: [...scenarioWeights],
     thresholds: [page, ...page.viewpoints].map(({ objectives }) => objectives.map(({ threshold }) => threshold)),
+    priorities: page.statistics.map((_, statistic) => (statistic === page.goal ? 5 : 0)),
+    objectivesFirst: true,
   };
 }
 
@@ -123,7 +125,7 @@ function thresholdControl(set, place, prefix = "") {
 }
 
 function controls() {
-  const procedures = page.procedures.map((_, place) =>
+  const procedures = range(page.explored).map((place) =>
     html("label", { class: "choice" }, tick("procedures", place), html("span", {}, procedureLabel(place))),
   );
   const models = [true, false].map((kind) =>
@@ -132,17 +134,22 @@ function controls() {
   const tests = models[1].length > 0 && note("Robustness tests count only if you give them weight.");
   return [
     group("Years", page.terms.map(termControl)),
-    group("Procedures", procedures),
+    group(
+      "Rules",
+      procedures.slice(0, page.listed),
+      page.explored > page.listed &&
+        html("details", {}, html("summary", {}, "Other versions"), procedures.slice(page.listed)),
+    ),
     page.objectives.length > 0 &&
       group(
         "Objectives",
         page.objectives.map((_, place) => thresholdControl(0, place)),
       ),
-    group("Models and their weights", presetControl(), models[0], tests, models[1]),
+    page.models.length > 1 && group("Models and their weights", presetControl(), models[0], tests, models[1]),
   ];
 }
 
-function choicesInWords(mix) {
+function choicesInWords(term, mix) {
   const models = mix.map(
     ({ model, weight }) => page.models[model].name + (mix.length > 1 ? ` (${percent(weight)})` : ""),
   );
@@ -150,7 +157,7 @@ function choicesInWords(mix) {
     mix.length > 12 ? `${mix.length} models, pooled` : `the model${mix.length > 1 ? "s" : ""} ${listing(models)}`;
   const pooledTests = mix.length > 1 && mix.some(({ model }) => !page.models[model].reference);
   return present([
-    `Showing ${span(page.terms[choices.term].years)}${mix.length ? `, under ${under}` : ""}.`,
+    `Showing ${span(page.terms[term].years)}${mix.length ? `, under ${under}` : ""}.`,
     pooledTests && "Robustness tests are pooled in.",
   ]).join(" ");
 }

@@ -48,32 +48,73 @@ function table(headers, rows) {
 
 const row = (heading, cells, attributes = {}) => html("tr", attributes, html("th", { scope: "row" }, heading), cells);
 const verdictClass = (verdict) => verdict?.split(" ")[0];
-const verdictCell = (verdict) => html("td", { class: verdictClass(verdict) }, html("strong", {}, MARKS[verdict]));
-const shareCell = (value) => html("td", { "data-value": value }, percent(value));
+const verdictCell = (verdict) =>
+  html("td", { class: verdictClass(verdict), "data-verdict": verdict }, html("strong", {}, MARKS[verdict]));
+const shareCell = (value) => html("td", { "data-value": value }, rounded(value, 0.01, true));
 
-function measuredCell(statistic, { value, error }, verdict, ...more) {
+/** A value with its error. Under objectives it has a verdict too, and a range if that is too close to call. */
+function measuredCell(statistic, measured, objectives = [], ...more) {
+  const { value, error } = measured,
+    { share } = page.statistics[statistic];
+  const own = objectives.filter((each) => each.statistic === statistic);
+  const verdict = own.length ? overall(own.map((each) => verdictOf(each, measured))) : undefined;
+  const ends =
+    verdict === TOO_CLOSE &&
+    verdictRange(
+      own.find((each) => verdictOf(each, measured) === verdict),
+      measured,
+    );
+  const spread = roundedError(value, error, share);
   return html(
     "td",
     { class: verdictClass(verdict), "data-value": value, "data-error": error, "data-verdict": verdict },
-    valueText(statistic, value),
-    error > 0 && small(` ± ${valueText(statistic, error)}`),
+    valueText(statistic, value, error),
+    ends && !Number.isNaN(ends[1])
+      ? small(` may be ${roundedRange(...ends, error, share)}`)
+      : spread && small(` ± ${spread}`),
     verdict && verdict !== UNDEFINED && html("strong", {}, MARKS[verdict]),
     more,
   );
 }
 
+/** A table that is too wide for its place becomes a block for each row, so that no column is off the edge. */
+function fitTables(isTooWide = (frame) => frame.scrollWidth > frame.clientWidth + 1) {
+  for (const frame of document.querySelectorAll(".scroll:not(.summary)")) {
+    frame.classList.remove("stacked");
+    frame.querySelectorAll(".cell-label").forEach((label) => label.remove());
+    if (!isTooWide(frame)) continue;
+    const [head, ...rows] = frame.querySelector("table").rows;
+    frame.classList.add("stacked");
+    for (const { cells } of rows) {
+      let column = 0;
+      for (const cell of cells) {
+        const heading = [...head.cells[column].childNodes].map((node) => node.cloneNode(true));
+        if (column > 0 && cell.colSpan === 1) cell.prepend(html("span", { class: "cell-label" }, heading));
+        column += cell.colSpan;
+      }
+    }
+  }
+}
+
 const field = (label, control) => html("label", { class: "field" }, html("span", {}, label), control);
+
+const allMenus = [];
 
 /** A labelled menu, whose `chosen` is the place of the chosen option. */
 function menu(label, options, first) {
   const items = options.map((text, place) => html("option", { selected: place === first }, text));
   const select = html("select", { "aria-label": label, onchange: () => redraw() }, items);
-  return {
+  allMenus.push({
     node: field(label, select),
+    size: options.length,
     get chosen() {
       return select.selectedIndex;
     },
-  };
+    set chosen(place) {
+      select.selectedIndex = place;
+    },
+  });
+  return allMenus.at(-1);
 }
 
 const statisticMenu = (label, first) =>

@@ -6,7 +6,7 @@ const yearsFrom = (first, last) => range(last - first + 1).map((step) => first +
 function bandsIn(series, procedure, mix, year) {
   const valuesOf = (model) =>
     year < firstManaged
-      ? series.past.at(model, page.pasts[procedure], year - page.firstYear)
+      ? series.past.at(model, page.procedures[procedure].futures, year - page.firstYear)
       : series.future.at(model, procedure, year - firstManaged);
   return quantiles(mix, valuesOf, BANDS);
 }
@@ -33,6 +33,69 @@ function fan(frame, path, colour) {
   ];
 }
 
+const LEVEL_COLOURS = { limit: "#b5402a", target: "#1b7f5c", other: INK };
+const LEVEL_DASHES = ["6 3", "2 2", "9 3 2 3", "12 3"];
+
+/** The limits, targets and named levels that all the pooled models have, each at its weighted mean. */
+function levelsOf(series, mix) {
+  const named = (model, label) => series.lines[model].filter((line) => line.label === label);
+  const lines = series.lines[mix[0].model];
+  return lines
+    .map((line, place) => {
+      const repeat = named(mix[0].model, line.label).indexOf(line);
+      const earlier = lines.slice(0, place).filter(({ kind }) => kind === line.kind).length;
+      const dashes = LEVEL_DASHES[(earlier + (line.kind === "other")) % LEVEL_DASHES.length];
+      const style = { stroke: LEVEL_COLOURS[line.kind], "stroke-width": 1.3, "stroke-dasharray": dashes };
+      return { ...line, style, value: weighted(mix, (model) => named(model, line.label)[repeat]?.value) };
+    })
+    .filter(({ value }) => !Number.isNaN(value));
+}
+
+/** An axis from zero that holds some heights, and any level that would not squash them. */
+function axisWithLevels(heights, levels) {
+  const highest = Math.max(0, ...heights.filter(Number.isFinite));
+  return valueAxis([0, highest, ...levels.map(({ value }) => value).filter((value) => value <= 2.5 * highest)], 6);
+}
+
+const levelLegend = (levels, up) =>
+  legend(
+    levels.map(({ label, value, style }) => [
+      svg("line", { x1: 0, x2: 24, y1: 6, y2: 6, ...style }),
+      `${label} (${rounded(value)}${value > up.high ? ", off the chart" : ""})`,
+    ]),
+  );
+
+/** One procedure's bands through time. `path` has the year and the bands of each year. */
+function fanChart(path, procedure, series, { levels, up, width }) {
+  const first = path[0].year,
+    summary = `${series.label} under ${procedureName(procedure)}`;
+  const frame = plot(width, Math.min(0.75 * width, 240), yearAxis(first, lastManaged, 4), up, summary);
+  frame.add(
+    fan(
+      frame,
+      path.filter(({ year }) => year < firstManaged),
+      GREY,
+    ),
+    fan(
+      frame,
+      path.filter(({ year }) => year >= firstManaged - 1),
+      page.procedures[procedure].colour,
+    ),
+    levels
+      .filter(({ value }) => value <= up.high)
+      .map(({ value, style }) =>
+        frame.line(
+          [first, lastManaged].map((year) => [year, value]),
+          { ...style, class: "level" },
+        ),
+      ),
+  );
+  return frame;
+}
+
+const FAN_NOTE =
+  "The thick line is the middle future, and the bands hold 50% and 90% of futures. Grey is before the rules start. ";
+
 const fansView = {
   title: "Futures",
   menus: [
@@ -52,56 +115,44 @@ const fansView = {
       yearsFrom(first, lastManaged).map((year) => ({ year, bands: bandsIn(series, procedure, mix, year) })),
     );
     const singles = procedures.map((procedure) => (hideSingles ? [] : singlesOf(series, procedure, mix)));
-    const heights = [...paths.flat().map(({ bands }) => bands[4]), ...singles.flat(2).map(([, value]) => value)];
-    const up = valueAxis([0, ...heights], 7);
+    const tops = paths.map((path, lane) =>
+      Math.max(
+        ...[...path.map(({ bands }) => bands[4]), ...singles[lane].flat().map(([, value]) => value)].filter(
+          Number.isFinite,
+        ),
+      ),
+    );
+    // An unfished stock would squash the rest.
+    const fished = tops.filter((_, lane) => !page.procedures[procedures[lane]].closure);
+    const levels = levelsOf(series, mix),
+      up = axisWithLevels(fished.length ? fished : tops, levels);
     const charts = panels(procedures, width, (procedure, lane, each) => {
-      const summary = `${series.label} under ${procedureName(procedure)}. The table below has its figures.`;
-      const frame = plot(each, Math.min(0.8 * each, 260), yearAxis(first, lastManaged, 4), up, summary);
+      const frame = fanChart(paths[lane], procedure, series, { levels, up, width: each });
       frame.add(
         term > 0 &&
           box(frame.x(termStart - 0.5), frame.top, frame.x(termEnd), frame.bottom, { fill: GREY, opacity: 0.13 }),
-        series.relative &&
-          up.high >= 1 &&
-          frame.line(
-            [
-              [first, 1],
-              [lastManaged, 1],
-            ],
-            { stroke: INK, "stroke-dasharray": "4 3" },
-          ),
-        fan(
-          frame,
-          paths[lane].filter(({ year }) => year < firstManaged),
-          GREY,
-        ),
-        fan(
-          frame,
-          paths[lane].filter(({ year }) => year >= firstManaged - 1),
-          page.procedures[procedure].colour,
-        ),
         singles[lane].map((points) =>
           frame.line(points, { stroke: INK, "stroke-width": 0.7, opacity: 0.65, class: "single" }),
         ),
       );
       return frame.node;
     });
+    const cell = (value) => html("td", { "data-value": value }, rounded(value));
     const rows = procedures.map((procedure, lane) =>
-      row(
-        procedureLabel(procedure),
-        paths[lane][termEnd - first].bands.map((value) =>
-          // The page holds these to four figures, of which the last is not sure.
-          html("td", { "data-value": value }, number(Number(value.toPrecision(3)))),
-        ),
-      ),
+      row(procedureLabel(procedure), paths[lane][termEnd - first].bands.map(cell)),
     );
     return [
-      titled(withUnit(series), charts),
+      titled(withUnit(series), [levelLegend(levels, up), charts]),
       note(
-        "The thick line is the median, and the bands hold 50% and 90% of futures. Grey is before procedures set the TAC.",
-        !hideSingles && " Thin lines are single futures, the same in every panel: real life will be as rough as these.",
-        mix.length > 1 && ` Bands are pooled from ${series.future.shape[3]} quantiles of each model.`,
+        series.meaning,
+        " ",
+        FAN_NOTE,
+        series.label === "TAC" && "There it shows the catch. ",
+        !hideSingles && "Thin lines are single futures, the same in every panel: real life will be as rough as these. ",
+        tops.some((top) => top > up.high) && "With no fishing, the stock runs off the top. ",
+        levels.length > 0 && "A level that is uncertain is drawn at its middle value.",
       ),
-      table([`In ${termEnd}`, "5%", "25%", "Median", "75%", "95%"], rows),
+      table([`In ${termEnd}`, ...BAND_NAMES], rows),
     ];
   },
 };
@@ -160,7 +211,17 @@ function kobePlot({ procedures, term, mix, width }) {
       ];
     }),
     nameLabels(frame, placed),
-    placed.map(({ procedure, x, y, medians }) => dot(x, y, procedure, medians.at(-1).map(number).join(", "))),
+    placed.map(({ procedure, x, y, medians }) =>
+      dot(
+        x,
+        y,
+        procedure,
+        medians
+          .at(-1)
+          .map((value) => rounded(value))
+          .join(", "),
+      ),
+    ),
   );
   return [
     titled(kobeF.label, frame.node, kobeSsb.label),

@@ -18,6 +18,7 @@ function mixOf(weights) {
 }
 
 const isCandidate = (procedure) => page.procedures[procedure].candidate;
+const scenarioMix = mixOf(page.groups[0]);
 const alone = (model) => [{ model, weight: 1 }];
 const weighted = (mix, valueOf) => total(mix.map(({ model, weight }) => weight * valueOf(model)));
 
@@ -67,20 +68,33 @@ function storedMeasure(statistic, term, procedure, mix) {
 
 function pooledMeasure(statistic, term, procedure, mix) {
   const { mean, byModel, errorOf, replicates } = outcomes(statistic, term, procedure, mix);
-  const level = page.statistics[statistic].quantile;
-  const valuesOf = (model) => byModel[model];
+  const { quantile: level, digests } = page.statistics[statistic];
+  // A quantile over all years has a model's replicates year after year, and weighs each year alike.
+  const { yearly } = page.digests[digests[term]];
+  const valuesOf = (model) => (yearly ? yearly.at(model, procedure) : byModel[model]);
   const value = level === null || Number.isNaN(mean) ? mean : quantiles(mix, valuesOf, [level])[0];
   if (!Number.isFinite(value)) return { value: NaN, error: NaN, replicates };
   if (level === null) return { value, error: errorOf((model, replicate) => byModel[model][replicate]), replicates };
+  const count = byModel[0].length,
+    years = range(yearly ? yearly.shape[2] : 1);
+  const errorOfShare = (counts) =>
+    errorOf((model, replicate) => {
+      const values = valuesOf(model);
+      return total(years.map((year) => counts(values[year * count + replicate]))) / years.length;
+    });
   const share = Math.max(
-    errorOf((model, replicate) => byModel[model][replicate] <= value),
-    errorOf((model, replicate) => byModel[model][replicate] < value),
+    errorOfShare((each) => each <= value),
+    errorOfShare((each) => each < value),
   );
   const [low, high] = Number.isNaN(share) ? [] : quantiles(mix, valuesOf, [level - 2 * share, level + 2 * share]);
   return { value, error: Number.isFinite(high) ? (high - low) / 4 : NaN, replicates };
 }
 
 const measure = (...what) => storedMeasure(...what) ?? pooledMeasure(...what);
+
+/** Most cells of a large grid have only their rows of statistics.csv, and cannot be pooled anew. */
+const canMeasure = (procedure, term, mix) =>
+  procedure < page.explored || page.statistics.every((_, each) => storedMeasure(each, term, procedure, mix));
 
 /** The mean of first minus second on the same futures, and the shares of futures in which each is the larger. */
 function pairedDifference(statistic, term, first, second, mix) {
@@ -101,13 +115,28 @@ function pairedDifference(statistic, term, first, second, mix) {
   return { value, error, larger: share(first, second), smaller: share(second, first) };
 }
 
-function verdictOf({ statistic, atMost, threshold }, { value, error, replicates }) {
+/** Whether even a probability of exactly 0 or 1 would be too close to call. */
+const tooFew = (threshold, { value, replicates }) =>
+  (value > threshold ? 1 - threshold : threshold) < CONFIDENCE * Math.sqrt((threshold * (1 - threshold)) / replicates);
+const effectiveSize = ({ value, error, replicates }) =>
+  error > ROUNDING ? (value * (1 - value)) / error ** 2 : replicates;
+
+/** The 95% interval that holds the threshold if a verdict is too close to call. A probability's is Wilson's. */
+function verdictRange({ statistic, threshold }, measured) {
+  const { value, error, replicates } = measured;
+  if (!page.statistics[statistic].probability)
+    return [Math.max(value - CONFIDENCE * error, 0), value + CONFIDENCE * error];
+  const pull = CONFIDENCE ** 2 / (tooFew(threshold, measured) ? replicates : effectiveSize(measured));
+  const reach = Math.sqrt(Math.max(pull * value * (1 - value) + pull ** 2 / 4, 0));
+  return [-reach, reach].map((side) => (value + pull / 2 + side) / (1 + pull));
+}
+
+function verdictOf({ statistic, atMost, threshold }, measured) {
+  let { value, error } = measured;
   if (Number.isNaN(value)) return UNDEFINED;
   if (page.statistics[statistic].probability) {
-    const farthest = value > threshold ? 1 - threshold : threshold;
-    if (farthest < CONFIDENCE * Math.sqrt((threshold * (1 - threshold)) / replicates)) return TOO_CLOSE;
-    const effective = error > ROUNDING ? (value * (1 - value)) / error ** 2 : replicates;
-    error = Math.sqrt((threshold * (1 - threshold)) / effective);
+    if (tooFew(threshold, measured)) return TOO_CLOSE;
+    error = Math.sqrt((threshold * (1 - threshold)) / effectiveSize(measured));
   }
   const margin = atMost ? threshold - value : value - threshold;
   if (Number.isNaN(error) || Math.abs(margin) < CONFIDENCE * error) return TOO_CLOSE;
@@ -116,12 +145,22 @@ function verdictOf({ statistic, atMost, threshold }, { value, error, replicates 
 
 const overall = (verdicts) => [FAIL, UNDEFINED, TOO_CLOSE].find((verdict) => verdicts.includes(verdict)) ?? PASS;
 
+const verdictOn = (objectives, term, procedure, mix) =>
+  overall(objectives.map((each) => verdictOf(each, measure(each.statistic, term, procedure, mix))));
+
+/** The procedure that does best on the goal, or undefined if none has a value. */
+function bestOf(procedures, term, mix) {
+  const sign = page.maximised || page.statistics[page.goal].higher ? 1 : -1;
+  const goal = (procedure) => sign * measure(page.goal, term, procedure, mix).value;
+  return procedures.filter((each) => !Number.isNaN(goal(each))).sort((one, other) => goal(other) - goal(one))[0];
+}
+
 /** A value with its sign turned so that more is better. */
 const merit = (statistic, value) => (page.statistics[statistic].higher ? value : -value);
 
 /** Every candidate's standing under a viewpoint. Scores are scaled over all of them, so hiding one changes none. */
 function standings({ objectives, priorities }, term, mix) {
-  const candidates = range(page.procedures.length).filter(isCandidate);
+  const candidates = range(page.procedures.length).filter((each) => isCandidate(each) && canMeasure(each, term, mix));
   const scaled = priorities.map(({ statistic, weight }) => {
     const merits = candidates.map((procedure) => merit(statistic, measure(statistic, term, procedure, mix).value));
     const known = merits.filter((value) => !Number.isNaN(value));

@@ -7,65 +7,60 @@ function statisticHeading(statistic, term, objective) {
   return [describe(statistic), small(detail, own && html("em", {}, ` Always for ${span(years[term])}.`))];
 }
 
-function verdictSentences(procedures, verdicts, goals) {
-  const having = (wanted) => procedures.filter((each, place) => isCandidate(each) && verdicts[place] === wanted);
-  const passing = having(PASS),
-    close = having(TOO_CLOSE);
-  const goal = (procedure) => goals[procedures.indexOf(procedure)];
-  const best = passing.filter((each) => !Number.isNaN(goal(each))).sort((one, other) => goal(other) - goal(one))[0];
+function verdictSentences({ procedures, term, mix, objectives }) {
+  const having = (wanted) =>
+    procedures.filter((each) => isCandidate(each) && verdictOn(objectives, term, each, mix) === wanted);
+  const [passing, close] = [PASS, TOO_CLOSE].map(having);
+  const best = bestOf(passing, term, mix);
   return [
-    passing.length ? `Every objective is met by ${namesOf(passing)}.` : "No procedure clearly meets every objective.",
-    page.maximised &&
-      passing.length > 1 &&
+    passing.length ? `Every objective is met by ${namesOf(passing)}.` : "No rule shown clearly meets every objective.",
+    passing.length > 1 &&
       best !== undefined &&
       `Of these, ${procedureName(best)} does best on “${page.statistics[page.goal].label}”.`,
     close.length > 0 && `Too close to call: ${namesOf(close)}.`,
   ];
 }
 
+function statisticRow(statistic, { procedures, term, mix }, objective) {
+  const cell = (each) => measuredCell(statistic, measure(statistic, term, each, mix), objective ? [objective] : []);
+  const kind = objective ? "data-objective" : "data-statistic";
+  return row(statisticHeading(statistic, term, objective), procedures.map(cell), { [kind]: true });
+}
+
+function objectiveRows(chosen) {
+  const { procedures, term, mix, objectives } = chosen;
+  const verdicts = procedures.map((each) => verdictCell(verdictOn(objectives, term, each, mix)));
+  return [
+    objectives.map((objective) => statisticRow(objective.statistic, chosen, objective)),
+    objectives.length > 1 && row("All objectives", verdicts, { class: "sum" }),
+  ];
+}
+
+function troubleRows({ procedures, mix }) {
+  const shares = (key) =>
+    procedures.map((each) => shareCell(weighted(mix, (model) => page.procedures[each][key][model])));
+  return [
+    row(["Decisions that failed", small("The fallback set the TAC. Over all years.")], shares("fallbacks")),
+    row(["Futures with an uncaught TAC", small("There were too few fish. Over all years.")], shares("uncaught")),
+  ];
+}
+
+const errorNote = () => note("± is the standard error that comes of simulating a limited number of futures.");
+const allStatistics = html("details", { class: "fold", open: !page.objectives.length });
+const allStatisticsTitle = html("summary", {}, "All statistics");
+
 const scorecardView = {
   title: "Scorecard",
-  draw({ procedures, term, mix, objectives }) {
-    const measured = page.statistics.map((_, statistic) =>
-      procedures.map((each) => measure(statistic, term, each, mix)),
-    );
-    const verdicts = objectives.map((objective) =>
-      measured[objective.statistic].map((each) => verdictOf(objective, each)),
-    );
-    const together = procedures.map((_, place) => overall(verdicts.map((each) => each[place])));
-    const line = (statistic, objective, judged) =>
-      row(
-        statisticHeading(statistic, term, objective),
-        measured[statistic].map((each, place) => measuredCell(statistic, each, judged?.[place])),
-        objective ? { "data-objective": true } : { "data-statistic": true },
-      );
-    const troubles = (heading, key) =>
-      row(
-        heading,
-        procedures.map((each) => shareCell(weighted(mix, (model) => page.procedures[each][key][model]))),
-      );
+  draw(chosen) {
+    const rows = [page.statistics.map((_, statistic) => statisticRow(statistic, chosen)), troubleRows(chosen)];
+    allStatistics.replaceChildren(allStatisticsTitle, byProcedure("Statistic", chosen.procedures, rows));
     return [
-      objectives.length > 0 && [
-        finding(
-          verdictSentences(
-            procedures,
-            together,
-            measured[page.goal].map(({ value }) => value),
-          ),
-        ),
-        byProcedure("Objective", procedures, [
-          objectives.map((objective, place) => line(objective.statistic, objective, verdicts[place])),
-          row("All objectives", together.map(verdictCell), { class: "sum" }),
-        ]),
+      chosen.objectives.length > 0 && [
+        finding(verdictSentences(chosen)),
+        byProcedure("Objective", chosen.procedures, objectiveRows(chosen)),
       ],
-      byProcedure("Statistic", procedures, [
-        page.statistics.map((_, statistic) => line(statistic)),
-        troubles(["Decisions that failed", small("The fallback set the TAC. Over all years.")], "fallbacks"),
-        troubles(["Futures with an uncaught TAC", small("There were too few fish. Over all years.")], "uncaught"),
-      ]),
-      note(
-        "± is the Monte Carlo standard error. A verdict is too close to call if more replicates could well change it.",
-      ),
+      allStatistics,
+      errorNote(),
     ];
   },
 };
@@ -75,14 +70,13 @@ const byModelView = {
   menus: [statisticMenu("Statistic by model", page.objectives[0]?.statistic ?? page.goal)],
   draw({ procedures, models, term, mix, objectives }, [statistic]) {
     const own = objectives.filter((objective) => objective.statistic === statistic);
-    const judge = (measured) => (own.length ? overall(own.map((each) => verdictOf(each, measured))) : undefined);
     const measured = procedures.map((each) => models.map((model) => measure(statistic, term, each, alone(model))));
     // A value that is undefined, such as a stock that never rebuilds, is the worst of all.
     const worst = measured.map((values) => {
       const merits = values.map(({ value }) => (Number.isNaN(value) ? -Infinity : merit(statistic, value)));
       return { place: merits.indexOf(Math.min(...merits)), alike: Math.min(...merits) === Math.max(...merits) };
     });
-    const cell = (each, ...more) => measuredCell(statistic, each, judge(each), more);
+    const cell = (each, ...more) => measuredCell(statistic, each, own, more);
     const rows = models.map((model, place) => {
       const { name, description } = page.models[model];
       const cells = measured.map((values, column) => {
@@ -107,7 +101,7 @@ const byModelView = {
     return [
       html("p", { class: "subject" }, statisticHeading(statistic, term, own[0])),
       byProcedure("Model", procedures, [row("Worst case", worstCells, { class: "sum" }), pooled, rows]),
-      note("Each row is one operating model, whatever its weight. A frame marks each procedure's worst model."),
+      note("Each row is one operating model, whatever its weight. A frame marks each rule's worst model."),
     ];
   },
 };
@@ -117,26 +111,18 @@ function splitBar(shares, colours) {
   return html("span", { class: "bar" }, parts);
 }
 
-const [firstRival, secondRival] = range(page.procedures.length)
+const [firstRival, secondRival] = range(page.listed)
   .filter(isCandidate)
   .sort((one, other) => page.stored.at(0, other, page.goal, 0) - page.stored.at(0, one, page.goal, 0));
 
 const headToHeadView = {
   title: "Head to head",
   menus: [
-    menu(
-      "First procedure",
-      page.procedures.map(({ name }) => name),
-      firstRival ?? 0,
-    ),
-    menu(
-      "Second procedure",
-      page.procedures.map(({ name }) => name),
-      secondRival ?? page.procedures.length - 1,
-    ),
+    menu("First rule", range(page.explored).map(procedureName), firstRival ?? 0),
+    menu("Second rule", range(page.explored).map(procedureName), secondRival ?? page.explored - 1),
   ],
   draw({ term, mix }, [first, second]) {
-    if (first === second) return note("Choose two different procedures.");
+    if (first === second) return note("Choose two different rules.");
     const [one, other] = [page.procedures[first], page.procedures[second]];
     if (one.futures !== other.futures)
       return note("These two come from runs with different futures, so they cannot be paired.");
@@ -155,8 +141,8 @@ const headToHeadView = {
     return [
       !Number.isNaN(larger) &&
         finding(
-          `On “${page.statistics[page.goal].label}”, ${one.name} gives more than ${other.name} in ${percent(larger)} of futures,`,
-          `and less in ${percent(smaller)}.`,
+          `On “${page.statistics[page.goal].label}”, ${one.name} gives more than ${other.name} in ${rounded(larger, 0.01, true)} of futures,`,
+          `and less in ${rounded(smaller, 0.01, true)}.`,
         ),
       table(
         [
@@ -169,70 +155,8 @@ const headToHeadView = {
         rows,
       ),
       note(
-        "Both procedures met the same futures: the same stock, recruitments and survey errors. ",
+        "Both rules met the same futures: the same stock, recruitments and survey errors. ",
         "The difference is a mean over futures, even for a statistic that is elsewhere a median.",
-      ),
-    ];
-  },
-};
-
-function agreement(ranked, count) {
-  const allowed = ranked.filter(({ own }) => own.every(({ missed }) => missed === 0));
-  if (!allowed.length) return "Every procedure fails an objective of some viewpoint.";
-  const least = Math.min(...allowed.map(({ worst }) => worst));
-  const names = (some) => namesOf(some.map(({ procedure }) => procedure));
-  const best = names(allowed.filter(({ worst }) => worst === least));
-  return `No viewpoint rules out ${names(allowed)}. They agree most on ${best}, whose lowest rank is ${least} of ${count}.`;
-}
-
-function viewpointCard({ name, description, objectives, priorities }, place) {
-  const whole = total(priorities.map(({ weight }) => weight));
-  const wishes = priorities.map(({ statistic, weight }) =>
-    html("li", {}, page.statistics[statistic].label, " ", small(percent(weight / whole))),
-  );
-  return html(
-    "div",
-    { class: "card" },
-    html("h4", {}, name),
-    note(description),
-    objectives.length > 0 &&
-      group(
-        "Objectives",
-        objectives.map((_, own) => thresholdControl(place + 1, own, `${name}: `)),
-      ),
-    group("Priorities", html("ul", {}, wishes)),
-  );
-}
-
-const viewpointsView = {
-  title: "Viewpoints",
-  footer: html("div", { class: "cards" }, page.viewpoints.map(viewpointCard)),
-  draw({ procedures, term, mix }) {
-    const found = page.viewpoints.map((each, place) =>
-      standings({ ...each, objectives: chosenObjectives(place + 1) }, term, mix),
-    );
-    const ranked = found[0]
-      .map(({ procedure }, place) => ({ procedure, own: found.map((each) => each[place]) }))
-      .map((each) => ({ ...each, worst: Math.max(...each.own.map(({ rank }) => rank)) }))
-      .filter(({ procedure }) => procedures.includes(procedure));
-    if (!ranked.length) return note("Procedures with perfect knowledge are not ranked. Choose another procedure.");
-    const cell = ({ rank, score, verdict }) =>
-      html(
-        "td",
-        { class: verdictClass(verdict), "data-rank": rank, "data-value": score, "data-verdict": verdict },
-        html("b", { class: "rank" }, rank),
-        small(` score ${fixed(100 * score, 0)}`),
-        html("strong", {}, MARKS[verdict]),
-      );
-    const rows = [...ranked]
-      .sort((one, other) => one.worst - other.worst)
-      .map(({ procedure, own, worst }) => row(procedureLabel(procedure), [own.map(cell), html("td", {}, worst)]));
-    return [
-      found.length > 1 && finding(agreement(ranked, found[0].length)),
-      table(["Procedure", ...page.viewpoints.map(({ name }) => name), "Lowest rank"], rows),
-      note(
-        "Rank 1 is best. Procedures that fail fewer of a viewpoint's objectives come first, and then those with higher scores. ",
-        "A score weighs the viewpoint's priorities, each from 0 for the worst procedure to 100 for the best.",
       ),
     ];
   },
