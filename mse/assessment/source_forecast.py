@@ -21,3 +21,5 @@ class SourceForecast(NamedTuple):
     selectivity: Cube | None
     """By (year, fleet, age), as is `landed`."""
     landed: Cube | None
+    survival: Matrix | None = None
+    """Process error: factors on the numbers at the start of each year."""

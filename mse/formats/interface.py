@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Cube, Integers, Matrix, Vector
+from mse.arrays import Array, Cube, Integers, Matrix, Vector
 from mse.data.text import read_text
 from mse.data.workbooks import WORKBOOKS
 from mse.errors import InputError
@@ -144,6 +144,11 @@ class FileFormat:
     recognise: Callable[[Path], Path | None]
     """The file or folder to convert, if the user's path is in this format or holds such a file."""
     convert: Callable[[Path], Conversion]
+
+
+def to_figures(values: Array, figures: int) -> Array:
+    """Rounded to so many significant figures, which keeps a table short."""
+    return np.array([float(f"{value:.{figures}g}") for value in values.flat]).reshape(values.shape)
 
 
 def input_file(path: Path, program: str, start: str) -> Path | None:

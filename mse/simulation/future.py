@@ -109,7 +109,19 @@ class SurvivalError(Settings):
     sigma: NonNegative | None = None
     """By default, the process error that the model estimated, if it has any."""
     autocorrelation: Correlation = 0.0
-    age_correlation: Proportion = 0.0
+    age_correlation: Annotated[float, Field(gt=-1, le=1)] = 0.0
+    bias_correction: bool | None = None
+    """Whether the factors have a mean of 1, or else a median of 1. By default, only those of a `sigma` here do."""
+    carry_on: bool = False
+    """Whether the deviations continue from the last year's, and so start with the numbers of the first future year."""
+    with_recruits: bool = False
+    """Whether the recruits' deviation is that of the youngest age, so that `age_correlation` ties the next to it."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.with_recruits and not self.carry_on:
+            raise ValueError("should have carry_on = true for `with_recruits` to apply")
+        return self
 
 
 class ImplementationSettings(Settings):

@@ -38,7 +38,7 @@ def replay(best: Reconstruction, forecast: SourceForecast) -> ReplayedForecast:
 def _as_in_forecast(
     biology: StockBiology, stock: StockState, forecast: SourceForecast, row: int
 ) -> tuple[StockBiology, StockState]:
-    numbers = stock.numbers.copy()
+    numbers = stock.numbers * (1.0 if forecast.survival is None else forecast.survival[row])
     numbers[:, biology.is_youngest] = forecast.recruits[row] * biology.recruit_shares
     stock = stock._replace(numbers=numbers)
     if forecast.fecundity is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from mse.population.stock import StockBiology, StockState
 from mse.settings import rows
 from mse.simulation.future import SurvivalError, YearlyVariation
 from mse.simulation.operating_model import OperatingModel
-from mse.streams import RandomStreams
+from mse.streams import RandomStreams, correlated_along_rows
 
 STOCK, SPAWNERS = " stock", " spawners"
 """The keys of the weights in biomass and in SSB. They are unlike the name of any fleet or survey."""
@@ -86,13 +86,19 @@ class YearlyValues:
         return (next(past) * factor for factor in self._lognormal(settings, "natural mortality"))
 
     def survival(self) -> Iterator[Matrix | None]:
-        """Process error, as factors on the survivors. A σ from the model file is corrected so that they average 1."""
-        future, fitted = self.model.future, self.history.survival_sigma
-        if future.survival.sigma:
-            return self._lognormal(future.survival, "survival")
-        if fitted is None or future.survival.sigma == 0 or not future.deviations:
+        """Process error, as factors on the numbers that each year leaves."""
+        settings = self.model.future.survival
+        if (sigma := self._survival_sigma()) is None:
             return repeat(None)
-        return (np.exp(fitted * normal) for normal in self._correlated(future.survival, "survival"))
+        if settings.carry_on:
+            return islice(self._survival_carried_on(sigma), 1, None)
+        mean = self._mean_log_survival(sigma)
+        return (np.exp(sigma * normal + mean) for normal in self._correlated(settings, "survival"))
+
+    def first_survival(self) -> Matrix | None:
+        """The factors on the numbers that the last year of the past leaves."""
+        sigma = self._survival_sigma() if self.model.future.survival.carry_on else None
+        return None if sigma is None else next(self._survival_carried_on(sigma))
 
     def selectivity(self) -> Iterator[dict[str, Matrix]]:
         """Each fleet's and survey's. A survey that has a fleet's selectivity varies with that fleet."""
@@ -117,6 +123,33 @@ class YearlyValues:
         sigma, rate = self.history.movement_sigma * self.model.future.deviations, self.history.stock.immigration
         for year in self.years.tolist():
             yield rate * np.exp(sigma * self.streams.normal("movement", year)[:, 0] - 0.5 * sigma**2) if sigma else rate
+
+    def _survival_sigma(self) -> Matrix | None:
+        future = self.model.future
+        if future.survival.sigma:
+            return np.full(self.history.stock.numbers.shape, future.survival.sigma)
+        return self.history.survival_sigma if future.deviations and future.survival.sigma is None else None
+
+    def _mean_log_survival(self, sigma: Matrix) -> Matrix:
+        settings = self.model.future.survival
+        corrected = bool(settings.sigma) if settings.bias_correction is None else settings.bias_correction
+        return -0.5 * sigma**2 * corrected
+
+    def _survival_carried_on(self, sigma: Matrix) -> Iterator[Matrix]:
+        """Factors on the numbers at the start of each future year, and of the year after the last."""
+        settings, biology, ages = self.model.future.survival, self.history.biology, len(self.history.ages)
+        sigma, rho = sigma * ~biology.is_youngest, settings.autocorrelation
+        mean, last = self._mean_log_survival(sigma), np.ones(sigma.shape)
+        last[:, ~biology.is_youngest] = self.history.cohort_ratios()[:, -1]
+        deviation = np.log(np.where(last > 0, last, 1.0)) - mean
+        deviation *= sigma > 0
+        for year in range(int(self.years[0]), int(self.years[-1]) + 2):
+            fresh = self.streams.normal("survival", year, ages)
+            if settings.with_recruits:
+                fresh[:, 0] = self.streams.normal("recruitment", year)[:, 0]
+            fresh = biology.in_each_group(correlated_along_rows(fresh, settings.age_correlation))
+            deviation = rho * deviation + np.sqrt(1.0 - rho**2) * sigma * fresh
+            yield np.exp(deviation + mean)
 
     def _resampled_fleets(self) -> Iterator[Mapping[str, Matrix]]:
         """All fleets take their fishing at age from the same past year. Years with no fishing are passed over."""
@@ -143,11 +176,11 @@ class YearlyValues:
             drawn = (self.streams.uniform(source, year)[:, 0] * table.shape[1]).astype(np.int64)
             yield table.mean(axis=1) if self.model.future.is_deterministic else table[each, drawn]
 
-    def _lognormal(self, settings: YearlyVariation | SurvivalError, source: str) -> Iterator[Matrix]:
-        sigma = settings.sigma or 0.0
+    def _lognormal(self, settings: YearlyVariation, source: str) -> Iterator[Matrix]:
+        sigma = settings.sigma
         return (np.exp(sigma * normal - 0.5 * sigma**2) for normal in self._normal(settings, source))
 
-    def _normal(self, settings: YearlyVariation | SurvivalError, source: str) -> Iterator[Matrix]:
+    def _normal(self, settings: YearlyVariation, source: str) -> Iterator[Matrix]:
         return (
             self._correlated(settings, source) if settings.sigma else repeat(np.zeros(self.history.stock.numbers.shape))
         )

@@ -177,6 +177,10 @@ class SimulatedWorld:
             short |= population.run_year(catch=np.full(self.size, catch)).at_limit
         return short
 
+    @cached_property
+    def first_survival(self) -> Matrix | None:
+        return self._values.first_survival()
+
     def _unfished_stock(self) -> StockState:
         """The equilibrium with no fishing, at the first year's biology."""
         biology = self.biology._replace(fecundity=self.history.fecundity[0])
@@ -219,6 +223,8 @@ class TruePopulation:
 
     def __init__(self, world: SimulatedWorld, stock: StockState | None = None) -> None:
         self._world, self._stock, self.years_run = world, stock or world.curve.stock, 0
+        if world.first_survival is not None:
+            self._stock = self._stock._replace(numbers=np.asfortranarray(self._stock.numbers * world.first_survival))
         self._last_ssb = world.history.ssb[:, -1]
         self._coming: YearConditions | None = None
         self.fleet_plan = world.fleet_plan

@@ -78,6 +78,8 @@ class ImportedReference(RecentReference, StatedConditions):
 class ImportedForecast(StatedConditions):
     totals: Source
     """A row for each year, with the columns `ssb`, `recruits`, and `catch_NAME` for each fleet."""
+    survival: AtAge | None = None
+    """The process error that the forecast expects, as factors on the numbers at the start of each year."""
 
 
 class ImportedFleet(FleetFiles):
@@ -173,6 +175,8 @@ class ImportedSettings(AtAgeSettings):
     def _fish_behind(self, key: str) -> Matrix:
         """The numbers in the stock, or those that a fleet or a survey meets if the key is one of its own."""
         numbers: Matrix = self.stack("numbers", self.numbers, expand(self.years))[1][0]
+        if key == "maturity":  # So that the pooled maturity times the pooled weight gives the SSB.
+            return numbers * self.by_group("stock_weights", self.stock_weights)
         for name, fleet in self.fleets.items():
             if key == f"fleets.{name}.weights" and (fishing := fleet.fishing or self.fishing):
                 return numbers * self.by_group("fishing", fishing)

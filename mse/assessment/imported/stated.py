@@ -52,4 +52,5 @@ def read_forecast(settings: ImportedSettings, forecast: ImportedForecast) -> Sou
         forecast.totals.model_copy(update={"column": column}).series(years, complete=True) for column in columns
     )
     stated = StatedTables.read(settings, "forecast", forecast, years)
-    return SourceForecast(years, np.column_stack(catches), recruits, ssb, *stated)
+    survival = None if forecast.survival is None else settings.in_years("forecast.survival", forecast.survival, years)
+    return SourceForecast(years, np.column_stack(catches), recruits, ssb, *stated, survival)

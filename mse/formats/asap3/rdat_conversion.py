@@ -8,7 +8,7 @@ from mse.data.mistakes import thousandfold
 from mse.data.regrouping import raised
 from mse.formats.account import AccountEntry
 from mse.formats.asap3.rdat_reader import AsapResults, read_bsn
-from mse.formats.interface import FLEET, USUAL_UNITS, Conversion, FileFormat
+from mse.formats.interface import FLEET, USUAL_UNITS, Conversion, FileFormat, to_figures
 from mse.formats.starter.recruitment import recruitment_for_estimates
 from mse.settings import MOST_AGES, MOST_YEARS, within
 from mse.study.definitions.documents import Content
@@ -162,7 +162,7 @@ class _RdatConversion(Conversion):
 
 def _rounded(values: Matrix | Vector) -> Matrix:
     """To the seven figures that the file has."""
-    return np.array([float(f"{value:.7g}") for value in values.flat]).reshape(values.shape)
+    return to_figures(values, 7)
 
 
 ASAP3_RESULTS = FileFormat(

@@ -15,7 +15,7 @@ from mse.assessment.scaa.design import LOG_CATCHABILITY
 from mse.data.fishery import FisheryData, log_sd
 from mse.data.regrouping import raised
 from mse.formats.default_scaa import CATCH_CV, CATCH_SAMPLE, SURVEY_CV, SURVEY_SAMPLE, DefaultScaa
-from mse.formats.interface import Conversion
+from mse.formats.interface import Conversion, to_figures
 from mse.formats.starter.pooled_stock import PooledStock
 from mse.formats.starter.recruitment import RECRUITMENT_SIGMA, STEEPNESS
 from mse.formats.stock_tables import StockTables
@@ -74,7 +74,7 @@ class _FreeScaa(DefaultScaa):
             **({"f_ages": f_ages, "f_weighting": source.f_weighting} if f_ages else {}),
             "recruitment": self._recruitment(),
             "initial": self._initial(),
-            "reference": {"weight_years": recent, "selectivity_years": recent},
+            "reference": {"weight_years": recent, "selectivity_years": recent} | self._usual_recruits(),
             "fleets": {self.fleet: self._fleet() | self._stated(self.fleet, self.stock.catch_at_age is not None)},
             "surveys": {name: self._source_survey(name) for name in self.pooled.surveys(self.years)},
         }
@@ -90,7 +90,7 @@ class _FreeScaa(DefaultScaa):
         self.assume("M, weights and maturity are the imported assessment's.")
 
     def _at_age(self, name: str, values: Matrix) -> float | list[float] | str:
-        return self.add_biology(name, _rounded(values[self.rows]))
+        return self.add_biology(name, to_figures(values[self.rows], 7))
 
     def _biology(self) -> Content:
         pooled, source, data = self.pooled, self.pooled.settings, self.pooled.data
@@ -115,6 +115,11 @@ class _FreeScaa(DefaultScaa):
         )
         prior = {"start": float(f"{r0:.3g}"), "prior": {"cv": self.r0_cv}}
         return {"curve": "beverton-holt", "steepness": steepness, "sigma": self._sigma(), "r0": prior}
+
+    def _usual_recruits(self) -> Content:
+        """If the source has no curve, ours only steadies the fit, and reference points take the mean recruits."""
+        has_curve = self.pooled.settings.recruitment.curve != "mean"
+        return {} if has_curve else {"recruitment_years": self.years[[0, -1]].tolist()}
 
     def _sigma(self) -> float:
         return RECRUITMENT_SIGMA
@@ -191,7 +196,7 @@ class _FreeScaa(DefaultScaa):
             return {}
         span = seen[[0, -1]].tolist()
         return {
-            "at_age": self.add_at_age(f"survey_{name}", _rounded(counts)),
+            "at_age": self.add_at_age(f"survey_{name}", to_figures(counts, 7)),
             "composition": {"likelihood": "multinomial", "ages": span, "younger": "drop", "older": "drop"},
             "selectivity": self._survey_selectivity(pd.DataFrame(counts, columns=self.ages)[seen], selectivity),
         }
@@ -227,7 +232,9 @@ class _GuidedScaa(_FreeScaa):
     def _fleet(self) -> Content:
         stock, counts = self.stock, self.stock.catch_at_age
         weights, at_age = stock.biology["catch_weights"].to_numpy(), None if counts is None else counts.to_numpy()
-        fleet = self.add_fleet(np.asarray(stock.catch), _rounded(weights), None if at_age is None else _rounded(at_age))
+        fleet = self.add_fleet(
+            np.asarray(stock.catch), to_figures(weights, 7), None if at_age is None else to_figures(at_age, 7)
+        )
         fleet["selectivity"] = {"kind": "blocks", "curves": self._past_selectivity()}
         self.assume(f"Selectivity is held at the imported assessment's, in periods of {_BLOCK_YEARS} years.")
         if counts is None:
@@ -264,11 +271,7 @@ class _AnchoredScaa(_GuidedScaa):
 
 
 def _fixed(selectivity: Vector) -> Content:
-    return {"kind": "fixed", "values": _rounded(selectivity / selectivity.max(), 3).tolist()}
-
-
-def _rounded(values: Matrix, figures: int = 7) -> Matrix:
-    return np.array([float(f"{value:.{figures}g}") for value in values.flat]).reshape(values.shape)
+    return {"kind": "fixed", "values": to_figures(selectivity / selectivity.max(), 3).tolist()}
 
 
 def _unlike(name: str, data: FisheryData) -> str:

@@ -8,8 +8,8 @@ import pytest
 
 import mse
 from mse.data.regrouping import catch_at_age_of_all_fleets, lacking, regroup
-from mse.formats.detect import load_converted
 from mse.formats.interface import Conversion
+from mse.formats.loading import load_converted
 from mse.formats.starter.pooled_stock import PooledStock
 from mse.formats.starter.recruitment import add_default_future
 from mse.formats.starter.simpler_scaa import simpler_scaas
