@@ -40,6 +40,9 @@ class Figures(dict[str, Figure]):
 class PagePath(_SystemPath):
     """The path of a report. A notebook shows the page itself."""
 
+    def __repr__(self) -> str:
+        return repr(Path(self))
+
     def _repr_html_(self) -> str | None:
         if self.suffix != ".html" or not self.is_file():  # Paths made from this one have its class.
             return None

@@ -2,17 +2,16 @@
 
 import doctest
 import inspect
-from pathlib import Path
 
 import griffe
 import pytest
 
 import mse
 import mse.testing
-from mse.management.estimates import Estimate, Outlook
+from tests.docs.interface import GIVEN_TO_RULES
+from tests.docs.keys import source
 
 PUBLIC = [getattr(mse, name) for name in dir(mse)] + [getattr(mse.testing, name) for name in mse.testing.__all__]
-GIVEN_TO_RULES = [Estimate, Outlook]
 
 
 def undocumented(item):
@@ -30,8 +29,7 @@ def undocumented(item):
 
 
 def test_every_argument_and_attribute_is_described():
-    package = griffe.load("mse", search_paths=[Path(mse.__file__).parents[1]], allow_inspection=False)
-    items = [package[f"{each.__module__}.{each.__name__}".removeprefix("mse.")] for each in PUBLIC + GIVEN_TO_RULES]
+    items = [source()[f"{each.__module__}.{each.__name__}".removeprefix("mse.")] for each in PUBLIC + GIVEN_TO_RULES]
     assert [problem for item in items for problem in undocumented(item)] == []
 
 

@@ -6,6 +6,7 @@ import yaml
 
 DOCS = Path(__file__).parents[2] / "docs"
 CONFIGURATION = DOCS / "site" / "mkdocs.yml"
+NOTICE = "<!-- `python -m tests.docs` writes this page from the code. Do not edit it by hand. -->"
 
 
 def pages_in(part):
@@ -20,3 +21,9 @@ def _pages(entry):
     else:
         for each in entry.values() if isinstance(entry, dict) else entry:
             yield from _pages(each)
+
+
+def markdown_table(headers, rows):
+    lines = [[cell.replace("|", "\\|") for cell in row] for row in [headers, *rows]]
+    head, *body = (f"| {' | '.join(cells)} |" for cells in lines)
+    return "\n".join([head, "|---" * len(headers) + "|", *body])

@@ -1,0 +1,102 @@
+"""The docs stay true: generated pages are current, and the code on the tutorial and the how-to pages runs."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import mse
+from tests.docs import generated, notebook
+from tests.docs.site import DOCS, pages_in
+from tests.study.runs.runs import assert_same
+
+NOT_RUN = {
+    "learn/tutorial.md": "its notebook is executed in a real kernel",
+    "your-own-stock.md": "its commands name the reader's own files",
+    "asap3.md": "its commands name the reader's own files",
+    "imported.md": "its commands name the reader's own files",
+    "large-runs.md": "its commands need a cluster, or take minutes",
+}
+BLOCK = re.compile(r"(?:`(\S+)`:)?\n\n```(\w*)\n(.*?)```", re.DOTALL)
+
+
+def check_the_guide(names):
+    verdicts = pd.read_csv("tested/objectives.csv").query("objective == 'healthy_at_end'").set_index("model").value
+    assert verdicts["reference"] <= 0.25 < verdicts["overcatch"]
+    assert 17_500 * 0.85 <= pd.read_csv("advice/advice.csv").tac.item() <= 17_500 * 1.1
+    assert Path("ssb.png").exists()
+
+
+def check_working_in_python(names):
+    assert_same(names["results"], mse.load("again"))
+    assert names["results"].failures.not_converged.sum() == 0
+
+
+OUTCOMES = {"guide.md": check_the_guide, "how-to/python.md": check_working_in_python}
+
+
+def blocks_of(page):
+    return BLOCK.findall((DOCS / page).read_text(encoding="utf-8"))
+
+
+def test_the_generated_pages_are_current():
+    assert [path.name for path in generated.stale()] == [], "Run: python -m tests.docs"
+
+
+def test_every_page_is_in_the_navigation():
+    listed = ["index.md", *(page for part in ("Learn", "How to", "Reference", "Evidence") for page in pages_in(part))]
+    assert sorted(listed) == sorted(path.relative_to(DOCS).as_posix() for path in DOCS.rglob("*.md"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [page for page in pages_in("Learn") + pages_in("How to") if page not in NOT_RUN and blocks_of(page)]
+)
+def test_every_block_runs(page, study, command, no_page):
+    """A block after a line that ends in a file's name is saved as that file. Only a `text` block is passed over."""
+    names = {}
+    for file, language, block in blocks_of(page):
+        if file:
+            study(file, block)
+        elif language == "python":
+            # As in a script, a function's source can then be found.
+            script = study(f".blocks/{len(list(Path().glob('.blocks/*')))}.py", block)
+            exec(compile(block, script, "exec"), names)
+        elif language != "text":
+            assert language == "sh", f"Name the file that this block is saved as, or mark it as text:\n{block}"
+            for program, *arguments in filter(None, (shlex.split(line, comments=True) for line in block.splitlines())):
+                assert program == "mse"
+                status, printed = command(*arguments)
+                assert status == 0, printed
+    if page in OUTCOMES:
+        OUTCOMES[page](names)
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_in_a_notebook_and_everything_shows_itself(study, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(DOCS.parent))
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    sent = []
+    cells = notebook.execute(notebook.read(), tmp_path, lambda message: sent.append(str(message["content"]))).cells
+
+    def shown(code):
+        return next(cell for cell in cells if code in cell.source and cell.cell_type == "code").outputs[-1].data
+
+    assert not [output for cell in cells for output in cell.get("outputs", ()) if output.output_type == "stream"]
+    assert any("<progress" in message and "Simulating" in message for message in sent)
+    for code in ("mse.fit(", "first = ", "mse.tune(", "results = ", "mse.advise("):
+        assert "<table>" in shown(code)["text/html"]
+    assert "image/png" in shown("mse.figures(fits)")  # This is before anything has started pyplot.
+    assert re.match(r"<iframe.*srcdoc=.*A first rule for Greenland halibut", shown("mse.report(")["text/html"], re.S)
+    # What the text says of the results.
+    assert mse.load("results/scenario").objectives.set_index("procedure").verdict["mine"] != "pass"
+    verdicts = (
+        mse.load("results/scenario-2").objectives.query("model == 'reference-set'").set_index("procedure").verdict
+    )
+    assert (verdicts["tuned"], verdicts["same catch"]) == ("pass", "fail")
+    final = mse.load("results/scenario-2").statistics.query("model == 'reference-set'")
+    values = final.pivot_table("value", "statistic", "procedure").loc[["risk", "mean_catch"]]
+    assert (values.assessed < values.tuned).all()
+    assert "def at_f40(now):" in Path("halibut-study/procedures/python/at_f40.py").read_text(encoding="utf-8")
