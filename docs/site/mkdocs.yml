@@ -74,6 +74,7 @@ nav:
           - imported.md
       - Test a rule:
           - guide.md
+          - ices-request.md
           - how-to/python.md
           - large-runs.md
       - how-to/from-openmse-or-flr.md

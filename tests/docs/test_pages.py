@@ -1,7 +1,6 @@
 """The docs stay true: generated pages are current, and the code on the tutorial and the how-to pages runs."""
 
 import re
-import shlex
 from pathlib import Path
 
 import pandas as pd
@@ -9,17 +8,18 @@ import pytest
 
 import mse
 from tests.docs import generated, notebook
+from tests.docs.blocks import blocks_of, follow
 from tests.docs.site import DOCS, pages_in
 from tests.study.runs.runs import assert_same
 
 NOT_RUN = {
     "learn/tutorial.md": "its notebook is executed in a real kernel",
+    "ices-request.md": "test_ices_request.py follows it",
     "your-own-stock.md": "its commands name the reader's own files",
     "asap3.md": "its commands name the reader's own files",
     "imported.md": "its commands name the reader's own files",
     "large-runs.md": "its commands need a cluster, or take minutes",
 }
-BLOCK = re.compile(r"(?:`(\S+)`:)?\n\n```(\w*)\n(.*?)```", re.DOTALL)
 
 
 def check_the_guide(names):
@@ -37,10 +37,6 @@ def check_working_in_python(names):
 OUTCOMES = {"guide.md": check_the_guide, "how-to/python.md": check_working_in_python}
 
 
-def blocks_of(page):
-    return BLOCK.findall((DOCS / page).read_text(encoding="utf-8"))
-
-
 def test_the_generated_pages_are_current():
     assert [path.name for path in generated.stale()] == [], "Run: python -m tests.docs"
 
@@ -54,22 +50,8 @@ def test_every_page_is_in_the_navigation():
 @pytest.mark.parametrize(
     "page", [page for page in pages_in("Learn") + pages_in("How to") if page not in NOT_RUN and blocks_of(page)]
 )
-def test_every_block_runs(page, study, command, no_page):
-    """A block after a line that ends in a file's name is saved as that file. Only a `text` block is passed over."""
-    names = {}
-    for file, language, block in blocks_of(page):
-        if file:
-            study(file, block)
-        elif language == "python":
-            # As in a script, a function's source can then be found.
-            script = study(f".blocks/{len(list(Path().glob('.blocks/*')))}.py", block)
-            exec(compile(block, script, "exec"), names)
-        elif language != "text":
-            assert language == "sh", f"Name the file that this block is saved as, or mark it as text:\n{block}"
-            for program, *arguments in filter(None, (shlex.split(line, comments=True) for line in block.splitlines())):
-                assert program == "mse"
-                status, printed = command(*arguments)
-                assert status == 0, printed
+def test_every_block_runs(page, command, no_page):
+    names = follow(blocks_of(page), command)
     if page in OUTCOMES:
         OUTCOMES[page](names)
 

@@ -1,6 +1,6 @@
 """What a run was given, kept with its results as a study that runs from the command line."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import tomlkit
 
 from mse.assessment.kinds import ESTIMATORS
+from mse.management.python_rule import PythonRule
 from mse.study.definitions.documents import Content, SettingsDocument, with_files_changed
 from mse.study.definitions.grids import cells
 from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS
@@ -39,15 +40,18 @@ class SavedStudy:
         plan = self._plan
         for name, model in plan.models.items():
             self._add_model(name, model.document)
+        weights = {name: plan.weights[name] for name in plan.models if name in plan.weights}
+        weights = weights or {next(iter(plan.models)): 1.0}
         assessed = {name: self._add_assessed(name, model.document) for name, model in plan.assessed.items()}
-        files = {name: self._add_procedure(name, each, assessed) for name, each in self._procedures().items()}
-        weights = plan.weights or {next(iter(plan.models)): 1.0}
+        # An estimator that names no model takes the reference case, which in the saved study may be another one.
+        moved = {name: label for name, label in assessed.items() if label != (name or next(iter(weights)))}
+        files = {name: self._add_procedure(name, each, moved) for name, each in self._procedures(moved).items()}
         own = {key: value for key, value in plan.scenario.document.content.items() if key not in _RESOLVED}
         renamed = {name: f"{self._stock}/{file}" for name, file in self._models.items() if name != file}
         return {
             "stock": self._stock,
             **({"models": renamed} if renamed else {}),
-            "reference_set": {name: weights[name] for name in plan.models if name in weights},
+            "reference_set": weights,
             "robustness": [name for name in plan.models if name not in weights],
             "procedures": list(files) if list(files) == list(files.values()) else files,
             **own,
@@ -60,24 +64,22 @@ class SavedStudy:
 
     def _add_assessed(self, name: str | None, document: SettingsDocument) -> str:
         """The name in the saved study of a model that an estimator refits."""
-        for label, model in self._plan.models.items():
-            if model.document == document:
-                return label
+        if same := [label for label, model in self._plan.models.items() if model.document == document]:
+            return name if name in same else same[0]
         label = Path(name or next(iter(self._plan.scenario.settings.reference_set))).name.removesuffix(".toml")
         while label in self._models:
             label += "-assessed"
         self._add_model(label, document)
         return label
 
-    def _procedures(self) -> dict[str, SettingsDocument]:
-        """A grid stays one file, unless only some of its cells were run or they differ in what they refer to."""
+    def _procedures(self, moved: Collection[str | None]) -> dict[str, SettingsDocument]:
         grids: dict[str, dict[str, CandidateProcedure]] = {}
         for name, candidate in self._plan.candidates.items():
             grids.setdefault(candidate.cell["grid"] if candidate.cell else name, {})[name] = candidate
         found = {}
         for name, members in grids.items():
             whole = next(iter(members.values())).whole
-            if whole and _is_plain_grid(name, whole, members):
+            if whole and _can_stay_a_grid(name, members, moved):
                 # Written this way, the settings keep their order, on which the cells' names depend.
                 grid = {key: factor.model_dump(exclude_none=True) for key, factor in grid_of(whole).items()}
                 found[name] = whole.without("grid").overlaid(whole.origin, {"grid": grid})
@@ -85,19 +87,23 @@ class SavedStudy:
                 found |= {label: each.document for label, each in members.items()}
         return found
 
-    def _add_procedure(self, name: str, document: SettingsDocument, assessed: Mapping[str | None, str]) -> str:
+    def _add_procedure(self, name: str, document: SettingsDocument, moved: Mapping[str | None, str]) -> str:
         content = document.content
-        rule, estimator = dict(content.pop("rule", {})), content.get("estimator")
+        rule, estimator = dict(content.pop("rule", {})), content.get("estimator") or {}
         code = {key: rule.pop(key) for key in ("file", "function") if rule.get(key)}
         content = with_files_changed(content | {"rule": rule}, partial(self._add_table, PROCEDURES))
         content["rule"] |= self._study.add_rule(PROCEDURES, code)
-        if isinstance(estimator, dict) and estimator.get("kind") in ESTIMATORS:
-            content["estimator"]["model"] = assessed[estimator.get("model") or None]
+        if estimator.get("kind") in ESTIMATORS and (model := estimator.get("model") or None) in moved:
+            content["estimator"]["model"] = moved[model]
         return self._study.add_settings(PROCEDURES, name, content)
 
 
-def _is_plain_grid(name: str, whole: SettingsDocument, members: Mapping[str, CandidateProcedure]) -> bool:
-    grid, estimator = grid_of(whole), whole.content.get("estimator") or {}
-    refers_outside = {"estimator", "estimator.kind", "estimator.model", "rule", "rule.file"} & grid.keys()
-    complete = list(members) == [name + cell.suffix for cell in cells(grid)]
-    return bool(grid) and complete and not refers_outside and "calibrate" not in estimator
+def _can_stay_a_grid(name: str, members: Mapping[str, CandidateProcedure], moved: Collection[str | None]) -> bool:
+    """It can if all its cells were run, and none of the values in it names something that is saved under a new name."""
+    whole, procedures = next(iter(members.values())).whole, [each.procedure for each in members.values()]
+    if whole is None or not (grid := grid_of(whole)) or list(members) != [name + each.suffix for each in cells(grid)]:
+        return False
+    varies_code = any(isinstance(each.rule, PythonRule) for each in procedures) and {"rule", "rule.file"} & grid.keys()
+    refitted = {getattr(each.estimator, "model", None) for each in procedures if each.estimator.uses_model}
+    varies_model = refitted & {*moved} and {"estimator", "estimator.kind", "estimator.model"} & grid.keys()
+    return not (varies_code or varies_model or "calibrate" in (whole.content.get("estimator") or {}))

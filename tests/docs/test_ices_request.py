@@ -1,55 +1,17 @@
-"""The how-to pages, run block by block. A block after a line that ends in a file's name is saved as that file."""
+"""docs/ices-request.md, followed from a SAM folder that is written for the purpose."""
 
-import os
 import re
-import shlex
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mse
+from tests.docs.blocks import blocks_of, follow
 from tests.formats.lowestoft.files import quantity_text
 from tests.support import bundled_fit
 
-DOCS = Path(__file__).parents[1] / "docs"
-
 pytestmark = pytest.mark.slow
-
-
-def blocks_of(page):
-    return re.findall(r"(?:`(\S+)`:)?\n\n```(\w+)\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
-
-
-def follow(blocks, command):
-    names = {}
-    for file, language, block in blocks:
-        if file:
-            Path(file).parent.mkdir(parents=True, exist_ok=True)
-            Path(file).write_text(block, encoding="utf-8")
-        elif language == "python":
-            exec(block, names)
-        else:
-            for program, *arguments in map(shlex.split, block.splitlines()):
-                if program == "cd":
-                    os.chdir(*arguments)
-                else:
-                    status, printed = command(*arguments)
-                    assert status == 0, printed
-
-
-def test_the_guide_takes_a_rule_from_an_idea_to_a_tac(command, no_page, tmp_path):
-    follow(blocks_of("guide.md"), command)
-    verdicts = (
-        pd.read_csv(tmp_path / "tested" / "objectives.csv")
-        .query("objective == 'healthy_at_end'")
-        .set_index("model")
-        .value
-    )
-    assert verdicts["reference"] <= 0.25 < verdicts["overcatch"]
-    assert 17_500 * 0.85 <= pd.read_csv(tmp_path / "advice" / "advice.csv").tac.item() <= 17_500 * 1.1
-    assert (tmp_path / "ssb.png").exists()
 
 
 def write_cod_for_sam(folder):
