@@ -47,7 +47,12 @@ class PagePath(_SystemPath):
         if self.suffix != ".html" or not self.is_file():  # Paths made from this one have its class.
             return None
         # The page goes in whole, since a notebook's server may be elsewhere, or refuse to run a file's scripts.
-        page, style = escape(self.read_text(encoding="utf-8")), "width:100%;height:46rem;border:0;background:#fff"
+        page = self.read_text(encoding="utf-8")
+        # Without a base of its own, a link within the page would load the notebook into the frame.
+        page, style = (
+            escape(page.replace("<head>", '<head><base href="about:srcdoc">', 1)),
+            "width:100%;height:46rem;border:0;background:#fff",
+        )
         return f'<iframe title="Report" style="{style}" srcdoc="{page}"></iframe>'
 
 

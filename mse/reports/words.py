@@ -155,6 +155,10 @@ def is_share(statistic: Statistic) -> bool:
     )
 
 
+def value_of(statistic: Statistic, value: float) -> str:
+    return percent(value) if is_share(statistic) else number(value)
+
+
 def threshold_of(statistic: Statistic, value: float) -> str:
     return f"{plain(100 * value)}%" if is_share(statistic) else plain(value)
 

@@ -72,6 +72,7 @@ def test_the_tutorial_runs_in_a_notebook_and_everything_shows_itself(study, tmp_
         assert "<table>" in shown(code)["text/html"]
     assert "image/png" in shown("mse.figures(fits)")  # This is before anything has started pyplot.
     assert re.match(r"<iframe.*srcdoc=.*A first rule for Greenland halibut", shown("mse.report(")["text/html"], re.S)
+    assert "about:srcdoc" in shown("mse.report(")["text/html"]
     # What the text says of the results.
     assert mse.load("results/scenario").objectives.set_index("procedure").verdict["mine"] != "pass"
     verdicts = (
