@@ -31,12 +31,21 @@ _HINTS = {
     "surveys.*.time": "As a fraction of the year.",
     "surveys.*.extra_variance": "Added to the variance that the CV gives. With a `start`, it is estimated.",
     "numbers": "The assessment's estimates at the start of each year.",
+    "groups": "Each group's share of the recruits.",
+    "forecast": "The source's own forecast. `mse project --source-forecast` replays it, and nothing else reads it.",
+    "future.recruitment.match_past": "Whether the curve is scaled to give the past recruits.",
     "estimated_ages": "The survivors' ages, at the start of the year after the last.",
     "oldest_f_ages": "F at the oldest true age comes from the F of these.",
     "alpha": "F in the plus group over F at the oldest true age.",
     "future.parameters": "Without this key, each replicate draws its own history.",
     "future.recruitment.breakpoint": 'The SSB below which recruitment falls. It may be an amount, or "lowest-ssb".',
     "future.recruitment.residuals": 'Each year takes a past residual. "lognormal" is the other choice.',
+}
+_STATED_CURVE_HINTS = {
+    "recruitment": "The assessment's own curve. Without `ssb0`, a curve is fitted to its recruits.",
+    "recruitment.steepness": "",
+    "recruitment.r0": "",
+    "reference": "What reference points and the future have. Whatever is not stated is a mean over the last years.",
 }
 
 
@@ -51,7 +60,8 @@ def write_model(model: Conversion, folder: Path, name: str = REFERENCE) -> Path:
     if model.assumptions:
         heading += "#\n" + comment("What the source did not settle:") + comment(*model.assumptions, bullet="- ")
     path = folder / f"{name}.toml"
-    path.write_text(f"{heading}\n{to_toml(model.settings, _HINTS)}", encoding="utf-8")
+    hints = _HINTS | (_STATED_CURVE_HINTS if {"r0", "ssb0"} <= model.settings.get("recruitment", {}).keys() else {})
+    path.write_text(f"{heading}\n{to_toml(model.settings, hints)}", encoding="utf-8")
     return path
 
 

@@ -45,11 +45,14 @@ def robustness_tests(reference: Content, fit: FittedModel | None) -> dict[str, C
     if recruitment["curve"] == "mean":
         curve["curve"] = "beverton-holt"
     scale = recruitment.get("r0", recruitment.get("ssb0", {}))
-    if fit is not None and isinstance(scale, dict) and "prior" not in scale:
+    is_stated = {"r0", "ssb0"} <= recruitment.keys()
+    if fit is not None and (is_stated or (isinstance(scale, dict) and "prior" not in scale)):
         curve |= {"r0": weak_prior(fit.best.recruits[0])} | ({"ssb0": False} if "ssb0" in recruitment else {})
+        curve |= {"curve": "beverton-holt", "shape": False} if recruitment["curve"] == "ricker-power" else {}
     chosen = reference.get("future", {}).get("recruitment", {})
     unused = {key: False for key in ("source", "curves", "breakpoint", "bootstrap") if key in chosen}
-    own_curve = {"future": {"recruitment": unused | _NEAR_THE_DATA}}
+    rescaled = {"match_past": True} if "match_past" in chosen else {}
+    own_curve = {"future": {"recruitment": unused | rescaled | _NEAR_THE_DATA}}
     tests: dict[str, tuple[str, Content]] = {
         "low-m": ("Natural mortality a quarter lower", {"natural_mortality": scaled(mortality, 0.75)}),
         "high-m": ("Natural mortality a quarter higher", {"natural_mortality": scaled(mortality, 1.25)}),

@@ -43,7 +43,7 @@ def add_default_future(model: Conversion) -> Conversion:
         future |= {name: {"resample": recent} for name in varying}
         names = " and ".join(", ".join(varying).replace("_", " ").rsplit(", ", 1))
         model.assume(f"Each future year takes its {names} from one of the last {recent} years.")
-    settings["future"] = future | settings.get("future", {})
+    settings["future"] = future | {key: value for key, value in settings.get("future", {}).items() if value != {}}
     return model
 
 

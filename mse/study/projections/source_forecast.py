@@ -32,10 +32,14 @@ def replay_forecasts(
     *,
     overwrite: bool,
 ) -> Path:
-    """Write a projection's usual tables, with the source's own SSB beside ours."""
+    """Write a projection's usual tables, with the source's own SSB beside ours.
+
+    Models that have no forecast, such as a study's own assessment, are passed over if any other has one.
+    """
     for key in sorted(request.model_dump(exclude_defaults=True).keys() - {"deterministic"}):
         flag = key.replace("_", "-")
         raise InputError(f"--{flag}: the source's forecast has its own years, catches and recruits. Remove one option.")
+    models = [model for model in models if model.kind.objective is None and model.fit().source_forecast] or models
     fits = {model.name: _fit_with_forecast(model) for model in models}
     resolved = {model.name: model.resolved() for model in models}
     content = {"stock": stock, "request": request.model_dump(mode="json") | {SOURCE_FORECAST: True}, "models": resolved}
