@@ -34,9 +34,11 @@ class SourceConditions:
         year, last = np.array([stock.run.benchmark_year]), stock.run.past[-1:]
         if not self._can_be_stated or self._efforts is None or year[0] not in biology.printed_in("Asel2"):
             return {}
-        fecundity = biology.fecundities(year)[0][:, 0]
-        if not fecundity.any():
-            fecundity = stock.seasonal.fecundity[[len(stock.run.past) - 1]]
+        fecundity, past = biology.fecundities(year)[0][:, 0], len(stock.run.past)
+        # If the printed fecundity fails to give SSB in most years, that of the benchmarks is not to be trusted either.
+        printed = biology.fecundities(stock.run.past)[0][:, 0]
+        if not fecundity.any() or (printed == stock.seasonal.fecundity[:past]).all(axis=(1, 2)).mean() < 0.5:
+            fecundity = stock.seasonal.fecundity[[past - 1]]
         return self._stated("reference", year, last, stock.averaged(fecundity), self._efforts)
 
     def forecast(self) -> Content:
