@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mse.data.sources import Source
 from mse.errors import InputError
 from mse.formats.default_scaa import default_scaa
-from mse.formats.detect import model_from_path, write_model
+from mse.formats.detect import model_from_path
 from mse.formats.lowestoft.reader import read_quantity, read_surveys
 from mse.formats.starter.example import example_stock
-from mse.formats.writing import to_toml
+from mse.formats.writing import to_toml, write_model
 from mse.study.definitions.models import load_models
 from tests.data.workbook import write_workbook
 from tests.formats.example_files import example_tables, write_csv_folder, write_lowestoft

@@ -46,12 +46,12 @@ class DrawMultipliers(NamedTuple):
             return np.append(1.0, values)
 
         recruits = np.column_stack([column(f"recruits_{year}") for year in expand(settings.years)])
-        first = np.column_stack([recruits[:, 0], *(column(f"numbers_{age}") for age in ages[1:])])
-        mortality = np.column_stack([column("m") * column(f"m_{group}") for group in settings.groups or [""]])
-        groups = mortality.shape[1]
-        found = cls(recruits, np.tile(first, groups), mortality.repeat(len(ages), 1), column("r0"), column("steepness"))
+        places = [(age, group) for group in settings.groups or [""] for age in ages]
+        first = np.column_stack([column(f"numbers_{age}") * column(f"numbers_{age}_{group}") for age, group in places])
+        mortality = np.column_stack([column("m") * column(f"m_{group}") for _, group in places])
+        found = cls(recruits, first, mortality, column("r0"), column("steepness"))
         for name in sorted(unread):
-            known = "recruits_YEAR, numbers_AGE, m, m_GROUP, r0 or steepness, for the model's years, ages and groups"
+            known = "recruits_YEAR, numbers_AGE, numbers_AGE_GROUP, m, m_GROUP, r0 or steepness"
             raise InputError(f"{table.origin}: the column '{name}' is not understood. Name it {known}.")
         return found
 

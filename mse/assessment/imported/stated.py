@@ -37,9 +37,10 @@ class StatedTables(NamedTuple):
             raise SettingError(f"{key}.natural_mortality", "it is zero at some age. Give a rate above zero.")
         if not stated.fleets:
             return cls(mortality, fecundity, None, None)
-        if not (selectivity := of_fleets("selectivity")).any(axis=(1, 2)).all():
-            raise SettingError(f"{key}.fleets", "no fleet selects any age. Give at least one a selectivity.")
-        return cls(mortality, fecundity, selectivity, of_fleets("weights") * settings.units.to_biomass)
+        selectivity, landed = of_fleets("selectivity"), of_fleets("weights") * settings.units.to_biomass
+        if not (selectivity * landed).any(axis=(1, 2)).all():
+            raise SettingError(f"{key}.fleets", "no fleet selects any age that has a weight, so nothing can be caught.")
+        return cls(mortality, fecundity, selectivity, landed)
 
 
 def read_forecast(settings: ImportedSettings, forecast: ImportedForecast) -> SourceForecast:

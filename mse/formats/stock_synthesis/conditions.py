@@ -34,6 +34,8 @@ class SourceConditions:
         year, last = np.array([stock.run.benchmark_year]), stock.run.past[-1:]
         if not self._can_be_stated or self._efforts is None or year[0] not in biology.printed_in("Asel2"):
             return {}
+        if not any(self._of_the_dead(fleet, year)[1].any() for fleet in self._fleets):
+            return {}  # A run that worked out no reference points prints zeros for their weights.
         fecundity, past = biology.fecundities(year)[0][:, 0], len(stock.run.past)
         # If the printed fecundity fails to give SSB in most years, that of the benchmarks is not to be trusted either.
         printed = biology.fecundities(stock.run.past)[0][:, 0]

@@ -43,8 +43,8 @@ class RunUncertainty:
     steepness_label: str | None
 
     def from_posterior(self, parameters: Path, derived: Path) -> CheckedDraws:
-        values = _read_posterior(parameters).join(_read_posterior(derived), how="inner", rsuffix="_again")
-        values = values[values.columns.intersection(self._wanted)].dropna()
+        values = pd.concat([_read_posterior(parameters), _read_posterior(derived)], axis=1, join="inner")
+        values = values.loc[:, values.columns.isin(self._wanted) & ~values.columns.duplicated()].dropna()
         if len(values) < FEWEST_DRAWS:
             raise UnusableDrawsError(f"it has {len(values)} complete draws, and needs {FEWEST_DRAWS}")
         values = values.iloc[np.linspace(0, len(values) - 1, min(len(values), _MOST_DRAWS)).astype(int)]
@@ -135,8 +135,11 @@ class RunUncertainty:
         mortality, r0 = np.column_stack(by_group).repeat(len(ages), axis=1), over_estimate(_R0)
         recruits = np.column_stack([over_estimate(f"recr_{year}", otherwise=r0) for year in stock.run.past])
         cohorts = np.column_stack([over_estimate(f"early_initage_{age}", f"main_initage_{age}") for age in ages])
-        lived = np.cumsum(stock.mortality[0, 0]) - stock.mortality[0, 0]
-        first = np.tile(r0[:, None] * cohorts * np.exp(np.outer(1 - female, lived)), len(stock.groups))
+        survival = [
+            _per_recruit(np.outer(factors, rates)) / _per_recruit(rates[None])
+            for factors, rates in zip(by_group, stock.mortality[0], strict=True)
+        ]
+        first = np.hstack([r0[:, None] * cohorts * each for each in survival])
         if self._ssb_labels[0] in values:
             shares = best.numbers[0, 0] * best.surviving(best.spawning_time)[0, 0] * best.fecundity[0] / best.ssb[0, 0]
             first *= (over_estimate(self._ssb_labels[0]) / (first @ shares))[:, None]
@@ -162,6 +165,13 @@ class RunUncertainty:
         ):
             raise UnusableDrawsError(f"in the histories that it gives, {finding}")
         return CheckedDraws(drawn.select(np.flatnonzero(histories.possible)), finding)
+
+
+def _per_recruit(mortality: Matrix) -> Matrix:
+    """The unfished numbers at age, for each row of M at age."""
+    numbers: Matrix = np.exp(mortality - np.cumsum(mortality, axis=1))
+    numbers[:, -1] /= -np.expm1(-mortality[:, -1])
+    return numbers
 
 
 def _read_posterior(path: Path) -> pd.DataFrame:

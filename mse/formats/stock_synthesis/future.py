@@ -72,9 +72,13 @@ def _draws(model: Conversion, uncertainty: RunUncertainty) -> DrawMultipliers | 
 def _add_multipliers(model: Conversion, drawn: DrawMultipliers, groups: list[str]) -> str:
     ages = len(model.ages)
     columns = {"r0": drawn.r0, "steepness": drawn.steepness}
-    names = [f"m_{group}" for group in groups] if len(groups) > 1 else ["m"]
-    columns |= dict(zip(names, drawn.mortality[:, ::ages].T, strict=True))
-    columns |= {f"numbers_{age}": drawn.first_numbers[:, age] for age in range(1, ages)}
+    mortality, first = (each.reshape(len(each), -1, ages) for each in (drawn.mortality, drawn.first_numbers))
+    alike = np.allclose(mortality, mortality[:, :1])
+    for place, suffix in enumerate([""] if alike else [f"_{group}" for group in groups]):
+        columns[f"m{suffix}"] = mortality[:, place, 0]
+    alike = np.allclose(first, first[:, :1])
+    for place, suffix in enumerate([""] if alike else [f"_{group}" for group in groups]):
+        columns |= {f"numbers_{age}{suffix}": first[:, place, age] for age in range(1, ages)}
     columns |= {f"recruits_{year}": each for year, each in zip(model.years, drawn.recruits.T, strict=True)}
     varying = {name: values for name, values in columns.items() if (values != 1).any()}
     file = f"{model.prefix}draws.csv"

@@ -145,8 +145,6 @@ class SourceSurveys:
         moment = round(float(run.season_starts[season] + times[-1]), 4)
         middle = float(run.season_starts[season] + run.durations[season] / 2) if len(run.durations) > 1 else None
         timings = [(moment, stock.seasonal.present(season, times)), (middle, stock.seasonal.present(season, None))]
-        if season < run.spawning_season:  # The year's recruits may be printed, though the survey did not meet them.
-            timings.insert(1, (moment, timings[0][1] * (run.ages > 0)))
         for selected, weighed in self._selections(fleet, season, parts):
             for time, numbers in timings[:: 1 if fleet.role == SURVEY else -1]:
                 met, biomass = (stock.grouped(numbers[:, area - 1] * each, area) for each in (selected, weighed))

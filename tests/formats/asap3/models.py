@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.formats.detect import convert, write_model
+from mse.formats.detect import convert
+from mse.formats.writing import write_model
 from mse.study.definitions.grids import nest
 from mse.study.definitions.library import MODELS, StudyLibrary
 from mse.study.definitions.models import ModelDefinition

@@ -82,7 +82,8 @@ def test_msy_has_the_runs_curve_and_its_mix_of_fleets(tmp_path, function):
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"), [({"seasons": 4}, "4 seasons"), ({"areas": 2, "movement": 0.05}, "2 areas")]
+    ("changes", "words"),
+    [({"seasons": 4, "shift_of_season": True}, "4 seasons"), ({"areas": 2, "movement": 0.05}, "2 areas")],
 )
 def test_seasons_and_linked_areas_are_collapsed_with_an_exact_past_and_a_stated_error(tmp_path, changes, words):
     run = InventedRun(**changes)
@@ -120,6 +121,11 @@ def test_a_wrong_fecundity_gives_way_to_that_of_the_weights_file(tmp_path):
     best = imported(folder)[1].best
     assert best.ssb[0] == pytest.approx(run.ssb(PAST), rel=2e-5)
     assert best.biology.fecundity[:6] == pytest.approx(run.fecundity)
+
+
+def test_benchmarks_that_were_never_worked_out_give_way_to_the_last_years(tmp_path):
+    folder = rewritten(tmp_path, r"(bodywt \d 1998 1 \d \d label)[^\n]*", r"\1 0 0 0 0 0 0")
+    assert imported(folder)[1].best.biology.landed[0, 1:6] == pytest.approx(WEIGHTS[0, 1:], rel=1e-4)
 
 
 def test_an_index_that_cannot_be_reproduced_is_left_out(tmp_path):
@@ -170,13 +176,14 @@ def posterior():
     return pd.DataFrame(columns).rename_axis("Iter")
 
 
+@pytest.mark.slow
 def test_each_posterior_draws_history_is_rebuilt_under_the_known_catches(tmp_path, posterior):
     folder = InventedRun().write(tmp_path)
     posterior.iloc[:, :1].to_csv(folder / "posteriors.sso", sep=" ")
     posterior.iloc[:, 1:].to_csv(folder / "derived_posteriors.sso", sep=" ")
     fit = imported(folder)[1]
     drawn = fit.reconstruct(np.arange(1.0, 101)[:, None])
-    assert drawn.ssb == pytest.approx(posterior.filter(like="SSB").to_numpy(), rel=0.01)
+    assert drawn.ssb == pytest.approx(posterior.filter(like="SSB").to_numpy(), rel=1e-3)
     assert drawn.catch == pytest.approx(np.tile(fit.best.catch, (100, 1)), rel=1e-6)
     assert drawn.stock.mortality[:, -1] == pytest.approx(posterior.iloc[:, 0] * 0.4 / 0.3, rel=1e-5)
     assert drawn.stock.ssb0 == pytest.approx(
@@ -184,6 +191,7 @@ def test_each_posterior_draws_history_is_rebuilt_under_the_known_catches(tmp_pat
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exaggeration", [1, 2])
 def test_draws_from_the_covariance_are_kept_only_if_they_give_the_runs_own_cv(tmp_path, posterior, exaggeration):
     errors, correlations = posterior.std(), posterior.corr()
@@ -199,7 +207,9 @@ def test_draws_from_the_covariance_are_kept_only_if_they_give_the_runs_own_cv(tm
         assert "covar.sso is not used" in " ".join(model.assumptions)
     else:
         ssb = fit.reconstruct(np.arange(1.0, 401)[:, None]).ssb
-        assert ssb.std(axis=0) == pytest.approx(errors.filter(like="SSB").to_numpy(), rel=0.1)
+        assert ssb[:, -1].std() == pytest.approx(errors.iloc[-1], rel=0.05)
+        # Scaling each draw to its last SSB adds some spread to earlier years. The import allows a quarter.
+        assert ssb.std(axis=0) == pytest.approx(errors.filter(like="SSB").to_numpy(), rel=0.25)
 
 
 def test_a_column_of_multipliers_that_is_not_understood_is_refused(tmp_path):
@@ -240,7 +250,7 @@ def test_a_folder_of_runs_becomes_a_study_whose_reference_set_runs(command, tmp_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["simple-3.24", "chilean-hake", "vermilion-snapper", "pacific-hake-2018"])
+@pytest.mark.parametrize("name", ["simple-3.24", "chilean-hake", "vermilion-snapper", "pacific-hake-2020"])
 def test_real_runs_give_their_own_past_forecast_and_reference_points(real_files, name):
     model, fit = imported(real_files / "ss3" / name)
     differences = {each.quantity: each.size for each in model.differences}

@@ -102,7 +102,7 @@ def section(real_files):
         print(*(table[-1] for table in tables), gaps, doubts, sep="\n  ", file=sys.stderr, flush=True)
     yield (
         "Each run is imported as `mse new` does it. The cells are the largest difference from the run's own results in "
-        "any year. Bold marks a miss: 0.01% in past SSB or catch, 5% in the forecast of a collapsed run, and 1% elsewhere."
+        "any year. Bold marks a miss: 0.01% in past SSB or catch, 5% in a collapsed run's forecast, and 1% elsewhere."
     )
     headers = [
         "Run",
