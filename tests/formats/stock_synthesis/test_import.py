@@ -241,7 +241,7 @@ def test_a_folder_of_runs_becomes_a_study_whose_reference_set_runs(command, tmp_
     assert status == 0
     assert "The largest difference is" in printed
     results = mse.run("stock", replicates=4, procedures=["recent-catch"], jobs=1)
-    assert {"reference", "grid-ricker"} <= set(results.performance.model)
+    assert {"reference", "grid-ricker"} <= set(results.groups[results.deciding])
     status, printed = command("project", "stock", "--source-forecast", "--out", "replay")
     assert status == 0
     summary = pd.read_csv(tmp_path / "replay" / "summary.csv").groupby("model").ssb

@@ -129,4 +129,21 @@ def section(real_files):
     yield FUTURE_NOTES
 
 
-NOTES = POINT_NOTES = FUTURE_NOTES = ""
+NOTES = """\
+- The catch is partly exact by construction, since each fleet's weights are scaled to the run's dead catch. So is the \
+past of a collapsed run. The forecast is the real test, and a forecast of one year tests little.
+- The vendace run gives fecundity to fish of age 0, which add nothing to SSB here. It counts them in its first year and \
+in its forecast.
+- The anchovy lives for about two years and has four seasons. It is refused unless the difference is accepted.
+- The indices that are not kept measure effort, have a power on abundance, or could not be reproduced within 5%."""
+POINT_NOTES = """\
+These are the differences from the run's own values, with its unchanged curve.
+
+- Flathead sole has a steepness of 1, and its search for MSY stops at three times its target F.
+- Stock Synthesis had a wrong equilibrium for the survival function when the mako run was made. On that run's curve, \
+the stock cannot replace itself at the SPR target.
+- The difference for Pacific hake in 2018 is unexplained."""
+FUTURE_NOTES = """\
+The last CV from `covar.sso` is matched by construction, so the typical year is the check. The Adriatic hake is fished \
+so hard that rebuilt histories vary far more than the run's, and its draws are not used. [futures.md](futures.md#the-checks) \
+describes each check, and `mse new` prints each failure in full."""
