@@ -132,8 +132,8 @@ def section(real_files):
 NOTES = """\
 - The catch is partly exact by construction, since each fleet's weights are scaled to the run's dead catch. So is the \
 past of a collapsed run. The forecast is the real test, and a forecast of one year tests little.
-- The vendace run gives fecundity to fish of age 0, which add nothing to SSB here. It counts them in its first year and \
-in its forecast.
+- The vendace run gives fecundity to fish of age 0, which add nothing to SSB here. It counts them in its first year \
+and in its forecast.
 - The anchovy lives for about two years and has four seasons. It is refused unless the difference is accepted.
 - The indices that are not kept measure effort, have a power on abundance, or could not be reproduced within 5%."""
 POINT_NOTES = """\
@@ -145,5 +145,5 @@ the stock cannot replace itself at the SPR target.
 - The difference for Pacific hake in 2018 is unexplained."""
 FUTURE_NOTES = """\
 The last CV from `covar.sso` is matched by construction, so the typical year is the check. The Adriatic hake is fished \
-so hard that rebuilt histories vary far more than the run's, and its draws are not used. [futures.md](futures.md#the-checks) \
-describes each check, and `mse new` prints each failure in full."""
+so hard that rebuilt histories vary far more than the run's, and its draws are not used. \
+[futures.md](futures.md#the-checks) describes each check, and `mse new` prints each failure in full."""
