@@ -1,7 +1,7 @@
 """A table's cells as numbers. It stops and names the cell wherever a reading would be a guess."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -136,7 +136,11 @@ class Table:
                 raise InputError(
                     f"{self.origin}: no row has '{label}' in column '{name}'. {choices(str(label), known)}"
                 )
-        columns = [place for place, header in enumerate(self.headers) if header not in map(plain, wanted)]
+        return self.part(kept, without=set(map(plain, wanted)))
+
+    def part(self, kept: Sequence[int], without: Collection[str]) -> "Table":
+        """Some rows, without some columns. Each cell remembers where it was in the file."""
+        columns = [place for place, header in enumerate(self.headers) if header not in without]
         return replace(
             self,
             headers=tuple(self.headers[column] for column in columns),

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -178,6 +179,19 @@ def test_a_whole_flstock_in_one_long_table_is_an_imported_model(study):
         "ple4.csv/discards.n",
         "ple4.csv/catch.n",
     }
+
+
+def test_so_is_one_table_with_a_column_for_each_quantity(study):
+    columns = {"stock.n": example_numbers(), "harvest": FISHING, "m": 0.2, "mat": MATURITY, "stock.wt": WEIGHTS}
+    columns |= {"discards.n": 7, "catch.n": np.nan}
+    cells = {name: np.broadcast_to(values, FISHING.shape).ravel() for name, values in columns.items()}
+    table = pd.DataFrame(cells, pd.MultiIndex.from_product([YEARS, AGES], names=["year", "age"]))
+    model = convert(study("ple4.csv", table.to_csv(lineterminator="\n")))
+    assert model.settings["kind"] == "imported"
+    assert_allclose(model.tables["numbers_at_age.csv"].iloc[:, 1:], example_numbers())
+    assert_allclose(model.tables["f_at_age.csv"].iloc[:, 1:], FISHING)
+    unused = {each.table for each in model.account if each.role == "unused"}
+    assert unused == {"ple4.csv/discards.n", "ple4.csv/catch.n"}
 
 
 def test_a_workbook_in_a_folder_goes_by_its_own_name_and_each_sheet_is_accounted_for(tmp_path, clean):

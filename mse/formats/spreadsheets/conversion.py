@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mse.data.labels import slug
+from mse.data.layouts import read_table
 from mse.data.numbers import is_number
 from mse.data.text import read_text
 from mse.data.workbooks import WORKBOOKS, is_workbook, read_sheet, sheet_names
@@ -22,6 +23,7 @@ from mse.formats.stock_tables import ImportNotes
 from mse.study.files import visible_in
 
 _SPAWNING = ("f_before_spawning", "m_before_spawning")
+_FEWEST_QUANTITIES = 4
 _SLOT_COLUMN = re.compile(r"""(?im)\A(.*\n){0,5}(.*[,;\t ])?"?slot"?[,;\t ].*\bdata\b""")
 
 
@@ -68,7 +70,7 @@ def _choose(inventory: Inventory[Spreadsheet]) -> dict[str, Spreadsheet]:
 
 def _table_files(path: Path) -> list[Path]:
     if not path.is_dir():
-        return [path] if is_workbook(path) else []
+        return [path] if is_workbook(path) or (path.suffix.casefold() in (".csv", ".tsv") and _quantities(path)) else []
     return [file for file in visible_in(path, ".csv", ".tsv", ".txt", *WORKBOOKS) if not file.is_dir()]
 
 
@@ -76,7 +78,7 @@ def _sheets(file: Path, source: Path, mapping: ImportMapping, notes: ImportNotes
     """A file's tables. In a folder, a workbook whose sheets have no known names goes by the name of its file."""
     if not is_workbook(file) or mapping.of(file.name).role == UNUSED:
         table = Spreadsheet(file.name, file.stem, file, mapping, notes, survey_role(file.stem))
-        yield from _slots(table) if _has_slots(table) else [table]
+        yield from _slots(table) if _has_slots(table) else _columns(table)
         return
     names = sheet_names(file)
     by_file = file != source and not any(role_of(name) or survey_role(name) for name in names)
@@ -112,6 +114,29 @@ def _slots(whole: Spreadsheet) -> Iterator[Spreadsheet]:
         part = whole.table.where({"slot": slot})
         role = None if any(map(is_number, part.cells("data"))) else "empty"
         yield Spreadsheet(f"{whole.key}/{slot}", slot, whole.file, whole.mapping, whole.notes, role, part=part)
+
+
+def _quantities(file: Path) -> list[str]:
+    """The headers of a whole stock in one table, with a row for each year and age and a column for each quantity."""
+    with suppress(InputError):
+        headers = read_table(file).headers
+        named = [header for header in headers if role_of(header)]
+        if {"year", "age"} <= set(headers) and len(set(map(role_of, named))) >= _FEWEST_QUANTITIES:
+            return named
+    return []
+
+
+def _columns(whole: Spreadsheet) -> Iterator[Spreadsheet]:
+    """A table for each quantity, if it has several and nothing gives the whole table a role."""
+    has_role = whole.hinted_role or whole.settings.role or resembled_roles(whole.name)
+    if has_role or not (named := _quantities(whole.file)):
+        yield whole
+        return
+    whole.notes.account.remove(whole.entry)
+    for name in named:
+        part = whole.table.part(range(len(whole.table.rows)), without=set(named) - {name})
+        role = None if any(map(is_number, part.cells(name))) else "empty"
+        yield Spreadsheet(f"{whole.key}/{name}", name, whole.file, whole.mapping, whole.notes, role, part=part)
 
 
 SPREADSHEETS = FileFormat(
