@@ -155,9 +155,10 @@ class YieldCurve:
         crossings = (lower, upper, _first_fall(rates, self.of("status")[0], 1.0))
         best = int(catch.argmax())
         steep = [side for side in _beside(best, len(rates)) if catch[side] < (1 - _FLAT) * catch[best]]
-        around_peak = [
-            (rates[side] + rates[best]) / 2 for side in steep if abs(rates[side] - rates[best]) > _NEAR * f_msy
-        ]
+        around_peak = [(f + rates[best]) / 2 for f in rates[steep] if abs(f - rates[best]) > _NEAR * f_msy]
+        # SSB and the risk at F_MSY are read from a straight line, which holds only close to a target.
+        if not around_peak and np.abs(rates - f_msy).min() > _NEAR * f_msy:
+            around_peak = [f_msy]
         return [*around_peak, *(f for each in crossings for f in _nearer(rates, each)), *self.unsettled_risk()]
 
 
@@ -178,7 +179,8 @@ def _msy(rates: Vector, catch: Vector) -> tuple[float, float, float, float]:
 def _peak(rates: Vector, catch: Vector) -> tuple[float, float]:
     """The top of a parabola through the best target, its neighbours, and any others that yield nearly as much."""
     best = int(catch.argmax())
-    if len(sides := _beside(best, len(rates))) == 2:
+    # Beside a cliff a parabola would rise far above every yield, so the best target is taken as it is.
+    if len(sides := _beside(best, len(rates))) == 2 and catch[sides].min() > RANGE * catch[best]:
         top = np.union1d(sides, np.flatnonzero(catch >= (1 - _FLAT) * catch[best]))
         bend, slope, height = np.polyfit(rates[top] / rates[best] - 1, catch[top], 2)
         if bend < 0 and rates[top[0]] < (f := rates[best] * (1 - slope / (2 * bend))) < rates[top[-1]]:

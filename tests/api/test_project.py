@@ -1,7 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 import mse
+from tests.simulation.invented import MATURITY, SELECTIVITY, WEIGHTS, F, invented_model, numbers_from
+from tests.simulation.test_fleets import RECRUITS, by_fleet, two_sexes
 from tests.support import bundled_fit
 
 pytestmark = pytest.mark.slow(pictures=False)
@@ -39,6 +43,35 @@ class TestWithoutTheReport:
         projection = mse.project("egb-cod", deterministic=True)
         assert set(projection.summary.model) == {"run3f.1"}
         assert projection.summary.f.tolist() == pytest.approx([projection.history.f.iloc[-1]] * 10)
+
+    def test_a_multiple_of_a_rate_has_that_rates_catch_as_its_overfishing_limit(self):
+        summary = mse.project("egb-cod", f=["0.75*F40", "f40"], years=2, deterministic=True).summary
+        part, whole = (rows for _, rows in summary.groupby("option", sort=False))
+        assert part.option.iloc[0] == "0.75*f40"
+        assert part.f.tolist() == pytest.approx((0.75 * whole.f).tolist())
+        assert whole.ofl.tolist() == pytest.approx(whole.catch.tolist())
+        assert part.ofl.iloc[0] == pytest.approx(whole.catch.iloc[0])
+        assert part.ofl.iloc[1] > whole.ofl.iloc[1]
+        assert not summary.overfishing.any()
+
+    def test_rates_and_levels_may_be_those_that_the_model_names(self, study):
+        model = study("own.toml", 'extends = "egb-cod/run3f.1"\nlevels = { f.Fpa = 0.4, ssb.Bpa = 9000 }')
+        found = mse.project(model, f="0.75*Fpa", f_limit=0.2, rebuild_to="2*Bpa", by=2020, deterministic=True).summary
+        chosen, rebuilt = found[found.option == "0.75*Fpa"], found[found.option == "rebuild"].set_index("year")
+        assert chosen.f.tolist() == pytest.approx([0.3] * 10)
+        assert chosen.overfishing.all()
+        assert rebuilt.ssb[2020] == pytest.approx(18000, rel=0.002)
+
+    def test_rho_is_that_of_the_fit_and_divides_the_survivors(self, command, monkeypatch):
+        monkeypatch.setattr("mse.api.fit.write_fit_page", lambda fits: None)
+        fits = mse.fit("egb-cod", models="run3f.1", retro=7)
+        rho, last = fits.quantities.set_index("quantity").estimate.rho_ssb, fits.table("at_age").query("year == 2011")
+        survivors = (last.numbers * np.exp(-last.f - 0.2)).to_numpy()[:-2]
+        for options, factor in (({}, 1), ({"rho_adjust": True}, 1 + rho), ({"rho": -0.5}, 0.5)):
+            numbers = mse.project("egb-cod", years=1, deterministic=True, **options).at_age.numbers
+            assert numbers.to_numpy()[1:-1] == pytest.approx(survivors / factor)
+        assert f"Mohn's rho for SSB is {rho:.3f} over 7 peels, so the starting stock" in command(*COD)[1]
+        assert "add --rho-adjust" not in command(*COD, "--rho-adjust")[1]
 
     def test_with_no_f_the_last_catch_goes_on(self):
         summary = mse.project("egb-cod", catch=np.array([500, 700]), years=4, deterministic=True).summary
@@ -91,6 +124,11 @@ class TestWithoutTheReport:
     [
         (["--f", "fast"], "status-quo"),
         (["--f", "nan"], "a rate of 0 or more"),
+        (["--f", "0.75*f4"], "Did you mean 'f40'"),
+        (["--f", "f40*f40"], "a multiple"),
+        (["--rho", -1], "rho"),
+        (["--rho", 0.3, "--retro", 5], "no peels"),
+        (["--retro", 40], "at most 29"),
         (["--catch", -1], "catch"),
         (["--catch", 1, "--f", 0.1, "--years", 1], "need 2"),
         (["--rebuild-to", "msy", "--by", 2020], "ssb_msy"),
@@ -110,3 +148,25 @@ def test_a_bad_option_is_refused_with_its_cure_and_leaves_nothing(command, tmp_p
     assert status == 2
     assert words in printed
     assert not list(tmp_path.glob("results/*"))
+
+
+def test_sexes_fleets_and_eggs_reach_the_tables_and_pages_of_a_fit_and_a_projection(tmp_path):
+    settings, tables = by_fleet()
+    numbers = numbers_from(RECRUITS)
+    by_sex = {"numbers": {"female": 0.4 * numbers, "male": 0.6 * numbers}}
+    by_sex["fecundity"] = {"female": 1000 * MATURITY * WEIGHTS, "male": 0.0}
+    settings |= two_sexes(tmp_path, by_sex) | {"maturity": None, "units.ssb": "million eggs"}
+    model = invented_model(tmp_path, RECRUITS, settings, tables=tables).document.content
+    fits = mse.fit(model, out=tmp_path / "fit")
+    males = fits.table("at_age").query("group == 'male'")
+    assert males.numbers.to_numpy() == pytest.approx(0.6 * numbers.ravel())
+    assert males.f.to_numpy() == pytest.approx(np.tile(F * SELECTIVITY, 40))
+    projection = mse.project(model, f=0.2, years=3, deterministic=True, out=tmp_path / "projection")
+    summary, females = projection.summary, projection.at_age.query("group == 'female'").numbers.to_numpy()
+    assert (summary.catch_shrimp + summary.catch_trawl + summary.catch_line).tolist() == pytest.approx(summary.catch)
+    assert (summary.catch_trawl / summary.catch_line).tolist() == pytest.approx([7 / 3] * 3)
+    assert females.reshape(3, -1) @ (1000 * MATURITY * WEIGHTS) == pytest.approx(summary.ssb.to_numpy())
+    assert "SSB is in million eggs, and catch in t" in (projection.folder / "report.html").read_text(encoding="utf-8")
+    assert re.search(r">MSY\s*<small>t<", (fits.folder / "report.html").read_text(encoding="utf-8"))
+    with pytest.raises(mse.InputError, match="with --rho"):
+        mse.project(model, rho_adjust=True, out=tmp_path / "adjusted")

@@ -9,7 +9,7 @@ import mse
 from tests.published.validation.tables import Table
 
 ORDER, TITLE, NEEDS_REAL_FILES = 5.5, "EqSim", True
-VERDICT = "On North Sea saithe, FMSY, its range, Fp.05 and MSY agree within 3%."
+VERDICT = "On North Sea saithe, FMSY, its range, Fp.05 and MSY agree within 4%."
 MODEL = """\
 extends = "reference"
 f_ages = [3, 6]
@@ -38,6 +38,11 @@ _POINTS = {
 """Our name for each, and its row and column in EqSim's table."""
 _SERIES = {"catch": "Catch", "ssb": "Spawning stock biomass", "recruits": "Recruitment"}
 _QUANTILES = {"5%": ("_p05", "p05"), "median": ("", "p50"), "95%": ("_p95", "p95")}
+_TAIL = (
+    "The lowest 5% of a stock that is near collapse come from the least productive curves, and EqSim's bootstrap has "
+    "more of those than ours. The two fit a hockey stick differently: EqSim by a numerical search on log recruits, "
+    "and we by an exact search that is then scaled to the mean recruitment. That affects {cells}."
+)
 _TARGETS = slice(2, 19, 2)
 """Every other F of EqSim's grid, until the median stock has collapsed."""
 
@@ -80,10 +85,9 @@ def curves(real_files):
                 case = f"{label}, {level}"
                 theirs[case] = dict(zip(rows, (f"{value / 1000:.1f}" for value in table[column]), strict=True))
                 found[case] = dict(zip(rows, ours(real_files)[1][series + suffix] / 1000, strict=True))
-    return Table("The curves, in thousands of tonnes and millions of recruits", pd.DataFrame(theirs), found, NOTES)
-
-
-NOTES = {}
+    return Table(
+        "The curves, in thousands of tonnes and millions of recruits", pd.DataFrame(theirs), found, {"": _TAIL}
+    )
 
 
 def section(real_files):
