@@ -4,7 +4,13 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 
-class InputError(Exception):
+class _UsersError(Exception):
+    def _render_traceback_(self) -> list[str]:
+        """A notebook shows the message alone, since the cause is not in the lines of ours that led to it."""
+        return [f"{type(self).__name__}: {self}"]
+
+
+class InputError(_UsersError):
     """A file, name or option cannot be used. The message says where, why, and how to correct it."""
 
 
@@ -20,7 +26,7 @@ class SettingError(InputError):
         return f"{self.key}: {self.problem}"
 
 
-class ProcedureError(Exception):
+class ProcedureError(_UsersError):
     """A user's procedure raised an exception. The message has the model, the year and their traceback."""
 
 

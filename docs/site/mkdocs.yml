@@ -71,6 +71,7 @@ nav:
       - Bring a stock:
           - your-own-stock.md
           - asap3.md
+          - wham-and-flr.md
           - imported.md
       - Test a rule:
           - guide.md

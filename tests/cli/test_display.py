@@ -3,6 +3,8 @@
 import inspect
 import shutil
 
+import pytest
+
 import mse
 from mse.cli.display import _SUMMARIES
 from mse.study.displayed import Displayed
@@ -24,3 +26,10 @@ def test_a_result_shows_its_table_and_its_names_stay_text(study, capsys):
     assert capsys.readouterr().out == ""
     shutil.rmtree(projection.folder)
     assert repr(projection) == f"Projection({str(projection.folder)!r})"
+
+
+def test_a_notebook_is_given_a_mistake_s_message_without_our_traceback():
+    with pytest.raises(mse.InputError) as caught:
+        mse.run({"extends": "greenland-halibut", "replicates": 0})
+    (shown,) = caught.value._render_traceback_()
+    assert shown.startswith("InputError: the scenario: replicates: 0 is not valid here.")

@@ -17,6 +17,7 @@ NOT_RUN = {
     "ices-request.md": "test_ices_request.py follows it",
     "your-own-stock.md": "its commands name the reader's own files",
     "asap3.md": "its commands name the reader's own files",
+    "wham-and-flr.md": "its commands name the reader's own files",
     "imported.md": "its commands name the reader's own files",
     "large-runs.md": "its commands need a cluster, or take minutes",
 }
