@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from nbformat.v4 import new_code_cell
 
 import mse
 from tests.docs import generated, notebook
@@ -61,8 +62,10 @@ def test_every_block_runs(page, command, no_page):
 def test_the_tutorial_runs_in_a_notebook_and_everything_shows_itself(study, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(DOCS.parent))
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    sent = []
-    cells = notebook.execute(notebook.read(), tmp_path, lambda message: sent.append(str(message["content"]))).cells
+    tutorial, sent = notebook.read(), []
+    # Other tests draw the pictures in reports, which would take a third of this one's time.
+    tutorial.cells.insert(0, new_code_cell("import mse.reports.pages as pages; pages._picture = lambda _: 'data:,'"))
+    cells = notebook.execute(tutorial, tmp_path, lambda message: sent.append(str(message["content"]))).cells
 
     def shown(code):
         return next(cell for cell in cells if code in cell.source and cell.cell_type == "code").outputs[-1].data
