@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -40,6 +41,8 @@ class Table:
     """A pattern for the start of "quantity|case", for cells that we set or tuned to, and which so check nothing."""
     counted: bool = True
     """Whether the summary counts its cells."""
+    room: Callable | None = None
+    """The largest difference that is no miss, given "quantity|case" and the published value. By default it is 10%."""
 
     @cached_property
     def cells(self):
@@ -58,7 +61,10 @@ class Table:
 
     @cached_property
     def misses(self):
-        return [key for key, (text, ours) in self.checked.items() if not abs(ours - float(text)) <= _room(key[0], text)]
+        def room(key, text):
+            return self.room("|".join(key), float(text)) if self.room else _room(key[0], text)
+
+        return [key for key, (text, ours) in self.checked.items() if not abs(ours - float(text)) <= room(key, text)]
 
     def explain_by(self, other, note):
         """Give a note to just those misses that vanish in `other`, which has our results by case for another method."""
