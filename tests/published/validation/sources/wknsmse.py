@@ -145,12 +145,8 @@ def _causes(scenarios, errors):
     shown = ["{:+.1f}%", "{:+.1f}%", "{:+.3f}"] * len(cells)
     rows = [[name, *map(str.format, shown, changes(**switch))] for name, switch in switches.items()]
     spread = np.quantile([changes(one_selectivity=each) for each in range(_SELECTIVITIES)], [0.05, 0.95], axis=0)
-    rows.append(
-        [
-            "One replicate's selectivity",
-            *map(" to ".join, zip(*(map(str.format, shown, each) for each in spread), strict=True)),
-        ]
-    )
+    ranges = map("{} to {}".format, *(map(str.format, shown, each) for each in spread))
+    rows.append(["One replicate's selectivity", *ranges])
     early = plain[0][3], replay.run(*cells[0], late_noise=True)[3]
     yield "### Where ICES's scripts differ from our study"
     yield "\n".join(
@@ -171,11 +167,7 @@ def _causes(scenarios, errors):
         "A separate closed loop in plain NumPy measures what each one changes under rule A. It has 2,000 replicates, "
         "and errors on the true numbers in place of the assessment."
     )
-    headers = [
-        f"{name} at {f}, {b // 1000}" if name == "Catch" else name
-        for f, b in cells
-        for name in ("Catch", "SSB", "Risk 3")
-    ]
+    headers = [name for f, trigger in cells for name in (f"At {f}, {trigger // 1000}: catch", "SSB", "risk 3")]
     yield markdown(["", *headers], rows)
 
 
