@@ -1,5 +1,6 @@
 """A block of replicate worlds: their pasts, and everything in their futures that fishing does not affect."""
 
+import weakref
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -72,7 +73,8 @@ class SimulatedWorld:
         self.errors_at_age: dict[tuple[str, int], Matrix] = {}
         """Each series' errors in each year, kept for the next procedure."""
         self._conditions: list[YearConditions] = []
-        self._later_conditions = self._yearly_conditions()
+        # Without the proxy a world would refer to itself, and its arrays would outlive it until Python next tidied up.
+        self._later_conditions = SimulatedWorld._yearly_conditions(weakref.proxy(self))
 
     @classmethod
     def yielding(

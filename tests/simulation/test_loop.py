@@ -2,6 +2,7 @@
 
 import gc
 import types
+import weakref
 
 import numpy as np
 import pytest
@@ -273,3 +274,15 @@ def test_a_value_that_only_fills_the_last_years_is_not_taken_for_real_data(halib
     filled = {"surveys.eu.index": {"file": index.file, "column": index.column, "later": [2005, 2007]}}
     run = run_loop(world_of(bundled_model("greenland-halibut", "reference", filled).fit()), HOLD)
     assert len(np.unique(run["index_eu"])) == run["index_eu"].size
+
+
+def test_a_world_is_freed_at_once_so_that_a_run_holds_one_at_a_time(halibut):
+    world = world_of(halibut, 2, 4)
+    run_loop(world, F40, estimator={"kind": "shortcut", "sigma": 0.2})
+    held = weakref.ref(world)
+    gc.disable()
+    try:
+        del world
+        assert held() is None
+    finally:
+        gc.enable()

@@ -1,6 +1,5 @@
 """Finding a stock's stochastic reference points, and writing them into a folder."""
 
-import gc
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -187,9 +186,7 @@ class PointsSearch:
 
     def _fishery(self, block: int) -> LongTermFishery:
         if block not in self._held:
-            if self._held:
-                self._held.clear()
-                gc.collect()  # A world refers to itself, so its years would otherwise stay in memory.
+            self._held.clear()
             request, last_year = self._request, self._model.first_year + self._request.years - 1
             world = SimulatedWorld(self._model, request.seed, self._blocks[block], last_year)
             self._held[block] = LongTermFishery(world, AdviceError(request.f_cv, request.f_phi, request.ssb_cv))
