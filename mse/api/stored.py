@@ -13,7 +13,7 @@ from mse.reports.fit.page import fit_figures, write_fit_page
 from mse.reports.notebook import Figures, PagePath
 from mse.reports.projection.page import projection_figures, write_projection_page
 from mse.reports.reference_points.page import points_figures, write_points_page
-from mse.reports.run.page import run_figures
+from mse.reports.run.figures import run_figures
 from mse.reports.run.rebuilding import rebuild_page, write_report
 from mse.reports.style import Panel
 from mse.study.advice.advising import Advice

@@ -25,6 +25,9 @@ def show_run(results: Results) -> None:
     say(*card.doubts(), style="yellow")
     cells = [_cells(overview, row) for row in rows]
     show_table(list(cells[0]), [list(each.values()) for each in cells])
+    if run.objectives and card.others:
+        counts = [[row.name, *map(str, card.robustness_counts(row.procedure))] for row in rows]
+        show_table([f"in {words.counted(len(card.others), 'other model')}", "pass", "too close", "fail"], counts)
     if overview.fleets:
         _show_fleets(overview, rows)
     notes = list(_notes(overview, rows))
@@ -48,8 +51,6 @@ def _cells(overview: Overview, row: OverviewRow) -> dict[str, str | Text]:
         cells[overview.risk_heading.lower()] = _with_range(row.risk)
     if card.run.objectives:
         cells["objectives"] = Text(*_VERDICTS.get(row.verdict, (row.verdict, "")))
-        if card.others:
-            cells["other models:\npass/close/\nfail"] = "/".join(map(str, card.robustness_counts(row.procedure)))
     return cells
 
 
@@ -69,7 +70,7 @@ def _notes(overview: Overview, rows: list[OverviewRow]) -> Iterator[str]:
         yield f"{overview.risk_heading}: {card.describe(card.risk)}{bound}."
     for row in rows:
         if row.settings:
-            yield f"{row.name}: {row.settings}"
+            yield f"{row.name} is shown {row.settings}"
         others = [_missed(card, name, cell) for name, cell in row.missed.items() if name != card.risk_objective]
         if others and not card.tag(row.procedure):
             yield f"{row.name}: {'; '.join(others)}."

@@ -37,7 +37,7 @@ def save_long_csv(parts: Iterable[pd.DataFrame], path: Path) -> None:
     """A table that may not fit in memory, from parts with the same columns. Its text must be categorical."""
     with path.open("wb") as file:
         for place, part in enumerate(parts):
-            texts = {name: part[name].cat.rename_categories(guarded) for name in part.select_dtypes("category")}
+            texts = {str(name): part[name].cat.rename_categories(guarded) for name in part.select_dtypes("category")}
             table = pa.Table.from_pandas(part.assign(**texts).rename(columns=guarded), preserve_index=False)
             csv.write_csv(table, file, csv.WriteOptions(include_header=place == 0))
 

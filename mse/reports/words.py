@@ -25,6 +25,7 @@ _MEANINGS = {
     "SPR": "SPR is the share of its unfished spawning that fishing leaves each fish.",
     "[Rr]ecruit(?:s|ment)?": "Recruits are each year's new young fish.",
     "Kobe": "Kobe quadrants say whether the stock is too small, or fished too hard.",
+    r"target \d+": "A rule's target is the rate of fishing that it aims for.",
     "trigger": "A trigger is the stock size below which a rule cuts fishing.",
 }
 _POINTS = {

@@ -1,6 +1,7 @@
 """The figures of a run."""
 
 import textwrap
+from collections.abc import Iterator
 from itertools import cycle
 
 import numpy as np
@@ -16,13 +17,35 @@ from mse.reports import words
 from mse.reports.run.explorer_series import yearly_values
 from mse.reports.run.explorer_statistics import pooled_bands
 from mse.reports.run.level_lines import LevelLine, level_lines
+from mse.reports.run.overview import Overview
+from mse.reports.run.overview_figures import FAILING, catch_against_risk, heat_map, shade_failing
 from mse.reports.run.scorecard import Scorecard
 from mse.reports.style import GREY, INK, THOUSANDS, Panel, by_year, colours, facets, styled
-from mse.study.runs.results import SAMPLE
+from mse.study.runs.results import SAMPLE, StoredRun
 
-_VERDICT_COLOURS = {PASS: "#cfe8dc", TOO_CLOSE: "#fbeec1", FAIL: "#f5cdb8", UNDEFINED: "#e8ebee"}
+_VERDICT_COLOURS = {PASS: "#cfe8dc", TOO_CLOSE: "#fbeec1", FAIL: FAILING, UNDEFINED: "#e8ebee"}
 _LEVEL_COLOURS = {"limit": "#b5402a", "target": "#1b7f5c", "other": INK}
+_MOST_ESTIMATE_FIGURES = 4
 _MARKS = {PASS: "✓", TOO_CLOSE: "?", FAIL: "✗", UNDEFINED: ""}
+
+
+def run_figures(run: StoredRun) -> Iterator[Panel]:
+    """The run's figures, drawn one at a time to save memory. Of a grid, most show only the best cell."""
+    card = Scorecard(run)
+    overview = Overview(card)
+    yield catch_against_risk(overview)
+    for grid in card.grids:
+        yield heat_map(card, grid)
+    if overview.fleets:
+        yield catch_by_fleet(overview)
+    judged = [run.statistics[objective.statistic] for objective in run.objectives.values()]
+    biomass = [Statistic(of="biomass", ages=each.ages) for each in judged if each.of == "biomass"]
+    for series in [*biomass[:1], Statistic(of="ssb"), Statistic(of="catch"), Statistic(of="tac")]:
+        yield fans(card, series)
+    yield trade_off(card)
+    yield robustness(card)
+    for procedure in [name for name in card.listed if name in run.estimating][:_MOST_ESTIMATE_FIGURES]:
+        yield estimates(card, procedure)
 
 
 def draw_fan(axes: Axes, years: Integers, values: Array, weights: Vector, colour: object, singles: int = 0) -> None:
@@ -44,10 +67,10 @@ def fans(card: Scorecard, series: Statistic) -> Panel:
         samples = {model: run.sample(model, procedure, [series.column, "catch"]) for model in run.groups[run.deciding]}
         years = min((each.years for each in samples.values()), key=len)
         values = np.array([yearly_values(series, each)[:, -len(years) :] for each in samples.values()])
-        _draw_levels(axes, [level_lines(card, model, series, each) for model, each in samples.items()], weights)
         start = int(run.schedule.first_year - years[0]) - 1
         draw_fan(axes, years[: start + 1], values[..., : start + 1], weights, GREY)
         draw_fan(axes, years[start:], values[..., start:], weights, colour, singles=3)
+        _draw_levels(axes, [level_lines(card, model, series, each) for model, each in samples.items()], weights)
         axes.axvline(run.schedule.first_year - 0.5, color=GREY, linewidth=0.8, linestyle=":")
         axes.set_title(_titled(card, procedure))
     by_year(grid[0])
@@ -70,6 +93,20 @@ def _draw_levels(axes: Axes, by_model: list[list[LevelLine]], weights: Vector) -
             value = np.average([each[own[0].index(line)].value for each in own], weights=weights)
             colour, style = _LEVEL_COLOURS[line.kind], next(dashes) if line.kind == "other" else "--"
             axes.axhline(float(value), color=colour, linestyle=style, linewidth=1, label=line.label)
+
+
+@styled
+def catch_by_fleet(overview: Overview) -> Panel:
+    card = overview.card
+    rows = [(f"Today ({overview.today})", fleet, overview.catch_today(fleet)) for fleet in overview.fleets]
+    for name in card.listed:
+        rows += [(card.title(name), fleet, overview.fleet_catch(name, fleet)[0]) for fleet in overview.fleets]
+    figure, (axes,) = facets(1, height=0.8 + 0.1 * len(rows))
+    table = pd.DataFrame(rows, columns=["procedure", "fleet", "catch"])
+    sns.barplot(table, x="catch", y="procedure", hue="fleet", palette=colours(overview.fleets), errorbar=None, ax=axes)
+    axes.set(xlabel=f"Average catch, {words.span(card.run.managed)} ({card.units['biomass']})", ylabel="")
+    axes.xaxis.set_major_formatter(THOUSANDS)
+    return Panel("fleets", "Catch by fleet", f"Under {card.deciding_words}.", figure)
 
 
 @styled
@@ -137,7 +174,7 @@ def robustness(card: Scorecard) -> Panel:
             table,
             annot=labels,
             fmt="",
-            annot_kws={"size": 8, "color": INK},
+            annot_kws={"size": 8, "color": INK, "family": "DejaVu Sans"},  # Other fonts lack the marks.
             cbar=False,
             linewidths=1.5,
             xticklabels=True,
@@ -186,11 +223,3 @@ def _sampled(card: Scorecard) -> str:
 
 def _titled(card: Scorecard, procedure: str) -> str:
     return textwrap.fill(card.title(procedure) + (f" ({tag})" if (tag := card.tag(procedure)) else ""), 36)
-
-
-def shade_failing(axes: Axes, threshold: float, *, above: bool) -> None:
-    axes.axhline(threshold, color=INK, linewidth=0.8, linestyle="--")
-    low, high = axes.get_ylim()
-    low, high = min(low, threshold - 0.1 * (high - low)), max(high, threshold + 0.1 * (high - low))
-    axes.axhspan(threshold, high if above else low, color=_VERDICT_COLOURS[FAIL], alpha=0.35, linewidth=0)
-    axes.set_ylim(low, high)

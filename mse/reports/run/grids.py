@@ -1,6 +1,7 @@
 """A grid of procedures, which reports speak of as one thing."""
 
 import json
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -58,7 +59,9 @@ class ProcedureGrid:
 
 
 def grids_of(run: StoredRun) -> list[ProcedureGrid]:
-    return [ProcedureGrid(name, cells) for name, cells in run.grids.items() if len(cells) >= _FEWEST_CELLS]
+    """The grids that can be mapped. Cells that were picked from a grid, and leave gaps, are listed one by one."""
+    grids = [ProcedureGrid(name, cells) for name, cells in run.grids.items() if len(cells) >= _FEWEST_CELLS]
+    return [grid for grid in grids if len(grid.cells) == math.prod(len(each.values) for each in grid.settings.values())]
 
 
 def _is_number(value: object) -> bool:

@@ -31,7 +31,7 @@ class LongTables:
                 for block in first_replicates(self.run.trajectories(model, procedure), replicates):
                     part = _rows(name, block, start).reindex(columns=self._columns[name])
                     for place, (key, label) in enumerate(labels.items()):
-                        part.insert(place, key, pd.Categorical.from_codes(np.zeros(len(part), int), pd.Index([label])))
+                        part.insert(place, key, pd.Series(label, part.index, dtype="category"))
                     start += block.size
                     yield part
 
@@ -60,7 +60,7 @@ class LongTables:
             block = self._first(*pair)
             for name in LONG_TABLES:
                 rows = _rows(name, block, 0)
-                columns[name] |= dict.fromkeys(rows.dropna(axis=1, how="all") if name == "history" else rows)
+                columns[name] |= dict.fromkeys((rows.dropna(axis=1, how="all") if name == "history" else rows).columns)
         return {name: list(each) for name, each in columns.items()}
 
 

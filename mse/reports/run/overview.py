@@ -151,7 +151,7 @@ class Overview:
         )
 
     def _choice_in(self, grid: ProcedureGrid, best: str) -> str:
-        card, settings = self.card, f"With {grid.describe(best)}"
+        card, settings = self.card, f"with {grid.describe(best)}"
         passing = len(card.having(PASS, [name for name in grid.cells if name not in card.run.closures]))
         if not card.run.objectives:
             return f"{settings}: the best of {len(grid.cells):,} versions."

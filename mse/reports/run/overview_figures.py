@@ -1,22 +1,22 @@
-"""The figures that sum a run up: catch against risk, a grid's heat map, and the catch by fleet."""
+"""The two figures that a run's page keeps for readers without JavaScript."""
 
 import textwrap
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import Formatter, PercentFormatter
+from matplotlib.ticker import Formatter, FuncFormatter
 
 from mse.arrays import Flags
 from mse.performance.objectives import PASS, TOO_CLOSE
 from mse.reports import words
-from mse.reports.run.figures import shade_failing
 from mse.reports.run.grids import ProcedureGrid
 from mse.reports.run.overview import Overview
 from mse.reports.run.scorecard import Scorecard
 from mse.reports.style import GREY, INK, THOUSANDS, Panel, colours, facets, styled
+
+FAILING = "#f5cdb8"
 
 
 @styled
@@ -26,7 +26,8 @@ def catch_against_risk(overview: Overview) -> Panel:
     figure.set_size_inches(5, 4.2)
     points = {name: (overview.catch(name)[0], card.measured(run.deciding, name, risk)[0]) for name in run.procedures}
     if cells := [point for name, point in points.items() if name not in card.listed]:
-        axes.scatter(*np.array(cells).T, s=8, color=GREY, alpha=0.5, linewidth=0)
+        catches, risks = np.array(cells).T
+        axes.scatter(catches, risks, s=8, color=GREY, alpha=0.5, linewidth=0)
     for name, colour in colours(card.listed).items():
         filling = colour if name in run.candidates else "white"
         label = f" {card.title(name)}"  # Matplotlib would leave out a label that starts with an underscore.
@@ -49,15 +50,17 @@ def catch_against_risk(overview: Overview) -> Panel:
 @styled
 def heat_map(card: Scorecard, grid: ProcedureGrid) -> Panel:
     """The goal and the risk over two settings. Any other setting is held at its value in the best cell."""
+    import seaborn as sns  # It takes most of a second to import, which a page with no grid need not wait for.
+
     run, best, statistics = card.run, card.best_cell(grid), list(dict.fromkeys([card.goal, card.risk or card.goal]))
     cells = _slice_through(grid, best)
     verdicts = cells.map(lambda name: card.overall(run.deciding, name), na_action="ignore").to_numpy()
     figure, panels = facets(len(statistics), height=3.8 if len(cells) > 1 else 1.6, share=False)
-    for axes, statistic, palette in zip(panels, statistics, ("Blues", "Oranges"), strict=False):
+    for axes, statistic, darkest in zip(panels, statistics, ("#4292d0", "#eb691e"), strict=False):
         values = cells.map(lambda name, own=statistic: card.measured(run.deciding, name, own)[0], na_action="ignore")
         ends = {} if values.notna().to_numpy().any() else {"vmin": 0, "vmax": 1}
         bar = {"format": _formatter(card, statistic)}
-        sns.heatmap(values.astype(float), cmap=palette, cbar_kws=bar, ax=axes, **ends)
+        sns.heatmap(values.astype(float), cmap=sns.light_palette(darkest, as_cmap=True), cbar_kws=bar, ax=axes, **ends)
         if run.objectives:
             _outline(axes, (verdicts == PASS) | (verdicts == TOO_CLOSE), ":")
             _outline(axes, verdicts == PASS, "-")
@@ -71,22 +74,8 @@ def heat_map(card: Scorecard, grid: ProcedureGrid) -> Panel:
     return Panel(f"grid_{grid.name}", f"The {len(grid.cells):,} versions of {grid.name}", caption, figure)
 
 
-@styled
-def catch_by_fleet(overview: Overview) -> Panel:
-    card = overview.card
-    rows = [(f"Today ({overview.today})", fleet, overview.catch_today(fleet)) for fleet in overview.fleets]
-    for name in card.listed:
-        rows += [(card.title(name), fleet, overview.fleet_catch(name, fleet)[0]) for fleet in overview.fleets]
-    figure, (axes,) = facets(1, height=0.8 + 0.1 * len(rows))
-    table = pd.DataFrame(rows, columns=["procedure", "fleet", "catch"])
-    sns.barplot(table, x="catch", y="procedure", hue="fleet", palette=colours(overview.fleets), errorbar=None, ax=axes)
-    axes.set(xlabel=f"Average catch, {words.span(card.run.managed)} ({card.units['biomass']})", ylabel="")
-    axes.xaxis.set_major_formatter(THOUSANDS)
-    return Panel("fleets", "Catch by fleet", f"Under {card.deciding_words}.", figure)
-
-
 def _formatter(card: Scorecard, statistic: str) -> Formatter:
-    return PercentFormatter(1) if words.is_share(card.run.statistics[statistic]) else THOUSANDS
+    return FuncFormatter(lambda value, _: words.threshold_of(card.run.statistics[statistic], value))
 
 
 def _slice_through(grid: ProcedureGrid, chosen: str) -> pd.DataFrame:
@@ -107,3 +96,11 @@ def _outline(axes: Axes, inside: Flags, style: str) -> None:
     edges += [[(x, y - 1), (x, y)] for y, x in np.argwhere(padded[:, 1:] != padded[:, :-1])]
     lines = LineCollection(edges, colors=INK, linewidths=1.4, linestyles=style, clip_on=False)
     axes.add_collection(lines, autolim=False)
+
+
+def shade_failing(axes: Axes, threshold: float, *, above: bool) -> None:
+    axes.axhline(threshold, color=INK, linewidth=0.8, linestyle="--")
+    low, high = axes.get_ylim()
+    low, high = min(low, threshold - 0.1 * (high - low)), max(high, threshold + 0.1 * (high - low))
+    axes.axhspan(threshold, high if above else low, color=FAILING, alpha=0.35, linewidth=0)
+    axes.set_ylim(low, high)

@@ -1,41 +1,16 @@
 """A run's report."""
 
-from collections.abc import Iterator
-
 from matplotlib.colors import to_hex
 
-from mse.performance.statistics import Statistic
 from mse.reports import words
 from mse.reports.pages import write_page
 from mse.reports.run.answer import headline
 from mse.reports.run.explorer import Detail, explorer_content
-from mse.reports.run.figures import estimates, fans, robustness, trade_off
 from mse.reports.run.overview import Overview
-from mse.reports.run.overview_figures import catch_against_risk, catch_by_fleet, heat_map
+from mse.reports.run.overview_figures import catch_against_risk, heat_map
 from mse.reports.run.scorecard import Scorecard
-from mse.reports.style import Panel, colours
+from mse.reports.style import colours
 from mse.study.runs.results import SAMPLE, StoredRun
-
-_MOST_ESTIMATE_FIGURES = 4
-
-
-def run_figures(run: StoredRun) -> Iterator[Panel]:
-    """The run's figures, drawn one at a time to save memory. Of a grid, most show only the best cell."""
-    card = Scorecard(run)
-    overview = Overview(card)
-    yield catch_against_risk(overview)
-    for grid in card.grids:
-        yield heat_map(card, grid)
-    if overview.fleets:
-        yield catch_by_fleet(overview)
-    judged = [run.statistics[objective.statistic] for objective in run.objectives.values()]
-    biomass = [Statistic(of="biomass", ages=each.ages) for each in judged if each.of == "biomass"]
-    for series in [*biomass[:1], Statistic(of="ssb"), Statistic(of="catch"), Statistic(of="tac")]:
-        yield fans(card, series)
-    yield trade_off(card)
-    yield robustness(card)
-    for procedure in [name for name in card.listed if name in run.estimating][:_MOST_ESTIMATE_FIGURES]:
-        yield estimates(card, procedure)
 
 
 def write_run_page(run: StoredRun) -> None:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from mse.errors import InputError
 from mse.reports.exports import FIGURE_FORMATS, SHEET_ROWS, save_figures, save_long_csv, save_workbook
+from mse.reports.run.figures import run_figures
 from mse.reports.run.long_tables import LONG_TABLES, LongTables
-from mse.reports.run.page import run_figures, write_run_page
+from mse.reports.run.page import write_run_page
 from mse.study.definitions.mappings import Definition
 from mse.study.files import visible_in
 from mse.study.runs.reappraisal import ReappraisedRun

@@ -84,3 +84,10 @@ def test_figures_have_ssb_s_own_unit_its_named_levels_and_one_panel_for_a_grid(g
     assert (levels["Limit: Blim"], levels["Btrigger"]) == (600, 800)
     (estimates,) = (figure for name, figure in figures.items() if name.startswith("estimates"))
     assert estimates.get_supxlabel() == "True SSB (billion eggs)"
+
+
+def test_cells_picked_from_a_grid_are_listed_one_by_one(snapper):
+    picked = (0.1, 400), (0.2, 400), (0.2, 600), (0.3, 800)
+    cells = [f"ices_target={target}_trigger={trigger}" for target, trigger in picked]
+    card = Scorecard(snapper("picked", cells, replicates=2)._run)
+    assert (card.grids, card.listed) == ([], cells)

@@ -69,7 +69,7 @@ def test_futures_have_their_units_and_named_levels_and_fleets_their_catches(page
     page.get_by_role("tab", name="Futures").click()
     for series, texts in (
         ("SSB", ["SSB, in\xa0billion eggs", "Limit: Blim (600)", "Btrigger (800)", "Target: SSB at MSY"]),
-        ("F", ["Fpa (0.300)"]),
+        ("F", ["Fpa (0.3)"]),
         ("TAC", ["Starting TAC (450)"]),
         ("Catch of line", ["Catch of line, in\xa0t"]),
     ):

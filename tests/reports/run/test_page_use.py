@@ -9,6 +9,7 @@ import pytest
 from matplotlib.colors import to_hex
 from matplotlib.image import imread
 
+import mse
 from mse.reports import words
 from mse.reports.pages import _source
 from mse.reports.run.answer import headline
@@ -115,8 +116,9 @@ def test_the_first_screen_has_the_answer_the_chart_and_every_rule(visit, results
         assert (box["x"] + box["width"] <= width, box["y"] + box["height"] <= height) == (True, True)
 
 
-def test_the_page_is_short_and_prints_as_a_summary_without_controls(visit, results, grid):
-    for each, views in ((results, ["Scorecard", "Futures"]), (grid, ["Grid"])):
+def test_the_page_is_short_and_prints_as_a_summary_without_controls(visit, grid, tmp_path):
+    halibut = mse.run("greenland-halibut", out=tmp_path / "halibut", replicates=3, jobs=1)
+    for each, views in ((halibut, ["Scorecard", "Futures"]), (grid, ["Grid"])):
         page = visit(each.folder)
         assert len(page.inner_text("main").split()) < MOST_WORDS
         assert 1 < len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= MOST_PAGES

@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -70,10 +72,23 @@ def test_trajectories_exported_as_csv_are_those_stored(results, tmp_path):
     folder = mse.report(results, formats="csv", out=tmp_path / "out").parent
     stored = {"trajectories": results.trajectories, "history": results.history, "replicates": results.reference_points}
     for name, expected in stored.items():
-        found = read_csv(folder / f"{name}.csv").fillna({"failure": ""})
+        found = read_csv(folder / f"{name}.csv")
+        if name == "trajectories":
+            found["failure"] = found.failure.astype(object).fillna("")
         pd.testing.assert_frame_equal(found, expected, check_dtype=False, check_exact=True, check_like=True)
     assert '"\'=1+1"' in (folder / "trajectories.csv").read_text(encoding="utf-8")
     assert not (folder / "figures").exists()
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="it needs R")
+def test_the_documented_lines_of_r_read_a_run(quick_run, tmp_path):
+    results = quick_run("for-r", {"NA": "slope"}, ["reference"], replicates=2)
+    mse.report(results, formats="csv", out=tmp_path / "results" / "halibut-report")
+    manual = (Path(__file__).parents[3] / "docs" / "report.md").read_text(encoding="utf-8")
+    (tmp_path / "read.R").write_text(manual.partition("```r\n")[2].partition("```")[0], encoding="utf-8")
+    printed = subprocess.run(["Rscript", "read.R"], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    name, catch = printed.split()[-2:]
+    assert (name, float(catch)) == ("NA", pytest.approx(results.statistics.value[0]))
 
 
 def test_a_workbook_keeps_text_as_text_and_says_what_has_no_room(command, quick_run, tmp_path, monkeypatch):

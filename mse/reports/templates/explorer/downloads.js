@@ -30,6 +30,7 @@ function numberOrText(text) {
 
 /** What a cell holds, by the ending that each part adds to its column's heading. */
 function fieldsOf(cell) {
+  if (cell.colSpan > 1) return {};
   if (cell.tagName === "TH") return { "": wordsIn(cell, "small:not(.settings), .tag") };
   const { value, error, verdict, rank } = cell.dataset;
   const text = wordsIn(cell, "small, strong, .aside");
@@ -41,7 +42,7 @@ function fieldsOf(cell) {
     " (standard error)": error && Number(error),
     " (rank)": rank && Number(rank),
     " (verdict)": value || text ? verdict : undefined,
-    " (note)": numberOrText(notes.filter(Boolean).join("; ")),
+    [cell.dataset.note ?? " (note)"]: numberOrText(notes.filter(Boolean).join("; ").replace(" vs today", "")),
   };
 }
 
@@ -125,5 +126,7 @@ function offerDownloads(root, name, showing) {
   for (const frame of root.querySelectorAll(".scroll"))
     offer(frame, "Download CSV", () => saveTable(frame, frame.dataset.name ?? name));
   for (const figure of root.querySelectorAll("figure:has(.chart)"))
-    offer(figure, "Download image", () => saveFigure(figure, name, `${document.title}. ${showing}`));
+    offer(figure, "Download image", () =>
+      saveFigure(figure, name, `${document.title}. ${figure.dataset.showing ?? showing}`),
+    );
 }

@@ -61,12 +61,12 @@ const levelLegend = (levels, up) =>
   legend(
     levels.map(({ label, value, style }) => [
       svg("line", { x1: 0, x2: 24, y1: 6, y2: 6, ...style }),
-      `${label} (${rounded(value)}${value > up.high ? ", off the chart" : ""})`,
+      `${label} (${plain(Number(value.toPrecision(3)))}${value > up.high ? ", off the chart" : ""})`,
     ]),
   );
 
 /** One procedure's bands through time. `path` has the year and the bands of each year. */
-function fanChart(path, procedure, series, { levels, up, width }) {
+function fanChart(path, procedure, series, { levels, up, width, colour = page.procedures[procedure].colour }) {
   const first = path[0].year,
     summary = `${series.label} under ${procedureName(procedure)}`;
   const frame = plot(width, Math.min(0.75 * width, 240), yearAxis(first, lastManaged, 4), up, summary);
@@ -79,7 +79,7 @@ function fanChart(path, procedure, series, { levels, up, width }) {
     fan(
       frame,
       path.filter(({ year }) => year >= firstManaged - 1),
-      page.procedures[procedure].colour,
+      colour,
     ),
     levels
       .filter(({ value }) => value <= up.high)
@@ -123,7 +123,7 @@ const fansView = {
       ),
     );
     // An unfished stock would squash the rest.
-    const fished = tops.filter((_, lane) => !page.procedures[procedures[lane]].closure);
+    const fished = tops.filter((_, lane) => fishes(procedures[lane]));
     const levels = levelsOf(series, mix),
       up = axisWithLevels(fished.length ? fished : tops, levels);
     const charts = panels(procedures, width, (procedure, lane, each) => {

@@ -181,10 +181,14 @@ function gridLegend(grid, judged) {
   ]);
 }
 
+/** A figure that may not follow the reader's settings says what it shows, for the foot of its image. */
+const showing = (term, mix, figure) => filled(figure, { "data-showing": choicesInWords(term, mix) }, []);
+
 /** The bands that every cell keeps, joined to the past of the grid's best cell. */
 function sketch(grid, place, width) {
   const { procedure } = grid.cells[place],
     years = yearsFrom(Math.max(page.firstYear, firstManaged - 15), lastManaged);
+  const { colour } = page.procedures[grid.cells[grid.best].procedure];
   const draw = (series, kept, each) => {
     const bandsOf = (cell, year) =>
       year < firstManaged
@@ -196,14 +200,15 @@ function sketch(grid, place, width) {
         path.map(({ bands }) => bands[4]),
         levels,
       );
-    return [
-      fanChart(path, grid.cells[grid.best].procedure, series, { levels, up, width: each }).node,
-      levelLegend(levels, up),
-    ];
+    return [fanChart(path, procedure, series, { levels, up, width: each, colour }).node, levelLegend(levels, up)];
   };
   const sketched = page.series.slice(0, grid.sketches.shape[1]);
   return [
-    titled(`The futures of ${procedureName(procedure)}`, panels(sketched, width, draw, withUnit)),
+    showing(
+      0,
+      scenarioMix,
+      titled(`The futures of ${procedureName(procedure)}`, panels(sketched, width, draw, withUnit)),
+    ),
     note(
       FAN_NOTE,
       sketched.map(({ meaning }) => `${meaning} `),
@@ -213,8 +218,7 @@ function sketch(grid, place, width) {
 }
 
 function gridFinding(grid, cells, best, judged) {
-  const count = (wanted) =>
-    cells.filter(({ procedure, verdict }) => isCandidate(procedure) && verdict === wanted).length;
+  const count = (wanted) => cells.filter(({ procedure, verdict }) => fishes(procedure) && verdict === wanted).length;
   const [passing, close] = [PASS, TOO_CLOSE].map(count);
   const meet = passing ? `${plain(passing)} meet${passing > 1 ? "" : "s"}` : "none clearly meets";
   return finding(
@@ -226,8 +230,8 @@ function gridFinding(grid, cells, best, judged) {
 
 function cellTable(grid, cells, { term, mix, objectives }) {
   const rows = cells.map(({ procedure, places, verdict }) =>
-    row(grid.settings[0].values[places[0]], [
-      grid.settings.slice(1).map(({ values }, place) => html("td", {}, values[places[place + 1]])),
+    html("tr", {}, [
+      grid.settings.map(({ values }, place) => html("td", {}, values[places[place]])),
       page.statistics.map((_, statistic) =>
         measuredCell(statistic, measure(statistic, term, procedure, mix), objectives),
       ),
@@ -259,7 +263,7 @@ function gridView(grid) {
       ...cell,
       verdict: judged ? verdictOn(objectives, term, cell.procedure, mix) : undefined,
     }));
-    const allowed = cells.filter(({ procedure, verdict }) => isCandidate(procedure) && (verdict ?? PASS) === PASS);
+    const allowed = cells.filter(({ procedure, verdict }) => fishes(procedure) && (verdict ?? PASS) === PASS);
     const best = bestOf(
       allowed.map(({ procedure }) => procedure),
       term,
@@ -287,6 +291,7 @@ function gridView(grid) {
     const held = grid.settings.flatMap(({ label, values }, place) =>
       grid.axes.includes(place) ? [] : [`${label} ${values[places[place]]}`],
     );
+    const maps = [gridLegend(grid, judged), panels([first, second], width, chart, describe, 340)];
     const compared = {
       ...chosen,
       procedures: [...new Set([cells[opened].procedure, best ?? cells[opened].procedure])],
@@ -303,10 +308,7 @@ function gridView(grid) {
           `This grid is too large to pool anew, so it is shown over all years${mix === asked.mix ? "" : ", under the scenario's weights"}.`,
         ),
       gridFinding(grid, cells, best, judged),
-      titled(held.length > 0 && `With ${listing(held)}, as the menus above choose`, [
-        gridLegend(grid, judged),
-        panels([first, second], width, chart, describe, 340),
-      ]),
+      showing(term, mix, titled(held.length > 0 && `With ${listing(held)}`, maps)),
       html(
         "p",
         { class: "soft invitation" },

@@ -49,13 +49,13 @@ function settingsIn(link, first) {
 
 let linkTimer;
 
-/** Safari refuses to change an address many times a second, as a slider would. Then it is tried again later. */
-function showLink(link) {
+/** Safari refuses to change an address many times a second, as a slider would. So it is tried once more, later. */
+function showLink(link, isRetry = false) {
   clearTimeout(linkTimer);
   try {
     if (link !== location.hash) history.replaceState(null, "", location.href.split("#")[0] + link);
   } catch {
-    linkTimer = setTimeout(showLink, 2000, link);
+    if (!isRetry) linkTimer = setTimeout(showLink, 30_000, link, true);
   }
 }
 

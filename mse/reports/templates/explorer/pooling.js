@@ -18,6 +18,7 @@ function mixOf(weights) {
 }
 
 const isCandidate = (procedure) => page.procedures[procedure].candidate;
+const fishes = (procedure) => !page.procedures[procedure].closure;
 const scenarioMix = mixOf(page.groups[0]);
 const alone = (model) => [{ model, weight: 1 }];
 const weighted = (mix, valueOf) => total(mix.map(({ model, weight }) => weight * valueOf(model)));
