@@ -2,6 +2,7 @@
 
 import tomllib
 from copy import deepcopy
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from mse.study.definitions.library import BUNDLED
 from mse.study.definitions.models import load_models
 from mse.study.definitions.scenario import Scenario
 from mse.study.runs.evaluation import RunPlan
+from mse.study.tuning.tunable import Tunable
 from tests.study.runs.runs import assert_same
 
 HALIBUT = BUNDLED / "operating_models" / "greenland-halibut"
@@ -233,3 +235,13 @@ def test_every_other_function_takes_mappings(study):
     page = mse.report(results, scenario={"statistics": {"first_tac": {"of": "tac", "years": (2011, 2011)}}})
     values = pd.read_csv(page.with_name("statistics.csv")).set_index("statistic").value
     assert values.first_tac == pytest.approx(17_500 * share)
+
+
+def test_a_tuned_procedure_s_file_keeps_its_function_and_its_own_assessment_model(study, tmp_path):
+    own = {"extends": "reference", "fleets": {"commercial": {"catch": CATCH}}}
+    mine = {"estimator": {"kind": "scaa", "model": own}, "rule": steady}
+    tunable = Tunable.of(plan(procedures={"mine": mine}).candidates["mine"], {"share": (0.5, 1.5)})
+    tunable.write(np.array([0.75]), tmp_path / "tuned.toml", tmp_path, "Tuned")
+    again = plan(procedures="tuned.toml")
+    assert again.candidates["tuned"].procedure.rule(SimpleNamespace(tac=np.array([100.0]))) == [75]
+    assert (again.assessed["tuned-assessment"].problem.data.catch == 20_000).all()

@@ -179,9 +179,9 @@ class Scenario:
 
     @cached_property
     def _stock_models(self) -> StockModels:
-        stock = self.settings.stock
+        stock, beside = self.settings.stock, self.path or Path("scenario.toml")  # A mapping is in the current folder.
         with self._naming_the_source("stock"):
-            files = self.library.models(stock, self.path or Path(self.origin)) if stock else {}
+            files = self.library.models(stock, beside) if stock else {}
         return StockModels(self.library, files, self.settings.models, f"{MODELS}/{stock}")
 
     def _with_own_future(self, model: SettingsDocument) -> SettingsDocument:
