@@ -71,6 +71,7 @@ nav:
       - Bring a stock:
           - your-own-stock.md
           - asap3.md
+          - stock-synthesis.md
           - wham-and-flr.md
           - imported.md
       - Test a rule:
@@ -100,6 +101,7 @@ nav:
           - procedures.md
           - statistics.md
           - projections.md
+          - reference-points.md
           - report.md
       - code.md
   - Evidence:

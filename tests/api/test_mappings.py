@@ -240,7 +240,7 @@ def test_every_other_function_takes_mappings(study):
 def test_a_tuned_procedure_s_file_keeps_its_function_and_its_own_assessment_model(study, tmp_path):
     own = {"extends": "reference", "fleets": {"commercial": {"catch": CATCH}}}
     mine = {"estimator": {"kind": "scaa", "model": own}, "rule": steady}
-    tunable = Tunable.of(plan(procedures={"mine": mine}).candidates["mine"], {"share": (0.5, 1.5)})
+    tunable = Tunable.of(plan(procedures={"mine": mine}).candidates["mine"], {"share": (0.5, 1.5)}, {})
     tunable.write(np.array([0.75]), tmp_path / "tuned.toml", tmp_path, "Tuned")
     again = plan(procedures="tuned.toml")
     assert again.candidates["tuned"].procedure.rule(SimpleNamespace(tac=np.array([100.0]))) == [75]

@@ -16,11 +16,11 @@ from tests.study.runs.runs import assert_same
 NOT_RUN = {
     "learn/tutorial.md": "its notebook is executed in a real kernel",
     "ices-request.md": "test_ices_request.py follows it",
-    "your-own-stock.md": "its commands name the reader's own files",
-    "asap3.md": "its commands name the reader's own files",
-    "wham-and-flr.md": "its commands name the reader's own files",
-    "imported.md": "its commands name the reader's own files",
     "large-runs.md": "its commands need a cluster, or take minutes",
+    **dict.fromkeys(
+        ["your-own-stock.md", "asap3.md", "stock-synthesis.md", "wham-and-flr.md", "imported.md"],
+        "its commands name the reader's own files",
+    ),
 }
 
 
