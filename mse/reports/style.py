@@ -22,6 +22,7 @@ _THEME: Any = {
     # Users' names may hold dollar signs, which must not be read as mathematics.
     "text.parse_math": False,
     "text.color": INK,
+    "font.sans-serif": ["Arial", "DejaVu Sans", "sans-serif"],
     "grid.color": "#e8ebee",
     "axes.edgecolor": "#cbd2d9",
     "patch.edgecolor": "white",

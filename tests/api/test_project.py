@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.study.projections.projecting import base_models
 from tests.simulation.invented import MATURITY, SELECTIVITY, WEIGHTS, F, invented_model, numbers_from
 from tests.simulation.test_fleets import RECRUITS, by_fleet, two_sexes
 from tests.support import bundled_fit
@@ -170,3 +171,11 @@ def test_sexes_fleets_and_eggs_reach_the_tables_and_pages_of_a_fit_and_a_project
     assert re.search(r">MSY\s*<small>t<", (fits.folder / "report.html").read_text(encoding="utf-8"))
     with pytest.raises(mse.InputError, match="with --rho"):
         mse.project(model, rho_adjust=True, out=tmp_path / "adjusted")
+
+
+def test_a_stand_in_assessment_is_not_projected_unasked(study):
+    for name in ("assessment", "reference"):
+        folder = study(f"operating_models/own/{name}.toml", "").parent
+    assert base_models("own") == ["reference"]
+    (folder / "reference.toml").unlink()
+    assert base_models("own") == ["assessment"]

@@ -13,8 +13,9 @@ from mse.errors import InputError
 from mse.formats.interface import Conversion
 from mse.formats.starter.pooled_stock import PooledStock
 from mse.formats.starter.recruitment import add_default_future
-from mse.formats.starter.simpler_scaa import ASSESSMENT, simpler_scaas
+from mse.formats.starter.simpler_scaa import simpler_scaas
 from mse.formats.writing import write_model
+from mse.study.definitions.library import ASSESSMENT
 from mse.study.definitions.models import ModelDefinition
 
 _COMPARED_YEARS = 3

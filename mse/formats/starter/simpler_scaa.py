@@ -21,8 +21,8 @@ from mse.formats.starter.recruitment import RECRUITMENT_SIGMA, STEEPNESS
 from mse.formats.stock_tables import StockTables
 from mse.settings import within
 from mse.study.definitions.documents import Content
+from mse.study.definitions.library import ASSESSMENT
 
-ASSESSMENT = "assessment"
 _FEWEST_YEARS = 10
 _MOST_ESTIMATED_AGES = 16
 """With more ages than this, a selectivity for each would be slow to refit and ill determined."""

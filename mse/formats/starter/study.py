@@ -15,12 +15,11 @@ from mse.formats.account import account_table
 from mse.formats.interface import REFERENCE, Conversion, SourceDifference
 from mse.formats.starter import contents
 from mse.formats.starter.assessment import write_assessment
-from mse.formats.starter.simpler_scaa import ASSESSMENT
 from mse.formats.writing import comment, to_toml, write_model
 from mse.simulation.future_checks import summarise_doubts
 from mse.study.checking import unfitted
 from mse.study.definitions.documents import Content, SettingsDocument
-from mse.study.definitions.library import MODELS, PROCEDURES, SCENARIOS, StudyLibrary
+from mse.study.definitions.library import ASSESSMENT, MODELS, PROCEDURES, SCENARIOS, StudyLibrary
 from mse.study.definitions.models import ModelDefinition, read_settings
 from mse.study.displayed import Displayed
 from mse.study.progress import Progress, tracked

@@ -156,12 +156,12 @@ class FitSheet:
         if recruitment["unfished_years"] and recruitment["curve"] != "mean":
             recruits += f" SSB0 uses the biology of {period(recruitment['unfished_years'])}."
         selectivity = f"the mean of {period(chosen)}" if chosen else "the last block's, before any deviations"
-        return [
-            f"Weights and M are the means of {period(weights)}, and maturity of "
-            f"{period(reference['maturity_years'] or weights)}. Selectivity is {selectivity}. "
-            f"F is {words.f_scale(model)}.",
-            recruits,
-        ]
+        maturity = "fecundity" if model.get("fecundity") else "maturity"
+        maturity += f" of {period(reference['maturity_years'] or weights)}"
+        biology = f"Weights and M are the means of {period(weights)}, and {maturity}. Selectivity is {selectivity}."
+        if reference.get("fleets"):
+            biology = "The biology and selectivity are those that the assessment states for its own reference points."
+        return [f"{biology} F is {words.f_scale(model)}.", recruits]
 
     @cached_property
     def _quantities(self) -> dict[tuple[str, str], tuple[float, float]]:

@@ -114,10 +114,10 @@ class PointsSummary(FutureSummary):
     def _row(self, name: str, meaning: str) -> list[str]:
         if math.isnan(value := self[name]):
             return [name, meaning, "none", ""]
-        shown = {"msy": self.amount, "ssb_msy": self.ssb_amount, "ssb_msy_p05": self.ssb_amount, "risk_msy": percent}
         error = float(f"{self.estimates.mc_se[name]:.2g}")
-        margin = f"{100 * error:.2g}%" if name == "risk_msy" else f"{error:,.10g}"
-        return [name, meaning, shown.get(name, number)(value), f"± {margin}"]
+        if name == "risk_msy":
+            return [name, meaning, percent(value), f"± {100 * error:.2g}%"]
+        return [name, meaning, number(value), f"± {error:,.10g}"]
 
 
 def accounts(points: StochasticPoints) -> list[PointsSummary]:

@@ -11,6 +11,8 @@ from mse.study.files import visible_in
 
 MODELS, PROCEDURES, SCENARIOS = "operating_models", "procedures", "scenarios"
 BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
+ASSESSMENT = "assessment"
+"""The model that procedures refit in place of an imported one. It is not meant to describe the true stock."""
 SUFFIXES = (".toml", ".py")
 _NOUNS = {PROCEDURES: "procedure", SCENARIOS: "scenario"}
 

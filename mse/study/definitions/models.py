@@ -19,7 +19,7 @@ from mse.simulation.future import KEYS_UNUSED_BY, FutureSettings
 from mse.simulation.future_checks import FutureChecks
 from mse.simulation.operating_model import OperatingModel
 from mse.study.definitions.documents import SettingsDocument
-from mse.study.definitions.library import MODELS, SUFFIXES, StudyLibrary
+from mse.study.definitions.library import ASSESSMENT, MODELS, SUFFIXES, StudyLibrary
 from mse.study.definitions.mappings import Definition, document_of, extended_name
 
 ModelChoices: TypeAlias = Sequence[Definition] | Mapping[str, Definition]
@@ -179,7 +179,11 @@ def load_models(stock: Definition, chosen: ModelChoices | None = None) -> list[M
         return ModelDefinition.load(path.stem, StudyLibrary.around(path).document(MODELS, path))
 
     models = [load(name) for name in names or files]
-    return models if names else sorted(models, key=lambda model: len(model.document.layers) > 1)
+    return (
+        models
+        if names
+        else sorted(models, key=lambda model: (model.name == ASSESSMENT, len(model.document.layers) > 1))
+    )
 
 
 class _FutureOnly(Settings, extra="ignore"):

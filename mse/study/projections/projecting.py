@@ -17,7 +17,7 @@ from mse.simulation.future_checks import FutureChecks
 from mse.simulation.loop import fleet_columns
 from mse.simulation.open_loop import DetailedSeries, project_in_detail, rebuild
 from mse.simulation.world import SimulatedWorld
-from mse.study.definitions.library import MODELS, StudyLibrary
+from mse.study.definitions.library import ASSESSMENT, MODELS, StudyLibrary
 from mse.study.definitions.mappings import Definition
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
@@ -69,9 +69,10 @@ class Projection(ResultFolder):
 
 
 def base_models(stock: Definition) -> list[str]:
-    """The names of a stock's models that extend no other. A mapping has only its own."""
+    """The names of a stock's models that extend no other, without a stand-in assessment. A mapping has none."""
     files = {} if isinstance(stock, Mapping) else StudyLibrary.around().models(str(stock))
-    return [name for name, path in files.items() if len(StudyLibrary.around(path).document(MODELS, path).layers) == 1]
+    bases = [name for name, path in files.items() if len(StudyLibrary.around(path).document(MODELS, path).layers) == 1]
+    return [name for name in bases if name != ASSESSMENT] or bases
 
 
 def project_models(
