@@ -118,7 +118,7 @@ def rounded_range(low: float, high: float, error: float, *, share: bool = False)
 
 def _decimals(value: float, error: float, share: bool) -> int:
     if share:
-        return 2 if error >= 0.01 else 3
+        return 2 if error >= (0.005 if abs(value) >= 0.1 else 0.01) else 3
     finest = 2 - int(f"{value:.2e}".partition("e")[2])
     return finest - 1 if error >= 10 ** (1 - finest) else finest
 

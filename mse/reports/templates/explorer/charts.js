@@ -87,7 +87,7 @@ function nameLabels(frame, points, reserved = []) {
     const { short: name, colour } = page.procedures[procedure];
     const text = name.length > 28 ? `${name.slice(0, 8)}…${name.slice(-19)}` : name;
     const length = LETTER * text.length;
-    const best = range(17)
+    const best = range(9)
       .map((step) => 15 * ((step + 1) >> 1) * (step % 2 ? -1 : 1))
       .flatMap((rise) => [x + 14, x - 14 - length].map((left) => [left, y + rise - 7, left + length, y + rise + 7]))
       .find(isFree);

@@ -1,7 +1,8 @@
 // The tabs, and drawing whichever view is open.
 
 const PRINT_WIDTH = 700,
-  PRINT_COLUMNS = 9;
+  PRINT_COLUMNS = 9,
+  PRINT_PANELS = 12;
 const views = present([
   page.grids.map(gridView),
   [scorecardView, prioritiesView, tradeOffView, fansView, page.fleets.length > 0 && fleetsView, kobeView],
@@ -138,7 +139,8 @@ addEventListener("resize", () => {
 // Paper gets the summary, the open view, and the futures or else a grid's view, which has futures of its own.
 addEventListener("beforeprint", () => {
   drawGlance(0.64 * PRINT_WIDTH, 210);
-  for (const view of new Set([views[open], page.grids.length ? views[0] : fansView])) {
+  const futures = page.grids.length ? views[0] : chosenPlaces(choices.procedures).length <= PRINT_PANELS && fansView;
+  for (const view of new Set(present([views[open], futures]))) {
     view.panel.hidden = false;
     drawView(view, PRINT_WIDTH);
   }

@@ -28,7 +28,7 @@ function percent(value) {
 const TINY = 1e-4;
 
 function decimalsOf(value, error, share) {
-  if (share) return error >= 0.01 ? 2 : 3;
+  if (share) return error >= (Math.abs(value) >= 0.1 ? 0.005 : 0.01) ? 2 : 3;
   const finest = 2 - Number(value.toExponential(2).split("e")[1]);
   return error >= Number(`1e${1 - finest}`) ? finest - 1 : finest;
 }
