@@ -83,7 +83,7 @@ class ImportedEstimates(EstimatesAtAge):
             return ssb0
         mortality, fecundity = self._mean(self.mortality), self._fecundity(None)
         own = np.array([self._unfished_per_recruit(mortality * each, fecundity) for each in self.drawn.mortality])
-        return ssb0 * own / self._unfished_per_recruit(mortality, fecundity)
+        return np.asarray(ssb0 * own / self._unfished_per_recruit(mortality, fecundity))
 
     def _usual_mortality(self) -> Matrix:
         stated = self.imported.reference.mortality

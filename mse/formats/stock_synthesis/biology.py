@@ -63,7 +63,7 @@ class SourceBiology:
 
     def january_weights(self, years: Integers) -> list[Array]:
         table = self.run.report.table("MEAN_BODY_WT(Begin)", "morph", "yr", "seas")
-        filled = ReportTable(table.place, table.rows[table.at_age(self.run.ages).any(axis=1)])
+        filled = ReportTable(table.place, table.rows.iloc[np.flatnonzero(table.at_age(self.run.ages).any(axis=1))])
         found = self._lay(filled, years) if filled else None, self.from_weights_file(JANUARY_WEIGHTS, years)
         return [each for each in found if each is not None] or [self._required(None, table.place)]
 

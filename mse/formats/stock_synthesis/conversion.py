@@ -29,8 +29,8 @@ _FECUNDITY_LIKE_WEIGHT = (0.3, 1.6)
 def read_run(path: Path) -> AnnualStock:
     report = Report(path)
     run = RunStructure(report)
-    run.refuse_what_is_not_modelled()
     report.require_whole()
+    run.refuse_what_is_not_modelled()
     seasonal = SeasonalStock(run, SourceBiology(run, find(path.parent, "wtatage.ss_new")))
     if not seasonal.fisheries:
         raise InputError(f"{path}: no fleet has any catch, so there is no fishery to manage.")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Matrix, Vector
+from mse.arrays import Flags, Matrix, Vector
 from mse.assessment.imported.fit import ImportedFit
 from mse.assessment.imported.rebuilding import DrawMultipliers
 from mse.formats.stock_synthesis.annual import AnnualStock
@@ -66,7 +66,7 @@ class RunUncertainty:
                 r0=drawn.r0 * scale,
             )
 
-        def too_small(place: Vector) -> Vector:
+        def too_small(place: Vector) -> Flags:
             histories = self.fit.rebuilt(scaled(place))
             return ~histories.possible | (histories.ssb[:, -1] < wanted)
 
@@ -86,7 +86,8 @@ class RunUncertainty:
         run, derived = self.stock.run, self.stock.run.derived.value
         series = {"ssb": self.stock.seasonal.ssb, "recr": self.stock.recruits}
         own = [pd.Series(values, [f"{name}_{year}" for year in run.years]) for name, values in series.items()]
-        return pd.concat([run.parameters.rename(later_label), derived[derived > 1e-300], *own]).groupby(level=0).first()
+        values: pd.Series[float] = pd.concat([run.parameters.rename(later_label), derived[derived > 1e-300], *own])
+        return values[~values.index.duplicated()]
 
     @cached_property
     def _wanted(self) -> list[str]:
@@ -103,7 +104,7 @@ class RunUncertainty:
 
     @property
     def _male_mortality(self) -> Matrix:
-        return self.stock.seasonal.mortality[0, 0, 0, self.stock.run.morphs.sex.to_numpy() == 2]
+        return np.asarray(self.stock.seasonal.mortality[0, 0, 0, self.stock.run.morphs.sex.to_numpy() == 2])
 
     def _normal_draws(self, errors: "pd.Series[float]", correlations: Matrix) -> pd.DataFrame:
         """Whatever is not already a logarithm is lognormal about its estimate. Draws come in opposite pairs."""
@@ -180,7 +181,7 @@ def _read_posterior(path: Path) -> pd.DataFrame:
     if not (header := re.search(r"(?m)^ *Iter .*\n(?=\s*\S)", text)):
         raise UnusableDrawsError("it has no draws")
     names = [later_label(name) for name in header[0].split()]
-    rows = parse_rows(text[header.end() :], names).apply(pd.to_numeric, errors="coerce")
+    rows: pd.DataFrame = parse_rows(text[header.end() :], names).apply(pd.to_numeric, errors="coerce")
     return rows.dropna(subset="iter").drop_duplicates("iter").set_index("iter")
 
 

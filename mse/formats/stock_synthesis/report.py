@@ -35,6 +35,8 @@ _TABLE_NUMBERS = {
     "Z_AT_AGE_Annual_1": 59,
 }
 """The tables that are read, and the numbers by which starter.ss selects them."""
+_ALWAYS_WRITTEN = [name for name in _TABLE_NUMBERS if not name.startswith(("MOVEMENT", "RECRUITMENT_", "FIT_", "Z_"))]
+"""A whole file has these if its contents list them."""
 _SPELLINGS = "|".join(map(re.escape, [*_TABLE_NUMBERS, "MEAN_BODY_WT(begin)"]))
 _KEYWORD = re.compile(rf"\n[ \t]*({_SPELLINGS})(?=\s)")
 _EMPTY_LINE = re.compile(r"\n[ \t]*\n")
@@ -54,7 +56,8 @@ _LATER_NAMES = {
 }
 """Columns have the small-lettered names of the latest versions."""
 _GAPS = ["_", "-", "NA"]
-_MOST_NOTES = 80
+_MOST_NOTES, _HEADER_WITHIN = 80, 100_000
+"""In lines, and in characters."""
 
 
 @dataclass(frozen=True)
@@ -139,12 +142,17 @@ class Report:
         return parse_table(self.text_of(keyword), f"{self.path}, table {keyword}", *columns)
 
     def require_whole(self) -> None:
-        """A file that was cut between two tables would otherwise pass for one that never had the later ones."""
+        """A file that was cut short would otherwise pass for one that never had the later tables."""
         contents = self._text[: min(self._starts.values(), default=0)]
-        promised = [name for name in re.findall(r"(?m)^ *Y (\S+)", contents) if name in _TABLE_NUMBERS]
-        if not self._text.endswith("\n") and self._text[-1:].isdigit():
-            for name in (name for name in promised if name not in self):
-                raise InputError(f"{self.path}: the file is cut short before the table {name}. {self._cure(name)}")
+        promised = {name.casefold() for name in re.findall(r"(?m)^ *[XY] (\S+)", contents)}
+        missing = [name for name in _ALWAYS_WRITTEN if name.casefold() in promised and name not in self]
+        if not self._text.rstrip(" \t").endswith("\n"):
+            last = max(_TABLE_NUMBERS, key=lambda name: self._starts.get(name.casefold(), 0))
+            lacks = f", and lacks {', '.join(missing)}" * bool(missing)
+            cure = self._cure(missing[0] if missing else last)
+            raise InputError(f"{self.path}: the file is cut short in or after the table {last}{lacks}. {cure}")
+        for name in missing:
+            self.text_of(name)
 
     def _cure(self, keyword: str) -> str:
         custom = f", or to 3 with table {_TABLE_NUMBERS[keyword]} in its list" * self.version.startswith("3.30")
@@ -157,13 +165,13 @@ class Report:
 def parse_table(text: str, place: str, *columns: str) -> ReportTable | None:
     """The rows under the first line that has these columns, up to any line that starts with #."""
     start = 0
-    for line in text.split("\n", _MOST_NOTES)[:_MOST_NOTES]:
+    for line in text[:_HEADER_WITHIN].split("\n")[:_MOST_NOTES]:
         start += len(line) + 1
         names = [_LATER_NAMES.get(word, word) for word in line.lstrip("# \t").casefold().split()]
         if set(columns) <= set(names):
             end = re.compile(r"\n[ \t]*#").search(text, start - 1)
             body = text[start : end.start() if end else None]
-            return ReportTable(place, parse_rows(body, names)) if body.strip() else None
+            return ReportTable(place, parse_rows(body, names)) if body and not body.isspace() else None
     return None
 
 
@@ -171,7 +179,7 @@ def parse_rows(body: str, names: list[str]) -> pd.DataFrame:
     """Rows may be longer or shorter than the header. Of two columns with one name, the last is kept."""
     filler = " ".join(["_"] * len(names))  # The parser takes the width of a table from its first row.
     rows = pd.read_csv(
-        io.BytesIO(f"{filler}\n{body}".encode()),
+        io.BytesIO(f"{filler}\n".encode() + body.encode()),
         sep=r"\s+",
         header=0,
         names=range(len(names)),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arrays import Array, Matrix, Vector, ratio
+from mse.arrays import Array, Integers, Matrix, Vector, ratio
 from mse.errors import InputError
 from mse.formats.stock_synthesis.biology import SourceBiology
 from mse.formats.stock_synthesis.report import ReportTable
@@ -27,7 +27,7 @@ class SeasonalStock:
         """At the start of each season."""
         table, run = self.run.numbers.where("era", "TIME", "FORE"), self.run
         numbers = self._spread(table, table.integers("area") - 1, run.areas)
-        for row, season in np.argwhere(~numbers.any(axis=(2, 3, 4))[: len(run.past)])[:1]:
+        for row, season in np.argwhere(~numbers[: len(run.past)].any(axis=(2, 3, 4)))[:1]:
             raise InputError(
                 f"{table.place}: it has no fish in season {season + 1} of {run.past[row]}. Check the file."
             )
@@ -132,7 +132,7 @@ class SeasonalStock:
         )
         return totals
 
-    def _spread(self, table: ReportTable, places: Array, size: int) -> Array:
+    def _spread(self, table: ReportTable, places: Integers, size: int) -> Array:
         """A table's values by (year, season, place, morph, age)."""
         run = self.run
         values = np.zeros((len(run.years), len(run.durations), size, len(run.morphs), len(run.ages)))

@@ -131,7 +131,9 @@ class SourceSurveys:
 
     def _in_every_year(self, seen: Integers, values: Vector) -> Vector:
         """A year with no value has the last one."""
-        return values[(np.searchsorted(seen, np.arange(len(self.stock.run.years)), side="right") - 1).clip(min=0)]
+        return np.asarray(
+            values[(np.searchsorted(seen, np.arange(len(self.stock.run.years)), side="right") - 1).clip(min=0)]
+        )
 
     def _times(self, rows: ReportTable, season: int) -> Vector:
         """Years into the season."""

@@ -36,8 +36,8 @@ def replay_forecasts(
 
     Models that have no forecast, such as a study's own assessment, are passed over if any other has one.
     """
-    for key in sorted(request.model_dump(exclude_defaults=True).keys() - {"deterministic"}):
-        flag = key.replace("_", "-")
+    for option in sorted(request.model_dump(exclude_defaults=True).keys() - {"deterministic"}):
+        flag = option.replace("_", "-")
         raise InputError(f"--{flag}: the source's forecast has its own years, catches and recruits. Remove one option.")
     models = [model for model in models if model.kind.objective is None and model.fit().source_forecast] or models
     fits = {model.name: _fit_with_forecast(model) for model in models}

@@ -138,7 +138,12 @@ def test_an_index_that_cannot_be_reproduced_is_left_out(tmp_path):
     ("old", "new", "message"),
     [
         (r"\nCATCH_AT_AGE\n.*?\n\n", "\n", r"CATCH_AT_AGE is missing.*starter.ss to 1, or to 3 with table 40"),
-        (r"(\nNUMBERS_AT_AGE\n.{500}).*", r"\1", r"cut short in the table NUMBERS_AT_AGE.*starter.ss"),
+        (
+            r"(\nNUMBERS_AT_AGE\n.{500}).*",
+            r"\1",
+            r"cut short in or after the table NUMBERS_AT_AGE, and lacks CATCH.*starter",
+        ),
+        (r"(\nMEAN_BODY_WT[^\n]*\n[^\n]*\n[^\n]*\n).*", r"\1", r"cut short in the table MEAN_BODY_WT.*starter.ss"),
         (r"(1 1 1 1 1 1 2003 1 B TIME) \S+", r"\1 nan", r"NUMBERS_AT_AGE: the column '0' has no number.*2003"),
         ("1 SR_LN", "1 Herm_Infl_age 4 _ -1\n1 SR_LN", "hermaphrodites"),
         ("2 2 1 1 1 0 2 0 Shrimp", "2 4 1 1 1 0 2 0 Shrimp", "predator fleets"),

@@ -1,5 +1,3 @@
-import sys
-
 import numpy as np
 
 from mse.formats.detect import convert
@@ -11,7 +9,7 @@ from tests.published.validation.tables import markdown
 ORDER, TITLE, NEEDS_REAL_FILES = 6.7, "Stock Synthesis", True
 VERDICT = (
     "The past of 23 runs is reproduced, and the forecast of every annual run with no movement is within 1%. Runs with "
-    "seasons or movement are further out, and one is refused. Many futures fail a check."
+    "seasons or movement are further out, and one is refused. Four fail a check on their futures."
 )
 
 
@@ -99,7 +97,6 @@ def section(real_files):
         tables[0].append([folder.name, structure(model), *reproduction(model)])
         tables[1].append([folder.name, *cells, reasons_to_differ(model) if gaps else "it has none"])
         tables[2].append([folder.name, uncertainty(model), ", ".join(f"**{name}**" for name in doubts) or "none"])
-        print(*(table[-1] for table in tables), gaps, doubts, sep="\n  ", file=sys.stderr, flush=True)
     yield (
         "Each run is imported as `mse new` does it. The cells are the largest difference from the run's own results in "
         "any year. Bold marks a miss: 0.01% in past SSB or catch, 5% in a collapsed run's forecast, and 1% elsewhere."
@@ -134,7 +131,7 @@ NOTES = """\
 past of a collapsed run. The forecast is the real test, and a forecast of one year tests little.
 - The vendace run gives fecundity to fish of age 0, which add nothing to SSB here. It counts them in its first year \
 and in its forecast.
-- The anchovy lives for about two years and has four seasons. It is refused unless the difference is accepted.
+- The anchovy is short-lived and has four seasons. It is refused unless the difference is accepted.
 - The indices that are not kept measure effort, have a power on abundance, or could not be reproduced within 5%."""
 POINT_NOTES = """\
 These are the differences from the run's own values, with its unchanged curve.
@@ -146,4 +143,10 @@ the stock cannot replace itself at the SPR target.
 FUTURE_NOTES = """\
 The last CV from `covar.sso` is matched by construction, so the typical year is the check. The Adriatic hake is fished \
 so hard that rebuilt histories vary far more than the run's, and its draws are not used. \
-[futures.md](futures.md#the-checks) describes each check, and `mse new` prints each failure in full."""
+[futures.md](futures.md#the-checks) describes each check, and `mse new` prints each failure in full.
+
+- The curves of Adriatic hake and of Pacific hake in 2020 give 139% and 69% of their own recruits, and are scaled. The \
+Adriatic hake would also grow to 54 times its largest SSB with no fishing.
+- The mako cannot replace itself at its recent F.
+- Four swordfish indices are each of one area, whose share of the pooled stock is held at its last value. That is the \
+likely reason why their past is unlike the model's."""
