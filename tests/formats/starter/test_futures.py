@@ -24,6 +24,7 @@ REAL_STOCKS = [
     ),
     *(max(folder.glob("*.[dD][aA][tT]")) for folder in REAL.glob("asap3/*/")),
     *REAL.glob("asap3/*/*.[rR][dD][aA][tT]"),
+    *(path for name in ("chilean-hake", "vendace") for path in REAL.glob(f"ss3/{name}")),  # validation.md has them all.
 ]
 
 
