@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_typ
 import griffe
 import tomlkit
 from pydantic import BaseModel
-from pydantic.fields import FieldInfo
 
 from mse.assessment.kinds import DEFAULT_KIND, KINDS
 from mse.assessment.parameters import Estimable, Estimated
@@ -73,7 +72,9 @@ def listed_pages():
         Page(
             "procedure",
             "Keys of a procedure",
-            "A procedure is an estimator, a rule and limits. [Procedures](../procedures.md) explains each kind.",
+            "A procedure is an estimator, a rule and limits. [Procedures](../procedures.md) explains each kind. "
+            "A procedure may also have a `grid`, as a [scenario](scenario.md) may, which makes a candidate of each "
+            "combination of values.",
             bundled("procedures/ices-scaa.toml"),
             {Procedure: ("The top of the file", "")},
         ),
@@ -81,7 +82,8 @@ def listed_pages():
             "model",
             "Keys that every model has",
             "A model file names a stock's data and says what is assumed about it. Each [kind of model](kinds.md) adds "
-            "keys of its own, and the [`future` table](future.md) says how the stock behaves once the data end.",
+            "keys of its own, and the [`future` table](future.md) says how the stock behaves once the data end. "
+            "A survey may also have `separate_ages = true`, which makes an index of each of its `ages`.",
             bundled("operating_models/greenland-halibut/low-m.toml"),
             {ModelSettings: ("The top of the file", "")},
         ),
@@ -176,7 +178,7 @@ class KeyReference:
             [
                 f"`{key}`",
                 self._value(settings, key, page.name),
-                default(settings.model_fields[key]),
+                default(settings, key),
                 description(settings, key),
             ]
             for key in self._own_keys(settings)
@@ -196,6 +198,8 @@ class KeyReference:
         return f"[{words}]({f'{section.page}.md' * (section.page != page)}#{section.anchor})"
 
     def _value(self, settings, key, page):
+        if key == "future":  # It is kept as it was written, and checked apart from the rest.
+            return self._link(FutureSettings, page, "a table")
         return self._words(hints(settings)[key], settings.model_fields[key].metadata, page)
 
     def _words(self, hint, constraints, page):
@@ -279,9 +283,11 @@ def tables_in(hint, path):
             yield from tables_in(each, path + ".NAME" * is_mapping(hint))
 
 
-def default(key: FieldInfo):
-    value = key.get_default(call_default_factory=True)
-    if key.is_required():
+def default(settings, key):
+    if (settings, key) == (ModelSettings, "kind"):
+        return f"`{toml(DEFAULT_KIND)}`"
+    value = settings.model_fields[key].get_default(call_default_factory=True)
+    if settings.model_fields[key].is_required():
         return "required"
     if isinstance(value, BaseModel):
         return f"`{value.kind}`" if hasattr(value, "kind") else ""
