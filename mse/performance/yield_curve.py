@@ -44,25 +44,25 @@ class PointsAtF(NamedTuple):
 def bootstrap_weights(replicates: int, seed: int) -> Matrix:
     """Each replicate's weight, by (sample, replicate). The first sample is the replicates as they are."""
     counts = np.random.default_rng(seed).multinomial(replicates, np.full(replicates, 1 / replicates), _BOOTSTRAPS)
-    return np.vstack([np.ones(replicates), counts]) / replicates
+    return np.asarray(np.vstack([np.ones(replicates), counts]) / replicates)
 
 
 def summarise(series: LongTermSeries, blim: Vector, weights: Matrix) -> PointsAtF:
     """Quantiles are over all kept years of all replicates together."""
     catch, ssb, recruits, status = (_PooledYears(each, weights) for each in (*series, series.ssb / blim[:, None]))
-    risk, row = weights @ (status.values < 1).mean(axis=1), {}
+    risks, row = (status.values < 1).mean(axis=1), dict[str, float]()
     for name, pooled in (("catch", catch), ("ssb", ssb), ("recruits", recruits)):
         row |= {name + suffix: float(pooled.quantile(level)) for suffix, level in _QUANTILES.items()}
         row[f"{name}_mean"] = float(pooled.values.mean())
     earlier, later = series.ssb[:, : KEPT_YEARS // 2].mean(), series.ssb[:, KEPT_YEARS // 2 :].mean()
     return PointsAtF(
-        row | {"risk": float((status.values < 1).mean())},
+        row | {"risk": float(risks.mean())},
         catch.samples(0.5),
         ssb.samples(0.5),
         ssb.samples(RISK),
         status.samples(0.5),
         status.samples(RISK),
-        risk,
+        weights @ risks,
         float(ratio(later, earlier, 1.0)),
     )
 

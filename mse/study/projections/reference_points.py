@@ -113,7 +113,7 @@ def find_points(
     content = {"stock": stock, "request": request.model_dump(mode="json"), "models": resolved}
     identity = fingerprint(content)
     folder = choose_folder(out, f"{stock}-reference-points", identity, overwrite=overwrite)
-    estimates, curves, facts = {}, {}, {}
+    estimates, facts, curves = {}, {}, dict[tuple[str, str], pd.DataFrame]()
     with staging(folder) as stage, threadpool_limits(1):
         for model in tracked(models, "Simulating (the first time, this compiles too)", len(models), progress):
             with model.document.naming_the_file():
