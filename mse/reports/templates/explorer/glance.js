@@ -30,7 +30,9 @@ function catchAgainstRisk(width, height) {
   const points = all.filter(({ closure }) => !closure),
     closed = all.find(({ closure }) => closure);
   const isListed = ({ procedure }) => procedure < page.listed;
-  const ends = (point) => (isListed(point) ? interval(point.risk, risk) : point.risk.value);
+  // The bars are the intervals that the verdicts rest on, so a bar that crosses the threshold is too close to call.
+  const rangeOf = (measured) => (objectives.length ? verdictRange(objectives[0], measured) : interval(measured, risk));
+  const ends = (point) => (isListed(point) ? rangeOf(point.risk) : point.risk.value);
   const across = valueAxis([0.9 * today, 1.1 * today, ...points.map((point) => point.catch)], 5);
   const heights = [
     0,
@@ -74,6 +76,7 @@ function catchAgainstRisk(width, height) {
   );
   const caption = [
     objectives.length > 0 && "Shaded: misses the objective. ",
+    height > 200 && "Bars are 95% ranges. ",
     placed.length > listed.length &&
       `Small dots are other versions${page.objectives.length ? ", green if they pass" : ""}.`,
   ];
