@@ -76,6 +76,8 @@ nav:
           - imported.md
       - Test a rule:
           - guide.md
+          - how-to/tune.md
+          - how-to/advise.md
           - ices-request.md
           - how-to/python.md
           - large-runs.md
