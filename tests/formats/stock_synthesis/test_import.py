@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,7 @@ def test_the_past_the_curve_and_the_forecast_are_those_of_the_simulation(tmp_pat
     assert not model.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [3, 9])
 def test_msy_has_the_runs_curve_and_its_mix_of_fleets(tmp_path, function):
     run = InventedRun(function=function)
@@ -98,6 +100,7 @@ def test_seasons_and_linked_areas_are_collapsed_with_an_exact_past_and_a_stated_
     assert stated.percent in model.settings["note"]
 
 
+@pytest.mark.slow
 def test_a_large_difference_is_refused_until_it_is_accepted(tmp_path):
     folder = InventedRun(seasons=4, shift_of_season=True, forecast_f=0.6).write(tmp_path)
     with pytest.raises(InputError, match=r"4 seasons are collapsed.*forecast's SSB differs.*--accept-differences"):
@@ -157,6 +160,7 @@ def test_what_is_damaged_or_not_modelled_is_refused_by_name(tmp_path, old, new, 
         convert(rewritten(tmp_path, old, new))
 
 
+@pytest.mark.slow
 def test_a_gzipped_windows_file_is_read_up_to_a_limit(tmp_path, monkeypatch):
     run, report = InventedRun(), tmp_path / "report.sso.gz"
     report.write_bytes(packed := gzip.compress(run.text().replace("\n", "\r\n").encode()))
@@ -225,6 +229,7 @@ def test_a_column_of_multipliers_that_is_not_understood_is_refused(tmp_path):
         load_converted(model, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_replay_is_a_projection_beside_the_sources_ssb(tmp_path, monkeypatch):
     monkeypatch.setattr("mse.api.project.write_projection_page", lambda projection: None)
     run = InventedRun()
@@ -246,7 +251,9 @@ def test_a_folder_of_runs_becomes_a_study_whose_reference_set_runs(command, tmp_
     assert status == 0
     assert "The largest difference is" in printed
     results = mse.run("stock", replicates=4, procedures=["recent-catch"], jobs=1)
-    assert {"reference", "grid-ricker"} <= set(results.groups[results.deciding])
+    scenario = tomllib.loads((tmp_path / "stock" / "scenarios" / "stock.toml").read_text(encoding="utf-8"))
+    assert scenario["reference_set"] == ["reference", "grid-ricker"]
+    assert {"reference", "grid-ricker"} <= set(results.statistics.model)
     status, printed = command("project", "stock", "--source-forecast", "--out", "replay")
     assert status == 0
     summary = pd.read_csv(tmp_path / "replay" / "summary.csv").groupby("model").ssb
