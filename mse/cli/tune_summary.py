@@ -58,7 +58,7 @@ def _show_boundary(tuning: Tuning) -> None:
     """Some points that are spread along the boundary, to show what other pairs of values would cost."""
     boundary, settings = tuning.boundary, list(tuning.values)
     defined = tuning._record["scenario"]["statistics"]
-    statistics = {name: Statistic.model_validate(defined[name]) for name in boundary if name in defined}
+    statistics = {name: Statistic.model_validate(defined[name]) for name in boundary.columns if name in defined}
     places = boundary[settings].to_numpy() / np.ptp(list(tuning._record["ranges"].values()), axis=1)
     shown = boundary.iloc[_far_apart(places, int(boundary[tuning._record["scenario"]["maximise"]].argmax()))]
     rows = [

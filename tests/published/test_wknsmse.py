@@ -7,7 +7,14 @@ import pytest
 import mse
 from mse.study.definitions.scenario import Scenario
 from mse.study.runs.evaluation import RunPlan
-from tests.published.validation.sources.wknsmse import RISK, SHARE, beside_published, published, write_study
+from tests.published.validation.sources.wknsmse import (
+    RISK,
+    SHARE,
+    beside_published,
+    in_ices_terms,
+    published,
+    write_study,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_page")]
 
@@ -28,8 +35,8 @@ def test_with_no_fishing_the_stock_grows_as_ices_found(scenarios, real_files, tm
 
 
 def test_with_the_assessment_refitted_the_long_term_agrees_with_icess(scenarios, real_files, tmp_path):
-    chosen = {"procedures": ["ices-values", "stable-a_target=0.5"], "replicates": REPLICATES}
-    results = mse.run(scenarios / "wknsmse-rules.toml", **chosen, out=tmp_path, jobs=1)
+    chosen = {"procedures": ["ices-values", "banking-a"], "replicates": REPLICATES}
+    results = mse.run(scenarios / "wknsmse.toml", **chosen, out=tmp_path, jobs=1)
     rows = beside_published(results, real_files)
     assert (len(rows), results.failures.not_converged.sum()) == (2, 0)
     for _, row in rows.iterrows():
@@ -49,3 +56,11 @@ def test_the_grid_is_icess_451_cells_with_a_shortcut_from_the_full_run(scenarios
     cells = RunPlan.of(Scenario.load(scenarios / "wknsmse-grid.toml"), None, None).candidates
     assert len(cells) == 451
     assert 0.1 < cells["grid_target=0.38_trigger=170000"].procedure.estimator.sigma < 0.3
+
+
+def test_every_committed_procedure_is_one_that_ices_ran(scenarios, real_files):
+    ran = set(published(real_files).query("OM == 'cod4'")[["HCR", "BB", "Ftrgt", "Btrigger"]].itertuples(index=False))
+    found = [Scenario.load(scenarios / f"wknsmse-{name}.toml").procedures().values() for name in ("rules", "banking")]
+    ours = {in_ices_terms(each.procedure.model_dump()) for candidates in found for each in candidates}
+    assert len(ours) == 14
+    assert ours <= ran

@@ -49,6 +49,7 @@ class Replay:
     data: object
     errors: object
     """The sigma and the autocorrelation of the assessment's errors."""
+    first_recruits: int = FIRST_RECRUITS
 
     @cached_property
     def biology(self):
@@ -59,7 +60,7 @@ class Replay:
     @cached_property
     def curves(self):
         """Without the recruits of 2018, and with them."""
-        first, history = FIRST_RECRUITS - self.history.years[0], self.history
+        first, history = self.first_recruits - self.history.years[0], self.history
         ssb, recruits = history.ssb[:, first - 1 :], np.c_[history.recruits[:, first:], history.stock.numbers[:, 0]]
         return hockey_stick(ssb[:, :-1], recruits[:, :-1]), hockey_stick(ssb, recruits)
 

@@ -1,12 +1,13 @@
 """ICES's MSE of North Sea cod, beside the study in tests/published/wknsmse.
 
-The runs take about 20 CPU minutes. If MSE_KEPT_RUNS names a folder, they are kept there, and any that it already has
+The runs take about 25 CPU minutes. If MSE_KEPT_RUNS names a folder, they are kept there, and any that it already has
 are read as they are. So empty it after a change to the code or to the study.
 """
 
 import os
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +32,16 @@ COLUMNS = {
 """Our statistic, ICES's column, and the decimals to show."""
 SHARE, RISK = 0.05, 0.02
 """Medians should agree within this share, and risks within this amount."""
-_KEYS = ["OM", "HCR", "BB", "TACconstr", "Ftrgt", "Btrigger"]
+_KEYS = ["OM", "HCR", "BB", "Ftrgt", "Btrigger"]
 _SELECTIVITIES = 40
+_NOTES = {
+    r".*stability.*\|SSB": "ICES's limits on TAC changes seem not to have acted, as the next table shows: {cells}.",
+    r".*from 1988\|SSB": "ICES's recruits of 2018 and its stochastic forecast, measured below: {cells}.",
+    r"A, 0.50, 110\|Risk": (
+        "This is about one Monte Carlo error of the difference. ICES's stochastic forecast alone would raise our "
+        "risk by as much, as the last table shows: {cells}."
+    ),
+}
 
 
 def write_study(real_files, folder):
@@ -49,18 +58,17 @@ def beside_published(results, real_files):
     ours = results.statistics.pivot(index=["model", "procedure"], columns="statistic", values=["value", "mc_se"])
     ours.columns = [name if kind == "value" else f"{name}_se" for kind, name in ours.columns]
     procedures = results._record["scenario"]["procedures"]
-    keys = [(MODELS[model], *_in_ices_terms(procedures[name])) for model, name in ours.index]
+    keys = [(MODELS[model], *in_ices_terms(procedures[name])) for model, name in ours.index]
     ours = ours.reset_index().join(pd.DataFrame(keys, columns=_KEYS))
-    theirs = published(real_files).set_index(_KEYS).add_suffix("_ices")
+    theirs = published(real_files).query("BB == TACconstr").set_index(_KEYS).add_suffix("_ices")
     return ours.join(theirs, on=_KEYS)
 
 
-def _in_ices_terms(procedure):
+def in_ices_terms(procedure):
     rule, levels = procedure["rule"], procedure["levels"]
     letter = {"fixed": "B", "at-least": "C"}[rule["below_limit"]["action"]] if rule["below_limit"] else "A"
-    stability = procedure["banking"] is not None, procedure["limits"]["max_increase"] is not None
     trigger = rule["trigger"]["times"] * levels["ssb"].get(rule["trigger"]["of"], 1)
-    return letter, *stability, levels["f"].get(rule["target"], rule["target"]), trigger
+    return letter, procedure["banking"] is not None, levels["f"].get(rule["target"], rule["target"]), trigger
 
 
 def _label(row):
@@ -95,6 +103,7 @@ def section(real_files):
         grid = {"extends": "grid", "estimator": {"calibrate": {"run": str(kept / "rules")}}}
         shortcut = run("grid", "wknsmse-grid", procedures={"grid": grid})
         yield from _full_runs(full, real_files)
+        yield from _banking_alone(run("banking", "wknsmse-banking"), real_files)
         yield from _causes(scenarios, measure_errors(kept / "rules", "optimum"))
         yield from _grid(beside_published(shortcut, real_files))
 
@@ -115,12 +124,28 @@ def _full_runs(runs, real_files):
         "and +25% on TAC changes, with banking and borrowing of 10%. Here, bold marks a median that differs by more "
         f"than {SHARE:.0%}, or a risk that differs by more than {RISK}."
     )
-    yield _table("Medians and risk 3 in 2029-2038", rows, {})
+    yield _table("Medians and risk 3 in 2029-2038", rows, _NOTES)
     errors = {name: (rows[f"{name}_se"] / rows[name]).max() for name in ("catch_long", "ssb_long")}
     yield (
         f"Our Monte Carlo errors are at most {errors['catch_long']:.1%} for catch and {errors['ssb_long']:.1%} for "
         "SSB. For a risk they are 0.007 at 0.05, and 0.015 at 0.35. ICES's must be about the same. All of our rows "
         "share their random numbers, as do all of ICES's, so these errors do not average out down a column."
+    )
+
+
+def _banking_alone(run, real_files):
+    theirs = published(real_files)
+    twins = theirs.query("TACconstr and not BB").merge(theirs.query("not TACconstr"), on=_KEYS, suffixes=("", "_free"))
+    yield _table("The stability rules, with banking and borrowing alone", beside_published(run, real_files), {})
+    yield (
+        "We made these runs after seeing the misses above. ICES's limits on TAC changes seem to have acted only in "
+        "the first year. Its script looks for the last TAC under the present year, which FLR's loop has not yet "
+        f"filled in. Its results agree: of {len(twins)} runs with the limits alone that were also made without them, "
+        f"{(twins.catch_long == twins.catch_long_free).sum()} have the same mean catch to the last digit, although "
+        f"their median change in TAC is {twins.iavTAC_long.min():.0%} to {twins.iavTAC_long.max():.0%} a year. The "
+        "check that suspends banking under rules B and C depends on the same lookup. So these runs have no limits, "
+        "and suspend banking only under A. When the limits do act, a TAC that has been cut recovers slowly, and the "
+        "stock grows larger. Our limits on TAC changes therefore have no outside check."
     )
 
 
@@ -169,6 +194,12 @@ def _causes(scenarios, errors):
     )
     headers = [name for f, trigger in cells for name in (f"At {f}, {trigger // 1000}: catch", "SSB", "risk 3")]
     yield markdown(["", *headers], rows)
+    earlier = replace(replay, first_recruits=1988)
+    ssb = [earlier.run(*cells[0], **each)[1] for each in ({}, switches["Recruits of 2018"], switches["All three"])]
+    yield (
+        f"With recruits from 1988, at 0.38 and 170, the recruits of 2018 lower SSB by {1 - ssb[1] / ssb[0]:.1%}, and "
+        f"all three differences lower it by {1 - ssb[2] / ssb[0]:.1%}."
+    )
 
 
 def _grid(rows):
@@ -181,10 +212,14 @@ def _grid(rows):
     risk = (both.risk3_long - both.risk3_long_ices).abs()
     yield "### The whole grid, with a shortcut"
     yield (
-        f"A shortcut that is calibrated on our full run at 0.38 and 170 tests all {len(rows)} cells of rule A. Its "
-        f"best safe cell has a target F of {ours.Ftrgt} and a trigger of {ours.Btrigger:,.0f} t, with a catch of "
-        f"{ours.catch_long:,.0f} t. ICES's has {theirs.Ftrgt} and {theirs.Btrigger:,.0f} t, where the shortcut's "
-        f"catch is {theirs.catch_long:,.0f} t and its risk {theirs.risk3_long:.3f}. In the {len(both)} cells that ICES "
-        f"ran, the catches differ by at most {catch:.1%} and SSB by at most {ssb:.1%}. The risks are within {RISK} in "
-        f"{(risk <= RISK + 1e-9).sum()} of them, and differ by at most {risk.max():.3f}."
+        f"A shortcut that is calibrated on our full run at 0.38 and 170 tests all {len(rows)} cells of rule A. Of "
+        f"those with a risk of 5% or less, the best has a target F of {ours.Ftrgt} and a trigger of "
+        f"{ours.Btrigger:,.0f} t, with a catch of {ours.catch_long:,.0f} t. ICES's best has {theirs.Ftrgt} and "
+        f"{theirs.Btrigger:,.0f} t, where the shortcut's catch is {theirs.catch_long:,.0f} t and its risk "
+        f"{theirs.risk3_long:.3f}. Our report marks a more cautious cell, since it counts only clear passes."
+    )
+    yield (
+        f"In the {len(both)} cells that ICES ran, the catches differ by at most {catch:.1%} and SSB by at most "
+        f"{ssb:.1%}. The risks are within {RISK} in {(risk <= RISK + 1e-9).sum()} of them, and differ by at most "
+        f"{risk.max():.3f}."
     )
