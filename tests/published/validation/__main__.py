@@ -26,7 +26,7 @@ Our results beside published ones, misses included. No model is tuned to them, e
 `python -m tests.published.validation` writes this page, so edit that and not this.
 
 Most of the evidence is about the past: that a fit reproduces another program's or a paper's. Only a few open-loop
-projections have an outside check, and no closed-loop result on this page has one unless its section names it.
+projections have an outside check, and the closed loop has one: ICES's MSE of North Sea cod.
 
 Each cell is **published / ours**, to the published precision. Bold marks a large difference: more than 10% beyond
 rounding, or 3 in a negative log-likelihood (-lnL), or 0.1 in a Mohn's rho or a log residual. The notes under a table

@@ -21,7 +21,11 @@ from tests.published.validation.ices_replay import Replay
 from tests.published.validation.tables import ROOT, Table, markdown
 
 ORDER, TITLE, NEEDS_REAL_FILES = 6.7, "ICES's MSE of North Sea cod", True
-VERDICT = "VERDICT"
+VERDICT = (
+    "The closed loop, with the assessment refitted every year. Catch agrees within 4% in all runs, and SSB within 3% "
+    "for the plain rules. SSB is 6% higher with recruits from 1988. It is up to 12% higher under limits on TAC "
+    "changes, which seem not to have acted in ICES's runs."
+)
 MODELS = {"baseline": "cod4", "recruitment-from-1988": "cod4_alt1"}
 COLUMNS = {
     "Catch (t)": ("catch_long", "catch_median_long", 0),
