@@ -20,7 +20,7 @@ from mse.study.runs.evaluation import RunPlan
 from tests.published.validation.ices_replay import Replay
 from tests.published.validation.tables import ROOT, Table, markdown
 
-ORDER, TITLE, NEEDS_REAL_FILES = 6.7, "ICES's MSE of North Sea cod", True
+ORDER, TITLE, NEEDS_REAL_FILES = 6.7, "The ICES MSE of North Sea cod", True
 VERDICT = (
     "The closed loop, with the assessment refitted every year. Catch agrees within 4% in all runs, and SSB within 3% "
     "for the plain rules. SSB is 6% higher with recruits from 1988. It is up to 12% higher under limits on TAC "
@@ -39,11 +39,11 @@ SHARE, RISK = 0.05, 0.02
 _KEYS = ["OM", "HCR", "BB", "Ftrgt", "Btrigger"]
 _SELECTIVITIES = 40
 _NOTES = {
-    r".*stability.*\|SSB": "ICES's limits on TAC changes seem not to have acted, as the next table shows: {cells}.",
+    r".*stability.*\|(SSB|F)": "ICES's limits on TAC changes seem not to have acted, as the next table shows: {cells}.",
     r".*from 1988\|SSB": "ICES's recruits of 2018 and its stochastic forecast, measured below: {cells}.",
     r"A, 0.50, 110\|Risk": (
         "This is about one Monte Carlo error of the difference. ICES's stochastic forecast alone would raise our "
-        "risk by as much, as the last table shows: {cells}."
+        "risk by as much, as measured below: {cells}."
     ),
 }
 
@@ -120,7 +120,8 @@ def _full_runs(runs, real_files):
         "This checks the closed loop. ICES's workshop WKNSMSE (2019) tested harvest rules with SAM refitted every "
         "year, and its scripts and results are in the GitHub repository ices-taf/WK_WKNSMSE_cod.27.47d20. Our study, "
         "in `tests/published/wknsmse`, follows those scripts, and nothing in it is tuned to the results. Each run has "
-        f"{replicates:,} replicates. Of our {counts.decisions:,} fits, {counts.not_converged:,} did not converge."
+        f"{replicates:,} replicates. "
+        f"Of our {counts.decisions:,} fits, {counts.decisions - counts.not_converged:,} converged."
     )
     yield (
         "A row gives the rule, its target F and its trigger in thousands of tonnes. Below Blim, rule A follows its "
