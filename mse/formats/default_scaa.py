@@ -15,7 +15,7 @@ from mse.study.definitions.documents import Content
 
 CATCH_CV, _GUESSED_CATCH_CV, SURVEY_CV = 0.05, 1.0, 0.2
 CATCH_SAMPLE, SURVEY_SAMPLE = 100, 50
-_DRIFT = {"sigma": 0.3, "every": 5}
+DRIFT: Content = {"sigma": 0.3, "every": 5}
 _MOST_MORTALITY = 20.0
 _HIGHEST_SELECTIVITY, _EARLY_HARVEST_RATE = 4.0, 0.2
 """Their product is under 1, so that no curve takes more than all the fish before the first year."""
@@ -98,8 +98,8 @@ class DefaultScaa(Conversion):
             return fleet | {"selectivity": self._mature_fish()}
         first = min(int(counts.columns[counts.sum() > 0][0]), self.ages[-2])
         flat = min(max(self._age_by_which(0.85), first + 2), self.ages[-1])
-        self.assume(f"The fleet's selectivity is flat from age {flat}, and may drift every {_DRIFT['every']} years.")
-        drift = {**_DRIFT, "ages": [first, flat - 1]}
+        self.assume(f"The fleet's selectivity is flat from age {flat}, and may drift every {DRIFT['every']} years.")
+        drift = {**DRIFT, "ages": [first, flat - 1]}
         return fleet | {
             "sample_size": CATCH_SAMPLE,
             "composition": {"likelihood": "multinomial"}

@@ -71,7 +71,7 @@ class Quant:
         return np.asarray(self.values[iteration if len(self.values) > 1 else 0])
 
     def table(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self.years, self.ages or ["total"])
+        return pd.DataFrame(values, self.years, self.ages or None)
 
 
 def stated_range(owner: RObject) -> dict[str, float]:

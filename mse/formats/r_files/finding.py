@@ -12,6 +12,8 @@ from mse.formats.r_files.reader import SUFFIXES, read_r_file
 from mse.study.files import visible_in
 
 _OTHER_SOURCES = (".csv", ".tsv", ".dat", *WORKBOOKS)
+_MOST_NOTES = 2
+"""More text files than this are taken to be tables."""
 _DEEPEST = 3
 
 
@@ -25,9 +27,10 @@ class SavedObject(NamedTuple):
 def r_files_at(path: Path) -> list[Path]:
     """The file itself, or those in a folder. A folder that has tables or a program's input too is read for those."""
     files = [file for file in (visible_in(path) if path.is_dir() else [path]) if file.is_file()]
-    if any(file.suffix.casefold() in _OTHER_SOURCES for file in files):
+    suffixes = [file.suffix.casefold() for file in files]
+    if set(suffixes) & set(_OTHER_SOURCES) or suffixes.count(".txt") > _MOST_NOTES:
         return []
-    return [file for file in files if file.suffix.casefold() in SUFFIXES]
+    return [file for file, suffix in zip(files, suffixes, strict=True) if suffix in SUFFIXES]
 
 
 def saved_objects(path: Path, wanted: Callable[[RObject], bool]) -> list[SavedObject]:

@@ -14,11 +14,11 @@ from mse.arrays import Matrix, Vector
 from mse.assessment.scaa.design import LOG_CATCHABILITY
 from mse.data.fishery import FisheryData, log_sd
 from mse.data.regrouping import raised
-from mse.formats.default_scaa import CATCH_CV, CATCH_SAMPLE, SURVEY_CV, SURVEY_SAMPLE, DefaultScaa
+from mse.formats.default_scaa import CATCH_CV, CATCH_SAMPLE, DRIFT, SURVEY_CV, SURVEY_SAMPLE, DefaultScaa
 from mse.formats.interface import Conversion, to_figures
 from mse.formats.starter.pooled_stock import PooledStock
 from mse.formats.starter.recruitment import RECRUITMENT_SIGMA, STEEPNESS
-from mse.formats.stock_tables import StockTables
+from mse.formats.stock_tables import StockTables, ages_of
 from mse.settings import within
 from mse.study.definitions.documents import Content
 from mse.study.definitions.library import ASSESSMENT
@@ -153,7 +153,7 @@ class _FreeScaa(DefaultScaa):
         best = self.pooled.best
         gears = [best.surveys[name]] if name in best.surveys else best.fleets.values()
         scatters = [each.sampling.root_sigma for each in gears if each.sampling]
-        variance = np.mean([np.mean(each**2) for each in scatters if each is not None] or [0.0])
+        variance = float(np.mean([float(np.mean(each**2)) for each in scatters if each is not None] or [0.0]))
         largest = SURVEY_SAMPLE if name in best.surveys else CATCH_SAMPLE
         return int(np.clip(1 / (8 * variance + 1e-9), _SMALLEST_SAMPLE, largest))
 
@@ -202,9 +202,10 @@ class _FreeScaa(DefaultScaa):
         }
 
     def _survey_selectivity(self, counts: pd.DataFrame, source: Content) -> Content:
-        seen = counts.columns[[0, -1]].tolist()
+        ages = ages_of(counts)
+        seen = ages[0], ages[-1]
         unseen = np.array(source["values"])[~within(self.ages, seen)]
-        commonest = int(counts.div(counts.sum(axis=1), axis=0).mean().idxmax())
+        commonest = ages[int(counts.div(counts.sum(axis=1), axis=0).mean().argmax())]
         free = {"kind": "by-age", "ages": seen, "reference_age": commonest, "above": "zero"}
         return source if unseen.any() else free
 
@@ -241,6 +242,8 @@ class _GuidedScaa(_FreeScaa):
             self.assume("The catch has no ages, so the stock's size rests much on these priors.")
             return fleet
         seen = self.ages[(counts > 0).any().to_numpy()][[0, -1]].tolist()
+        self.assume("From the last year on, the fleet's selectivity may drift from that, as the mix of fleets does.")
+        fleet["selectivity"]["deviations"] = DRIFT | {"years": [int(self.years[-1])] * 2}
         return fleet | {"composition": {"likelihood": "multinomial", "ages": seen}}
 
     def _past_selectivity(self) -> Content:

@@ -55,7 +55,7 @@ class _WhamConversion(Conversion):
         self.source_results.catch = self.series.expected("catch", fit.fleets).sum(axis=1)
         time, recent = self._spawning_time(), self._averaged_years()
         fleets = dict(self.series.fleets())
-        settings = {
+        settings: Content = {
             "numbers": self.add_at_age("numbers_at_age", fit.numbers[:kept]),
             "spawning_time": time,
             "natural_mortality": self.add_biology("natural_mortality", to_figures(fit.mortality[:kept], 10)),
@@ -160,7 +160,7 @@ class _WhamConversion(Conversion):
         catches = fit.array("rep$pred_catch", len(fit.years), fit.fleets, least=0.0)
         totals |= {f"catch_{name}": each for name, each in zip(fleets, catches.T, strict=True)}
         # A year with no fishing has no selectivity of its own.
-        fishing = np.where(fit.fishing.any(axis=(0, 2))[:, None], fit.fishing, 1.0)
+        fishing = np.where(fit.fishing.any(axis=(0, 2), keepdims=True), fit.fishing, 1.0)
         gears = zip(fleets, fishing, fit.at_age("rep$waa_catch", fit.fleets), strict=True)
         return {
             "totals": self.add_table("forecast", pd.DataFrame(totals, fit.years)[ahead]),

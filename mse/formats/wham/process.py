@@ -54,7 +54,7 @@ def add_process(model: Conversion, fit: WhamFit, spr0: float) -> Content:
     if process is None or kind == _RANDOM_WALK or len(model.years) <= FEWEST_YEAR_CLASSES:
         if process and kind == _RANDOM_WALK:
             model.assume("WHAM's recruits follow a random walk, which is not carried into the future.")
-        settings, future = recruitment_for_estimates(), {}
+        settings, future = recruitment_for_estimates(), dict[str, object]()
     else:
         settings, future = _recruitment(model, fit, process, spr0)
     if process and process.sigma[1:].any():

@@ -97,7 +97,7 @@ class WhamFit:
         first = self.whole("years", 0, LAST_YEAR, self.model_years)
         if (np.diff(first) != 1).any():
             raise RContentError("its years do not follow one another")
-        return first[0] + np.arange(count)
+        return int(first[0]) + np.arange(count)
 
     @property
     def was_fitted(self) -> bool:

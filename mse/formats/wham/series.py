@@ -118,7 +118,7 @@ class WhamSeries:
     def _ages(self, name: str, kind: str, place: int, counts: Matrix) -> Content:
         """Only a multinomial's sample size gives its error. With any other, that comes from the residuals."""
         fit = self.fit
-        if not (sampled := (counts > 0).any(axis=1)).any():
+        if not (sampled := np.nansum(counts, axis=1) > 0).any():
             return {}
         count, plural = (fit.fleets, "fleets") if kind == "catch" else (fit.indices, "indices")
         counts = np.where(sampled[:, None], to_figures(counts, 7), np.nan)

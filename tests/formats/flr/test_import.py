@@ -6,6 +6,7 @@ import pytest
 import mse
 from mse.errors import InputError
 from mse.formats.detect import convert, model_from_path
+from mse.formats.flr.conversion import FLR
 from tests.formats.flr.files import YEARS, flindices, flstock, quant, save, slots, ssb
 from tests.formats.r_files.writer import s4
 
@@ -104,6 +105,15 @@ def test_a_stock_that_was_never_assessed_gets_an_scaa_if_it_has_indices(saved):
     assert convert(saved(cod=empty, tuning=flindices(stock))).settings["kind"] == "scaa"
     with pytest.raises(InputError, match=r"cod has no stock\.n and harvest"):
         convert(saved(cod=empty))
+
+
+@pytest.mark.parametrize("tables", [["catch.csv"], ["catch.txt", "weights.txt", "maturity.txt"]])
+def test_a_folder_of_tables_is_still_read_for_those_when_it_has_an_r_file(tmp_path, tables):
+    save(tmp_path / "stock.RData", cod=flstock(slots()))
+    assert FLR.recognise(tmp_path)
+    for name in tables:
+        (tmp_path / name).touch()
+    assert not FLR.recognise(tmp_path)
 
 
 STOCK = slots()
