@@ -118,8 +118,11 @@ class _FreeScaa(DefaultScaa):
 
     def _usual_recruits(self) -> Content:
         """If the source has no curve, ours only steadies the fit, and reference points take the mean recruits."""
-        has_curve = self.pooled.settings.recruitment.curve != "mean"
-        return {} if has_curve else {"recruitment_years": self.years[[0, -1]].tolist()}
+        source = self.pooled.settings
+        if source.recruitment.curve != "mean":
+            return {}
+        recent = source.future.get("recruitment", {}).get("years")
+        return {"recruitment_years": recent if isinstance(recent, int) else self.years[[0, -1]].tolist()}
 
     def _sigma(self) -> float:
         return RECRUITMENT_SIGMA

@@ -161,7 +161,10 @@ class _StudyWriter:
             return contents.assessed_by_production(reference)
         self.conversion.assume(scaa.summary)
         self.warnings += scaa.warnings
-        return contents.assessed_f40({"kind": "scaa", "model": ASSESSMENT}, scaa.years)
+        estimator: Content = {"kind": "scaa", "model": ASSESSMENT}
+        if reference.settings.recruitment.curve == "mean":  # The SCAA's curve is then no guide to coming recruits.
+            estimator["forecast"] = {"recruitment_years": min(_RECENT_PERIODS[-1], len(scaa.years))}
+        return contents.assessed_f40(estimator, scaa.years)
 
     def _has_own_data(self, name: str) -> bool:
         return name == REFERENCE or name in self.conversion.other_models

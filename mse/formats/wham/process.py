@@ -13,6 +13,7 @@ from mse.study.definitions.documents import Content
 _RECRUITS_ONLY, _ALL_AGES = 1, 2
 _RANDOM_WALK, _MEAN, _BEVERTON_HOLT, _RICKER = 1, 2, 3, 4
 _MOST_CORRELATION = 0.99
+_REGIME_YEARS, _POOR_REGIME = 10, 0.4
 
 
 class NumbersProcess(NamedTuple):
@@ -86,7 +87,20 @@ def _recruitment(model: Conversion, fit: WhamFit, process: NumbersProcess, spr0:
         "lowest on record."
     )
     level = {"curves": ["hockey-stick"], "breakpoint": "lowest-ssb", "residuals": "lognormal"}
-    return recruitment_for_estimates(), {"recruitment": level | varying}
+    return recruitment_for_estimates(), {"recruitment": level | varying | _any_poor_regime(model, fit)}
+
+
+def _any_poor_regime(model: Conversion, fit: WhamFit) -> Content:
+    """A future about the long-term mean would bring a stock with years of poor recruitment back at once."""
+    recruits = fit.numbers[: len(model.years), 0]
+    share = recruits[-_REGIME_YEARS:].mean() / recruits.mean()
+    if share >= _POOR_REGIME:
+        return {}
+    model.assume(
+        f"That mean is of the last {_REGIME_YEARS} years, whose recruits were only {share:.0%} of the whole record's. "
+        "The whole record's, which WHAM would project with, is kept as a robustness test."
+    )
+    return {"years": _REGIME_YEARS}
 
 
 def _curve(model: Conversion, fit: WhamFit, process: NumbersProcess, spr0: float) -> Content | None:

@@ -9,6 +9,7 @@ import mse
 from mse.errors import InputError
 from mse.formats.detect import convert, model_from_path
 from mse.formats.loading import load_converted
+from mse.formats.wham.conversion import convert_wham
 from mse.formats.wham.saved_fit import read_fit
 from mse.simulation.world import SimulatedWorld, TruePopulation
 from tests.formats.r_files.writer import rdata
@@ -110,6 +111,15 @@ def test_future_deviations_are_whams_process_given_the_last_ones(saved, apart, c
     assert by_age == pytest.approx([files.RHO_AGE * (not apart), *[files.RHO_AGE] * 3], abs=0.05)
     by_year = [np.corrcoef(before[:, age], final[:, age])[0, 1] for age in (0, 2)]
     assert by_year == pytest.approx([files.RHO_RECRUITS if apart else files.RHO_YEAR, files.RHO_YEAR], abs=0.05)
+
+
+@pytest.mark.parametrize(("factor", "years"), [(0.1, 10), (0.7, None)])
+def test_a_mean_is_that_of_the_last_ten_years_only_if_they_were_very_poor(saved, factor, years):
+    fit = wham(curve=2)
+    fit["rep"]["NAA"][..., -10:, 0] *= factor
+    recruitment = convert_wham(saved(fit)).settings["future"]["recruitment"]
+    assert recruitment.get("years") == years
+    assert recruitment["sigma"] == pytest.approx(0.4 / np.sqrt(1 - 0.3**2), rel=1e-5)
 
 
 def test_a_model_that_was_never_fitted_gives_its_expected_values_and_says_so(saved):

@@ -76,8 +76,7 @@ def section(real_files):
     rows = [[label, *in_the_loop(real_files / path)] for label, path in OBJECTS.items() if "sea-bass" not in path]
     yield markdown(["", "Procedure", "Converged", "Error in SSB", "Catch", "Checks failed"], rows, align="llrrrl")
     yield (
-        "The yellowtail's recent recruits are far below WHAM's long-term mean, which its future follows. The study "
-        "has the recent level as a robustness test. The Georges Bank model was never fitted or simulated: its numbers "
-        "after the first year are all WHAM's starting value, so its study means nothing, and says so. The plaice by "
-        "sex has no survey, and its plus group is larger than the survivors of the year before."
+        "The Georges Bank model was never fitted or simulated. Its numbers after the first year are all WHAM's "
+        "starting value, so its study means nothing, and says so. The plaice by sex has no survey, and its plus group "
+        "is larger than the survivors of the year before."
     )
