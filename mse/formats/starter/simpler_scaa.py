@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Matrix, Vector
+from mse.arrays import Array, Matrix, Vector, ratio
 from mse.assessment.scaa.design import LOG_CATCHABILITY
 from mse.data.fishery import FisheryData, log_sd
 from mse.data.regrouping import raised
 from mse.formats.default_scaa import CATCH_CV, CATCH_SAMPLE, DRIFT, SURVEY_CV, SURVEY_SAMPLE, DefaultScaa
 from mse.formats.interface import Conversion, to_figures
 from mse.formats.starter.pooled_stock import PooledStock
-from mse.formats.starter.recruitment import RECRUITMENT_SIGMA, STEEPNESS
+from mse.formats.starter.recruitment import STEEPNESS
 from mse.formats.stock_tables import StockTables, ages_of
 from mse.settings import within
 from mse.study.definitions.documents import Content
@@ -28,6 +28,7 @@ _MOST_ESTIMATED_AGES = 16
 """With more ages than this, a selectivity for each would be slow to refit and ill determined."""
 _BLOCK_YEARS, _SMALLEST_SAMPLE = 5, 5
 _WEAK_PRIOR, _FIRM_PRIOR, _CATCHABILITY_PRIOR = 1.5, 0.3, 0.15
+_SIGMAS, _MOST_CORRELATION = (0.3, 1.5), 0.8
 _ESTIMABLE = np.exp(np.add(LOG_CATCHABILITY, (1, -1)))
 
 
@@ -114,7 +115,7 @@ class _FreeScaa(DefaultScaa):
             f"prior (CV {self.r0_cv}) at the value that gives the imported assessment's recruits."
         )
         prior = {"start": float(f"{r0:.3g}"), "prior": {"cv": self.r0_cv}}
-        return {"curve": "beverton-holt", "steepness": steepness, "sigma": self._sigma(), "r0": prior}
+        return {"curve": "beverton-holt", "steepness": steepness, "r0": prior} | self._variation()
 
     def _usual_recruits(self) -> Content:
         """If the source has no curve, ours only steadies the fit, and reference points take the mean recruits."""
@@ -124,8 +125,14 @@ class _FreeScaa(DefaultScaa):
         recent = source.future.get("recruitment", {}).get("years")
         return {"recruitment_years": recent if isinstance(recent, int) else self.years[[0, -1]].tolist()}
 
-    def _sigma(self) -> float:
-        return RECRUITMENT_SIGMA
+    def _variation(self) -> Content:
+        """Without their autocorrelation, the last recruits of a poor run would be pulled up to the curve."""
+        steepness, r0, ssb0 = self._curve()
+        best = self.pooled.best
+        logs = np.log(best.recruits / _beverton_holt(best.parent_ssb, steepness, r0, ssb0))[0, self.rows]
+        logs -= logs.mean()
+        rho = np.clip(ratio(logs[1:] @ logs[:-1], logs @ logs, 0.0), 0.0, _MOST_CORRELATION)
+        return {"sigma": round(float(np.clip(logs.std(), *_SIGMAS)), 2), "autocorrelation": round(float(rho), 2)}
 
     def _curve(self) -> tuple[float, float, float]:
         """The steepness, R0 and SSB0 of a Beverton-Holt curve that gives the source's recruits in total."""
@@ -133,7 +140,7 @@ class _FreeScaa(DefaultScaa):
         steepness = round(float(np.clip(best.stock.steepness[0], 0.25, 0.99)), 3) if own else STEEPNESS
         spr0, ssb = float(best.stock.ssb0[0] / best.stock.r0[0]), best.parent_ssb[0, self.rows]
         trials = best.recruits[0, self.rows].mean() * np.geomspace(0.1, 10, 400)[:, None]
-        recruits = 4 * steepness * trials * ssb / ((1 - steepness) * trials * spr0 + (5 * steepness - 1) * ssb)
+        recruits = _beverton_holt(ssb, steepness, trials, trials * spr0)
         r0 = float(np.interp(best.recruits[0, self.rows].sum(), recruits.sum(axis=1), trials[:, 0]))
         return steepness, r0, r0 * spr0
 
@@ -218,10 +225,6 @@ class _GuidedScaa(_FreeScaa):
 
     r0_cv = _FIRM_PRIOR
 
-    def _sigma(self) -> float:
-        best = self.pooled.best
-        return round(float(np.clip(np.log(best.recruitment_multipliers[0, self.rows]).std(), 0.3, 1.0)), 2)
-
     def _initial(self) -> Content:
         pooled, first = self.pooled, int(self.rows.argmax())
         depletion = float(np.clip(pooled.best.ssb[0, first] / self._curve()[2], 0.01, 2.0))
@@ -274,6 +277,10 @@ class _AnchoredScaa(_GuidedScaa):
         q = float(f"{self._selected_by(name).max():.3g}")
         prior = {"start": q, "prior": {"cv": _CATCHABILITY_PRIOR}}
         return super()._source_survey(name) | ({"catchability": prior} if _ESTIMABLE[0] < q < _ESTIMABLE[1] else {})
+
+
+def _beverton_holt(ssb: Array, steepness: float, r0: Array | float, ssb0: Array | float) -> Array:
+    return 4 * steepness * r0 * ssb / ((1 - steepness) * ssb0 + (5 * steepness - 1) * ssb)
 
 
 def _fixed(selectivity: Vector) -> Content:
