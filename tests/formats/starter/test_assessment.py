@@ -16,6 +16,8 @@ from mse.formats.starter.simpler_scaa import simpler_scaas
 from mse.formats.starter.study import write_study
 from mse.study.progress import silent
 
+pytestmark = pytest.mark.slow(pictures=False)
+
 YEARS, AGES, SEXES = np.arange(1951, 2021), np.arange(31), ("female", "male")
 WEIGHTS = np.outer([4.0, 2.5], (1 - np.exp(-0.2 * (AGES + 0.5))) ** 3)
 EGGS = WEIGHTS**1.3 / (1 + np.exp(6 - AGES)) * [[1], [0]]
@@ -112,7 +114,6 @@ def test_the_fleets_that_were_aged_stand_for_the_rest_unless_they_took_under_hal
     assert np.isnan(catch_at_age_of_all_fleets(replace(data, at_age={"line": data.at_age["line"]}))).all()
 
 
-@pytest.mark.slow(pictures=False)
 @pytest.mark.parametrize("aged", [("trawl", "line"), ()], ids=["aged", "not aged"])
 def test_the_scaa_of_a_stock_with_sexes_and_fleets_converges_near_the_truth(tmp_path, no_page, aged):
     study = write_study(tmp_path / "rockfish", rockfish(aged=aged), silent)
@@ -124,7 +125,6 @@ def test_the_scaa_of_a_stock_with_sexes_and_fleets_converges_near_the_truth(tmp_
     assert catches.max() < 1.25 * catches.min()
 
 
-@pytest.mark.slow(pictures=False)
 def test_a_production_model_serves_when_no_scaa_does(tmp_path, no_page, monkeypatch):
     monkeypatch.setattr("mse.formats.starter.assessment._USABLE", 1.0)
     study = write_study(tmp_path / "rockfish", rockfish(), silent)
@@ -135,7 +135,6 @@ def test_a_production_model_serves_when_no_scaa_does(tmp_path, no_page, monkeypa
     assert run.statistics.set_index("statistic").value["below_limit"] == 0
 
 
-@pytest.mark.slow(pictures=False)
 def test_a_stock_with_no_survey_has_a_study_that_runs_and_says_what_it_lacks(tmp_path, no_page):
     study = write_study(tmp_path / "rockfish", rockfish(surveyed=False), silent)
     assert any("no procedure can follow an index or assess the stock" in each for each in study.warnings)

@@ -50,6 +50,7 @@ def test_the_data_are_whams_with_ages_in_numbers_and_unused_years_left_out(saved
     assert np.isnan(data.sample_size["fall"]).all()
 
 
+@pytest.mark.slow
 def test_draws_have_the_covariance_of_the_sdreport(saved):
     fit = model_from_path(saved(with_covariance(wham(ahead=2)))).fit()
     numbers, fishing = (
@@ -84,6 +85,7 @@ def test_a_fit_with_no_usable_covariance_says_why(saved, report, reason):
     assert "draws" not in model.settings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("apart", "corrected"), [(1, 0), (0, 1)])
 def test_future_deviations_are_whams_process_given_the_last_ones(saved, apart, corrected):
     fit, count = wham(), 4000
