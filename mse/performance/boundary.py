@@ -75,7 +75,8 @@ class _Line:
 
 def _lines_beside_the_best(sheet: ScoreSheet, lines: list[_Line]) -> list[_Line]:
     """Each new line starts with the span in which its neighbours found their boundaries and peaks."""
-    best, fresh, starts = sheet.best(), [], []
+    best, fresh = sheet.best(), []
+    starts: list[Shares] = []
     for pair in (pair for pair in pairwise(lines) if any(line.best == best for line in pair)):
         new = _Line(sheet, pair[0].axis, (pair[0].held + pair[1].held) / 2)
         found = [point for line in pair for points in ([line.best], *line.crossings) for point in points]

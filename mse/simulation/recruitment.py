@@ -72,7 +72,7 @@ def recruitment_draws(
         and _has_residuals(curve.best, curve.years)
     )
     pool = _pool(curve, sigma if rescale else None) if resampled else None
-    smoothing = (
+    smoothing: Iterator[Vector | float] = (
         _smoothing(pool, streams, years, rho) if pool is not None and settings.residuals == "smoothed" else repeat(1.0)
     )
     deviation, limit = _last_deviation(curve, sigma, resampled), settings.truncate_at or math.inf

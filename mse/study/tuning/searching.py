@@ -94,8 +94,8 @@ class Tuner:
 
     def run(self, out: str | Path | None, jobs: int | None, *, overwrite: bool) -> Path:
         plan, tunable, seed = self._plan, self._tunable, self._settings.seed
-        record = {"scenario": plan.resolved(), "ranges": tunable.ranges, "objectives": list(self._objectives)}
-        record |= {"margin": self._margin}
+        record: dict[str, Any] = {"scenario": plan.resolved(), "ranges": tunable.ranges}
+        record |= {"objectives": list(self._objectives), "margin": self._margin}
         identity = fingerprint(record)
         folder = choose_folder(out, f"{plan.scenario.name}-tune", identity, overwrite=overwrite)
         lower, upper = np.array(list(tunable.ranges.values())).T

@@ -2,11 +2,11 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import tomlkit
 
@@ -94,7 +94,7 @@ def collapse_grid(plan: RunPlan) -> tuple[RunPlan, Ranges]:
     return replace(plan, candidates={cells[0]["grid"]: first}), spans
 
 
-def _is_range(span: object) -> bool:
+def _is_range(span: object) -> TypeGuard[Sequence[float]]:
     if not isinstance(span, list | tuple) or len(span) != 2 or not all(isinstance(end, int | float) for end in span):
         return False
     return bool(-math.inf < span[0] < span[1] < math.inf)
