@@ -51,6 +51,7 @@ def test_a_stock_whose_survey_has_ended_gets_no_procedure_that_needs_one(study):
         "no-catch",
         "recent-catch",
         "half-catch",
+        "shortcut-f40",
         "f40-perfect",
     ]
 
