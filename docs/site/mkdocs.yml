@@ -70,17 +70,23 @@ nav:
   - How to:
       - Bring a stock:
           - your-own-stock.md
+          - how-to/import-tables.md
           - asap3.md
+          - imported.md
           - stock-synthesis.md
           - wham-and-flr.md
-          - imported.md
       - Test a rule:
           - guide.md
           - how-to/tune.md
-          - how-to/advise.md
           - ices-request.md
-          - how-to/python.md
+          - how-to/advise.md
+      - Use the results:
+          - report.md
+          - how-to/export.md
+      - Work at scale:
           - large-runs.md
+          - how-to/cluster.md
+      - how-to/python.md
       - how-to/from-openmse-or-flr.md
   - Reference:
       - reference/commands.md
@@ -104,7 +110,6 @@ nav:
           - statistics.md
           - projections.md
           - reference-points.md
-          - report.md
       - code.md
   - Evidence:
       - validation.md

@@ -23,7 +23,7 @@ Codes = Annotated[list[str], BeforeValidator(lambda codes: [*map(str, codes if i
 
 
 class TableMapping(Settings):
-    """What the file says of one table. docs/your-own-stock.md explains each key."""
+    """What the file says of one table. docs/how-to/import-tables.md explains each key."""
 
     role: str | None = None
     columns: dict[str, str] = {}

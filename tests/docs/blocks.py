@@ -3,6 +3,8 @@
 import os
 import re
 import shlex
+import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -12,6 +14,14 @@ from tests.docs.site import DOCS
 def blocks_of(page):
     """Each block's language and text, after the name of a file if the line before it ends in one."""
     return re.findall(r"(?:`(\S+)`:)?\n\n```(\w*)\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def edited(blocks, changes):
+    """The blocks with some words replaced. Each of those must be on the page."""
+    assert [old for old in changes if not any(old in text for *_, text in blocks)] == []
+    for old, new in changes.items():
+        blocks = [(*rest, text.replace(old, new)) for *rest, text in blocks]
+    return blocks
 
 
 def follow(blocks, command):
@@ -26,6 +36,10 @@ def follow(blocks, command):
             script = Path(tempfile.mkdtemp(prefix=".block", dir=Path.cwd()), "block.py")
             script.write_text(block, encoding="utf-8")
             exec(compile(block, script, "exec"), names)
+        elif language == "r":
+            if shutil.which("Rscript"):  # R is not needed to develop the package.
+                Path("block.R").write_text(block, encoding="utf-8")
+                subprocess.run(["Rscript", "block.R"], check=True)
         elif language != "text":
             assert language == "sh", f"Name the file that this block is saved as, or mark it as text:\n{block}"
             _type(block, command)

@@ -1,13 +1,11 @@
 """docs/ices-request.md, followed from a SAM folder that is written for the purpose."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import mse
-from tests.docs.blocks import blocks_of, follow
+from tests.docs.blocks import blocks_of, edited, follow
 from tests.formats.lowestoft.files import quantity_text
 from tests.support import bundled_fit
 
@@ -34,8 +32,7 @@ def write_cod_for_sam(folder):
 
 def request_blocks():
     fewer = {"replicates = 1000": "replicates = 20", "--out points": "--out points --replicates 100"}
-    pattern = re.compile("|".join(fewer))
-    return [(*rest, pattern.sub(lambda found: fewer[found[0]], text)) for *rest, text in blocks_of("ices-request.md")]
+    return edited(blocks_of("ices-request.md"), fewer)
 
 
 @pytest.mark.slow(pictures=False)
@@ -57,6 +54,6 @@ def test_a_request_is_answered_from_a_sam_folder_to_the_heat_map_and_the_referen
 
 
 def test_the_request_can_be_followed_with_no_sam_folder(command, no_page):
-    own = [(*rest, text.replace('"reference"', '"gom-cod/state-space"')) for *rest, text in request_blocks()]
+    own = edited(request_blocks(), {'"reference"': '"gom-cod/state-space"'})
     follow([block for block in own if block[0]], command)
     assert mse.run("request", replicates=2).failures.not_converged.item() == 0

@@ -84,7 +84,7 @@ def test_trajectories_exported_as_csv_are_those_stored(results, tmp_path):
 def test_the_documented_lines_of_r_read_a_run(quick_run, tmp_path):
     results = quick_run("for-r", {"NA": "slope"}, ["reference"], replicates=2)
     mse.report(results, formats="csv", out=tmp_path / "results" / "halibut-report")
-    manual = (Path(__file__).parents[3] / "docs" / "report.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/how-to/export.md").read_text(encoding="utf-8")
     (tmp_path / "read.R").write_text(manual.partition("```r\n")[2].partition("```")[0], encoding="utf-8")
     printed = subprocess.run(["Rscript", "read.R"], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     name, catch = printed.split()[-2:]
