@@ -12,8 +12,9 @@ from tests.docs.site import DOCS
 
 
 def blocks_of(page):
-    """Each block's language and text, after the name of a file if the line before it ends in one."""
-    return re.findall(r"(?:`(\S+)`:)?\n\n```(\w*)\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+    """Each block's language and text, after the name of a file if the words before it are "as `NAME`:"."""
+    text = (DOCS / page).read_text(encoding="utf-8")
+    return re.findall(r"(?:as\s`(\S+)`:)?\n\n```(\w*)\n(.*?)```", text, re.DOTALL)
 
 
 def edited(blocks, changes):
@@ -29,6 +30,7 @@ def follow(blocks, command):
     names = {}
     for file, language, block in blocks:
         if file:
+            assert language in ("toml", "python")
             Path(file).parent.mkdir(parents=True, exist_ok=True)
             Path(file).write_text(block, encoding="utf-8")
         elif language == "python":

@@ -3,40 +3,21 @@
 import re
 from pathlib import Path
 
-import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell
 
 import mse
 from tests.docs import generated, notebook
 from tests.docs.blocks import blocks_of, follow
+from tests.docs.outcomes import OUTCOMES
 from tests.docs.site import DOCS, pages_in
-from tests.study.runs.runs import assert_same
+from tests.docs.sources import SOURCES
 
-NOT_RUN = {
-    "learn/tutorial.md": "its notebook is executed in a real kernel",
-    "ices-request.md": "test_ices_request.py follows it",
-    "large-runs.md": "its commands need a cluster, or take minutes",
-    **dict.fromkeys(
-        ["your-own-stock.md", "asap3.md", "stock-synthesis.md", "wham-and-flr.md", "imported.md"],
-        "its commands name the reader's own files",
-    ),
-}
-
-
-def check_the_guide(names):
-    verdicts = pd.read_csv("tested/objectives.csv").query("objective == 'healthy_at_end'").set_index("model").value
-    assert verdicts["reference"] <= 0.25 < verdicts["overcatch"]
-    assert 17_500 * 0.85 <= pd.read_csv("advice/advice.csv").tac.item() <= 17_500 * 1.1
-    assert Path("ssb.png").exists()
-
-
-def check_working_in_python(names):
-    assert_same(names["results"], mse.load("again"))
-    assert names["results"].failures.not_converged.sum() == 0
-
-
-OUTCOMES = {"guide.md": check_the_guide, "how-to/python.md": check_working_in_python}
+WITH_A_TEST_OF_THEIR_OWN = {"learn/tutorial.md", "ices-request.md", "how-to/cluster.md"}
+PAGES = [page for page in pages_in("Learn") + pages_in("How to") if page not in WITH_A_TEST_OF_THEIR_OWN]
+# These pages' runs are cut to so many replicates. The others' are as the page has them.
+REPLICATES = dict.fromkeys([*SOURCES, "report.md", "how-to/export.md"], 3)
+REPLICATES |= dict.fromkeys(["wham-and-flr.md", "how-to/advise.md"], 20) | {"guide.md": 100, "how-to/tune.md": 300}
 
 
 def test_the_generated_pages_are_current():
@@ -48,12 +29,16 @@ def test_every_page_is_in_the_navigation():
     assert sorted(listed) == sorted(path.relative_to(DOCS).as_posix() for path in DOCS.rglob("*.md"))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", [page for page in pages_in("Learn") + pages_in("How to") if page not in NOT_RUN and blocks_of(page)]
-)
+@pytest.mark.slow(pictures=False)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)])
 def test_every_block_runs(page, command, no_page):
-    names = follow(blocks_of(page), command)
+    def smaller(name, *arguments):
+        fewer = ["--replicates", REPLICATES[page]] if page in REPLICATES else []
+        return command(name, *arguments, *([*fewer, "--jobs", 1] if name in ("run", "tune") else []))
+
+    if page in SOURCES:
+        SOURCES[page]()
+    names = follow(blocks_of(page), smaller)
     if page in OUTCOMES:
         OUTCOMES[page](names)
 
