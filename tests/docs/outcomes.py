@@ -1,5 +1,6 @@
 """What a reader should have after following each page. Each check is given the names that the page's Python defined."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,8 @@ import pandas as pd
 import pytest
 
 import mse
-from tests.assessment.vpa.stock import MATURITY, WEIGHTS
-from tests.formats.example_files import STOCK
+from tests.assessment.vpa import stock as assessed
+from tests.formats.example_files import MATURITY, STOCK, WEIGHTS
 from tests.formats.flr import files as flr
 from tests.formats.test_estimates import TRUTH
 from tests.study.runs.runs import assert_same
@@ -20,7 +21,7 @@ def past_ssb(folder):
 
 def own_stock(names):
     results = mse.load("results/my-stock")
-    assert len(results.procedures) == 5
+    assert {"recent-catch", "index-slope", "assessed-f40"} <= set(results.statistics.procedure)
     assert results.failures.not_converged.sum() == 0
     assert names["study"].assumptions
 
@@ -29,7 +30,8 @@ def tables(_):
     for study in ("my-stock", "from-lowestoft", "mapped"):
         data = Path(study, "operating_models", study)
         assert pd.read_csv(data / "catch.csv").iloc[:, 1].tolist() == STOCK.catch.tolist()
-        assert pd.read_csv(next(data.glob("*weights.csv"))).iloc[0, -1] == pytest.approx(4.1, rel=0.01)
+        model = tomllib.loads((data / "reference.toml").read_text(encoding="utf-8"))
+        assert (model["stock_weights"], model["maturity"]) == (WEIGHTS.tolist(), MATURITY.tolist())
 
 
 def asap3(_):
@@ -38,7 +40,8 @@ def asap3(_):
 
 
 def imported(_):
-    assert past_ssb("results/my-stock")[:25] == pytest.approx(TRUTH.numbers[:-1] @ (WEIGHTS * MATURITY), rel=1e-4)
+    in_january = TRUTH.numbers[:-1] @ (assessed.WEIGHTS * assessed.MATURITY)
+    assert past_ssb("results/my-stock")[:25] == pytest.approx(in_january, rel=1e-4)
     assert mse.fit("from-asap", models="reference").timeseries.ssb[:25].tolist() == pytest.approx(TRUTH.ssb, rel=1e-4)
 
 

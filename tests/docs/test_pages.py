@@ -17,7 +17,7 @@ WITH_A_TEST_OF_THEIR_OWN = {"learn/tutorial.md", "ices-request.md", "how-to/clus
 PAGES = [page for page in pages_in("Learn") + pages_in("How to") if page not in WITH_A_TEST_OF_THEIR_OWN]
 # These pages' runs are cut to so many replicates. The others' are as the page has them.
 REPLICATES = dict.fromkeys([*SOURCES, "report.md", "how-to/export.md"], 3)
-REPLICATES |= dict.fromkeys(["wham-and-flr.md", "how-to/advise.md"], 20) | {"guide.md": 100, "how-to/tune.md": 300}
+REPLICATES |= dict.fromkeys(["wham-and-flr.md", "how-to/advise.md"], 20) | {"guide.md": 100, "how-to/tune.md": 600}
 
 
 def test_the_generated_pages_are_current():
