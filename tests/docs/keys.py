@@ -1,6 +1,7 @@
 """The reference pages of file keys, written from the settings classes and their attributes' docstrings."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -12,8 +13,10 @@ import tomlkit
 from pydantic import BaseModel
 
 from mse.assessment.kinds import DEFAULT_KIND, KINDS
-from mse.assessment.parameters import Estimable, Estimated
+from mse.assessment.parameters import Estimable, Estimated, Penalty, Prior
 from mse.assessment.settings import ModelSettings
+from mse.assessment.state_space.groups import AgeGroup, ParameterChoice
+from mse.assessment.state_space.settings import Multiplier
 from mse.data.sources import AtAge, ByYear, Source
 from mse.management.levels import AbundanceLevel
 from mse.management.procedure import Procedure
@@ -39,7 +42,16 @@ PLAIN_VALUES = {
     Any: "any value",
 }
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
-TITLES = {Source: "A data table", Estimated: "An estimated number", AbundanceLevel: "A level of abundance"}
+TITLES = {
+    Source: "A data table",
+    Estimated: "An estimated number",
+    AbundanceLevel: "A level of abundance",
+    Penalty: "A penalty",
+    Prior: "A prior",
+    ParameterChoice: "A parameter",
+    AgeGroup: "A group of ages",
+    Multiplier: "A factor",
+}
 """The tables that serve so many keys that none of them would be a fair title."""
 
 
@@ -83,7 +95,8 @@ def listed_pages():
             "Keys that every model has",
             "A model file names a stock's data and says what is assumed about it. Each [kind of model](kinds.md) adds "
             "keys of its own, and the [`future` table](future.md) says how the stock behaves once the data end. "
-            "A survey may also have `separate_ages = true`, which makes an index of each of its `ages`.",
+            "A survey may also have `separate_ages = true`, which makes an index of each of its `ages`, named "
+            "`NAME_AGE` and with its own catchability.",
             bundled("operating_models/greenland-halibut/low-m.toml"),
             {ModelSettings: ("The top of the file", "")},
         ),
@@ -91,7 +104,7 @@ def listed_pages():
             "kinds",
             "Keys of each kind of model",
             f"These add to the [keys that every model has](model.md). The default kind is `{DEFAULT_KIND}`, a "
-            "statistical catch-at-age model, whose equations are in [The model](../model.md).",
+            "statistical catch-at-age model, whose equations are in [The catch-at-age model](../model.md).",
             bundled("operating_models/greenland-halibut/reference.toml", "[surveys.eu]"),
             kinds,
         ),
@@ -161,7 +174,9 @@ class KeyReference:
         parts = [f"# {page.title}", NOTICE, page.introduction, f"```toml\n{page.example}\n```"]
         parts.append(
             "A mapping in Python has the same keys. [Files](../files.md) explains how one file `extends` another, and "
-            "the [kinds of value](../files.md#kinds-of-value) that the tables below name."
+            "the [kinds of value](../files.md#kinds-of-value) that the tables below name. SSB is spawning stock "
+            "biomass, F is fishing mortality, M is natural mortality and TAC is total allowable catch. The "
+            "[glossary](../learn/glossary.md) explains these and other terms."
         )
         parts += [self._section(each, page) for each, section in self.sections.items() if section.page == page.name]
         return "\n\n".join(parts) + "\n"
@@ -189,6 +204,8 @@ class KeyReference:
 
     def _name(self, settings):
         section = self.sections[settings]
+        if settings in TITLES:
+            return section.title.lower()
         if section.page != "model":
             return section.title
         return "every model" if section.is_root else f"{section.title} in every model"
@@ -217,6 +234,8 @@ class KeyReference:
             return either(list(dict.fromkeys(choices)))
         if origin is Literal:
             return either([f"`{toml(each)}`" for each in arguments])
+        if origin is tuple:
+            return "a span"
         if origin is list:
             return "a list" if arguments[0] is Any else f"a list, each {self._words(arguments[0], [], page)}"
         if is_mapping(hint):
@@ -233,7 +252,7 @@ class KeyReference:
                 if hasattr(each, name)
             }
             return f"{PLAIN_VALUES[hint]} {' and '.join(limits)}".strip()
-        return "a function" if callable(origin) else "a DataFrame"
+        return "a function" if origin is Callable else "a DataFrame"
 
 
 @cache
