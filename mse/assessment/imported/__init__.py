@@ -1,1 +1,1 @@
-"""An assessment from another program, used without refitting. docs/imported.md explains each key."""
+"""An assessment from another program, used without refitting. docs/imported.md describes it."""
