@@ -12,6 +12,7 @@ from mse.settings import NonNegative, Settings, expand
 
 class Neighbours(Settings):
     numbers: Source
+    """The neighbouring stock's numbers by year and age, which are taken as known."""
     first_age: int
     """The youngest age that moves."""
     threshold: NonNegative = 0.0

@@ -21,7 +21,9 @@ class Penalty(Settings):
     """Half the square of each log deviation over σ = sqrt(ln(1 + CV²)), times `emphasis`."""
 
     cv: Positive
+    """The coefficient of variation (CV) that the deviations are expected to have."""
     emphasis: NonNegative = 1.0
+    """The multiplier on the penalty."""
 
     @property
     def sigma(self) -> float:
@@ -41,10 +43,15 @@ class Estimated(Settings):
     """A setting that the fit estimates. Settings that give the same `name` share one parameter."""
 
     start: float
+    """The value from which the fit starts."""
     lower: float | None = None
+    """The least value that it may take."""
     upper: float | None = None
+    """The largest value that it may take."""
     name: str | None = None
+    """Settings that give the same name share one parameter."""
     prior: Prior | None = None
+    """A lognormal prior on it."""
 
 
 def _shape(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""What a model file may say whatever its kind. docs/files.md explains each key."""
+"""What a model file may say whatever its kind. The attributes' docstrings become docs/reference/model.md."""
 
 from typing import Any, Literal, Self
 
@@ -17,48 +17,69 @@ from mse.settings import Period, Proportion, Settings, Span, expand, require_ins
 
 class StockRecruitSettings(Settings):
     curve: Literal["beverton-holt", "ricker", "hockey-stick", "mean"]
+    """The form of the curve. With `mean`, recruitment does not depend on the stock."""
     steepness: Estimable | None = None
+    """Recruitment at a fifth of unfished SSB, as a share of unfished. A hockey stick and a mean have none."""
     shape: Estimable = 1.0
+    """The exponent γ of a Ricker curve."""
     breakpoint: Estimable | None = None
-    """The SSB below which a hockey stick's recruits fall in proportion to SSB."""
+    """The spawning stock biomass (SSB) below which a hockey stick's recruits fall in proportion to SSB. A catch-at-age
+    model estimates it within a factor of 10 of its start, unless it has bounds.
+    """
     r0: Estimable | None = None
+    """The number of recruits with no fishing. By default it is estimated."""
     years: Span | None = None
-    """The years that have residuals."""
+    """The years that have residuals. By default all do. A span that reaches the last year goes on in refits."""
     unfished_years: Period | None = None
-    """The years whose mean biology gives SSB0 per recruit, if not those of the reference points."""
+    """The years whose mean biology gives unfished SSB per recruit. By default they are the reference years."""
 
 
 class ReferenceYears(Settings):
     """The years that are averaged to give the biology and selectivity of reference points and projections."""
 
     weight_years: Period = 5
+    """The years whose mean weights and natural mortality are used."""
     maturity_years: Period | None = None
+    """The years whose mean maturity is used. By default they are the `weight_years`."""
     selectivity_years: Period | None = None
-    """If this is not given, each fleet's last selectivity curve is used, without its deviations."""
+    """The years over which F at age is averaged. By default each fleet's last curve is used, without deviations."""
     recruitment_years: Period | None = None
-    """If this is not given, the stock-recruit curve gives the recruitment at each reference point."""
+    """The years whose mean recruitment serves reference points such as `f40`, in `mse fit` and in an assessment that a
+    procedure refits. With `curve = "mean"` it is the future's mean too. By default the curve serves.
+    """
     recruitment: Literal["future", "fitted"] = "future"
-    """Whose recruitment the reference points of `mse fit` have. `recruitment_years` also chooses the fitted one."""
+    """Whether the reference points of `mse fit` have the future's recruitment, or the fitted curve's. Giving
+    `recruitment_years` also chooses the fitted one.
+    """
 
 
 class ModelSettings(StockFiles):
     kind: str
+    """The kind of model: `scaa` (statistical catch at age), `state-space`, `adapt`, `alt-vpa`, `xsa` or `imported`."""
     description: str = ""
+    """A line about the model."""
     note: str = ""
     """A caveat that every report on the model repeats."""
     future: dict[str, Any] = Field({}, exclude=True)
-    """No fit depends on this table. `simulation/future.py` gives its keys."""
+    """How the stock behaves once the data end. No fit depends on this table."""
     levels: NamedLevels = Field(NamedLevels(), exclude=True)
+    """Agreed levels of spawning stock biomass (SSB) and of F, by name."""
     last_age: Literal["plus-group", "true-age"] = "plus-group"
     """Whether the last age holds all older fish too. Fish that outlive a true age leave the stock."""
     spawning_time: Proportion = 0.0
+    """When the stock spawns, as a fraction of the year."""
     natural_mortality: AtAge
+    """Natural mortality (M) per year, at age."""
     january_weights: AtAge | None = None
     """Weights at the start of the year, for biomass. If they are given, `stock_weights` is used only for SSB."""
     f_ages: Span | None = None
+    """The ages over which fishing mortality (F) is averaged. By default F is that of the most fished age."""
     f_weighting: Literal["equal", "numbers", "biomass"] = "equal"
+    """How the ages are weighted in that mean."""
     recruitment: StockRecruitSettings
+    """The stock-recruit curve."""
     reference: ReferenceYears = ReferenceYears()
+    """The years whose biology and selectivity serve reference points and the future."""
 
     @property
     def has_plus_group(self) -> bool:

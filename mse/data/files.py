@@ -24,8 +24,11 @@ _FISH = {"fish": 1.0, "thousands": 1e3, "millions": 1e6}
 
 class Units(Settings):
     biomass: Literal["kg", "t", "kt"]
+    """The unit of catches and of biomass."""
     numbers: Literal["fish", "thousands", "millions"]
+    """The unit of numbers of fish."""
     weight: Literal["g", "kg"]
+    """The unit of the weight of one fish."""
     ssb: str | None = Field(None, min_length=1)
     """What numbers times `fecundity` is measured in, such as "billion eggs". Otherwise SSB is a biomass."""
 
@@ -43,12 +46,17 @@ class SeriesFiles(Settings):
     """What landings, discards and surveys have in common."""
 
     at_age: Source | None = None
+    """Numbers by year and age."""
     sample_size: ByYear | None = None
+    """The effective number of fish in each year's age sample."""
     cv: ByYear | None = None
+    """The coefficient of variation (CV) of the total. In a catch-at-age model, a fleet needs one under Baranov
+    dynamics, and a survey with none has its standard deviation estimated.
+    """
     weights: AtAge | None = None
-    """The stock's weights, unless given."""
+    """The weight of a fish in this series, at age. By default it is `stock_weights`."""
     ages: Span | None = None
-    """The ages that the total counts."""
+    """The ages that the total counts. By default it counts all. A fleet still kills the others."""
 
 
 class DiscardFiles(SeriesFiles):
@@ -58,21 +66,29 @@ class DiscardFiles(SeriesFiles):
 
 class FleetFiles(SeriesFiles):
     catch: Source
+    """The landings in weight, for every year."""
     discards: DiscardFiles | None = None
+    """The fleet's dead discards."""
 
 
 class SurveyFiles(SeriesFiles):
     index: Source | None = None
-    """The sum of `at_age` over `ages`, unless given."""
+    """The index, by year. By default it is the sum of `at_age` over `ages`. Missing years and zeros are not fitted."""
     measures: Literal["biomass", "numbers"]
+    """Whether the index is in weight or in numbers."""
     at_age_measures: Literal["biomass", "numbers"] = "numbers"
+    """Whether `at_age` is in numbers or in weight."""
     time: Annotated[
         Annotated[float, Field(ge=-0.1, le=1), Tag("moment")] | Annotated[Literal["mean"], Tag("word")],
         by_shape(lambda value: "word" if isinstance(value, str) else "moment"),
     ]
-    """The fraction of the year gone, or the mean over the year. Just below 0 is ASAP's month 0."""
+    """When the survey happens, as a fraction of the year, or `mean` for the mean numbers over the year. A value just
+    below 0 stands for ASAP's month 0.
+    """
     first_year: int | None = None
+    """The first year that is used."""
     last_year: int | None = None
+    """The last year that is used. By default, a survey that has one is not simulated in the future."""
 
     def runs_in(self, years: Integers) -> Flags:
         return (years >= (self.first_year or years[0])) & (years <= (self.last_year or years[-1]))
@@ -80,14 +96,21 @@ class SurveyFiles(SeriesFiles):
 
 class StockFiles(Settings):
     years: Years
+    """The first and the last year that are fitted."""
     ages: Ages
+    """The youngest and the oldest age. The youngest is that of recruits."""
     units: Units
+    """The units that the data are in."""
     stock_weights: AtAge
+    """The weight of a fish in the stock, at age."""
     maturity: AtAge | None = None
+    """The share of fish that are mature, at age. It is required unless `fecundity` is given."""
     fecundity: AtAge | None = None
     """What one fish adds to SSB, in place of maturity times weight."""
     fleets: Mapping[str, FleetFiles] = Field(min_length=1)
+    """The fleets and their data, by name."""
     surveys: Mapping[str, SurveyFiles] = Field(min_length=1)
+    """The surveys and their data, by name."""
 
     @model_validator(mode="before")
     @classmethod

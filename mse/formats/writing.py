@@ -56,7 +56,7 @@ def write_model(model: Conversion, folder: Path, name: str = REFERENCE) -> Path:
         table.to_csv(folder / file, index=False, float_format="%.15g", encoding="utf-8", lineterminator="\n")
     if model.account:
         write_account(model.account, folder)
-    heading = comment(f"The {name} model. docs/files.md describes every key, and `mse check` tests your changes.")
+    heading = comment(f"The {name} model. docs/reference/ describes every key, and `mse check` tests your changes.")
     if model.assumptions:
         heading += "#\n" + comment("What the source did not settle:") + comment(*model.assumptions, bullet="- ")
     path = folder / f"{name}.toml"

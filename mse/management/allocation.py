@@ -25,7 +25,9 @@ class Allocation(Settings):
         ]
         | None
     ) = None
-    """Each fleet's share of the TAC. With none, the fleets that take the TAC keep the ratio of their efforts."""
+    """Each fleet's share of the TAC, or `recent` for its share of the catch in `years`. With none, the fleets that
+    take the TAC keep the ratio of their efforts.
+    """
     effort: dict[str, Steps] = {}
     """Fleets that hold their effort, as a multiple of that in `years`."""
     catch: dict[str, Steps] = {}

@@ -14,11 +14,15 @@ from mse.settings import Proportion, Settings
 
 class Banking(Settings):
     bank: Proportion = 0.1
+    """The share of a year's total allowable catch (TAC) that is saved for the next year."""
     borrow: Proportion = 0.1
+    """The share of a year's TAC that is borrowed from the next year."""
     pattern: list[Literal["bank", "borrow", "neither"]] = Field(["bank", "borrow"], min_length=1)
     """What the fishery does in each year from the first managed one. The list repeats."""
     suspended_below: AbundanceLevel | None = None
-    """Below this level there are no new transfers. Last year's is still settled."""
+    """Below this level there are no new transfers, but last year's is still settled. It may be `"trigger"`, for the
+    rule's own.
+    """
     unless_recovering_at: Target | None = None
     """Transfers go on below that level if the TAC's F is at most this, and SSB is back above it a year later."""
 

@@ -25,14 +25,23 @@ class Forecast(Settings):
     """A span of years that reaches the model's last year grows as years are added, and a number of years rolls on."""
 
     intermediate: Literal["tac", "status-quo"] = "tac"
-    """What is assumed of the years between the last one assessed and the advice year."""
+    """Whether the years between the last one assessed and the advice year take the TACs that are already set, or are
+    fished at status quo F.
+    """
     status_quo_years: Count = 1
     """Status quo F is the mean of so many of the last years."""
     recruitment: Literal["curve", "mean", "geometric-mean"] | None = None
-    """By default it is the mean if `recruitment_years` are given, and otherwise the assessment's own curve."""
+    """Whether recruits come from the assessment's own curve, or from a mean of `recruitment_years`. By default it is
+    the mean if those years are given, and otherwise the curve.
+    """
     recruitment_years: Period | None = None
+    """The years over which recruitment is averaged. By default they are all used."""
     biology_years: Period | None = None
+    """The years whose weights, maturity and natural mortality are averaged. By default they are the model's reference
+    years.
+    """
     selectivity_years: Period | None = None
+    """The years whose mean selectivity the forecast has. By default they are the model's reference years."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -19,8 +19,11 @@ class AbundanceLevel(Settings):
     """`times` a reference point or named level (`of`), `times` the mean in some `years`, or the amount `times`."""
 
     times: Positive = 1.0
+    """A multiplier, or the amount itself if neither `of` nor `years` is given."""
     of: str | None = None
+    """A reference point such as `ssb_msy`, or a named level such as `Blim`."""
     years: Span | None = None
+    """The years whose mean abundance is the level."""
 
     @model_validator(mode="before")
     @classmethod

@@ -25,11 +25,15 @@ FAILURES = ("", "not converged", "no advice", "absurd advice")
 
 class TacLimits(Settings):
     max_increase: NonNegative | None = None
+    """The largest rise, as a share of the TAC in force. A closed fishery reopens with no such limit."""
     max_decrease: Proportion | None = None
+    """The largest fall, as a share of the TAC in force."""
     lifted_below: AbundanceLevel | None = None
-    """Below this level the limits on change and the floor do not apply."""
+    """Below this level only the ceiling applies. It may be `"trigger"`, for the rule's own."""
     floor: NonNegative = 0.0
+    """The smallest TAC."""
     ceiling: NonNegative | None = None
+    """The largest TAC."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -61,9 +65,11 @@ class TacDecision(NamedTuple):
 
 class Procedure(Settings):
     description: str = ""
+    """A line about the procedure, which reports show."""
     interval: Count = 1
     """The number of years for which each TAC holds."""
     estimator: Estimator = IndexEstimator()
+    """How the state of the stock is estimated from the data."""
     rule: Annotated[
         rules.ConstantCatch
         | rules.Slope
@@ -77,8 +83,11 @@ class Procedure(Settings):
         | PythonRule,
         Field(discriminator="kind"),
     ]
+    """How the estimate is turned into advice."""
     limits: TacLimits = TacLimits()
+    """Bounds on the TAC, and on how fast it may change."""
     banking: Banking | None = None
+    """Saving part of a year's total allowable catch (TAC) for the next year, or borrowing from it."""
     allocation: Allocation | None = None
     """How fleets share the TAC, in place of the model's or the scenario's allocation."""
     levels: NamedLevels = NamedLevels()

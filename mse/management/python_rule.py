@@ -32,8 +32,11 @@ class PythonRule(BaseRule):
     needs_abundance: ClassVar[bool] = False
     kind: Literal["python"]
     file: Path | None = None
+    """The Python file that defines the function."""
     function: str | Function = "advise"
+    """The function's name in that file. In Python it may be the function itself."""
     parameters: dict[str, Any] = {}
+    """Values for the function's other arguments, by name."""
 
     _program: UserProgram | None = PrivateAttr(None)
 

@@ -48,9 +48,13 @@ class Slope(BaseRule):
 
     kind: Literal["slope"]
     years: Annotated[int, Field(ge=2)] = 5
+    """The number of recent years over which the slope is fitted."""
     gain_up: NonNegative = 1.0
+    """The gain λ when the indices are rising."""
     gain_down: NonNegative = 2.0
+    """The gain λ when the indices are falling."""
     target_slope: float = 0.0
+    """The slope X at which the TAC does not change."""
 
     def __call__(self, now: Situation) -> Vector:
         slopes = {
@@ -71,9 +75,13 @@ class TargetSlope(Slope):
     kind: Literal["target-slope"]  # type: ignore[assignment]
     target_slope: float = -0.0056
     alpha: Positive = 1.0
+    """The target for each index, as a multiple of its mean in the reference years."""
     gamma: NonNegative = 0.15
+    """The gain γ on the distance from the target."""
     recent_years: Count = 3
+    """The number of years in the recent mean of each index."""
     reference_years: Span
+    """The years whose mean index sets the target."""
 
     def __call__(self, now: Situation) -> Vector:
         by_slope, ratios = super().__call__(now), {}
@@ -89,7 +97,9 @@ class TargetSlope(Slope):
 
 class _Safeguarded(BaseRule):
     multiplier: NonNegative = 1.0
+    """The precautionary multiplier m."""
     trigger: AbundanceLevel | None = None
+    """The level below which the advice is cut, by the factor b = last index / trigger."""
 
     def safeguard(self, now: Situation) -> Vector:
         """The product of the biomass safeguard, b = min(1, latest index / trigger), and the multiplier m."""
@@ -102,7 +112,9 @@ class IndexRatio(_Safeguarded):
 
     kind: Literal["index-ratio"]
     recent_years: Count = 2
+    """The number of years in the recent mean."""
     earlier_years: Count = 3
+    """The number of years before those, in the earlier mean."""
 
     def __call__(self, now: Situation) -> Vector:
         def trend(series: Matrix) -> Vector:
@@ -122,6 +134,7 @@ class HarvestRate(_Safeguarded):
 
     kind: Literal["harvest-rate"]
     reference_years: Span
+    """The years whose mean catch over their mean index gives the rate."""
 
     def __call__(self, now: Situation) -> Vector:
         estimate, latest, reference = now.estimate, {}, {}
@@ -162,7 +175,9 @@ class ConstantF(BaseRule):
     needs_outlook: ClassVar[bool] = True
     kind: Literal["constant-f"]
     target: Target = "f40"
+    """The target fishing mortality (F): a rate, a reference point such as `f40` or `f_msy`, or a named level."""
     fraction: NonNegative = 1.0
+    """The target F is multiplied by this."""
 
     def __call__(self, now: Situation) -> Vector:
         outlook = now.estimate.outlook
@@ -181,9 +196,11 @@ class BelowLimit(Settings):
     """What ICES's rule does when SSB is below a level such as Blim."""
 
     level: AbundanceLevel
+    """The level of SSB below which this applies."""
     action: Literal["fixed", "at-least", "rebuild"] = "fixed"
     """F is `fraction` of its target, or at least that, or else is cut until SSB is at the level a year later."""
     fraction: Proportion | None = None
+    """The share of the target F. With 0, the fishery closes."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -212,8 +229,11 @@ class HockeyStick(ConstantF):
 
     kind: Literal["hockey-stick", "ices"]  # type: ignore[assignment]
     trigger: AbundanceLevel
+    """The SSB below which F is reduced."""
     limit: AbundanceLevel | None = None
+    """The spawning stock biomass (SSB) at which F reaches zero. By default it is zero."""
     below_limit: BelowLimit | None = None
+    """What to do below some level, in place of following the line."""
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
         status = now.note("SSB / trigger", self.trigger.status(now, "rule.trigger"))
@@ -246,7 +266,9 @@ class PStar(ConstantF):
     kind: Literal["p-star"]  # type: ignore[assignment]
     target: Target = "f_msy"
     p_star: Annotated[float, Field(gt=0, lt=1)]
+    """The chance P* that the TAC exceeds the true catch at the target F."""
     sigma: NonNegative
+    """The standard deviation of the logarithm of that catch."""
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
         return 1.0, now.note("multiplier on the catch", np.full(len(now.tac), np.exp(self.sigma * ndtri(self.p_star))))

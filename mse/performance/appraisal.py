@@ -17,10 +17,13 @@ class Appraisal(Settings):
     levels: NamedLevels = NamedLevels()
     """Defaults for every model's named levels."""
     statistics: dict[str, Statistic] = Field(min_length=1)
+    """The measures of performance, by name."""
     objectives: dict[str, Objective] = {}
+    """The bounds that a procedure must meet, by name."""
     maximise: str | None = None
     """Among the procedures that meet every objective, the best is the one with the largest value of this statistic."""
     viewpoints: dict[str, Viewpoint] = {}
+    """Each party's own objectives and priorities, by which the report ranks the procedures."""
     terms: dict[str, Span] = {}
     """The spans of years that a reader of the report can switch between."""
 

@@ -15,8 +15,11 @@ _Z95 = 1.96
 
 class Objective(Settings):
     statistic: str
+    """The name of the statistic that is bounded."""
     at_most: float | None = None
+    """The largest value that passes."""
     at_least: float | None = None
+    """The least value that passes. Give this or `at_most`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -66,12 +66,17 @@ def first_replicates(blocks: Iterable[Trajectories], count: int) -> Iterator[Tra
 
 class Statistic(Settings):
     description: str = ""
+    """What reports call it. By default this is made from the other keys."""
     of: Literal["catch", "tac", "tac_change", "shortfall", "ssb", "f", "recruits", "biomass", "spr"] = "ssb"
+    """The series that is measured."""
     ages: Span | None = None
+    """For a biomass, its first and last age. By default it has all ages."""
     fleet: str | None = None
     """Whose catch is measured. By default, that of all fleets together."""
     years: Period | None = None
-    """By default, the managed years."""
+    """The years that are measured: a span, or a number of the last managed years. By default they are all the managed
+    years. They are cut to the years that were run.
+    """
     relative_to: (
         Annotated[
             Annotated[str, Tag("point")] | Annotated[Span, Tag("span")],
@@ -79,6 +84,7 @@ class Statistic(Settings):
         ]
         | None
     ) = None
+    """A divisor: a reference point, a named level, or a span of years for the series' own mean in them."""
     measure: Literal[
         "mean",
         "lowest",
@@ -93,11 +99,15 @@ class Statistic(Settings):
         "kobe",
         "time_to_rebuild",
     ] = "mean"
+    """How the years of one replicate are summed up."""
     below: float | None = None
+    """The threshold for a chance or a time of being below it: a number, or a named level such as `Blim`."""
     above: float | None = None
+    """The threshold for a chance or a time of being above it: a number, or a named level."""
     quadrant: Literal["green", "yellow", "orange", "red"] | None = None
+    """For the measure `kobe`, the quadrant whose share of the years is measured."""
     quantile: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """If given, this quantile over replicates is reported in place of the mean."""
+    """If given, this quantile over replicates is reported in place of the mean. A probability cannot have one."""
     better: Literal["higher", "lower"] | None = None
     """Which direction is better. By default, it follows from what is measured."""
 

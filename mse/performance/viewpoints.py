@@ -22,7 +22,9 @@ class Standing(NamedTuple):
 
 class Viewpoint(Settings):
     description: str = ""
+    """A line about the viewpoint, which the report shows."""
     objectives: dict[str, Objective] = {}
+    """Its own objectives. Procedures are ranked first by how few of these they fail."""
     priorities: dict[str, Positive] = Field(min_length=1)
     """The weight of each statistic in the score."""
 

@@ -14,7 +14,9 @@ TRIGGER = "trigger"
 
 class NamedLevels(Settings):
     ssb: dict[str, Positive] = {}
+    """Levels of spawning stock biomass (SSB), by name, such as Blim."""
     f: dict[str, Positive] = {}
+    """Levels of fishing mortality (F), by name, such as Fmsy."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -29,6 +29,7 @@ KEYS_UNUSED_BY = {
 
 class FutureRecruitment(Settings):
     source: Literal["curve", "mean", "empirical"] = "curve"
+    """Whether recruits follow a stock-recruit curve, their past mean, or their past distribution."""
     curves: list[Literal["hockey-stick", "beverton-holt", "ricker"]] | None = Field(None, min_length=1)
     """If given, these are fitted to each replicate's history, and the best takes the place of the model's own curve."""
     bootstrap: bool = False
@@ -40,20 +41,28 @@ class FutureRecruitment(Settings):
         ]
         | None
     ) = None
-    """Where recruitment starts to fall. By default a hockey stick's is estimated, and a mean's is the lowest SSB."""
+    """The spawning stock biomass (SSB) below which a hockey stick, a mean or an empirical distribution falls in
+    proportion to SSB. By default a hockey stick's is estimated, and the others' is the lowest SSB. Only a hockey
+    stick may have `if-supported`.
+    """
     years: Period | None = None
     """The years whose recruits the future follows."""
     match_past: bool = True
     """Whether the curve is scaled so that its recruits in those years sum to the estimated ones."""
     flat_above: SsbLevel | None = None
+    """The SSB above which the curve is level."""
     depensation_below: SsbLevel | None = None
+    """Below this SSB, recruits are also multiplied by SSB over this value."""
     ssb_threshold: Positive | None = None
     """If given, the empirical distribution has two stages: one for SSB below this, and one for the rest."""
     residuals: Literal["lognormal", "resampled", "smoothed"] | None = None
+    """Whether deviations are lognormal (the default), resampled from the past, or resampled and then smoothed."""
     sigma: NonNegative | None = None
+    """The standard deviation of the log deviations. By default it comes from the past."""
     autocorrelation: Correlation | None = None
+    """The correlation between one year's deviation and the next. By default it comes from the past."""
     truncate_at: Positive | None = None
-    """The largest deviation either way, in standard deviations of log recruitment."""
+    """A deviation of more than this many standard deviations, either way, is held at that size."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -80,8 +89,11 @@ class YearlyVariation(Settings):
     """How values at age differ from year to year: by taking those of a past year, by random deviations, or both."""
 
     resample: Period | None = None
+    """Each future year takes the values of one of these years, at random."""
     sigma: NonNegative = 0.0
+    """The standard deviation of lognormal factors whose mean is 1. For maturity it is on the logit scale."""
     autocorrelation: Correlation = 0.0
+    """The correlation between one year's deviations and the next."""
     age_correlation: Proportion = 1.0
     """The correlation of the deviations at neighbouring ages."""
 
@@ -107,15 +119,17 @@ class VariationByAge(YearlyVariation):
 
 class SurvivalError(Settings):
     sigma: NonNegative | None = None
-    """By default, the process error that the model estimated, if it has any."""
+    """The standard deviation of the log factors. By default it is any process error that the model estimated."""
     autocorrelation: Correlation = 0.0
+    """The correlation between one year's deviations and the next."""
     age_correlation: Annotated[float, Field(gt=-1, le=1)] = 0.0
+    """The correlation between the deviations at neighbouring ages."""
     bias_correction: bool | None = None
-    """Whether the factors have a mean of 1, or else a median of 1. By default, only those of a `sigma` here do."""
+    """Whether the factors have a mean of 1, or else a median of 1. By default it is true if `sigma` is given here."""
     carry_on: bool = False
     """Whether the deviations continue from the last year's, and so start with the numbers of the first future year."""
     with_recruits: bool = False
-    """Whether the recruits' deviation is that of the youngest age, so that `age_correlation` ties the next to it."""
+    """Whether `age_correlation` also ties the second age to that year's recruits. It needs `carry_on`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -128,20 +142,26 @@ class ImplementationSettings(Settings):
     """The reported catch is the TAC times `multiplier` and an error. `unreported` is a share on top of that."""
 
     multiplier: NonNegative = 1.0
+    """The mean of the reported catch over the TAC."""
     sigma: NonNegative = 0.0
+    """The standard deviation of the lognormal error about that mean."""
     autocorrelation: Correlation = 0.0
+    """The correlation between one year's error and the next."""
     unreported: NonNegative = 0.0
+    """A share that is taken on top of the reported catch, from the first advice on."""
 
 
 class Monitoring(Settings):
     """How a fleet or a survey is observed."""
 
     lag: Lag = 1
+    """In year y a procedure sees data up to y - lag, and sets the TAC for y + 1."""
     every: Count | None = None
     """The years between surveys. By default, as many as between its last few."""
     missed: Proportion = 0.0
     """The chance that a survey does not happen."""
     sigma: NonNegative | None = None
+    """The standard deviation of the error in the log index or the log catch. By default it comes from the fit."""
     creep: Annotated[float, Field(gt=-1)] = 0.0
     """The yearly rise in catchability."""
     hyperstability: Positive = 1.0
@@ -149,46 +169,72 @@ class Monitoring(Settings):
     running: bool | None = None
     """By default a survey goes on if it has a value in the model's last five years and no `last_year`."""
     age_lag: Lag | None = None
+    """The lag of the age samples. By default it is `lag`, and it cannot be less."""
     age_every: Count | None = None
+    """The number of years between age samples. By default it is as in the past."""
     ageing_cv: NonNegative = 0.0
+    """The coefficient of variation of the ages that are read in age samples."""
     age_correlation: Correlation | None = None
-    """The correlation of the errors at neighbouring ages, if it is not as fitted."""
+    """The correlation of the errors at neighbouring ages, in an age sample or among the indices that `separate_ages`
+    makes. By default it comes from the fit. If it is given, errors in the square roots of the proportions stand in
+    for a multinomial's, at the same size.
+    """
 
 
 class FutureChange(Settings):
     """A step change, given as multipliers that apply over some years."""
 
     years: Span
+    """The years in which the change applies. Changes that overlap multiply."""
     recruitment: NonNegative = 1.0
+    """The multiplier on recruits."""
     natural_mortality: Positive = 1.0
+    """The multiplier on natural mortality."""
     weight: Positive = 1.0
+    """The multiplier on every weight."""
     catchability: Positive = 1.0
+    """The multiplier on surveys' catchability."""
     sample_size: Positive = 1.0
+    """The multiplier on a multinomial's sample size. The σ of other age samples is divided by its square root."""
     series: list[str] | None = Field(None, min_length=1)
     """The fleets and surveys whose catchability and sample size change. By default, all."""
 
 
 class FutureSettings(Settings):
     parameters: str | None = None
-    """How each replicate's history is drawn. Each kind of model has its own choices, and "best-fit"."""
+    """How each replicate's history is drawn. Each kind of model has its own choices and its own default. With
+    `best-fit`, every replicate starts from the best fit.
+    """
     max_f: Positive | None = None
-    """The cap on instantaneous fishing mortality at any age."""
+    """The cap on instantaneous fishing mortality at any age. By default it is 3, or a harvest rate of 0.95 under
+    Pope's dynamics.
+    """
     deviations: bool = True
     """Whether selectivity, M, survival and movement go on varying as they did in the fit."""
     recruitment: FutureRecruitment = FutureRecruitment()
+    """Where future recruits come from."""
     weights: WeightVariation = WeightVariation()
+    """How weights vary from year to year."""
     maturity: YearlyVariation = YearlyVariation()
+    """How maturity varies from year to year."""
     natural_mortality: YearlyVariation = YearlyVariation()
+    """How natural mortality varies from year to year."""
     selectivity: VariationByAge = VariationByAge()
+    """How selectivity varies from year to year."""
     survival: SurvivalError = SurvivalError()
+    """Random factors on the numbers at age that each year leaves."""
     catch: ImplementationSettings = ImplementationSettings()
+    """How the catch that is taken differs from the TAC."""
     allocation: Allocation | None = None
+    """How fleets share the total allowable catch (TAC). By default they keep the ratio of their efforts."""
     monitoring: Monitoring = Monitoring()
+    """How every fleet and survey is observed."""
     series: dict[str, Monitoring] = {}
     """Settings that override `monitoring` for a named fleet or survey."""
     survey_correlation: Proportion = 0.0
     """The correlation between different surveys' new errors in one year."""
     changes: list[FutureChange] = []
+    """Step changes, such as a run of poor recruitment."""
     _deterministic: bool = PrivateAttr(False)
 
     @model_validator(mode="after")

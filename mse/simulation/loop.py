@@ -41,6 +41,7 @@ class ManagementSchedule(Settings):
     first_year: int
     """The first year whose TAC a procedure sets."""
     last_year: int
+    """The last year whose total allowable catch (TAC) a procedure sets."""
     starting_tac: NonNegative
     """What a procedure takes as the TAC in force when it first runs."""
     catches: dict[int, NonNegative] = {}

@@ -9,6 +9,7 @@ from nbformat.v4 import new_code_cell
 import mse
 from tests.docs import generated, notebook
 from tests.docs.blocks import blocks_of, follow
+from tests.docs.keys import KeyReference
 from tests.docs.outcomes import OUTCOMES
 from tests.docs.site import DOCS, pages_in
 from tests.docs.sources import SOURCES
@@ -22,6 +23,10 @@ REPLICATES |= dict.fromkeys(["wham-and-flr.md", "how-to/advise.md"], 20) | {"gui
 
 def test_the_generated_pages_are_current():
     assert [path.name for path in generated.stale()] == [], "Run: python -m tests.docs"
+
+
+def test_every_key_has_a_description():
+    assert KeyReference().undescribed() == [], "Give each of these attributes a docstring."
 
 
 def test_every_page_is_in_the_navigation():

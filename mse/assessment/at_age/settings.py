@@ -16,11 +16,13 @@ from mse.settings import Period, Proportion, Settings, require_inside
 
 class RecentReference(ReferenceYears):
     selectivity_years: Period = 5
+    """The years whose mean F at age is the selectivity."""
 
 
 class KnownSelectivity(Settings):
     kind: Literal["fixed"] = "fixed"
     values: AtAge
+    """The survey's selectivity at age."""
 
 
 class AtAgeSurvey(SurveyFiles):
@@ -28,7 +30,7 @@ class AtAgeSurvey(SurveyFiles):
     selectivity: KnownSelectivity | None = None
     """If this is not given, selectivity is estimated from `at_age`. Without that, it is 1 at every age."""
     emphasis: ByYear = 1.0
-    """The weight of each year's squared residual."""
+    """The weight of each year's squared residual. It is 1 in any year that a table lacks."""
 
     def emphasis_in(self, years: Integers) -> Vector:
         """Each year's weight. Years that the table lacks have a weight of 1, so that simulated years count too."""

@@ -22,7 +22,9 @@ class ImportedDraws(Settings):
     """Tables by draw, year and age. With no `fishing`, `numbers` has only the year after the last."""
 
     numbers: Source | None = None
+    """Each draw's numbers by year and age."""
     fishing: Source | None = None
+    """Each draw's fishing mortality (F) by year and age."""
     multipliers: Source | None = None
     """Or else a row for each draw, of multipliers on the estimates from which its history is rebuilt."""
 
@@ -38,7 +40,7 @@ class ImportedRecruitment(StockRecruitSettings):
     ssb0: Positive | None = None
     """If this is given, the curve is the assessment's own and nothing is fitted."""
     sigma: NonNegative = 0.0
-    """What the assessment assumed. With no draws, the future's is no smaller."""
+    """The standard deviation of log recruits that the assessment assumed. With no draws, the future's is no smaller."""
 
     @model_validator(mode="after")
     def _check_stated(self) -> Self:
@@ -59,16 +61,20 @@ class ImportedRecruitment(StockRecruitSettings):
 
 class StatedFleet(Settings):
     selectivity: AtAge
-    """Of the fish that die. The fleets' sizes beside each other are their shares of the effort."""
+    """The selectivity of the fish that die. The fleets' sizes beside each other are their shares of the effort."""
     weights: AtAge
+    """The weight of a fish in the fleet's catch, at age."""
 
 
 class StatedConditions(Settings):
     """Biology and selectivity that the assessment states, in place of means over past years."""
 
     natural_mortality: AtAge | None = None
+    """Natural mortality (M) per year, at age."""
     fecundity: AtAge | None = None
+    """What one fish adds to spawning stock biomass (SSB), at age."""
     fleets: dict[str, StatedFleet] = {}
+    """Each fleet's selectivity and weights."""
 
 
 class ImportedReference(RecentReference, StatedConditions):
@@ -84,7 +90,7 @@ class ImportedForecast(StatedConditions):
 
 class ImportedFleet(FleetFiles):
     fishing: Source | None = None
-    """The fleet's own F at age."""
+    """The fleet's own F at age. Give it for every fleet or for none. With none, they share F by their catch at age."""
 
 
 class ImportedSettings(AtAgeSettings):
@@ -92,15 +98,18 @@ class ImportedSettings(AtAgeSettings):
     groups: dict[str, NonNegative] = {}
     """Each sex's or area's share of the recruits. A table with a `group` column has rows for each of them."""
     numbers: Source
+    """The estimated numbers at age on 1 January. There may be a row for the year after the last."""
     fishing: Source | None = None
     """Total F at age, unless each fleet has its own."""
     fleets: Mapping[str, ImportedFleet] = Field(min_length=1)
     survival_sigma: AtAge | None = None
     """The standard deviation of the assessment's process error in log numbers, if it has any."""
     draws: ImportedDraws | None = None
+    """Bootstrap or posterior draws of the estimates. Each replicate takes one at random."""
     recruitment: ImportedRecruitment
     reference: ImportedReference = ImportedReference()
     forecast: ImportedForecast | None = None
+    """The assessment's own forecast, which `mse project --source-forecast` replays."""
 
     @model_validator(mode="after")
     def _check_imported(self) -> Self:

@@ -31,9 +31,13 @@ class Deviations(Settings):
     """Lognormal deviations by age and year, each of which holds for `every` years."""
 
     sigma: Positive
+    """The standard deviation of the log deviations."""
     ages: Span | None = None
+    """The ages that have deviations. By default all do."""
     years: Span | None = None
+    """The years that have deviations. By default all do. A span that reaches the last year goes on in refits."""
     every: Count = 1
+    """The number of years for which each deviation holds."""
 
     def draw_up(
         self, parameters: ParameterSet, component: str, years: Integers, ages: Integers, last_fitted: int
@@ -56,6 +60,7 @@ class SelectivityForm(Settings):
     blocks: list[int] = []
     """The years in which a new curve starts."""
     deviations: Deviations | None = None
+    """Random changes in the curve, by age and year."""
     name: str | None = None
     """Curves that give the same name share their parameters."""
 
@@ -74,6 +79,7 @@ class SelectivityForm(Settings):
 class FixedSelectivity(SelectivityForm):
     kind: Literal["fixed"] = "fixed"
     values: AtAge = 1.0
+    """The selectivity at age."""
 
     def curve(self, parameters: ParameterSet, key: str, name: str, ages: Integers) -> SelectivityCurve:
         if isinstance(self.values, list) and len(self.values) != len(ages):
@@ -89,16 +95,23 @@ class SelectivityByAge(SelectivityForm):
 
     kind: Literal["by-age"]
     ages: Span
+    """The ages that each have a parameter."""
     reference_age: int
+    """The age at which selectivity is 1."""
     below: Literal["zero", "flat", "exponential"] = "zero"
+    """The tail at younger ages. An exponential one continues the slope between the first two ages."""
     above: Literal["zero", "flat", "exponential"] = "flat"
+    """The tail at older ages. An exponential one continues the slope between the last two ages."""
     tail_slope: NonNegative = 1.0
     """The upper tail's slope, as a multiple of the slope between the last two ages."""
     shared_slope: str | None = None
     """Curves that give the same name have the same slope between their last two ages."""
     fixed: dict[int, Positive] = {}
+    """The ages whose selectivity is held, each with its value."""
     maximum: Positive | None = None
+    """The largest value that an estimated age may have."""
     falls_after_reference: bool = False
+    """Whether selectivity must not rise from one age to the next after the reference age."""
 
     def curve(self, parameters: ParameterSet, key: str, name: str, ages: Integers) -> SelectivityCurve:
         first, last = self.ages
@@ -144,7 +157,9 @@ class FreeSelectivity(SelectivityForm):
 
     kind: Literal["free"]
     values: list[NonNegative]
+    """The selectivity at each age. An age that is estimated starts from its value."""
     estimated: list[int] = []
+    """The ages whose selectivity is estimated, between 0 and 1."""
     prior: (
         Annotated[
             Annotated[Prior, Tag("all")] | Annotated[dict[int, Prior], Tag("by age")],
@@ -152,6 +167,7 @@ class FreeSelectivity(SelectivityForm):
         ]
         | None
     ) = None
+    """One prior for all the estimated ages, or a prior for each age."""
 
     def curve(self, parameters: ParameterSet, key: str, name: str, ages: Integers) -> SelectivityCurve:
         if len(self.values) != len(ages) or not (any(self.values) or self.estimated):
@@ -178,9 +194,13 @@ class LogisticSelectivity(SelectivityForm):
 
     kind: Literal["logistic", "double-logistic"]
     midpoint: Estimable | None = None
+    """The age at which the rising curve is at half its height. It is estimated unless it is given."""
     width: Estimable | None = None
+    """The scale of the rise, in years of age. It is estimated unless it is given."""
     fall_midpoint: Estimable | None = None
+    """The midpoint of a double logistic's falling limb. It is estimated unless it is given."""
     fall_width: Estimable | None = None
+    """The width of a double logistic's falling limb. It is estimated unless it is given."""
 
     def curve(self, parameters: ParameterSet, key: str, name: str, ages: Integers) -> SelectivityCurve:
         youngest, oldest, double = float(ages[0]), float(ages[-1]), self.kind == "double-logistic"
@@ -209,6 +229,7 @@ class SelectivityBlocks(SelectivityForm):
             FixedSelectivity | SelectivityByAge | FreeSelectivity | LogisticSelectivity, Field(discriminator="kind")
         ],
     ] = Field(min_length=1)
+    """A curve for each year in which one starts."""
 
     @property
     def changes(self) -> list[int]:
@@ -229,6 +250,7 @@ class FleetSelectivity(Settings):
 
     kind: Literal["fleet"]
     fleet: str
+    """The fleet whose curves it takes."""
 
 
 Selectivity: TypeAlias = Annotated[

@@ -1,4 +1,4 @@
-"""What a model file may say about an SCAA. docs/files.md and docs/asap3.md explain each key."""
+"""What a model file may say about an SCAA. docs/model.md has the equations."""
 
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
@@ -37,13 +37,21 @@ from mse.settings import (
 
 class AgeComposition(Settings):
     likelihood: Literal["multinomial", "adjusted-lognormal", "square-root"]
+    """How the proportions at age are compared with those predicted."""
     ages: Span | None = None
+    """The ages that are fitted. By default they are all of the model's."""
     younger: Literal["pool", "drop"] = "pool"
+    """Whether younger fish are pooled into the first of `ages`, or dropped."""
     older: Literal["pool", "drop"] = "pool"
+    """Whether older fish are pooled into the last of `ages`, or dropped."""
     weight: Positive = 1.0
+    """The multiplier on this likelihood."""
     sigma_by_age: bool = False
+    """Whether each age has a standard deviation of its own."""
     age_correlation: Estimable | None = None
+    """The correlation between the residuals of neighbouring ages."""
     year_correlation: Estimable | None = None
+    """The correlation between the residuals of neighbouring years."""
 
     @property
     def correlated(self) -> bool:
@@ -54,6 +62,7 @@ class SeriesLikelihood(Settings):
     """How a series enters the likelihood."""
 
     composition: AgeComposition | None = None
+    """How the proportions in `at_age` are fitted."""
     emphasis: NonNegative = 1.0
     """The multiplier on the likelihood of the totals."""
     offset: NonNegative = 0.0
@@ -68,39 +77,60 @@ class FleetEffort(Settings):
     """A fleet's F under Baranov dynamics, which is otherwise a free parameter in each year."""
 
     first: Estimable | None = None
+    """The multiplier on selectivity that gives the first year's F. By default it is estimated, between exp(-15) and
+    exp(2).
+    """
     walk: Penalty | None = None
+    """A penalty on each year's change in the logarithm of F."""
     constant: bool = False
+    """Whether one F serves all years."""
 
 
 class ScaaFleet(FleetFiles, SeriesLikelihood):
     selectivity: Selectivity
+    """How vulnerable each age is to the fleet."""
     f: FleetEffort = FleetEffort()
+    """How the fleet's fishing mortality (F) may vary from year to year."""
     discards: ScaaDiscards | None = None
     released: AtAge = 0.0
+    """The share of the fish caught that are released, at age."""
     release_mortality: Proportion = 1.0
+    """The share of the released fish that die."""
 
 
 class ScaaSurvey(SurveyFiles, SeriesLikelihood):
     selectivity: SurveySelectivity = FixedSelectivity()
+    """How vulnerable each age is to the survey. By default it is 1 at every age."""
     catchability: Annotated[
         Annotated[Literal["closed-form", "estimated"], Tag("word")] | Annotated[Estimable, Tag("value")],
         by_shape(lambda value: "word" if isinstance(value, str) else "value"),
     ] = "closed-form"
+    """The factor q from the stock to the index. In closed form, its logarithm is the mean log residual. If it is
+    estimated, its default bounds are exp(-30) and exp(5).
+    """
     catchability_walk: Penalty | None = None
+    """A penalty on the change in ln q from each observation to the next. The future keeps the last q."""
     extra_variance: Estimable = 0.0
+    """A variance that is added to the one that `cv` gives."""
     autocorrelation: Estimable = 0.0
+    """The correlation between one year's residual and the next."""
 
 
 class ScaaRecruitment(StockRecruitSettings):
     ssb0: Estimable | None = None
+    """The spawning stock biomass (SSB) with no fishing, in place of `r0`. By default it is estimated."""
     sigma: ByYear | None = None
-    """With neither this nor `cv`, the residuals are not penalised."""
+    """The standard deviation of the log residuals. With neither this nor `cv`, they are not penalised."""
     cv: ByYear | None = None
+    """The coefficient of variation of recruits about the curve, in place of `sigma`."""
     emphasis: NonNegative = 1.0
+    """The multiplier on the residuals' penalty."""
     bias_correction: bool = True
     """Whether the curve gives the mean of the recruits, or else their median."""
     residuals: bool = True
+    """With false, recruits lie exactly on the curve."""
     autocorrelation: Correlation = 0.0
+    """The correlation between one year's residual and the next."""
     centred_years: (
         Annotated[
             Annotated[Span, Tag("span")] | Annotated[Literal["all"], Tag("word")],
@@ -108,7 +138,7 @@ class ScaaRecruitment(StockRecruitSettings):
         ]
         | None
     ) = None
-    """The years whose residuals sum to zero."""
+    """The years whose residuals sum to zero. `all`, or a span that reaches the last year, goes on in refits."""
 
     @property
     def penalised(self) -> bool:
@@ -124,22 +154,30 @@ class ScaaRecruitment(StockRecruitSettings):
 
 class InitialPrior(Penalty):
     centre: Literal["equilibrium", "numbers"]
+    """What the numbers are drawn to: the starting `numbers`, or an equilibrium under the first year's mortality."""
 
 
 class InitialStock(Settings):
     numbers: list[NonNegative] | None = None
     """Starting values for the numbers at age. The youngest age comes from the stock-recruit curve instead."""
     fixed: bool = False
+    """Whether the `numbers` are held, and not estimated."""
     prior: InitialPrior | None = None
+    """A penalty on the first year's numbers."""
     depletion: Estimable | None = None
+    """The first year's SSB as a share of its unfished level, θ. It is 1 unless the numbers are given or estimated."""
     harvest_rate: Estimable = 0.0
+    """The share φ of fully selected fish caught each year before the first, which shapes the first age structure."""
     oldest_estimated_age: int | None = None
+    """The first year's numbers are estimated at each age up to this one, in place of `depletion`."""
 
 
 class Movement(Neighbours):
     kind: Literal["permanent", "sabbatical"]
     rate: Estimable
+    """The share μ of the neighbouring stock that arrives each year."""
     emigration: Estimable = 0.0
+    """The share λ of the stock that leaves each year, if movement is permanent."""
     sigma: Positive | None = None
     """The standard deviation of annual lognormal deviations in the rate."""
 
@@ -147,14 +185,20 @@ class Movement(Neighbours):
 class ScaaSettings(ModelSettings):
     kind: Literal["scaa"] = "scaa"
     dynamics: Literal["pope", "baranov"]
+    """Whether the catch is taken at once in midyear (Pope), or all through the year (Baranov)."""
     mortality_deviations: Deviations | None = None
+    """Random changes in natural mortality, by age and year."""
     f_penalty_above: NonNegative | None = None
+    """Adds 1000 (F - this)² for each fleet and year in which F at the most selected age is above it."""
     constants: Literal["asap", "asap-full"] | None = None
+    """Report the likelihood as ASAP does, with its own constants off (`asap`) or on (`asap-full`)."""
     starts: Annotated[int, Field(ge=1, le=1000)] = 1
-    """How many searches are made for the best fit. All but the first start from scattered values."""
+    """The number of searches, of which the best is kept. All but the first start from seeded, scattered values."""
     recruitment: ScaaRecruitment
     initial: InitialStock = InitialStock()
+    """The stock in the first year."""
     movement: Movement | None = None
+    """Fish that arrive from a neighbouring stock, to stay for good or to visit for a year."""
     fleets: Mapping[str, ScaaFleet] = Field(min_length=1)
     surveys: Mapping[str, ScaaSurvey] = Field(min_length=1)
 

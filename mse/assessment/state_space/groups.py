@@ -41,8 +41,11 @@ class ParameterChoice(Settings):
     """A parameter is estimated unless it has a `value`. Parameters of one sort that have the same `name` are one."""
 
     value: float | None = None
+    """The value at which it is held."""
     start: float | None = None
+    """The value from which the fit starts."""
     name: str | None = None
+    """Parameters of one sort that have the same name are one parameter."""
 
     @model_validator(mode="before")
     @classmethod
@@ -58,6 +61,7 @@ class ParameterChoice(Settings):
 
 class AgeGroup(ParameterChoice):
     ages: AgeLabel
+    """The ages in the group, such as "2-6" or "1, 4-5"."""
 
     @model_validator(mode="before")
     @classmethod

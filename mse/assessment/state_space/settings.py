@@ -27,12 +27,15 @@ _CURVE_KEYS = {
 class RecruitmentProcess(Settings):
     kind: Literal["random-walk", "constant", "ricker", "beverton-holt", "hockey-stick"] = "random-walk"
     sigma: ParameterChoice = _ESTIMATED
+    """The standard deviation of log recruitment about its expected value."""
     breaks: list[int] = []
     """The last year of each period of constant recruitment but the final one."""
     levels: list[ParameterChoice] = []
+    """For constant recruitment, its level in each period."""
     slope: ParameterChoice = _ESTIMATED
     """Recruits for each unit of SSB, where SSB is near zero."""
     plateau: ParameterChoice = _ESTIMATED
+    """The recruitment on the flat part of a hockey stick."""
     ssb_scale: ParameterChoice = _ESTIMATED
     """The SSB at Ricker's peak, at half of Beverton and Holt's limit, or at the hockey stick's breakpoint."""
     rounding: NonNegative = 0.0
@@ -52,14 +55,22 @@ class RecruitmentProcess(Settings):
 
 class SurvivalProcess(Settings):
     sigma: ByAge = "shared"
+    """The standard deviation of log numbers about the expected survivors, by age from the second."""
 
 
 class FishingProcess(Settings):
     ages: list[AgeLabel] | None = Field(None, min_length=1)
-    """The groups of ages that have the same F. An age in no group is not fished."""
+    """The groups of ages that have the same F. An age in no group is not fished. By default each age has its own F,
+    but the two oldest share one.
+    """
     sigma: ByAge = "shared"
+    """The standard deviation of the yearly steps in log F, by age."""
     correlation: Literal["independent", "compound", "ar1"] = "ar1"
+    """How the groups' steps are correlated: not at all (`independent`), all by ρ (`compound`), or by ρ to the power of
+    their distance in the list of groups (`ar1`).
+    """
     rho: ParameterChoice = _ESTIMATED
+    """That correlation, ρ."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -70,15 +81,20 @@ class FishingProcess(Settings):
 
 class Processes(Settings):
     recruitment: RecruitmentProcess = RecruitmentProcess()
+    """The expected recruitment, and the variation about it."""
     survival: SurvivalProcess = SurvivalProcess()
+    """The random variation in the numbers that survive each year."""
     fishing: FishingProcess = FishingProcess()
+    """The random walk in log fishing mortality (F)."""
 
 
 class Multiplier(ParameterChoice):
     """A factor that applies to some years and ages."""
 
     years: YearsOrYear
+    """The year or the span of years to which it applies."""
     ages: AgeLabel | None = None
+    """The ages to which it applies. By default it applies to all."""
     by_year: bool = False
     """Whether each year has a factor of its own."""
 
@@ -87,15 +103,23 @@ class ObservationErrors(Settings):
     """What the catch and the surveys have in common."""
 
     sigma: ByAge = "shared"
+    """The standard deviation σ of the log observations, by age."""
     correlation: Literal["independent", "ar1", "unstructured"] = "independent"
+    """How the errors at different ages in one year are correlated."""
     rho: ByAge = "shared"
     """Under "ar1", the correlation of each age with the next."""
     triangle: list[ParameterChoice] = []
-    """Under "unstructured", the entries of the correlation's triangular factor."""
+    """Under `unstructured`, a parameter for each entry below the diagonal of a triangle L, row by row. The diagonal is
+    1, and the correlation is L Lᵀ, rescaled.
+    """
     precision: Source | None = None
+    """Relative weights w for the observations, whose standard deviations are then σ / √w."""
     variance: Source | None = None
+    """The variance of each log observation, if it is known. Zero means that it is not."""
     extra_sigma: list[Multiplier] = []
+    """Factors on the standard deviation, in some years and ages."""
     variance_link: ByAge | None = None
+    """A power k, by age. The variance is then ln(1 + `sigma` × the prediction to the power k - 1)."""
 
     def check(self, key: str, years: tuple[int, int]) -> None:
         if self.precision and self.variance:
@@ -109,18 +133,25 @@ class ObservationErrors(Settings):
 
 class CatchErrors(ObservationErrors):
     scaling: list[Multiplier] = []
-    """The true catch over the reported one."""
+    """Factors by which the true catch exceeds the reported one, in some years and ages."""
     refit_scaling: bool = True
-    """Whether a refit estimates those factors again, or keeps those of the first fit."""
+    """Whether refits and peels estimate those factors again. With false they keep the first fit's, as if those were
+    folded into the catches.
+    """
 
 
 class StateSpaceSurvey(AtAgeSurvey, ObservationErrors):
     follows: Literal["ages", "stock", "ssb", "catch", "fishable", "f"] | None = None
-    """By default, its numbers at age if it has them, and otherwise the stock."""
+    """What the index follows. By default that is the numbers at each of its `ages` if it has `at_age`. Otherwise it is
+    the `stock`: the numbers or biomass at its ages, time and selectivity. `ssb` is spawning stock biomass, `catch`
+    is in weight, `fishable` is the mid-year biomass weighted by each age's share of F, and `f` is F.
+    """
     plus_group: int | None = None
-    """The age from which the survey's older fish are pooled."""
+    """The age from which the survey pools its fish, up to the last of its `ages`."""
     catchability: ByAge | None = None
+    """The factor q from numbers to the index, by age. By default each has its own, and the two oldest share one."""
     power: ByAge | None = None
+    """The power of the numbers that the index follows, by age. By default it is 1."""
 
     @property
     def quantity(self) -> str:
@@ -149,16 +180,23 @@ class SpawningShares(Settings):
     """The shares of F and of M that come before spawning, where they differ by year or by age."""
 
     f: AtAge
+    """The share of fishing mortality that comes before spawning."""
     m: AtAge
+    """The share of natural mortality that comes before spawning."""
 
 
 class StateSpaceSettings(AtAgeSettings):
     kind: Literal["state-space"]
     next_year_surveys: bool = False
-    """Whether the surveys of the year after `years`, which has no catch yet, are fitted too."""
+    """Whether the surveys of the year after `years`, which has no catch yet, are fitted too. A table of biology that
+    stops short of that year repeats its last row.
+    """
     before_spawning: SpawningShares | None = None
+    """The shares of F and M before spawning, if they vary by year or age. The future uses `spawning_time`."""
     process: Processes = Processes()
+    """How recruitment, survival and fishing vary at random from year to year."""
     catch: CatchErrors = CatchErrors()
+    """The errors in the catch at age."""
     surveys: Mapping[str, StateSpaceSurvey] = Field(min_length=1)
 
     @property

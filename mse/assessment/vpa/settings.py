@@ -57,8 +57,9 @@ class LeastSquaresVpa(VpaSettings):
     """The survivors are estimated by least squares."""
 
     estimated_ages: Span | None = None
-    """The ages of the survivors that are estimated, at the start of the year after the last."""
+    """The survivors that are estimated, by their age in the year after the last. By default all are."""
     partial_recruitment: AtAge | None = None
+    """For each age that is not estimated, its share of the mean F of the most recruited ages that are."""
 
     @property
     def survivor_ages(self) -> tuple[int, int]:
@@ -76,10 +77,11 @@ class LeastSquaresVpa(VpaSettings):
 class AdaptSettings(LeastSquaresVpa):
     kind: Literal["adapt"]
     oldest_f_ages: Span
-    """F at the oldest true age comes from these."""
+    """The ages, all below the oldest true age, from which F at that age comes."""
     oldest_f: Literal["mean", "heincke"] = "mean"
     """The mean of their F, or Heincke's estimate: the F that gives the survival of all their fish together."""
     plus_group: Literal["classic", "forward"] = "classic"
+    """Whether the plus group comes from its own catch each year, or is carried forward from the first year."""
     alpha: ByYear = 1.0
     """F in the plus group over F at the oldest true age."""
 
@@ -92,8 +94,9 @@ class AdaptSettings(LeastSquaresVpa):
 class AltVpaSettings(LeastSquaresVpa):
     kind: Literal["alt-vpa"]
     alpha: Estimable = 1.0
+    """The expected ratio α of F in the plus group to F at the oldest true age."""
     alpha_emphasis: Positive = 1.0
-    """The weight of each year's squared log departure from α."""
+    """The weight of each year's squared log departure from α, where an index's residual has a weight of 1."""
 
     @model_validator(mode="after")
     def _check_alpha(self) -> Self:
@@ -104,18 +107,23 @@ class AltVpaSettings(LeastSquaresVpa):
 
 class Shrinkage(Settings):
     sigma: Positive
+    """The standard deviation that is given to the mean F. A smaller one pulls harder."""
     years: Count = 5
+    """The number of earlier years in that mean."""
 
 
 class XsaSettings(VpaSettings):
     kind: Literal["xsa"]
     oldest_f_ages: Span
-    """F at the oldest true age is shrunk to the mean over these."""
+    """The ages, all below the oldest true age, to whose mean F that age's F is shrunk."""
     q_plateau_age: int
-    """Older ages have the catchability of this one."""
+    """A survey's older ages have the catchability of this age."""
     shrinkage: Shrinkage | None = None
+    """Pulls the last year's F to the mean of the years before, and the oldest age's to that of `oldest_f_ages`."""
     least_sigma: Positive = 0.3
+    """A floor on each index's standard deviation."""
     taper_years: Count | None = None
+    """The span of a tricubic taper, which gives older years less weight."""
 
     def tuning_ages(self, name: str) -> tuple[int, int] | None:
         """The plus group is not tuned."""

@@ -24,9 +24,11 @@ class AssessmentEstimator(BaseEstimator):
     uses_model: ClassVar[bool] = True
     kind: Literal[ESTIMATORS]  # type: ignore[valid-type]
     model: str | None = None
+    """The model to refit. By default it is the first of the reference set."""
     retrospective_peels: Annotated[int, Field(ge=0)] = 0
-    """If not 0, numbers are divided by 1 + Mohn's rho for SSB over this many peels."""
+    """If this is not 0, the estimated numbers are divided by 1 + Mohn's rho for SSB over this many peels."""
     forecast: Forecast | None = None
+    """What is assumed between the last year assessed and the year of the advice."""
 
     _fit: FittedModel = PrivateAttr()
 

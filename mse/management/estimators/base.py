@@ -42,6 +42,7 @@ class IndexEstimator(BaseEstimator):
     has_outlook: ClassVar[bool] = False
     kind: Literal["indices"] = "indices"
     surveys: list[str] | None = Field(None, min_length=1)
+    """The surveys to use. By default they are all used."""
     sigma: dict[str, Positive] | None = Field(None, min_length=1)
     """If given, these surveys are used, with weights of 1 / σ²."""
 

@@ -54,13 +54,17 @@ class BiomassOutlook:
 class ProductionEstimator(BaseEstimator):
     kind: Literal["production"]
     surveys: list[str] | None = Field(None, min_length=1)
+    """The surveys to fit. By default they are all used."""
     shape: Positive = 1.0
+    """The exponent p in the surplus production (r / p) B (1 - (B / K)^p)."""
     growth: Annotated[float, Field(gt=0.01, lt=1.4)] = 0.3
     """The prior median of r."""
     growth_sigma: Positive = 0.5
+    """The standard deviation of the lognormal prior on r."""
     depletion: Annotated[float, Field(gt=0.02, le=1.2)] = 0.5
     """The prior median of B / K in the data's first year."""
     depletion_sigma: Positive = 0.5
+    """The standard deviation of the lognormal prior on that depletion."""
 
     def check(self, data: FisheryData, running: list[str]) -> None:
         for name in self.surveys or ():

@@ -41,7 +41,9 @@ class PerfectEstimator(BaseEstimator):
 
 class Calibration(Settings):
     run: str
+    """The folder of a stored run."""
     procedure: str
+    """The procedure of that run whose errors are measured."""
 
 
 class ShortcutEstimator(PerfectEstimator):
@@ -53,7 +55,9 @@ class ShortcutEstimator(PerfectEstimator):
     bias: Positive = 1.0
     """The median of estimated over true SSB."""
     sigma: NonNegative = 0.0
+    """The standard deviation of the error in log spawning stock biomass (SSB)."""
     autocorrelation: Correlation = 0.0
+    """The correlation between one year's error and the next."""
     calibrate: Calibration | None = None
     """A stored run of a full assessment, from whose errors the bias, sigma and autocorrelation are measured."""
 

@@ -240,11 +240,11 @@ def _explain(error: ErrorDetails, content: Content, schema: type[BaseModel]) -> 
     key = ".".join(steps)
     match error["type"]:
         case "missing":
-            return SettingError(".".join([*steps, last]), "this key is required. Add it: docs/files.md describes it.")
+            return SettingError(".".join([*steps, last]), "this key is required. Add it: docs/reference/ describes it.")
         case "extra_forbidden":
             return SettingError(key, f"unknown key. {choices(last, _keys_at(schema, error['loc'][:-1]))}")
         case "union_tag_not_found":
-            return SettingError(f"{key}.kind", "this key is required. Add it: docs/files.md lists the kinds.")
+            return SettingError(f"{key}.kind", "this key is required. Add it: docs/reference/ lists the kinds.")
         case "union_tag_invalid":
             known = re.findall(r"'([^']*)'", context["expected_tags"])
             return SettingError(f"{key}.kind", f"unknown kind '{context['tag']}'. {choices(context['tag'], known)}")
