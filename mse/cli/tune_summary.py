@@ -50,7 +50,7 @@ def show_tuning(tuning: Tuning) -> None:
             problem = "An objective fails on fresh futures, so the tuning met it only by chance."
             say(f"{problem} Use more replicates.", style="yellow")
         elif TOO_CLOSE in verdicts:
-            say("A tuned procedure sits on its threshold, so 'too close to call' is to be expected there.")
+            say("A tuned procedure is near its threshold, so 'too close to call' is to be expected. See --margin.")
         say(f"Tuned procedure: {tuning.procedure}")
 
 

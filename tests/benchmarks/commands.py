@@ -52,7 +52,7 @@ def commands():
         failures = np.genfromtxt(
             Path(folder) / "second" / "failures.csv", delimiter=",", names=True, dtype=None, encoding="utf-8"
         )
-        refits = failures[failures["procedure"] == "f40-scaa"]
+        refits = failures[failures["procedure"] == "halibut-f40"]
         share = 1 - refits["not_converged"].sum() / refits["decisions"].sum()
         yield "  its refits that converged", f"{share:.2%} of {refits['decisions'].sum():,}", "99%"
 

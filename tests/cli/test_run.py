@@ -47,10 +47,10 @@ def test_the_bundled_scenario_writes_the_promised_files_and_its_page(command, tm
         "failure",
     } <= set(trajectories)
     assert len(trajectories) == 10 * 6 * 3 * 23
-    slope = trajectories.query("model == 'reference' and procedure == 'slope'")
+    slope = trajectories.query("model == 'reference' and procedure == 'halibut-slope'")
     assert (slope.query("year < 2011").catch == 22_747).all()
     assert slope.query("year == 2011").tac.between(17_500 * 0.95, 17_500 * 1.05).all()
-    mean_catch = statistics.query("model == 'reference' and procedure == 'slope' and statistic == 'mean_catch'")
+    mean_catch = statistics.query("model == 'reference' and procedure == 'halibut-slope' and statistic == 'mean_catch'")
     assert mean_catch.value.item() == pytest.approx(slope.query("year >= 2011").catch.mean())
     record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
     assert (record["format_version"], record["seed"], set(record["seconds"])) == (
@@ -61,8 +61,15 @@ def test_the_bundled_scenario_writes_the_promised_files_and_its_page(command, tm
     assert "catch.csv" in record["input_hashes"]
     assert "survey numbers-at-age are not published" in (folder / "report.html").read_text(encoding="utf-8")
     # The assessment keeps the reference case's M, so it finds far too few old fish where M is really lower.
-    assessed = trajectories.query("model == 'low-m' and procedure == 'f40-scaa'")
+    assessed = trajectories.query("model == 'low-m' and procedure == 'halibut-f40'")
     assert (assessed.estimated_ssb / assessed.ssb).max() < 0.7
+
+
+@pytest.mark.slow
+def test_the_tuned_halibut_rules_clearly_meet_its_objectives(study):
+    tuned = ["halibut-slope", "halibut-target-slope", "halibut-f40"]
+    verdicts = mse.run("greenland-halibut", models="reference", procedures=tuned, jobs=1).objectives.verdict
+    assert verdicts.tolist() == ["pass"] * 9
 
 
 @pytest.mark.parametrize("scenario", ["gom-cod", "gom-haddock", "egb-cod"])

@@ -13,7 +13,12 @@ def slow_if_it_fits_a_model(name):
     return pytest.param(name, marks=[pytest.mark.slow] * name.endswith(("scaa", "vpa", "production")))
 
 
-@pytest.mark.parametrize("name", [slow_if_it_fits_a_model(name) for name in StudyLibrary((BUNDLED,)).files(PROCEDURES)])
+LIBRARY = StudyLibrary((BUNDLED,))
+UNTUNED = [name for name, path in LIBRARY.files(PROCEDURES).items() if "mse tune" not in path.read_text(encoding="utf-8")]
+"""The tuned procedures differ from one of these in a number, and are run with their scenarios."""
+
+
+@pytest.mark.parametrize("name", [slow_if_it_fits_a_model(name) for name in UNTUNED])
 def test_every_bundled_procedure_passes(name):
     scenario = "scaa-versus-vpa" if "vpa" in name else "greenland-halibut"
     assert check_procedure(name, scenario, examples=6 if "scaa" in name else 25) is None
