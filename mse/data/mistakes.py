@@ -17,6 +17,7 @@ _CREDIBLE_CV = 5.0
 _CREDIBLE_CATCH_CHANGE, _CREDIBLE_INDEX_CHANGE = 5, 30
 """How many times a later total may be above the largest of the model's last ten, or below the smallest."""
 _CREDIBLE_GAP = 10
+_MINOR_SHARE = 0.02
 
 
 def check_data(settings: StockFiles, data: FisheryData) -> list[str]:
@@ -96,7 +97,9 @@ def _require_like_weights(name: str, settings: StockFiles, data: FisheryData) ->
 def _catch_jumps(name: str, data: FisheryData) -> Iterator[str]:
     catch = data.catches[name][0]
     steps = np.abs(np.log10(ratio(catch[1:], np.where(catch[1:] > 0, catch[:-1], 0.0))))
-    if (jumps := np.append(False, steps > 2.5)).any():
+    # A minor fleet's catch may really jump so, and a wrong unit there would hardly matter.
+    matters = np.maximum(catch[1:], catch[:-1]) > _MINOR_SHARE * np.maximum(data.catch[0, 1:], data.catch[0, :-1])
+    if (jumps := np.append(False, (steps > 2.5) & matters)).any():
         yield f"fleets.{name}.catch: it changes over 300-fold in {_in(data, jumps)}. Check the unit of each year."
 
 

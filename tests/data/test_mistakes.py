@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mse.data.mistakes import check_data
+from mse.data.mistakes import _catch_jumps, check_data
 from mse.errors import SettingError
 from mse.formats.detect import model_from_path
 from tests.formats.example_files import write_csv_folder
@@ -64,3 +64,13 @@ def test_a_certain_mistake_stops_the_work(check, field, change, message):
 )
 def test_a_likely_mistake_is_a_warning_that_names_the_years(check, field, change, message):
     assert message in check(field, change)
+
+
+def test_a_minor_fleets_catch_may_jump_and_a_major_ones_may_not(halibut):
+    def beside(times):
+        data = halibut.data
+        catches = {**data.catches, "other": data.catch * times * np.where(data.years == 2000, 1000, 1)}
+        return list(_catch_jumps("other", replace(data, catches=catches)))
+
+    assert not beside(1e-6)
+    assert "changes over 300-fold in 2000-2001" in beside(1e-3)[0]
