@@ -46,8 +46,6 @@ class PythonRule(BaseRule):
             _load(UserProgram.gather(self.file, text))
             # Loading may have added folders of modules to the path.
             self._program = UserProgram.gather(self.file, text)
-        else:
-            _require_portable(self._function())
         function = self._function()
         try:
             inspect.signature(function).bind(None, **self.parameters)
@@ -86,6 +84,14 @@ class PythonRule(BaseRule):
             raise ProcedureError(f"It returned {found}. Return one TAC for each replicate, of shape {now.tac.shape}.")
         return np.broadcast_to(values, now.tac.shape).astype(np.float64)
 
+    def require_portable(self) -> None:
+        """Refuse a function that could be neither stored with a run nor sent to a worker."""
+        try:
+            pickled(self.function)
+        except (TypeError, PicklingError) as error:
+            cure = "Open or create that inside the function, so that the rule can be stored and sent to workers."
+            raise SettingError("rule", f"the function uses something that cannot be copied ({error}). {cure}") from None
+
     def _function(self) -> Function:
         if not isinstance(self.function, str):
             return self.function
@@ -109,14 +115,6 @@ class PythonRule(BaseRule):
 
 def name_of(function: Function) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
-
-
-def _require_portable(function: Function) -> None:
-    try:
-        pickled(function)
-    except (TypeError, PicklingError) as error:
-        cure = "Open or create that inside the function, so that the rule can be stored and sent to workers."
-        raise SettingError("rule", f"the function uses something that cannot be copied ({error}). {cure}") from None
 
 
 def _remedy(error: Exception, now: Situation) -> str:

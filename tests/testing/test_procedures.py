@@ -13,8 +13,8 @@ def slow_if_it_fits_a_model(name):
     return pytest.param(name, marks=[pytest.mark.slow] * name.endswith(("scaa", "vpa", "production")))
 
 
-LIBRARY = StudyLibrary((BUNDLED,))
-UNTUNED = [name for name, path in LIBRARY.files(PROCEDURES).items() if "mse tune" not in path.read_text(encoding="utf-8")]
+FILES = StudyLibrary((BUNDLED,)).files(PROCEDURES)
+UNTUNED = [name for name, path in FILES.items() if "mse tune" not in path.read_text(encoding="utf-8")]
 """The tuned procedures differ from one of these in a number, and are run with their scenarios."""
 
 

@@ -75,6 +75,10 @@ class RunPlan:
 
     def resolved(self) -> dict[str, Any]:
         """Every setting with its defaults filled in, and a hash in place of each file."""
+        for each in self.candidates.values():
+            if isinstance(each.procedure.rule, PythonRule):
+                with each.document.naming_the_file():
+                    each.procedure.rule.require_portable()
         settings = self.scenario.settings.model_dump(mode="json", exclude={"adjust", "future", "grid", "robustness"})
         return settings | {
             "name": self.scenario.name,
