@@ -1,4 +1,4 @@
-"""What the model file of an imported assessment may say. docs/imported.md explains each key."""
+"""What the model file of an imported assessment may say."""
 
 from collections.abc import Mapping
 from typing import Literal, Self, TypeVar, cast
