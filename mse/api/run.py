@@ -1,5 +1,6 @@
 """`mse.run`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from mse.api.arguments import listed
@@ -67,6 +68,8 @@ def run(
     loaded = Scenario.load(
         scenario, models=listed(models), procedures=listed(procedures), replicates=replicates, seed=seed
     )
+    if precision and replicates is None and max_replicates and 0 < max_replicates < loaded.settings.replicates:
+        loaded = replace(loaded, settings=loaded.settings.model_copy(update={"replicates": max_replicates}))
     plan = RunPlan.of(loaded, listed(models), listed(procedures))
     goal = Precision.of(plan, precision, max_replicates)
     with shown(progress) as bars:

@@ -24,6 +24,8 @@ def show_tuning(tuning: Tuning) -> None:
     else:
         say(f"Nothing meets the objectives, with {ranges}, over {where}.", style="bold")
         say(f"The nearest miss is {values}.", style="bold")
+        if margin := record.get("margin"):
+            say(f"Each had to be met by {margin:g} Monte Carlo errors. More replicates would make that margin smaller.")
 
     rows = []
     halves: list[list[Any]] = [list(table[table.futures == futures].itertuples()) for futures in ("searched", "fresh")]
@@ -50,7 +52,7 @@ def show_tuning(tuning: Tuning) -> None:
             problem = "An objective fails on fresh futures, so the tuning met it only by chance."
             say(f"{problem} Use more replicates.", style="yellow")
         elif TOO_CLOSE in verdicts:
-            say("A tuned procedure is near its threshold, so 'too close to call' is to be expected. See --margin.")
+            say("A tuned procedure is near its threshold, so 'too close to call' is to be expected there.")
         say(f"Tuned procedure: {tuning.procedure}")
 
 

@@ -1,6 +1,7 @@
 import json
 import math
 
+import pandas as pd
 import pytest
 
 import mse
@@ -65,9 +66,14 @@ def test_no_events_in_a_few_replicates_do_not_pass_for_precision(study, start):
         (["--precision", 0], "not above zero"),
         (["--precision", math.nan], "not above zero"),
         (["--max-replicates", 500], "it limits --precision"),
-        (["--precision", 0.1, "--max-replicates", 5], "starts with 200 replicates"),
+        (["--precision", 0.1, "--replicates", 200, "--max-replicates", 5], "starts with 200 replicates"),
     ],
 )
 def test_bad_options_are_explained(command, options, expected):
     status, printed = command(*SMALL, *options)
     assert (status, expected in printed) == (2, True)
+
+
+def test_a_limit_below_the_scenarios_own_size_is_where_the_run_starts(command):
+    assert command(*SMALL, "--precision", 0.1, "--max-replicates", 5, "--out", "few")[0] == 0
+    assert pd.read_parquet("few/trajectories").replicate.nunique() == 5
