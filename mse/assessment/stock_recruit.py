@@ -44,7 +44,7 @@ class FittedCurve(NamedTuple):
 
 
 def fit_curve(
-    settings: StockRecruitSettings, ssb: Matrix, recruits: Matrix, spr0: float, lowest_ssb: Vector
+    settings: StockRecruitSettings, ssb: Matrix, recruits: Matrix, spr0: Vector | float, lowest_ssb: Vector
 ) -> FittedCurve:
     """Fit a curve to each replicate. `recruits` and their parent `ssb` are both by (replicate, year class).
 
@@ -61,7 +61,10 @@ def fit_curve(
             own = Bounds(np.append(usual, bounds.middle[1:]), np.append(math.log(_R0_RANGE), bounds.half_width[1:]))
         else:
             usual, own = start[0], bounds
-        pairs = StockRecruitPairs(curve, spr0, ssb[replicate].copy(), np.log(recruits[replicate]), centre, precision)
+        unfished = float(np.broadcast_to(spr0, count)[replicate])
+        pairs = StockRecruitPairs(
+            curve, unfished, ssb[replicate].copy(), np.log(recruits[replicate]), centre, precision
+        )
         search = SearchState.starting(own.angles(np.append(usual, start[1:]), margin=0.05), None)
         converged[replicate] = _find_minimum(pairs, own, search, _TOLERANCE, 300)[1] <= _TOLERANCE
         values[replicate] = own.values(search.angles)
@@ -69,7 +72,7 @@ def fit_curve(
     return FittedCurve(np.exp(values[:, 0]), values[:, 1].copy(), values[:, 2].copy(), converged, on_bound)
 
 
-def hockey_stick(breakpoints: Vector, ssb: Matrix, recruits: Matrix, spr0: float) -> FittedCurve:
+def hockey_stick(breakpoints: Vector, ssb: Matrix, recruits: Matrix, spr0: Vector | float) -> FittedCurve:
     """The hockey stick with these breakpoints whose recruits sum to those that were estimated."""
     count, shares = len(ssb), np.minimum(np.ascontiguousarray(ssb) / breakpoints[:, None], 1.0)
     r0 = np.ascontiguousarray(recruits).sum(axis=1) / shares.sum(axis=1)
@@ -101,7 +104,7 @@ def best_breakpoints(ssb: Matrix, recruits: Matrix, lowest: Vector, highest: Vec
 
 
 def _fit_hockey_stick(
-    setting: float | Estimated | None, ssb: Matrix, recruits: Matrix, spr0: float, lowest_ssb: Vector
+    setting: float | Estimated | None, ssb: Matrix, recruits: Matrix, spr0: Vector | float, lowest_ssb: Vector
 ) -> FittedCurve:
     if isinstance(setting, float):
         return hockey_stick(np.full(len(ssb), setting), ssb, recruits, spr0)

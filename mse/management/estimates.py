@@ -79,6 +79,8 @@ class AgedOutlook:
 
     def f_at(self, catch: Vector) -> Vector:
         year = self._fished(catch)[0]
+        if self.fleet_targets or self.selectivity_varies:
+            return self.points.f_of_spr(self.points.spr(year.fishing), year.level)
         return reported_f(self.biology, year.fishing, year.numbers)
 
     def ssb_after(self, catch: Vector) -> Vector:
@@ -93,6 +95,14 @@ class AgedOutlook:
         else:
             level = level_for_f(self.biology, self.stock, f)
         return project_year(self.biology, self.stock, self.recruitment, level=level)[0].catch
+
+    def held_within(self, tac: Vector) -> Vector | float:
+        """The part of a TAC that goes to fleets which hold their effort or their catch."""
+        if self.fleet_targets is None or not (counted := self.fleet_targets(tac).counted).any():
+            return 0.0
+        catches = self._fished(tac)[0].fleet_catches
+        assert catches is not None
+        return np.asarray(np.ascontiguousarray(catches[:, counted]).sum(axis=1))
 
     def scaled(self, factor: Vector) -> "AgedOutlook":
         """The same stock with every age's numbers multiplied. Reference points stay as they are."""

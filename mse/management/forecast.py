@@ -88,7 +88,7 @@ class Forecast(Settings):
     ) -> StockState:
         average = np.ones(len(now.tac))
         if self.intermediate == "tac":
-            return project_year(biology, stock, average, catch=now.tacs[:, year - now.data.years[0]])[1]
+            return project_year(biology, stock, average, catch=now.expected_catches[:, year - now.data.years[0]])[1]
         f = now.note("status quo F", np.ascontiguousarray(history.f[:, -self.status_quo_years :]).mean(axis=1))
         fished, stock = project_year(biology, stock, average, level=level_for_f(biology, stock, f))
         now.note(f"catch assumed in {year}", fished.catch)

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.arrays import Flags, Integers, Vector
+from mse.data.files import Units
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
 from mse.management import rules
@@ -13,6 +14,7 @@ from mse.management.allocation import Allocation
 from mse.management.banking import Banking
 from mse.management.estimators import Estimator
 from mse.management.estimators.base import FindFit, IndexEstimator
+from mse.management.estimators.production import ProductionEstimator
 from mse.management.levels import AbundanceLevel
 from mse.management.python_rule import PythonRule
 from mse.management.situation import Situation, TrueState
@@ -117,7 +119,9 @@ class Procedure(Settings):
     def trigger(self) -> AbundanceLevel | None:
         return getattr(self.rule, "trigger", None)
 
-    def _check_levels(self) -> None:
+    @property
+    def stock_levels(self) -> dict[str, AbundanceLevel]:
+        """Each level that the stock is compared with, by its key."""
         rule, banking, below = self.rule, self.banking, getattr(self.rule, "below_limit", None)
         own = {
             "trigger": self.trigger,
@@ -128,15 +132,31 @@ class Procedure(Settings):
             "limits.lifted_below": self.limits.lifted_below,
             "banking.suspended_below": banking and banking.suspended_below,
         }
-        for key, level in ({f"rule.{key}": level for key, level in own.items()} | others).items():
-            if level:
-                level.check(key, [*self.levels.ssb, *[TRIGGER] * (key in others and self.trigger is not None)])
+        levels = {f"rule.{key}": level for key, level in own.items()} | others
+        return {key: level for key, level in levels.items() if isinstance(level, AbundanceLevel)}
+
+    def _check_levels(self) -> None:
+        rule, banking = self.rule, self.banking
+        for key, level in self.stock_levels.items():
+            follows = not key.startswith("rule.") and self.trigger is not None
+            level.check(key, [*self.levels.ssb, *[TRIGGER] * follows])
         rules.check_target("rule.target", getattr(rule, "target", None), self.levels.f)
         if banking and banking.unless_recovering_at is not None:
             key = "banking.unless_recovering_at"
             rules.check_target(key, banking.unless_recovering_at, self.levels.f)
             if not self.estimator.has_outlook:
                 raise SettingError(key, "it needs a forecast. Use an estimator that has a model of the stock.")
+
+    def check_unit(self, units: Units) -> None:
+        """A production model has only a biomass, which cannot be compared with an amount of SSB in eggs."""
+        if not isinstance(self.estimator, ProductionEstimator) or units.of_ssb == units.biomass:
+            return
+        for key, level in self.stock_levels.items():
+            if level.of in self.levels.ssb or (level.of is None and level.years is None):
+                problem = f"SSB is in {units.of_ssb}, and a production model estimates biomass."
+                raise SettingError(
+                    key, f"{problem} Give a level relative to its own ssb0 or ssb_msy, or to some years."
+                )
 
     def prepare(self, find_fit: FindFit) -> Self:
         return self.model_copy(update={"estimator": self.estimator.prepare(find_fit)})

@@ -33,6 +33,13 @@ def _required_step(now: Situation, label: str, values: Vector) -> Vector:
     return now.note(label, values)
 
 
+def _less_outside_catch(now: Situation, catch: Vector) -> Vector:
+    """The TAC that makes the catch of all fleets come to this."""
+    if not now.outside_tac.fleets:
+        return catch
+    return np.maximum(catch - now.note("catch expected outside the TAC", now.catch_outside_tac), 0.0)
+
+
 class ConstantCatch(BaseRule):
     needs_abundance: ClassVar[bool] = False
     kind: Literal["constant-catch"]
@@ -147,7 +154,7 @@ class HarvestRate(_Safeguarded):
         taken = trends.mean(now.data.catch[:, rows(self.reference_years, now.data.years)])
         rate = now.note("target rate", ratio(taken, estimate.combine(reference)))
         index = now.note("latest index", estimate.combine(latest))
-        return _required_step(now, "index × rate", index * rate) * self.safeguard(now)
+        return _less_outside_catch(now, _required_step(now, "index × rate", index * rate) * self.safeguard(now))
 
 
 Target: TypeAlias = Annotated[
@@ -185,7 +192,7 @@ class ConstantF(BaseRule):
         target = target_f(self.target, now, outlook)
         on_f, on_catch = self.reductions(now, outlook)
         f = now.note("advised F", _required_step(now, "target F", target) * self.fraction * on_f)
-        return now.note("catch at that F", outlook.catch_at(f)) * on_catch
+        return _less_outside_catch(now, now.note("catch at that F", outlook.catch_at(f)) * on_catch)
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
         """Two multipliers: the first applies to the target F, and the second to the catch at that F."""

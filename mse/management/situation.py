@@ -1,14 +1,21 @@
 """What a procedure knows when it sets a TAC."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mse.arrays import Flags, Integers, Matrix, Vector
 from mse.data.fishery import FisheryData
 from mse.management.estimates import AgedOutlook, Estimate
+
+
+class OutsideTac(NamedTuple):
+    """The fleets whose catch comes on top of the TAC, and the first year that has a TAC."""
+
+    fleets: Sequence[str] = ()
+    first_year: int = 0
 
 
 @dataclass
@@ -27,6 +34,8 @@ class Situation:
     """A rule may keep values here from one decision to the next."""
     levels: Mapping[str, float] = field(init=False, default_factory=dict)
     """The named levels of SSB and F that managers know, such as Blim."""
+    outside_tac: OutsideTac = field(init=False, default=OutsideTac())
+    """Which fleets' catch comes on top of the TAC, and from which year."""
     estimate: Estimate = field(init=False)
     """What the procedure's estimator made of the data."""
     steps: dict[str, Vector] = field(init=False, default_factory=dict)
@@ -36,6 +45,21 @@ class Situation:
 
     def __post_init__(self) -> None:
         self.abstained = np.full(len(self.tac), False)
+
+    @property
+    def catch_outside_tac(self) -> Vector:
+        """The last reported catch of any fleets that fish outside the TAC, which is expected to go on."""
+        catches = [self.data.catches[name] for name in self.outside_tac.fleets]
+        latest = (each[:, np.flatnonzero(~np.isnan(each[0]))[-1]] for each in catches)
+        return sum(latest, start=np.zeros(len(self.tac)))
+
+    @property
+    def expected_catches(self) -> Matrix:
+        """`tacs`, with the catch outside the TAC added in the years that have a TAC."""
+        if not self.outside_tac.fleets:
+            return self.tacs
+        managed = self.data.years[0] + np.arange(self.tacs.shape[1]) >= self.outside_tac.first_year
+        return np.asarray(self.tacs + self.catch_outside_tac[:, None] * managed)
 
     def abstain(self, replicates: Flags) -> None:
         """Give no advice where there is nothing to go on. Those replicates take the fallback, and are counted.

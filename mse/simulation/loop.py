@@ -13,7 +13,7 @@ from mse.errors import ProcedureError, SettingError
 from mse.management.banking import QuotaAccount
 from mse.management.estimates import AgedOutlook
 from mse.management.procedure import Procedure
-from mse.management.situation import Situation, TrueState
+from mse.management.situation import OutsideTac, Situation, TrueState
 from mse.population.projection import ProjectedYear
 from mse.settings import NonNegative, Settings
 from mse.simulation.observation import Observer
@@ -127,7 +127,10 @@ class _ClosedLoop:
                 wanted = hidden * np.full(world.size, given[year])
                 outcome = self.population.run_year(catch=wanted, reuse=outcome)
             else:
-                wanted = hidden * self._implement(self._after_transfers(step, year, tac), year)
+                # Fleets that hold an effort or a catch fish on regardless, so only the rest is banked or overshot.
+                held = self.population.outlook().held_within(hidden * tac) if self.population.fleet_plan else 0.0
+                shared = np.maximum(tac - held / hidden, 0.0)
+                wanted = held + hidden * self._implement(self._after_transfers(step, year, shared), year)
                 outcome = self.population.run_year(tac=wanted, reuse=outcome)
             parts = self.observer.observe(conditions, outcome, self._record(step, conditions, outcome, wanted) / hidden)
             for fleet, column in self.by_fleet.items():
@@ -158,6 +161,8 @@ class _ClosedLoop:
     def _advise(self, step: int, year: int, tac: Vector) -> Vector:
         past_tacs = read_only(self.tacs[:, : self.past + step])
         now = Situation(year, self.observer.as_seen(year), tac.copy(), past_tacs, self.memory)
+        if (plan := self.population.fleet_plan) and not self.procedure.estimator.truth_label:
+            now.outside_tac = OutsideTac(plan.allocation.outside_tac, self.schedule.first_year)
         try:
             truth = self._truth(step, year) if self.procedure.estimator.truth_label else None
             advice = self.procedure.advise(now, truth)
@@ -172,9 +177,12 @@ class _ClosedLoop:
         # A rise from a TAC of zero has no percentage, so it counts as a change of 100%.
         series["tac_change"][step] = np.abs(advice.tac - tac) / np.where(tac > 0, tac, np.maximum(advice.tac, 1e-300))
         if estimate.outlook is not None and estimate.f is not None:
-            series["estimated_ssb"][step] = estimate.outlook.ssb_at(advice.tac)
+            # A production model's biomass cannot be compared with an SSB that is counted in eggs.
+            units = self.world.model.fit.settings.units
+            comparable = 1.0 if isinstance(estimate.outlook, AgedOutlook) or units.of_ssb == units.biomass else np.nan
+            series["estimated_ssb"][step] = comparable * estimate.outlook.ssb_at(advice.tac)
             series["assessed_year"][step] = estimate.years[-1]
-            series["assessed_ssb"][step] = estimate.abundance["ssb"][:, -1]
+            series["assessed_ssb"][step] = comparable * estimate.abundance["ssb"][:, -1]
             series["assessed_f"][step] = estimate.f[:, -1]
         if isinstance(estimate.outlook, AgedOutlook):
             series["estimated_status"][step] = ratio(series["estimated_ssb"][step], estimate.outlook.point("ssb_f40"))

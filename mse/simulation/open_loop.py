@@ -88,7 +88,8 @@ def _next_year(
         return year, year.at_limit
     if world.fleet_plan:
         year = population.run_year(tac=population.outlook().catch_at(np.broadcast_to(f, world.size)))
-        return year, year.at_limit
+        level = level_for_f(world.biology, world.curve.stock, f)
+        return year, year.at_limit | (level >= world.biology.most_fishing * (1 - 1e-9))
     year = population.run_year(level=_level(world, population, f))
     level = level_for_f(world.biology, world.curve.stock, f) if world.selectivity_varies else year.level
     return year, level >= world.biology.most_fishing * (1 - 1e-9)

@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 
 from mse.errors import InputError
+from mse.management.forecast import Forecast
+from mse.population.projection import project_year
 from mse.simulation.future_checks import FutureChecks
 from mse.simulation.open_loop import project
+from mse.simulation.world import TruePopulation
 from tests.simulation.invented import AGES, MATURITY, SELECTIVITY, WEIGHTS, F, invented_world, lognormal, numbers_from
 from tests.support import run_loop
 
@@ -175,3 +178,43 @@ def test_a_group_that_the_model_does_not_name_is_refused(tmp_path):
     settings = two_sexes(tmp_path, {"numbers": {"female": numbers, "male": numbers, "unsexed": numbers}})
     with pytest.raises(InputError, match="rows for 'unsexed'"):
         invented_world(tmp_path, RECRUITS, settings)
+
+
+def test_fleets_that_fill_the_tac_leave_nothing_to_bank_or_to_overshoot(tmp_path):
+    settings, tables = by_fleet()
+    settings |= {"future.allocation.catch.shrimp": 200, "future.catch.sigma": 0.3}
+    world = invented_world(tmp_path, RECRUITS, settings, 3, tables=tables)
+    assert run_loop(world, {"kind": "constant-catch", "catch": 200}, banking={})["catch"] == pytest.approx(200)
+
+
+def test_the_f_at_a_tac_is_the_f_that_gave_it(tmp_path):
+    outlook = TruePopulation(fleet_world(tmp_path, {"shares": {"trawl": 0.5, "line": 0.5, "shrimp": 0}})).outlook()
+    assert outlook.f_at(outlook.catch_at(np.full(3, 0.3))) == pytest.approx(0.3, rel=1e-3)
+
+
+def test_a_rule_allows_for_the_catch_outside_the_tac(tmp_path):
+    """A fleet that holds its catch takes the same fish whether that is inside the TAC or on top of it."""
+    rule, catches = {"kind": "harvest-rate", "reference_years": [2001, 2015]}, []
+    for outside, tac in (([], 700), (["shrimp"], 600)):
+        settings, tables = by_fleet()
+        tables["catch_shrimp"][-3:] = 100
+        settings |= {"future.allocation": {"catch": {"shrimp": 100}, "outside_tac": outside}}
+        world = invented_world(tmp_path, RECRUITS, settings, 2, tables=tables)
+        catches.append(run_loop(world, rule, tac)["catch"])
+    assert catches[0].min() > 100
+    assert catches[1] == pytest.approx(catches[0], rel=1e-4)
+
+
+def test_a_forecast_takes_the_catch_outside_the_tac_in_its_intermediate_year(tmp_path):
+    settings, tables = by_fleet()
+    tables["catch_shrimp"][-3:] = 100
+    settings |= {"future.allocation": {"catch": {"shrimp": 100}, "outside_tac": ["shrimp"]}}
+    world, outlooks = invented_world(tmp_path, RECRUITS, settings, years=2, tables=tables), []
+
+    def rule(now):
+        outlooks.append(Forecast().outlook(world.history, now.data, 2020, np.ones(1), now))
+        return now.tac
+
+    run_loop(world, rule, 400)
+    _, left = project_year(world.history.biology, world.history.stock, np.ones(1), catch=np.array([500.0]))
+    assert outlooks[1].stock.numbers == pytest.approx(left.numbers)

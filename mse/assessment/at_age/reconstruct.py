@@ -83,7 +83,11 @@ class EstimatesAtAge:
             return FittedCurve(self._mean_recruits(), np.ones(count), np.ones(count), np.full(count, True), neither)
         paired = _stock_recruit_years(self.settings, self.data)
         return fit_curve(
-            recruitment, self._parents[:, paired], self.recruits[:, paired], self._spr0, self.ssb.min(axis=1)
+            recruitment,
+            self._parents[:, paired],
+            self.recruits[:, paired],
+            self._spr0 * self._spr0_change,
+            self.ssb.min(axis=1),
         )
 
     def reconstruct(self) -> Reconstruction:
@@ -223,6 +227,11 @@ class EstimatesAtAge:
     @cached_property
     def _parents(self) -> Matrix:
         return parents_of_recruits(self.ssb, int(self.data.ages[0]))
+
+    @property
+    def _spr0_change(self) -> Vector | float:
+        """Each replicate's unfished SSB per recruit over the best fit's."""
+        return 1.0
 
     @cached_property
     def _spr0(self) -> float:

@@ -79,11 +79,15 @@ class ImportedEstimates(EstimatesAtAge):
         """A draw's follows its own R0 and M."""
         stated = self.imported.settings.recruitment
         ssb0 = super()._ssb0() if stated.ssb0 is None else stated.ssb0 * (self.curve.r0 / cast(float, stated.r0))
+        return ssb0 * self._spr0_change
+
+    @cached_property
+    def _spr0_change(self) -> Vector | float:
         if self.drawn is None:
-            return ssb0
+            return 1.0
         mortality, fecundity = self._mean(self.mortality), self._fecundity(None)
         own = np.array([self._unfished_per_recruit(mortality * each, fecundity) for each in self.drawn.mortality])
-        return np.asarray(ssb0 * own / self._unfished_per_recruit(mortality, fecundity))
+        return np.asarray(own / self._unfished_per_recruit(mortality, fecundity))
 
     def _usual_mortality(self) -> Matrix:
         stated = self.imported.reference.mortality

@@ -69,7 +69,7 @@ def with_catches_filled(now: Situation) -> FisheryData:
     data, known = now.data, ~np.isnan(now.data.catch[0])
     if known.all():
         return data
-    last, total = int(np.flatnonzero(known)[-1]), now.tacs[:, : len(known)]
+    last, total = int(np.flatnonzero(known)[-1]), now.expected_catches[:, : len(known)]
     shares = {
         name: ratio(catch[:, last], data.catch[:, last], 1 / len(data.catches)) for name, catch in data.catches.items()
     }

@@ -76,7 +76,7 @@ class ProductionEstimator(BaseEstimator):
         priors = ProductionPriors(self.shape, self.growth, self.growth_sigma, self.depletion, self.depletion_sigma)
         fit = fit_production(data, self.surveys or list(data.indices), priors)
         past, outlook = fit.biomass[:, :-1], BiomassOutlook(fit.biomass[:, -1], fit.growth, fit.capacity, self.shape)
-        for tac in now.tacs[:, len(data.years) :].T:
+        for tac in now.expected_catches[:, len(data.years) :].T:
             outlook = replace(outlook, biomass=outlook.ssb_after(tac))
         f = -np.log1p(-np.minimum(data.catch / past, 0.99))
         return Estimate(data.years, {"ssb": past}, {"ssb": 1.0}, f, outlook, fit.converged)

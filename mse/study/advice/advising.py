@@ -12,7 +12,7 @@ from mse.data.files import MOST_LATER_YEARS
 from mse.data.sources import Source
 from mse.errors import InputError, ProcedureError, SettingError
 from mse.management.procedure import FAILURES
-from mse.management.situation import Situation
+from mse.management.situation import OutsideTac, Situation
 from mse.performance.exceptional import Triggers
 from mse.simulation.loop import ManagementSchedule
 from mse.simulation.operating_model import OperatingModel
@@ -77,6 +77,8 @@ def advise_plan(
         model, procedure = next(iter(evaluation.models.values())), evaluation.procedures[name]
         with plan.scenario.document.naming_the_file():
             now = real_situation(model, schedule, year, tac)
+        if allocation := procedure.allocation or model.future.allocation:
+            now.outside_tac = OutsideTac(allocation.outside_tac, schedule.first_year)
         in_force = float(now.tac[0])
         try:
             with candidate.document.naming_the_file():
@@ -159,7 +161,9 @@ def _assessment_steps(now: Situation) -> dict[str, float]:
     estimate, last = now.estimate, int(now.data.years[~np.isnan(now.data.catch[0])][-1])
     if estimate.outlook is None or estimate.f is None:
         return {}
-    assumed = {f"catch assumed in {year}": now.tacs[0, year - now.year] for year in range(last + 1, now.year)}
+    assumed = {
+        f"catch assumed in {year}": now.expected_catches[0, year - now.year] for year in range(last + 1, now.year)
+    }
     return {
         f"catch in {last}, from the model's data": now.data.catch[0, last - now.data.years[0]],
         **assumed,

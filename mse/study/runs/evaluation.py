@@ -42,6 +42,16 @@ class RunPlan:
                 for name, statistic in self.scenario.settings.statistics.items():
                     fleets = definition.settings.fleets
                     statistic.check_names(f"statistics.{name}", model, self.levels_of(model), fleets)
+        first, *others = [*self.models.values(), *self.assessed.values()]
+        units = first.settings.units
+        for other in others:
+            if (own := other.settings.units).of_ssb != units.of_ssb and (own.ssb or units.ssb):
+                problem = f"its SSB is in {own.of_ssb}, and that of model '{first.name}' is in {units.of_ssb}."
+                with other.document.naming_the_file():
+                    raise SettingError("units.ssb", f"{problem} Use one unit in a scenario.")
+        for candidate in self.candidates.values():
+            with candidate.document.naming_the_file():
+                candidate.procedure.check_unit(units)
 
     def levels_of(self, model: str) -> NamedLevels:
         """The named levels by which a model's stock is judged: its own, and otherwise the scenario's."""

@@ -69,3 +69,25 @@ def test_a_wrong_name_in_the_scenario_is_refused(hake, study, old, new, message)
     study("scenarios/hake.toml", SCENARIO.replace(old, new))
     with pytest.raises(mse.InputError, match=message):
         mse.run("hake")
+
+
+EGGS = 'extends = "base"\nmaturity = false\nfecundity = [0, 200, 900, 1600, 2000, 2600]\nunits.ssb = "million eggs"\n'
+
+
+def test_models_whose_ssb_is_in_different_units_are_not_run_together(hake, study):
+    study("operating_models/hake/own-limit.toml", EGGS)
+    with pytest.raises(mse.InputError, match=r"own-limit\.toml: units\.ssb: its SSB is in million eggs"):
+        mse.run("hake")
+
+
+def test_a_production_models_biomass_is_never_compared_with_eggs(hake, study):
+    study("operating_models/hake/own-limit.toml", EGGS)
+    production = {"estimator": {"kind": "production"}, "rule": {"kind": "ices", "target": 0.2, "trigger": "Btrigger"}}
+    with pytest.raises(mse.InputError, match=r"rule\.trigger: SSB is in million eggs"):
+        mse.run("hake", models="own-limit", procedures={"mine": production})
+    production["rule"]["trigger"] = "ssb_msy"
+    study("scenarios/hake.toml", SCENARIO.replace('"Fmsy" }', "0.3 }"))
+    results = mse.run("hake", models="own-limit", procedures={"mine": production})
+    compared = results.estimators.set_index("quantity").estimates
+    assert compared["ssb"] == 0 < compared["f"]
+    assert "million eggs" in mse.report(results).read_text(encoding="utf-8")
