@@ -11,7 +11,7 @@ import numpy as np
 from mse.arrays import Array, Integers, ratio
 from mse.errors import InputError
 from mse.formats.stock_synthesis.files import read_output
-from mse.formats.stock_synthesis.report import ReportTable, parse_table
+from mse.formats.stock_synthesis.report import SsoTable, parse_table
 from mse.formats.stock_synthesis.structure import RunStructure
 
 JANUARY_WEIGHTS, FECUNDITY = 0, -2
@@ -63,17 +63,17 @@ class SourceBiology:
 
     def january_weights(self, years: Integers) -> list[Array]:
         table = self.run.report.table("MEAN_BODY_WT(Begin)", "morph", "yr", "seas")
-        filled = ReportTable(table.place, table.rows.iloc[np.flatnonzero(table.at_age(self.run.ages).any(axis=1))])
+        filled = SsoTable(table.place, table.rows.iloc[np.flatnonzero(table.at_age(self.run.ages).any(axis=1))])
         found = self._lay(filled, years) if filled else None, self.from_weights_file(JANUARY_WEIGHTS, years)
         return [each for each in found if each is not None] or [self._required(None, table.place)]
 
     @cached_property
-    def _factors(self) -> Mapping[str, ReportTable]:
+    def _factors(self) -> Mapping[str, SsoTable]:
         table = self.run.report.table("AGE_SELEX", "factor", "fleet", "morph")
-        return {str(name): ReportTable(table.place, rows) for name, rows in table.rows.groupby("factor")}
+        return {str(name): SsoTable(table.place, rows) for name, rows in table.rows.groupby("factor")}
 
     @cached_property
-    def _weights(self) -> ReportTable | None:
+    def _weights(self) -> SsoTable | None:
         if self.weights_file is None:
             return None
         text = re.sub(r"(?m)^#(?!_? ?(?i:yr|year) ).*\n", "", read_output(self.weights_file))
@@ -83,7 +83,7 @@ class SourceBiology:
             return None
         # A negative year stands for that year and all later ones, and -9999 ends the file.
         rows = table.rows.assign(yr=np.abs(table.numbers("yr", gaps=True)))
-        return ReportTable(table.place, rows[rows.yr < 9999])
+        return SsoTable(table.place, rows[rows.yr < 9999])
 
     def _changes_in_mortality(self, years: Integers) -> Array:
         """Older versions print M for one year. If it varies, their unfished Z has it, but for the last two ages."""
@@ -92,14 +92,14 @@ class SourceBiology:
             return np.ones(1)
         table = run.report.table("Z_AT_AGE_Annual_1", "sex", "yr", "0")
         rows = table.rows.assign(**{str(age): table.rows[str(run.ages[-3])] for age in run.ages[-2:]}).dropna()
-        yearly = self._required(self._lay(ReportTable(table.place, rows), years), table.place)
+        yearly = self._required(self._lay(SsoTable(table.place, rows), years), table.place)
         printed = self._lay(run.report.table("Natural_Mortality", "sex", "seas", "0"), years)
         over_the_year = (printed * run.durations[:, None, None]).sum(axis=1, keepdims=True)
         changes = ratio(yearly, over_the_year, 1.0)
         changes[..., -2:] = changes[..., -3:-2]
         return changes
 
-    def _lay(self, table: ReportTable, years: Integers) -> Array:
+    def _lay(self, table: SsoTable, years: Integers) -> Array:
         """A row goes to its morph, or else to every morph of its sex, growth pattern and time of settlement."""
         run, morphs = self.run, self.run.morphs
         by_sex = table.words("factor")[0] == "Asel" if "factor" in table else "morph" not in table

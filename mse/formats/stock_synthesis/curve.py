@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from mse.arrays import Vector
 from mse.errors import InputError
 from mse.formats.stock_synthesis.annual import AnnualStock
-from mse.formats.stock_synthesis.report import ReportTable
+from mse.formats.stock_synthesis.report import SsoTable
 from mse.population.recruitment import CURVES, relative_recruits
 from mse.study.definitions.documents import Content
 
@@ -75,7 +75,7 @@ class SourceCurve:
         return self.stock.run.report.text_of("SPAWN_RECRUIT")
 
     @cached_property
-    def _table(self) -> ReportTable:
+    def _table(self) -> SsoTable:
         return self.stock.run.report.table("SPAWN_RECRUIT", "yr", "spawnbio", "exp_recr")
 
     @cached_property

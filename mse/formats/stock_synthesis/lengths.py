@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.arrays import Array, Integers, Matrix
-from mse.formats.stock_synthesis.report import ReportTable, parse_table
+from mse.formats.stock_synthesis.report import SsoTable, parse_table
 from mse.formats.stock_synthesis.structure import RunStructure
 
 _KEY = re.compile(r"Seas: *(\d+) +Sub_Seas: *(\d+) +Morph: *(\d+)\s*\n(Age:.*\n(?: *\d.*\n?)+)")
@@ -39,7 +39,7 @@ class LengthSelection:
                     yield numbers, biomass
 
     @cached_property
-    def _table(self) -> ReportTable | None:
+    def _table(self) -> SsoTable | None:
         return self.run.report.optional_table("LEN_SELEX", "factor", "fleet", "label")
 
     def _selected(self, factor: str, fleet: int) -> Array | None:

@@ -61,7 +61,7 @@ _MOST_NOTES, _HEADER_WITHIN = 80, 100_000
 
 
 @dataclass(frozen=True)
-class ReportTable:
+class SsoTable:
     place: str
     """The file and the table, for messages."""
     rows: pd.DataFrame
@@ -72,9 +72,9 @@ class ReportTable:
     def __contains__(self, column: str) -> bool:
         return column in self.rows
 
-    def where(self, column: str, *labels: str | int) -> "ReportTable":
+    def where(self, column: str, *labels: str | int) -> "SsoTable":
         cells = self.words(column) if isinstance(labels[0], str) else self.numbers(column, gaps=True)
-        return ReportTable(self.place, self.rows[np.isin(cells, labels)])
+        return SsoTable(self.place, self.rows[np.isin(cells, labels)])
 
     def words(self, column: str) -> Array:
         return np.asarray(self._column(column).to_numpy(str))
@@ -127,7 +127,7 @@ class Report:
             raise InputError(f"{self.path}: the file is cut short in the table {keyword}. {self._cure(keyword)}")
         return self._text[start : end.start()]
 
-    def table(self, keyword: str, *columns: str) -> ReportTable:
+    def table(self, keyword: str, *columns: str) -> SsoTable:
         """The header is the first line that has these columns."""
         if (table := self.optional_table(keyword, *columns)) is None:
             self.text_of(keyword)
@@ -136,7 +136,7 @@ class Report:
             )
         return table
 
-    def optional_table(self, keyword: str, *columns: str) -> ReportTable | None:
+    def optional_table(self, keyword: str, *columns: str) -> SsoTable | None:
         if keyword not in self:
             return None
         return parse_table(self.text_of(keyword), f"{self.path}, table {keyword}", *columns)
@@ -162,7 +162,7 @@ class Report:
         )
 
 
-def parse_table(text: str, place: str, *columns: str) -> ReportTable | None:
+def parse_table(text: str, place: str, *columns: str) -> SsoTable | None:
     """The rows under the first line that has these columns, up to any line that starts with #."""
     start = 0
     for line in text[:_HEADER_WITHIN].split("\n")[:_MOST_NOTES]:
@@ -171,7 +171,7 @@ def parse_table(text: str, place: str, *columns: str) -> ReportTable | None:
         if set(columns) <= set(names):
             end = re.compile(r"\n[ \t]*#").search(text, start - 1)
             body = text[start : end.start() if end else None]
-            return ReportTable(place, parse_rows(body, names)) if body and not body.isspace() else None
+            return SsoTable(place, parse_rows(body, names)) if body and not body.isspace() else None
     return None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from mse.arrays import Array, Integers, Matrix, Vector, ratio
 from mse.errors import InputError
 from mse.formats.stock_synthesis.biology import SourceBiology
-from mse.formats.stock_synthesis.report import ReportTable
+from mse.formats.stock_synthesis.report import SsoTable
 from mse.formats.stock_synthesis.structure import RunStructure, SourceFleet
 
 _TIMES_TRIED = 120
@@ -132,7 +132,7 @@ class SeasonalStock:
         )
         return totals
 
-    def _spread(self, table: ReportTable, places: Integers, size: int) -> Array:
+    def _spread(self, table: SsoTable, places: Integers, size: int) -> Array:
         """A table's values by (year, season, place, morph, age)."""
         run = self.run
         values = np.zeros((len(run.years), len(run.durations), size, len(run.morphs), len(run.ages)))
@@ -143,7 +143,7 @@ class SeasonalStock:
         values[tuple(each[kept] for each in index)] = table.at_age(run.ages)[kept]
         return values
 
-    def _require_within(self, table: ReportTable, column: str, most: int) -> None:
+    def _require_within(self, table: SsoTable, column: str, most: int) -> None:
         for value in np.setdiff1d(table.integers(column), np.arange(1, most + 1))[:1]:
             raise InputError(
                 f"{table.place}: '{column}' is {value} in some row, and the run has {most}. Check the file."

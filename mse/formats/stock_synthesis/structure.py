@@ -10,7 +10,7 @@ import pandas as pd
 
 from mse.arrays import Integers, Vector
 from mse.errors import InputError
-from mse.formats.stock_synthesis.report import Report, ReportTable
+from mse.formats.stock_synthesis.report import Report, SsoTable
 from mse.settings import MOST_AGES, MOST_YEARS
 
 FISHERY, BYCATCH, SURVEY, PREDATOR = 1, 2, 3, 4
@@ -47,7 +47,7 @@ class RunStructure:
             raise InputError(f"{self.report.path}: the run has {feature}. That is not modelled here.")
 
     @cached_property
-    def series(self) -> ReportTable:
+    def series(self) -> SsoTable:
         """The rows of TIME_SERIES for the past and the forecast."""
         table = self.report.table("TIME_SERIES", "area", "yr", "era").where("era", "TIME", "FORE")
         years = np.unique(table.where("era", "TIME").integers("yr"))
@@ -56,7 +56,7 @@ class RunStructure:
         return table
 
     @cached_property
-    def numbers(self) -> ReportTable:
+    def numbers(self) -> SsoTable:
         return self.report.table("NUMBERS_AT_AGE", "morph", "beg/mid").where("beg/mid", "B")
 
     @cached_property

@@ -11,7 +11,7 @@ from mse.arrays import Array, Cube, Integers, Vector, ratio
 from mse.formats.proof import LARGEST_DIFFERENCE
 from mse.formats.stock_synthesis.annual import AnnualStock
 from mse.formats.stock_synthesis.lengths import LengthSelection
-from mse.formats.stock_synthesis.report import ReportTable
+from mse.formats.stock_synthesis.report import SsoTable
 from mse.formats.stock_synthesis.structure import SURVEY, SourceFleet
 
 _NUMBERS, _EFFORT = 0, 2
@@ -73,14 +73,14 @@ class SourceSurveys:
         return np.where(sizes >= 1, sizes.round(1), np.nan)
 
     @cached_property
-    def _age_samples(self) -> ReportTable | None:
+    def _age_samples(self) -> SsoTable | None:
         return self.stock.run.report.optional_table("FIT_AGE_COMPS", "fleet", "yr", "effn")
 
     @cached_property
     def _lengths(self) -> LengthSelection:
         return LengthSelection(self.stock.run)
 
-    def _series(self) -> Iterator[tuple[str, SourceFleet, int, ReportTable]]:
+    def _series(self) -> Iterator[tuple[str, SourceFleet, int, SsoTable]]:
         run = self.stock.run
         run.report.text_of("INDEX_2")
         if not (table := run.report.optional_table("INDEX_2", "fleet", "yr", "vuln_bio")):
@@ -95,14 +95,14 @@ class SourceSurveys:
                     name,
                     fleet,
                     season - 1,
-                    ReportTable(rows.place, rows.rows.drop_duplicates("yr").sort_values("yr")),
+                    SsoTable(rows.place, rows.rows.drop_duplicates("yr").sort_values("yr")),
                 )
 
-    def _index(self, name: str, fleet: SourceFleet, season: int, rows: ReportTable) -> SourceIndex | str:
+    def _index(self, name: str, fleet: SourceFleet, season: int, rows: SsoTable) -> SourceIndex | str:
         stock, past = self.stock, len(self.stock.run.past)
         if fleet.index_units in _OTHER_THINGS:
             return f"it measures {_OTHER_THINGS[fleet.index_units]}"
-        rows = ReportTable(
+        rows = SsoTable(
             rows.place, rows.rows[(rows.numbers("obs", gaps=True) > 0) & (rows.numbers("exp", gaps=True) > 0)]
         )
         if len(rows) < 2:
@@ -135,7 +135,7 @@ class SourceSurveys:
             values[(np.searchsorted(seen, np.arange(len(self.stock.run.years)), side="right") - 1).clip(min=0)]
         )
 
-    def _times(self, rows: ReportTable, season: int) -> Vector:
+    def _times(self, rows: SsoTable, season: int) -> Vector:
         """Years into the season."""
         run = self.stock.run
         of_year = (rows.numbers("month") - 1) / 12 if "month" in rows else rows.numbers("time") - rows.numbers("yr")

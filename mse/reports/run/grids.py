@@ -19,10 +19,6 @@ class GridSetting:
     values: list[Any]
 
     @property
-    def is_numeric(self) -> bool:
-        return all(map(_is_number, self.values))
-
-    @property
     def texts(self) -> list[str]:
         return [_text(value) for value in self.values]
 

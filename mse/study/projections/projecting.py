@@ -32,6 +32,9 @@ _QUANTILES = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
 _SHARES = ("capped", "rebuilt", "overfishing")
 _ROUNDING = 1e-6
 
+ByOption = dict[tuple[str, str], pd.DataFrame]
+"""A table for each model and option."""
+
 
 class Projection(ResultFolder):
     """What `mse.project` returns: the tables in a projection's folder, as pandas objects."""
@@ -99,13 +102,19 @@ def project_models(
                 series = _series(world, paths, plan.level)
                 summaries[key], trajectories[key] = summarise(world.years, series), _lengthen(world, series)
                 at_age[key] = table_at_age(world.history, world.years, **_over_replicates("numbers", paths.numbers))
-        write_csv(stack(histories, ["model"]), stage / "history.csv")
-        write_csv(stack(summaries, ["model", "option"]), stage / "summary.csv")
-        write_csv(stack(at_age, ["model", "option"]), stage / "at_age.csv")
-        stack(trajectories, ["model", "option"]).to_parquet(stage / "trajectories.parquet", index=False)
+        write_tables(stage, histories, summaries, at_age, trajectories)
         write_record(stage, "projection", identity, {**content, "facts": facts})
         report(Projection(stage))
     return folder
+
+
+def write_tables(
+    folder: Path, histories: dict[str, pd.DataFrame], summaries: ByOption, at_age: ByOption, trajectories: ByOption
+) -> None:
+    write_csv(stack(histories, ["model"]), folder / "history.csv")
+    write_csv(stack(summaries, ["model", "option"]), folder / "summary.csv")
+    write_csv(stack(at_age, ["model", "option"]), folder / "at_age.csv")
+    stack(trajectories, ["model", "option"]).to_parquet(folder / "trajectories.parquet", index=False)
 
 
 class _ModelProjection:

@@ -14,11 +14,10 @@ from mse.errors import InputError
 from mse.simulation.loop import fleet_columns
 from mse.simulation.replay import ReplayedForecast, replay
 from mse.study.definitions.models import ModelDefinition
-from mse.study.projections.projecting import Projection, history_of, stack, summarise
+from mse.study.projections.projecting import Projection, history_of, summarise, write_tables
 from mse.study.projections.request import ProjectionRequest
 from mse.study.storage.folders import choose_folder, fingerprint, write_record
 from mse.study.storage.staging import staging
-from mse.study.storage.tables import write_csv
 
 SOURCE_FORECAST = "source-forecast"
 
@@ -58,10 +57,8 @@ def replay_forecasts(
             table_at_age(fit.best, forecast.years, numbers=replayed.numbers),
         )
     with staging(folder) as stage:
-        write_csv(stack({name: history_of(fit) for name, (fit, _) in fits.items()}, ["model"]), stage / "history.csv")
-        write_csv(stack(summaries, ["model", "option"]), stage / "summary.csv")
-        write_csv(stack(at_age, ["model", "option"]), stage / "at_age.csv")
-        stack(trajectories, ["model", "option"]).to_parquet(stage / "trajectories.parquet", index=False)
+        histories = {name: history_of(fit) for name, (fit, _) in fits.items()}
+        write_tables(stage, histories, summaries, at_age, trajectories)
         write_record(stage, "projection", identity, {**content, "facts": facts})
         report(Projection(stage))
     return folder

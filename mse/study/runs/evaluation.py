@@ -42,6 +42,9 @@ class RunPlan:
                 for name, statistic in self.scenario.settings.statistics.items():
                     fleets = definition.settings.fleets
                     statistic.check_names(f"statistics.{name}", model, self.levels_of(model), fleets)
+        self._require_one_unit_of_ssb()
+
+    def _require_one_unit_of_ssb(self) -> None:
         first, *others = [*self.models.values(), *self.assessed.values()]
         units = first.settings.units
         for other in others:
