@@ -14,10 +14,9 @@ from mse.management.allocation import Allocation
 from mse.management.banking import Banking
 from mse.management.estimators import Estimator
 from mse.management.estimators.base import FindFit, IndexEstimator
-from mse.management.estimators.production import ProductionEstimator
 from mse.management.levels import AbundanceLevel
 from mse.management.python_rule import PythonRule
-from mse.management.situation import Situation, TrueState
+from mse.management.situation import OutsideTac, Situation, TrueState
 from mse.population.levels import TRIGGER, NamedLevels
 from mse.settings import Count, NonNegative, Positive, Proportion, Settings, require_period
 
@@ -148,12 +147,12 @@ class Procedure(Settings):
                 raise SettingError(key, "it needs a forecast. Use an estimator that has a model of the stock.")
 
     def check_unit(self, units: Units) -> None:
-        """A production model has only a biomass, which cannot be compared with an amount of SSB in eggs."""
-        if not isinstance(self.estimator, ProductionEstimator) or units.of_ssb == units.biomass:
+        """Refuse an amount of SSB, such as a number of eggs, that the estimator's own unit cannot be compared with."""
+        if self.estimator.ssb_unit(units) == units.of_ssb:
             return
         for key, level in self.stock_levels.items():
             if level.of in self.levels.ssb or (level.of is None and level.years is None):
-                problem = f"SSB is in {units.of_ssb}, and a production model estimates biomass."
+                problem = f"SSB is in {units.of_ssb}, and a {self.estimator.kind} model estimates biomass."
                 raise SettingError(
                     key, f"{problem} Give a level relative to its own ssb0 or ssb_msy, or to some years."
                 )
@@ -169,6 +168,11 @@ class Procedure(Settings):
             require_period("allocation.years", self.allocation.years, (int(data.years[0]), int(data.years[-1])))
         if self.rule.needs_abundance and not (self.estimator.has_outlook or running_surveys):
             raise SettingError("rule", "it needs a survey, and none is running. Set future.series.NAME.running = true.")
+
+    def outside_tac(self, usual: Allocation | None, first_year: int) -> OutsideTac:
+        """The fleets that fish outside this procedure's TACs. `usual` is the operating model's allocation."""
+        allocation = self.allocation or usual
+        return OutsideTac(allocation.outside_tac if allocation else (), first_year, bool(self.estimator.truth_label))
 
     def advise(self, now: Situation, truth: TrueState | None = None) -> TacDecision:
         """Set the TAC from the data. Simulations and advice on real data both use this method."""

@@ -37,7 +37,7 @@ def _less_outside_catch(now: Situation, catch: Vector) -> Vector:
     """The TAC that makes the catch of all fleets come to this."""
     if not now.outside_tac.fleets:
         return catch
-    return np.maximum(catch - now.note("catch expected outside the TAC", now.catch_outside_tac), 0.0)
+    return np.maximum(catch - now.note("catch expected outside the TAC", now.outside_tac.last_catch(now.data)), 0.0)
 
 
 class ConstantCatch(BaseRule):
@@ -192,7 +192,8 @@ class ConstantF(BaseRule):
         target = target_f(self.target, now, outlook)
         on_f, on_catch = self.reductions(now, outlook)
         f = now.note("advised F", _required_step(now, "target F", target) * self.fraction * on_f)
-        return _less_outside_catch(now, now.note("catch at that F", outlook.catch_at(f)) * on_catch)
+        catch = now.note("catch at that F", outlook.catch_at(f)) * on_catch
+        return catch if now.outside_tac.in_outlook else _less_outside_catch(now, catch)
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
         """Two multipliers: the first applies to the target F, and the second to the catch at that F."""

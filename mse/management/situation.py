@@ -16,6 +16,13 @@ class OutsideTac(NamedTuple):
 
     fleets: Sequence[str] = ()
     first_year: int = 0
+    in_outlook: bool = False
+    """Whether the estimator's catch options already allow for these fleets, as those of the true stock do."""
+
+    def last_catch(self, data: FisheryData) -> Vector:
+        catches = (data.catches[name] for name in self.fleets)
+        latest = (each[:, np.flatnonzero(~np.isnan(each[0]))[-1]] for each in catches)
+        return sum(latest, start=np.zeros(data.replicates))
 
 
 @dataclass
@@ -48,10 +55,11 @@ class Situation:
 
     @property
     def catch_outside_tac(self) -> Vector:
-        """The last reported catch of any fleets that fish outside the TAC, which is expected to go on."""
-        catches = [self.data.catches[name] for name in self.outside_tac.fleets]
-        latest = (each[:, np.flatnonzero(~np.isnan(each[0]))[-1]] for each in catches)
-        return sum(latest, start=np.zeros(len(self.tac)))
+        """What to take off the outlook's catch to get a TAC: the last reported catch of any fleets outside the TAC.
+
+        It is zero if the estimator sees the truth, since its outlook then allows for those fleets.
+        """
+        return np.zeros(len(self.tac)) if self.outside_tac.in_outlook else self.outside_tac.last_catch(self.data)
 
     @property
     def expected_catches(self) -> Matrix:
@@ -59,7 +67,7 @@ class Situation:
         if not self.outside_tac.fleets:
             return self.tacs
         managed = self.data.years[0] + np.arange(self.tacs.shape[1]) >= self.outside_tac.first_year
-        return np.asarray(self.tacs + self.catch_outside_tac[:, None] * managed)
+        return np.asarray(self.tacs + self.outside_tac.last_catch(self.data)[:, None] * managed)
 
     def abstain(self, replicates: Flags) -> None:
         """Give no advice where there is nothing to go on. Those replicates take the fallback, and are counted.

@@ -13,7 +13,7 @@ from mse.errors import ProcedureError, SettingError
 from mse.management.banking import QuotaAccount
 from mse.management.estimates import AgedOutlook
 from mse.management.procedure import Procedure
-from mse.management.situation import OutsideTac, Situation, TrueState
+from mse.management.situation import Situation, TrueState
 from mse.population.projection import ProjectedYear
 from mse.settings import NonNegative, Settings
 from mse.simulation.observation import Observer
@@ -161,8 +161,7 @@ class _ClosedLoop:
     def _advise(self, step: int, year: int, tac: Vector) -> Vector:
         past_tacs = read_only(self.tacs[:, : self.past + step])
         now = Situation(year, self.observer.as_seen(year), tac.copy(), past_tacs, self.memory)
-        if (plan := self.population.fleet_plan) and not self.procedure.estimator.truth_label:
-            now.outside_tac = OutsideTac(plan.allocation.outside_tac, self.schedule.first_year)
+        now.outside_tac = self.procedure.outside_tac(self.world.model.future.allocation, self.schedule.first_year)
         try:
             truth = self._truth(step, year) if self.procedure.estimator.truth_label else None
             advice = self.procedure.advise(now, truth)
@@ -177,9 +176,8 @@ class _ClosedLoop:
         # A rise from a TAC of zero has no percentage, so it counts as a change of 100%.
         series["tac_change"][step] = np.abs(advice.tac - tac) / np.where(tac > 0, tac, np.maximum(advice.tac, 1e-300))
         if estimate.outlook is not None and estimate.f is not None:
-            # A production model's biomass cannot be compared with an SSB that is counted in eggs.
             units = self.world.model.fit.settings.units
-            comparable = 1.0 if isinstance(estimate.outlook, AgedOutlook) or units.of_ssb == units.biomass else np.nan
+            comparable = 1.0 if self.procedure.estimator.ssb_unit(units) == units.of_ssb else np.nan
             series["estimated_ssb"][step] = comparable * estimate.outlook.ssb_at(advice.tac)
             series["assessed_year"][step] = estimate.years[-1]
             series["assessed_ssb"][step] = comparable * estimate.abundance["ssb"][:, -1]

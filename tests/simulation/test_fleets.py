@@ -192,7 +192,8 @@ def test_the_f_at_a_tac_is_the_f_that_gave_it(tmp_path):
     assert outlook.f_at(outlook.catch_at(np.full(3, 0.3))) == pytest.approx(0.3, rel=1e-3)
 
 
-def test_a_rule_allows_for_the_catch_outside_the_tac(tmp_path):
+@pytest.mark.parametrize("estimator", ["indices", "perfect"])
+def test_a_rule_allows_for_the_catch_outside_the_tac(tmp_path, estimator):
     """A fleet that holds its catch takes the same fish whether that is inside the TAC or on top of it."""
     rule, catches = {"kind": "harvest-rate", "reference_years": [2001, 2015]}, []
     for outside, tac in (([], 700), (["shrimp"], 600)):
@@ -200,7 +201,7 @@ def test_a_rule_allows_for_the_catch_outside_the_tac(tmp_path):
         tables["catch_shrimp"][-3:] = 100
         settings |= {"future.allocation": {"catch": {"shrimp": 100}, "outside_tac": outside}}
         world = invented_world(tmp_path, RECRUITS, settings, 2, tables=tables)
-        catches.append(run_loop(world, rule, tac)["catch"])
+        catches.append(run_loop(world, rule, tac, estimator={"kind": estimator})["catch"])
     assert catches[0].min() > 100
     assert catches[1] == pytest.approx(catches[0], rel=1e-4)
 

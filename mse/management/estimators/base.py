@@ -8,6 +8,7 @@ from pydantic import Field
 
 from mse.arrays import ratio
 from mse.assessment.interface import FittedModel
+from mse.data.files import Units
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError, choices
 from mse.management.estimates import Estimate
@@ -25,6 +26,10 @@ class BaseEstimator(Settings):
     uses_model: ClassVar[bool] = False
     truth_label: ClassVar[str] = ""
     """How reports label an estimator that sees the true stock. An estimator with no label is never shown it."""
+
+    def ssb_unit(self, units: Units) -> str:
+        """The unit of its estimates of SSB, for a stock that has these units."""
+        return units.of_ssb
 
     def prepare(self, find_fit: FindFit) -> Self:
         return self

@@ -6,14 +6,19 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.arrays import Vector
+from mse.arrays import Array, Vector
 from mse.assessment.surplus_production import ProductionPriors, fit_production, surplus
+from mse.data.files import Units
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError, choices
 from mse.management.estimates import Estimate
 from mse.management.estimators.base import BaseEstimator, with_catches_filled
 from mse.management.situation import Situation, TrueState
 from mse.settings import Positive
+
+
+def _f_that_takes(catch: Array, biomass: Array) -> Array:
+    return -np.log1p(-np.minimum(catch / biomass, 0.99))
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class BiomassOutlook:
         return self.biomass * -np.expm1(-f)
 
     def f_at(self, catch: Vector) -> Vector:
-        return -np.log1p(-np.minimum(catch / self.biomass, 0.99))
+        return _f_that_takes(catch, self.biomass)
 
     def ssb_after(self, catch: Vector) -> Vector:
         growth = self.capacity * np.vectorize(surplus)(self.biomass / self.capacity, self.growth, self.shape)
@@ -66,6 +71,10 @@ class ProductionEstimator(BaseEstimator):
     depletion_sigma: Positive = 0.5
     """The standard deviation of the lognormal prior on that depletion."""
 
+    def ssb_unit(self, units: Units) -> str:
+        """Its one biomass stands in for SSB, even where that is counted in eggs."""
+        return units.biomass
+
     def check(self, data: FisheryData, running: list[str]) -> None:
         for name in self.surveys or ():
             if name not in data.indices:
@@ -78,5 +87,5 @@ class ProductionEstimator(BaseEstimator):
         past, outlook = fit.biomass[:, :-1], BiomassOutlook(fit.biomass[:, -1], fit.growth, fit.capacity, self.shape)
         for tac in now.expected_catches[:, len(data.years) :].T:
             outlook = replace(outlook, biomass=outlook.ssb_after(tac))
-        f = -np.log1p(-np.minimum(data.catch / past, 0.99))
+        f = _f_that_takes(data.catch, past)
         return Estimate(data.years, {"ssb": past}, {"ssb": 1.0}, f, outlook, fit.converged)

@@ -12,7 +12,7 @@ from mse.data.files import MOST_LATER_YEARS
 from mse.data.sources import Source
 from mse.errors import InputError, ProcedureError, SettingError
 from mse.management.procedure import FAILURES
-from mse.management.situation import OutsideTac, Situation
+from mse.management.situation import Situation
 from mse.performance.exceptional import Triggers
 from mse.simulation.loop import ManagementSchedule
 from mse.simulation.operating_model import OperatingModel
@@ -77,8 +77,7 @@ def advise_plan(
         model, procedure = next(iter(evaluation.models.values())), evaluation.procedures[name]
         with plan.scenario.document.naming_the_file():
             now = real_situation(model, schedule, year, tac)
-        if allocation := procedure.allocation or model.future.allocation:
-            now.outside_tac = OutsideTac(allocation.outside_tac, schedule.first_year)
+        now.outside_tac = procedure.outside_tac(model.future.allocation, schedule.first_year)
         in_force = float(now.tac[0])
         try:
             with candidate.document.naming_the_file():
