@@ -1,6 +1,9 @@
 """`mse.run`."""
 
+from __future__ import annotations  # So that `help` shows the names of types, and not all that they stand for.
+
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from mse.api.arguments import listed
@@ -12,6 +15,7 @@ from mse.study.runs.evaluation import RunPlan
 from mse.study.runs.precision import Precision
 from mse.study.runs.results import Results, StoredRun
 from mse.study.runs.running import run_plan
+from mse.study.runs.slips import note_slips
 
 
 def run(
@@ -72,9 +76,15 @@ def run(
         loaded = replace(loaded, settings=loaded.settings.model_copy(update={"replicates": max_replicates}))
     plan = RunPlan.of(loaded, listed(models), listed(procedures))
     goal = Precision.of(plan, precision, max_replicates)
+    finish = partial(_finish, plan, replay=scheduler is None)
     with shown(progress) as bars:
-        folder = run_plan(plan, out, jobs, _write_page, bars, overwrite=overwrite, precision=goal, scheduler=scheduler)
+        folder = run_plan(plan, out, jobs, finish, bars, overwrite=overwrite, precision=goal, scheduler=scheduler)
     return Results(folder)
+
+
+def _finish(plan: RunPlan, run: StoredRun, *, replay: bool) -> None:
+    note_slips(plan, run, replay=replay)
+    _write_page(run)
 
 
 def _write_page(run: StoredRun) -> None:

@@ -20,13 +20,14 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # A test run in the ba
 mse.api.run._write_page, mse.study.runs.blocks._BLOCK_SIZE = lambda run: None, {False: 5}
 mse.cli.main()
 """
-# It notes each block that it begins. While there is a file `hold`, it stalls in every block after the third.
+# It notes each block that it begins, but for the lone replicate in which a run looks for slips.
+# While there is a file `hold`, it stalls in every block after the third.
 RULE = """
 import os, time
 from pathlib import Path
 
 def advise(now):
-    if now.year == 2011:
+    if now.year == 2011 and len(now.tac) > 1:
         with open("begun", "a") as log:
             log.write("x")
         while Path("hold").exists() and Path("begun").stat().st_size > 3:
