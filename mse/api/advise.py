@@ -1,5 +1,7 @@
 """`mse.advise`."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 from mse.errors import InputError

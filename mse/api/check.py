@@ -1,5 +1,7 @@
 """`mse.check`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path

@@ -1,5 +1,7 @@
 """`mse.fit`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 

@@ -1,5 +1,7 @@
 """`mse.new`."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 from mse.formats.default_scaa import default_scaa

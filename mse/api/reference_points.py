@@ -1,5 +1,7 @@
 """`mse.reference_points`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from pathlib import Path
 

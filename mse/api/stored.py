@@ -1,5 +1,7 @@
 """`mse.load`, `mse.figures` and `mse.report`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -54,20 +56,23 @@ def load(folder: str | Path) -> Opened:
         The same kind of object as the function that wrote them returned.
     """
     if (kind := kind_in(Path(folder))) not in _KINDS:
+        if Path(folder, "report.json").is_file():
+            raise InputError(f"{folder}: this is a report, and not a run. Read its CSV tables with pandas.read_csv.")
         raise InputError(f"{folder}: there are no results here. Name a folder that a command such as `mse run` wrote.")
     return _KINDS[kind].opened(folder)
 
 
-def figures(results: Opened) -> dict[str, Figure]:
+def figures(results: str | Path | Opened) -> dict[str, Figure]:
     """Draw the figures of a report.
 
     Args:
-        results: A run, a fit or a projection.
+        results: A run, a fit or a projection, or its folder.
 
     Returns:
         Matplotlib figures by name. A notebook shows any one of them, or all of them with their captions.
     """
-    return Figures(_KINDS[results._kind].panels(results))
+    opened = _opened(results)
+    return Figures(_KINDS[opened._kind].panels(opened))
 
 
 def report(
@@ -89,10 +94,10 @@ def report(
         out: The folder to write to. By default it is beside the first run's.
 
     Returns:
-        The path of the page. A notebook shows the page itself.
+        The path of the page. A notebook shows the page itself. Its tables, such as statistics.csv, are beside it.
     """
     given = [results] if isinstance(results, str | Path | Opened) else list(results)
-    opened, formats = [load(each) if isinstance(each, str | Path) else each for each in given], listed(formats) or []
+    opened, formats = [_opened(each) for each in given], listed(formats) or []
     if not opened:
         raise InputError("there is nothing to report on. Name at least one folder of results.")
     for name in formats:
@@ -105,6 +110,10 @@ def report(
             raise InputError(f"{each.folder}: this is not a run. To rewrite its page, name it alone, with no options.")
     runs = [each._run for each in opened if isinstance(each, Results)]
     return PagePath(write_report(runs, scenario, None if out is None else Path(out), formats or ["png"]), "report.html")
+
+
+def _opened(results: str | Path | Opened) -> Opened:
+    return load(results) if isinstance(results, str | Path) else results
 
 
 def _rewrite_page(results: Opened) -> Path:

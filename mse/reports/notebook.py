@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
+from mse.errors import InputError, choices
 from mse.reports.style import Panel, styled
 
 # Before Python 3.12, only the class for the system in use can be extended.
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
     _SystemPath = Path
 else:
     _SystemPath = type(Path())
+
+
+class _NoSuchFigureError(InputError, KeyError):
+    __str__ = InputError.__str__  # A KeyError would put the message in quotation marks.
 
 
 class Figures(dict[str, Figure]):
@@ -28,6 +33,9 @@ class Figures(dict[str, Figure]):
             # A notebook draws only the figures that pyplot made, unless a figure can draw itself.
             vars(panel.figure)["_repr_png_"] = partial(_png, panel.figure)
             self[panel.name], self._captions[panel.name] = panel.figure, f"{panel.title}. {panel.caption}"
+
+    def __missing__(self, name: str) -> Figure:
+        raise _NoSuchFigureError(f"there is no figure '{name}'. {choices(str(name).lower(), self)}")
 
     def _repr_html_(self) -> str:
         return "\n".join(

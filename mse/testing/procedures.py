@@ -1,9 +1,9 @@
 """A check that any procedure should pass before it is simulated in earnest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import hypothesis
@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from pydantic import PrivateAttr
 
 from mse.arrays import Matrix, read_only
+from mse.errors import ProcedureError
 from mse.management.procedure import FAILURES, Procedure, TacDecision
 from mse.management.situation import Situation, TrueState
 from mse.simulation.loop import simulate
@@ -23,6 +24,20 @@ from mse.study.runs.evaluation import RunPlan
 
 _REPLICATES = 3
 _DECISIONS = 3
+_ABSURD = "gave advice that is not finite, is negative or is absurd"
+_UNREPEATABLE = "gave two answers to the same data"
+_MIXING = "lets replicates affect one another"
+_REMEDIES = {
+    _ABSURD: "Leave out the values that cannot be used, and call now.abstain(mask) where nothing is left.",
+    _UNREPEATABLE: "Draw no random numbers, and keep values between decisions only in now.memory.",
+    _MIXING: "Each row is a replicate, so take means and sums along the rows, with axis=1.",
+}
+
+
+class FailedCheckError(AssertionError):
+    def _render_traceback_(self) -> list[str]:
+        """A notebook shows the finding alone, without the lines of ours and of Hypothesis that led to it."""
+        return [f"AssertionError: {self}"]
 
 
 class Gap(NamedTuple):
@@ -67,6 +82,9 @@ def check_procedure(procedure: ProcedureChoice, scenario: Definition, *, example
         simulate(world, recorder, schedule.model_copy(update={"last_year": last}), {})
         return recorder._seen
 
+    def advice(procedure: Procedure, example: Example, replicates: tuple[int, ...]) -> list[TacDecision]:
+        return _advise(procedure, decisions(replicates)[: example.decisions], example, replicates)
+
     surveys, values = st.sampled_from(model.running_surveys or [""]), st.sampled_from([np.nan, 0.0])
     gaps = st.lists(st.builds(Gap, surveys, st.integers(0, 5), st.integers(1, 6), values), max_size=4).map(tuple)
     example = st.builds(Example, st.integers(1, _DECISIONS), gaps, st.sampled_from([1.0, 0.0, 0.01, 3.0]))
@@ -82,25 +100,29 @@ def check_procedure(procedure: ProcedureChoice, scenario: Definition, *, example
     @given(example=example)
     def behaves(example: Example) -> None:
         for name, candidate in evaluation.procedures.items():
-
-            def advice(replicates: tuple[int, ...], candidate: Procedure = candidate) -> list[TacDecision]:
-                return _advise(candidate, decisions(replicates)[: example.decisions], example, replicates)
-
-            together = advice(tuple(range(_REPLICATES)))
-            if any((each.failure == FAILURES.index("absurd advice")).any() for each in together):
-                raise AssertionError(
-                    f"{name} gave advice that is not finite, is negative or is absurd, with {_describe(example)}."
-                )
-            if not np.array_equal(_tacs(together), _tacs(advice(tuple(range(_REPLICATES))))):
-                raise AssertionError(f"{name} gave two answers to the same data, with {_describe(example)}.")
-            alone = np.hstack([_tacs(advice((replicate,))) for replicate in range(_REPLICATES)])
-            if not np.allclose(_tacs(together), alone, rtol=1e-9, atol=0):
-                raise AssertionError(f"{name} lets replicates affect one another, with {_describe(example)}.")
+            try:
+                fault = _fault(partial(advice, candidate, example))
+            except ProcedureError as error:
+                raise ProcedureError(f"{name} failed with {_describe(example)}:\n{error}") from error.__cause__
+            if fault:
+                raise FailedCheckError(f"{name} {fault}, with {_describe(example)}. {_REMEDIES[fault]}")
 
     # The commonest faults are not left to chance. Hypothesis tries the last example that was added first.
     for plain in reversed(_plain_examples(model.running_surveys)):
         behaves = hypothesis.example(example=plain)(behaves)
     behaves()
+
+
+def _fault(advice: Callable[[tuple[int, ...]], list[TacDecision]]) -> str | None:
+    """What is wrong with a procedure, given its decisions for any choice of replicates."""
+    replicates = tuple(range(_REPLICATES))
+    together = advice(replicates)
+    if any((each.failure == FAILURES.index("absurd advice")).any() for each in together):
+        return _ABSURD
+    if not np.array_equal(_tacs(together), _tacs(advice(replicates))):
+        return _UNREPEATABLE
+    alone = np.hstack([_tacs(advice((replicate,))) for replicate in replicates])
+    return None if np.allclose(_tacs(together), alone, rtol=1e-9, atol=0) else _MIXING
 
 
 def _plain_examples(surveys: list[str]) -> list[Example]:

@@ -1,7 +1,9 @@
 """Scenarios, models and procedures given as mappings do just what their files do."""
 
+import inspect
 import tomllib
 from copy import deepcopy
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -245,3 +247,25 @@ def test_a_tuned_procedure_s_file_keeps_its_function_and_its_own_assessment_mode
     again = plan(procedures="tuned.toml")
     assert again.candidates["tuned"].procedure.rule(SimpleNamespace(tac=np.array([100.0]))) == [75]
     assert (again.assessed["tuned-assessment"].problem.data.catch == 20_000).all()
+
+
+def test_every_missing_key_is_named_at_once():
+    with pytest.raises(mse.InputError, match=r"statistics: this key is required.*too: management.starting_tac\.$"):
+        plan({"stock": "greenland-halibut", "management": {"first_year": 2011, "last_year": 2012}})
+
+
+def test_a_model_in_place_of_a_scenario_is_recognised():
+    with pytest.raises(mse.InputError, match=r"it has the keys of a model \(years, ages\)"):
+        plan({"years": (1990, 2000), "ages": (1, 8)})
+
+
+def test_a_partial_function_is_described_by_its_own_docstring():
+    def rule(now, share):
+        """Take a share."""
+
+    assert plan(procedures={"mine": partial(rule, share=1)}).candidates["mine"].procedure.description == "Take a share."
+
+
+def test_help_shows_a_signature_that_can_be_read():
+    functions = (mse.advise, mse.check, mse.fit, mse.project, mse.reference_points, mse.report, mse.run, mse.tune)
+    assert [each for each in functions if "collections.abc" in str(inspect.signature(each))] == []

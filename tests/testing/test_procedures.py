@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mse import ProcedureError
 from mse.study.definitions.library import BUNDLED, PROCEDURES, StudyLibrary
 from mse.testing import check_procedure
 
@@ -43,5 +44,14 @@ def latest_index(now):
     ids=["missing", "zero", "negative", "random", "mixing"],
 )
 def test_a_fault_shrinks_to_a_small_example(rule, finding):
-    with pytest.raises(AssertionError, match=finding):
+    with pytest.raises(AssertionError, match=finding) as failure:
+        check_procedure(rule, "greenland-halibut")
+    assert failure.value._render_traceback_() == [f"AssertionError: {failure.value}"]
+
+
+def test_an_exception_says_which_data_caused_it():
+    def rule(now):
+        return np.array([int(each) for each in latest_index(now)])
+
+    with pytest.raises(ProcedureError, match=r"rule failed with eu missing in the last year in one replicate:\n"):
         check_procedure(rule, "greenland-halibut")

@@ -157,7 +157,8 @@ def _validated(schema: type[Schema], content: Content) -> Schema:
                 return _validated(schema, rest)
         # A misspelt key is reported as both unknown and missing. The unknown key is the more useful message.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        raise _explain(error, content, schema) from None
+        missing = [each for each in failure.errors() if each["type"] == "missing"]
+        raise (_lacking(missing, content) if error in missing else _explain(error, content, schema)) from None
     for path, flag in _flags_read_as_numbers(content, settings, []):
         if not flag and (rest := _without(content, path)):
             return _validated(schema, rest)
@@ -234,13 +235,19 @@ def _present(content: Any, path: Sequence[str | int]) -> list[str]:
     return steps
 
 
+def _lacking(errors: Sequence[ErrorDetails], content: Content) -> SettingError:
+    """Name every missing key at once, so that they need not be found one run at a time."""
+    paths = ([*_present(content, error["loc"]), str(error["loc"][-1])] for error in errors)
+    first, *others = dict.fromkeys(".".join(path) for path in paths)
+    also = f" These are missing too: {', '.join(others)}." if others else ""
+    return SettingError(first, f"this key is required. Add it: docs/reference/ describes it.{also}")
+
+
 def _explain(error: ErrorDetails, content: Content, schema: type[BaseModel]) -> SettingError:
     steps, context = _present(content, error["loc"]), error.get("ctx", {})
     last = str(error["loc"][-1:] and error["loc"][-1])
     key = ".".join(steps)
     match error["type"]:
-        case "missing":
-            return SettingError(".".join([*steps, last]), "this key is required. Add it: docs/reference/ describes it.")
         case "extra_forbidden":
             return SettingError(key, f"unknown key. {choices(last, _keys_at(schema, error['loc'][:-1]))}")
         case "union_tag_not_found":

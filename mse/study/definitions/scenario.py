@@ -29,6 +29,7 @@ ProcedureChoices: TypeAlias = Sequence[ProcedureChoice] | Mapping[str, Procedure
 
 POOLED = "reference-set"
 """The model name under which a reference set of several models is reported."""
+_KEYS_OF_A_MODEL = ("years", "ages", "fleets", "surveys")
 
 
 def _names_alone(value: Any) -> Any:
@@ -134,6 +135,9 @@ class Scenario:
         """
         path, origin, document = find_scenario(given)
         document = document.overlaid("options", {key: value for key, value in options.items() if value is not None})
+        if len(keys := [key for key in _KEYS_OF_A_MODEL if key in document.content]) > 1:
+            problem = f"it has the keys of a model ({', '.join(keys)}), and not of a scenario."
+            raise InputError(f"{origin}: {problem} Give a scenario, with this among its `models`.")
         names, defined = sort_choices(models)
         stand_ins = {"reference_set": names[:1], "procedures": [label for label, _ in _labelled(procedures)]}
         lacking = {key: value for key, value in stand_ins.items() if value and key not in document.content}
@@ -249,7 +253,8 @@ class Scenario:
     def _procedure_document(self, name: str, choice: ProcedureChoice, key: str | None) -> SettingsDocument:
         """`key` is the scenario's key that gave the choice. With none, a name may be one that the scenario lists."""
         if callable(choice):
-            choice = {"description": (choice.__doc__ or "").strip().partition("\n")[0], "rule": choice}
+            documented = choice.func if isinstance(choice, partial) else choice
+            choice = {"description": (documented.__doc__ or "").strip().partition("\n")[0], "rule": choice}
         if isinstance(choice, Mapping):
             return document_of(choice, f"procedure '{name}'", partial(self._extended_procedure, name, key))
         if not isinstance(choice, str | os.PathLike):
