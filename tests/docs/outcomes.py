@@ -92,6 +92,10 @@ def large_runs(names):
 def working_in_python(names):
     assert_same(names["results"], mse.load("again"))
     assert names["results"].failures.not_converged.sum() == 0
+    futures, unfished = names["futures"].query("year >= 2011"), names["results"].reference_points.set_index("replicate")
+    by_hand = (futures.ssb < 0.2 * futures.replicate.map(unfished.ssb0)).groupby(futures.procedure).mean()
+    added = pd.read_csv(names["page"].parent / "statistics.csv").query("statistic == 'depleted'")
+    assert dict(zip(added.procedure, added.value, strict=True)) == pytest.approx(by_hand.to_dict())
 
 
 OUTCOMES = {
