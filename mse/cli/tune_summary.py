@@ -50,7 +50,7 @@ def show_tuning(tuning: Tuning) -> None:
         verdicts = set(table[table.futures == "fresh"].verdict)
         if FAIL in verdicts:
             problem = "An objective fails on fresh futures, so the tuning met it only by chance."
-            say(f"{problem} Use more replicates.", style="yellow")
+            say(f"{problem} Tune again with --margin 2.5, or with more replicates.", style="yellow")
         elif TOO_CLOSE in verdicts:
             say("A tuned procedure is near its threshold, so 'too close to call' is to be expected there.")
         say(f"Tuned procedure: {tuning.procedure}")

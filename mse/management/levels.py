@@ -77,6 +77,17 @@ class AbundanceLevel(Settings):
         return 1.0
 
 
+def levels_in(settings: Settings, prefix: str = "") -> dict[str, AbundanceLevel]:
+    """Every level among some settings and the tables inside them, by its dotted key."""
+    found = {}
+    for key, value in settings:
+        if isinstance(value, AbundanceLevel):
+            found[prefix + key] = value
+        elif isinstance(value, Settings):
+            found |= levels_in(value, f"{prefix}{key}.")
+    return found
+
+
 def period_mean(estimate: Estimate, name: str, years: tuple[int, int], key: str) -> Vector:
     series, first = estimate.abundance[name], int(estimate.years[0])
     require_inside(key, years, (first, first + series.shape[1] - 1), f"the years of {name} at the first decision")

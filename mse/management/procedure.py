@@ -14,7 +14,7 @@ from mse.management.allocation import Allocation
 from mse.management.banking import Banking
 from mse.management.estimators import Estimator
 from mse.management.estimators.base import FindFit, IndexEstimator
-from mse.management.levels import AbundanceLevel
+from mse.management.levels import AbundanceLevel, levels_in
 from mse.management.python_rule import PythonRule
 from mse.management.situation import OutsideTac, Situation, TrueState
 from mse.population.levels import TRIGGER, NamedLevels
@@ -71,19 +71,7 @@ class Procedure(Settings):
     """The number of years for which each TAC holds."""
     estimator: Estimator = IndexEstimator()
     """How the state of the stock is estimated from the data."""
-    rule: Annotated[
-        rules.ConstantCatch
-        | rules.Slope
-        | rules.TargetSlope
-        | rules.IndexRatio
-        | rules.HarvestRate
-        | rules.ConstantF
-        | rules.HockeyStick
-        | rules.FortyTen
-        | rules.PStar
-        | PythonRule,
-        Field(discriminator="kind"),
-    ]
+    rule: Annotated[rules.BuiltInRule | PythonRule, Field(discriminator="kind")]
     """How the estimate is turned into advice."""
     limits: TacLimits = TacLimits()
     """Bounds on the TAC, and on how fast it may change."""
@@ -118,28 +106,13 @@ class Procedure(Settings):
     def trigger(self) -> AbundanceLevel | None:
         return getattr(self.rule, "trigger", None)
 
-    @property
-    def stock_levels(self) -> dict[str, AbundanceLevel]:
-        """Each level that the stock is compared with, by its key."""
-        rule, banking, below = self.rule, self.banking, getattr(self.rule, "below_limit", None)
-        own = {
-            "trigger": self.trigger,
-            "limit": getattr(rule, "limit", None),
-            "below_limit.level": below and below.level,
-        }
-        others = {
-            "limits.lifted_below": self.limits.lifted_below,
-            "banking.suspended_below": banking and banking.suspended_below,
-        }
-        levels = {f"rule.{key}": level for key, level in own.items()} | others
-        return {key: level for key, level in levels.items() if isinstance(level, AbundanceLevel)}
-
     def _check_levels(self) -> None:
         rule, banking = self.rule, self.banking
-        for key, level in self.stock_levels.items():
+        for key, level in levels_in(self).items():
             follows = not key.startswith("rule.") and self.trigger is not None
             level.check(key, [*self.levels.ssb, *[TRIGGER] * follows])
-        rules.check_target("rule.target", getattr(rule, "target", None), self.levels.f)
+        for key, target in rule.targets().items():
+            rules.check_target(f"rule.{key}", target, self.levels.f)
         if banking and banking.unless_recovering_at is not None:
             key = "banking.unless_recovering_at"
             rules.check_target(key, banking.unless_recovering_at, self.levels.f)
@@ -150,7 +123,7 @@ class Procedure(Settings):
         """Refuse an amount of SSB, such as a number of eggs, that the estimator's own unit cannot be compared with."""
         if self.estimator.ssb_unit(units) == units.of_ssb:
             return
-        for key, level in self.stock_levels.items():
+        for key, level in levels_in(self).items():
             if level.of in self.levels.ssb or (level.of is None and level.years is None):
                 problem = f"SSB is in {units.of_ssb}, and a {self.estimator.kind} model estimates biomass."
                 raise SettingError(

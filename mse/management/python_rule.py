@@ -46,13 +46,25 @@ class PythonRule(BaseRule):
             _load(UserProgram.gather(self.file, text))
             # Loading may have added folders of modules to the path.
             self._program = UserProgram.gather(self.file, text)
-        function = self._function()
         try:
-            inspect.signature(function).bind(None, **self.parameters)
+            inspect.signature(self._function()).bind(None, **self.parameters)
         except TypeError as error:
-            raise SettingError(
-                "rule.parameters", f"they do not fit the function ({error}). It is called as f(now, **parameters)."
-            ) from None
+            known = self._defaults()
+            unknown = [name for name in self.parameters if name not in known]
+            cure = choices(unknown[0], known) if known and unknown else "It is called as f(now, **parameters)."
+            raise SettingError("rule.parameters", f"they do not fit the function ({error}). {cure}") from None
+
+    def tunable_settings(self) -> dict[str, Any]:
+        return {"parameters": self._defaults() | self.parameters}
+
+    def _defaults(self) -> dict[str, Any]:
+        """The function's named arguments after `now`, each with its default or else None."""
+        others = list(inspect.signature(self._function()).parameters.values())[1:]
+        return {
+            each.name: None if each.default is each.empty else each.default
+            for each in others
+            if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        }
 
     @field_serializer("file")
     def _name_and_content(self, file: Path | None) -> dict[str, Any] | None:
@@ -73,11 +85,15 @@ class PythonRule(BaseRule):
         return {"name": name_of(function), "sha256": function_hash([function, *modules]), **reads}
 
     def __call__(self, now: Situation) -> Vector:
-        function = self._function()
+        function, shared = self._function(), now.memory
+        # The function gets a memory of its own, so that it can neither see nor disturb the estimator's.
+        now.memory = shared.setdefault("python rule", {})
         try:
             advice = function(now, **self.parameters)
         except Exception as error:
             raise ProcedureError(_user_traceback(error) + _remedy(error, now)) from error
+        finally:
+            now.memory = shared
         values = np.asarray(advice)
         if values.dtype.kind not in "fiu" or values.shape not in ((), now.tac.shape):
             found = "None" if advice is None else f"{values.dtype} values of shape {values.shape}"
@@ -118,7 +134,7 @@ def name_of(function: Function) -> str:
 
 
 def _remedy(error: Exception, now: Situation) -> str:
-    """What to do about a rule that asked for an estimate that its procedure does not make."""
+    """What to do about a rule that asked for an estimate that its procedure does not make, or for unknown data."""
     estimate = getattr(now, "estimate", None)
     if estimate is None:
         return ""
@@ -132,6 +148,9 @@ def _remedy(error: Exception, now: Situation) -> str:
             'None. To get them, give it an estimator, as in {"estimator": {"kind": "scaa"}, "rule": ...} in Python, '
             'or estimator = { kind = "scaa" } in its TOML file. {"kind": "shortcut", "sigma": 0.2} is a quicker one.'
         )
+    if isinstance(error, KeyError):
+        series = {key: ", ".join(getattr(now.data, key)) or "nothing" for key in ("indices", "catches", "at_age")}
+        return "".join(f"\nnow.data.{key} has {names}." for key, names in series.items())
     return ""
 
 

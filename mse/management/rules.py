@@ -1,8 +1,8 @@
-"""Harvest rules: from an estimate to a TAC for each replicate."""
+"""Harvest rules: from an estimate to a TAC for each replicate. Each is a class, listed in `BuiltInRule`."""
 
 import re
 from collections.abc import Collection
-from typing import Annotated, ClassVar, Literal, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, Tag, model_validator
@@ -20,11 +20,24 @@ from mse.settings import Count, NonNegative, Positive, Proportion, Settings, Spa
 
 
 class BaseRule(Settings):
+    """A rule's attributes are the keys of its table. One called `trigger` is the level that limits may follow."""
+
     needs_outlook: ClassVar[bool] = False
+    """Whether it reads `now.estimate.outlook`, and so needs a model of the stock."""
     needs_abundance: ClassVar[bool] = True
+    """Whether it needs a running survey or a model. Without `needs_outlook`, it is taken to follow a trend."""
 
     def __call__(self, now: Situation) -> Vector:
+        """The advice for each replicate, before any limits."""
         raise NotImplementedError
+
+    def targets(self) -> dict[str, float | str]:
+        """The settings that may name an F, by their keys."""
+        return {}
+
+    def tunable_settings(self) -> dict[str, Any]:
+        """The settings by their keys, with the values that they have unless they are tuned."""
+        return self.model_dump()
 
 
 def _required_step(now: Situation, label: str, values: Vector) -> Vector:
@@ -164,7 +177,7 @@ Target: TypeAlias = Annotated[
 """An F: a rate, a reference point such as f40, or a named level."""
 
 
-def check_target(key: str, target: float | str | None, known: Collection[str]) -> None:
+def check_target(key: str, target: float | str, known: Collection[str]) -> None:
     if isinstance(target, str) and target not in known and not re.fullmatch(TARGET, target):
         others = choices(target, [*known, "f_msy", "f01", "f_max", "f30", "f40"])
         raise SettingError(key, f"there is no F called '{target}'. {others} Or name it in [levels.f].")
@@ -194,6 +207,9 @@ class ConstantF(BaseRule):
         f = now.note("advised F", _required_step(now, "target F", target) * self.fraction * on_f)
         catch = now.note("catch at that F", outlook.catch_at(f)) * on_catch
         return catch if now.outside_tac.in_outlook else _less_outside_catch(now, catch)
+
+    def targets(self) -> dict[str, float | str]:
+        return {"target": self.target}
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
         """Two multipliers: the first applies to the target F, and the second to the catch at that F."""
@@ -280,3 +296,16 @@ class PStar(ConstantF):
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
         return 1.0, now.note("multiplier on the catch", np.full(len(now.tac), np.exp(self.sigma * ndtri(self.p_star))))
+
+
+BuiltInRule: TypeAlias = (
+    ConstantCatch
+    | Slope
+    | TargetSlope
+    | IndexRatio
+    | HarvestRate
+    | ConstantF
+    | HockeyStick
+    | FortyTen
+    | PStar
+)  # fmt: skip

@@ -168,6 +168,7 @@ class KeyReference:
         base = self._base(settings)
         inherited = base.__mro__ if base else ()
         keys = [key for key in settings.model_fields if declaring(settings, key)[0] not in inherited]
+        keys.sort(key=lambda key: key != "kind")
         return [key for key in keys if key != "kind" or not self.sections[settings].is_root or not base]
 
     def _page(self, page):

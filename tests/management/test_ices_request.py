@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mse.errors import InputError
+from mse.management.forecast import Forecast
 from mse.management.procedure import Procedure
 from mse.population.stock import reported_f
 from mse.study.definitions.documents import SettingsDocument
@@ -116,13 +117,16 @@ def test_a_multiple_of_a_named_level_keeps_the_name_that_it_overrides():
     assert (trigger.of, trigger.times) == ("Btrigger", 0.8)
 
 
-def test_the_forecast_has_its_own_f_recruits_biology_and_selectivity(halibut):
+def test_the_forecast_has_its_own_f_recruits_biology_and_selectivity(halibut, monkeypatch):
     """The reference is a forecast by hand, under Pope's equation, from the refit's own estimates."""
-    seen = []
+    seen, forecast_from = [], Forecast.outlook
 
-    def rule(now):
-        seen.append((now.estimate.outlook, now.memory["assessment"].reconstruct(), now.data))
-        return now.tac
+    def recorded(self, history, data, *others):
+        seen.append((forecast_from(self, history, data, *others), history, data))
+        return seen[-1][0]
+
+    monkeypatch.setattr(Forecast, "outlook", recorded)
+    rule = {"kind": "constant-catch"}
 
     forecast = {"intermediate": "status-quo", "status_quo_years": 2, "recruitment": "geometric-mean"}
     forecast |= {"recruitment_years": [2000, 2007], "biology_years": [1990, 1992], "selectivity_years": 3}

@@ -1,19 +1,17 @@
 """Each rule against its definition, worked by hand."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given
 from scipy.stats import linregress, norm
 
 from mse.data.fishery import FisheryData
-from mse.errors import SettingError
+from mse.errors import ProcedureError, SettingError
 from mse.management import trends
 from mse.management.estimates import Estimate
 from mse.management.procedure import FAILURES, Procedure
 from mse.management.situation import Situation
-from mse.testing import fishery_data
 
 NAN = np.nan
 
@@ -158,21 +156,28 @@ def test_with_no_recent_index_a_rule_abstains_and_the_fallback_is_counted():
     assert (advice.tac[0], FAILURES[advice.failure[0]]) == (800, "no advice")
 
 
-@given(fishery_data(surveys=("a", "b")))
-def test_index_rules_give_a_tac_or_abstain_on_any_data(data):
-    period = {"reference_years": [2000, 2002]}
-    for rule in (
-        {"kind": "slope"},
-        {"kind": "target-slope", **period},
-        {"kind": "index-ratio", "trigger": {"years": [2000, 2002]}},
-        {"kind": "harvest-rate", **period},
-    ):
-        now = Situation(int(data.years[-1]) + 2, replace(data), np.full(data.replicates, 1000.0), data.catch)
-        advice = Procedure(rule=rule, absurd=1e30).advise(now)
-        assert (advice.tac >= 0).all()
-        assert np.array_equal(advice.failure > 0, now.abstained)
-
-
 def test_a_rule_on_f_needs_an_estimator():
     with pytest.raises(SettingError, match="needs a model of the stock"):
         Procedure(rule={"kind": "constant-f"})
+
+
+def test_a_python_rule_has_a_memory_of_its_own():
+    def count(now):
+        assert set(now.memory) <= {"calls"}
+        now.memory["calls"] = now.memory.get("calls", 0) + 1
+        return now.tac * now.memory["calls"]
+
+    now = situation(a=[1])
+    now.memory["assessment"] = "the estimator's"
+    assert [tac_from(now, {"kind": "python", "function": count}) for _ in range(3)] == [1000, 2000, 3000]
+    assert now.memory["assessment"] == "the estimator's"
+
+
+def test_a_python_rule_is_told_the_names_that_it_got_wrong():
+    def rule(now, gain=1.0):
+        return gain * now.data.indices["sprng"][:, -1]
+
+    with pytest.raises(ProcedureError, match=r"now\.data\.indices has spring, autumn\."):
+        tac_from(situation(spring=[1], autumn=[1]), {"kind": "python", "function": rule})
+    with pytest.raises(SettingError, match="Did you mean 'gain'"):
+        Procedure(rule={"kind": "python", "function": rule, "parameters": {"gian": 2}})

@@ -1,7 +1,6 @@
 """Tuning a procedure's settings to a scenario's objectives."""
 
 import math
-import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from mse.performance.objectives import Objective
 from mse.performance.pooling import Measured
 from mse.performance.scores import Score
 from mse.performance.search import most_points, search
+from mse.study.definitions.study_files import safe_name
 from mse.study.progress import Progress
 from mse.study.runs.blocks import worker_count
 from mse.study.runs.evaluation import Evaluation, RunPlan
@@ -111,7 +111,7 @@ class Tuner:
                 rows += self._performance(futures, self._measure(evaluation, each, best[None])[0])
             if trials.workers > 1:
                 release_workers()
-            file = re.sub(r"[^\w=.-]|^\.", "_", next(iter(plan.candidates))) + "-tuned.toml"
+            file = safe_name(next(iter(plan.candidates))) + "-tuned.toml"
             if not score.shortfall:
                 aims = f" within {', '.join(self._objectives)}" if self._objectives else ""
                 heading = f"Tuned for the most {self._goal}{aims}, in the scenario {plan.scenario.name}."

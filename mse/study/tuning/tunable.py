@@ -13,7 +13,6 @@ import tomlkit
 from mse.arrays import Vector
 from mse.errors import InputError, choices
 from mse.management.procedure import Procedure
-from mse.management.python_rule import PythonRule
 from mse.study.definitions.documents import SettingsDocument, with_files_changed
 from mse.study.definitions.grids import dotted, nest
 from mse.study.definitions.models import without_inherited_keys
@@ -41,13 +40,10 @@ class Tunable:
         The ranges of a `grid` take the place of that table, and apply to each setting that is given no other.
         """
         procedure, origin = candidate.procedure, candidate.document.origin
-        declared, settings = grid or dotted(procedure.tune), dotted(procedure.model_dump())
-        prefix = "rule.parameters." if isinstance(procedure.rule, PythonRule) else "rule."
-        ranges = dict(grid)
+        declared = grid or dotted(procedure.tune)
+        ranges = {_full_key(name, procedure, origin): span for name, span in grid.items()}
         for name, asked in (given or declared).items():
-            key = name if "." in name or name in settings else prefix + name
-            if key not in settings and f"{key}.times" not in settings and not key.startswith("rule.parameters."):
-                raise InputError(f"{origin}: there is no setting '{key}' to tune. {choices(key, settings)}")
+            key = _full_key(name, procedure, origin)
             if not _is_range(span := asked or declared.get(key)):
                 remedy = f"Give the lowest and the highest value to try, as in --parameter {name}=0.5:2."
                 raise InputError(f"{origin}: tune.{key}: there is no valid range. {remedy}")
@@ -92,6 +88,21 @@ def collapse_grid(plan: RunPlan) -> tuple[RunPlan, Ranges]:
     first = replace(next(iter(plan.candidates.values())), cell=None)
     spans = {key: (float(min(each)), float(max(each))) for key, each in varied.items()}
     return replace(plan, candidates={cells[0]["grid"]: first}), spans
+
+
+def _full_key(name: str, procedure: Procedure, origin: str) -> str:
+    """The dotted key of a setting that is to be tuned."""
+    own = procedure.rule.tunable_settings()
+    settings = dotted(procedure.model_dump() | {"rule": own})
+    prefix = "rule.parameters." if "parameters" in own else "rule."
+    key = name if "." in name or name in settings else prefix + name
+    # A function may take arguments of any name, so its own rule is left to refuse them.
+    if key not in settings and f"{key}.times" not in settings and not key.startswith("rule.parameters."):
+        numbers = [each for each, value in settings.items() if value is None or type(value) in (int, float)]
+        raise InputError(f"{origin}: there is no setting '{key}' to tune. {choices(key, numbers)}")
+    if type(settings.get(key)) is int and not key.startswith("rule.parameters."):
+        raise InputError(f"{origin}: {key} is a whole number, which cannot be tuned. Run a grid of its values instead.")
+    return key
 
 
 def _is_range(span: object) -> TypeGuard[Sequence[float]]:

@@ -68,6 +68,8 @@ def test_two_parameters_of_a_python_rule_are_tuned_within_several_objectives(stu
         (["--procedure", "slope", "--parameter", "gain_up=2:1"], "no valid range"),
         (["--procedure", "slope", "--parameter", "gain_up=-1:1"], "rule.gain_up"),
         (["--procedure", "slope", "--parameter", "gain_up=1"], "NAME=LOW:HIGH"),
+        (["--procedure", "slope", "--parameter", "years=3:8"], "rule.years is a whole number"),
+        (["--procedure", "running-mean", "--parameter", "rule.gain=0:1"], "mean 'rule.parameters.gain'"),
         (["--procedure", "slope", "--objective", "stable"], "'stable_tac'"),
     ],
 )
