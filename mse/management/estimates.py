@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from mse.arrays import Flags, Integers, Matrix, Vector
-from mse.population.equilibrium import level_for_f
+from mse.population.equilibrium import equilibrium, level_for_f
 from mse.population.fleets import FleetTargets, fish_by_fleet
 from mse.population.mortality import SPAWNING
 from mse.population.projection import ProjectedYear, project_year
@@ -81,7 +81,9 @@ class AgedOutlook:
         year = self._fished(catch)[0]
         if self.fleet_targets or self.selectivity_varies:
             return self.points.f_of_spr(self.points.spr(year.fishing), year.level)
-        return reported_f(self.biology, year.fishing, year.numbers)
+        # As in `catch_at` and in a reference point, a weighted F has the weights of its own equilibrium.
+        settled = equilibrium(self.biology, self.stock, year.level) if self.biology.f_by_numbers else None
+        return reported_f(self.biology, year.fishing, settled and settled.numbers_per_recruit)
 
     def ssb_after(self, catch: Vector) -> Vector:
         year, left = self._fished(catch)

@@ -5,17 +5,17 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from mse.arrays import Integers, Vector, ratio
+from mse.arrays import Flags, Integers, Vector, ratio
 from mse.assessment.reconstruction import Reconstruction
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
 from mse.management.estimates import AgedOutlook
 from mse.management.situation import Situation
-from mse.population.equilibrium import level_for_f
+from mse.population.equilibrium import bisect, level_for_f
 from mse.population.projection import project_year
 from mse.population.recruitment import MEAN
 from mse.population.reference import ReferencePoints
-from mse.population.stock import StockBiology, StockState
+from mse.population.stock import StockBiology, StockState, reported_f
 from mse.settings import Count, Period, Settings, ongoing, require_period, rows
 
 _PERIODS = ("recruitment_years", "biology_years", "selectivity_years")
@@ -90,9 +90,21 @@ class Forecast(Settings):
         if self.intermediate == "tac":
             return project_year(biology, stock, average, catch=now.expected_catches[:, year - now.data.years[0]])[1]
         f = now.note("status quo F", np.ascontiguousarray(history.f[:, -self.status_quo_years :]).mean(axis=1))
-        fished, stock = project_year(biology, stock, average, level=level_for_f(biology, stock, f))
+        fished, stock = project_year(biology, stock, average, level=level_for_reported_f(biology, stock, average, f))
         now.note(f"catch assumed in {year}", fished.catch)
         return stock
+
+
+def level_for_reported_f(biology: StockBiology, stock: StockState, recruitment: Vector, f: Vector | float) -> Vector:
+    """The level of fishing at which the coming year reports this F. A weighted F depends on that year's own numbers."""
+    if not biology.f_by_numbers:
+        return level_for_f(biology, stock, f)
+
+    def too_low(level: Vector) -> Flags:
+        year = project_year(biology, stock, recruitment, level=level)[0]
+        return reported_f(biology, year.fishing, year.numbers) < f
+
+    return np.where(np.greater(f, 0), bisect(too_low, len(recruitment), biology.most_fishing), 0.0)
 
 
 def _with_biology_of(

@@ -6,7 +6,10 @@ import pytest
 from mse.errors import InputError
 from mse.management.forecast import Forecast
 from mse.management.procedure import Procedure
+from mse.management.situation import Situation
+from mse.population.projection import project_year
 from mse.population.stock import reported_f
+from mse.simulation.world import TruePopulation
 from mse.study.definitions.documents import SettingsDocument
 from tests.simulation.invented import invented_world, lognormal
 from tests.support import QUIET, run_loop, world_of
@@ -145,3 +148,24 @@ def test_the_forecast_has_its_own_f_recruits_biology_and_selectivity(halibut, mo
     level = harvest[6] / pattern[6]
     assert harvest == pytest.approx(level * pattern[:-2], abs=1e-9)
     assert reported_f(past.biology, level * pattern[None])[0] == pytest.approx(past.f[0, -2:].mean())
+
+
+@pytest.fixture(scope="module")
+def weighted(tmp_path_factory):
+    """Its F is weighted by numbers, and its year classes differ so much that they are far from an equilibrium's."""
+    settings = {"f_ages": [1, 5], "f_weighting": "numbers"}
+    return invented_world(tmp_path_factory.mktemp("weighted"), lognormal(1.0), settings, replicates=1, years=2)
+
+
+def test_the_f_at_a_catch_is_the_f_that_gave_it_when_f_is_weighted(weighted):
+    outlook = TruePopulation(weighted).outlook()
+    assert outlook.f_at(outlook.catch_at(np.array([0.15]))) == pytest.approx(0.15, rel=1e-4)
+
+
+def test_an_intermediate_year_has_the_last_years_f_when_f_is_weighted(weighted):
+    history, data = weighted.history, weighted.model.fit.data
+    now = Situation(int(data.years[-1]) + 2, data, np.ones(1), data.catch)
+    Forecast(intermediate="status-quo").outlook(history, data, now.year - 2, np.ones(1), now)
+    catch = now.steps[f"catch assumed in {now.year - 1}"]
+    year = project_year(history.biology, history.stock, np.ones(1), catch=catch)[0]
+    assert reported_f(history.biology, year.fishing, year.numbers) == pytest.approx(history.f[:, -1], rel=1e-4)
