@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from mse.arrays import Array, Integers, Vector
 from mse.assessment.interface import FittedModel
@@ -22,10 +21,10 @@ from mse.study.definitions.mappings import Definition
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
 from mse.study.projections.amounts import STATUS_QUO, Amount
+from mse.study.projections.folder import new_results, stack
 from mse.study.projections.request import ProjectionRequest
 from mse.study.projections.rho import mohns_rho
-from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
-from mse.study.storage.staging import staging
+from mse.study.storage.folders import ResultFolder
 from mse.study.storage.tables import read_csv, write_csv
 
 _QUANTILES = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
@@ -88,12 +87,8 @@ def project_models(
     *,
     overwrite: bool,
 ) -> Path:
-    resolved = {model.name: model.resolved() for model in models}
-    content = {"stock": stock, "request": request.model_dump(mode="json"), "models": resolved}
-    identity = fingerprint(content)
-    folder = choose_folder(out, f"{stock}-projection", identity, overwrite=overwrite)
-    facts, histories, summaries, at_age, trajectories = {}, {}, {}, {}, {}
-    with staging(folder) as stage, threadpool_limits(1):
+    asked, histories, summaries, at_age, trajectories = request.model_dump(mode="json"), {}, {}, {}, {}
+    with new_results(Projection, stock, models, asked, out, report, overwrite=overwrite) as (folder, stage, facts):
         for model in tracked(models, "Projecting (the first time, this compiles too)", len(models), progress):
             plan = _ModelProjection(model, request)
             facts[model.name], histories[model.name], world = plan.facts(), history_of(plan.world.model.fit), plan.world
@@ -103,8 +98,6 @@ def project_models(
                 summaries[key], trajectories[key] = summarise(world.years, series), _lengthen(world, series)
                 at_age[key] = table_at_age(world.history, world.years, **_over_replicates("numbers", paths.numbers))
         write_tables(stage, histories, summaries, at_age, trajectories)
-        write_record(stage, "projection", identity, {**content, "facts": facts})
-        report(Projection(stage))
     return folder
 
 
@@ -215,8 +208,3 @@ def _over_replicates(name: str, values: Array) -> dict[str, Array]:
 def _lengthen(world: SimulatedWorld, series: dict[str, Any]) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([range(world.size), world.years.tolist()], names=["replicate", "year"])
     return pd.DataFrame({name: values.ravel() for name, values in series.items()}, index=index).reset_index()
-
-
-def stack(tables: dict[Any, pd.DataFrame], keys: list[str]) -> pd.DataFrame:
-    stacked: pd.DataFrame = pd.concat(tables, names=keys).reset_index(level=keys)
-    return stacked

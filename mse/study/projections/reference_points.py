@@ -9,7 +9,6 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
-from threadpoolctl import threadpool_limits
 
 from mse.arrays import Vector
 from mse.errors import InputError, SettingError
@@ -22,9 +21,9 @@ from mse.study.definitions.documents import SettingsDocument
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
 from mse.study.projections.amounts import Amount, SsbAmount
-from mse.study.projections.projecting import future_facts, stack
-from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, write_record
-from mse.study.storage.staging import staging
+from mse.study.projections.folder import new_results, stack
+from mse.study.projections.projecting import future_facts
+from mse.study.storage.folders import ResultFolder
 from mse.study.storage.tables import read_csv, write_csv
 
 CONSTANT, TRIGGERED = "constant", "trigger"
@@ -109,12 +108,12 @@ def find_points(
     overwrite: bool,
 ) -> Path:
     levels = {model.name: StockLevels.of(model, request) for model in models}
-    resolved = {model.name: model.resolved() for model in models}
-    content = {"stock": stock, "request": request.model_dump(mode="json"), "models": resolved}
-    identity = fingerprint(content)
-    folder = choose_folder(out, f"{stock}-reference-points", identity, overwrite=overwrite)
-    estimates, facts, curves = {}, {}, dict[tuple[str, str], pd.DataFrame]()
-    with staging(folder) as stage, threadpool_limits(1):
+    asked, estimates, curves = request.model_dump(mode="json"), {}, dict[tuple[str, str], pd.DataFrame]()
+    with new_results(StochasticPoints, stock, models, asked, out, report, overwrite=overwrite) as (
+        folder,
+        stage,
+        facts,
+    ):
         for model in tracked(models, "Simulating (the first time, this compiles too)", len(models), progress):
             with model.document.naming_the_file():
                 search = PointsSearch(model, request, levels[model.name])
@@ -123,8 +122,6 @@ def find_points(
             curves |= {(model.name, rule): curve.table() for rule, curve in by_rule.items()}
         write_csv(stack(estimates, ["model"]), stage / "reference_points.csv")
         write_csv(stack(curves, ["model", "rule"]), stage / "by_f.csv")
-        write_record(stage, StochasticPoints._kind, identity, {**content, "facts": facts})
-        report(StochasticPoints(stage))
     return folder
 
 

@@ -14,10 +14,9 @@ from mse.errors import InputError
 from mse.simulation.loop import fleet_columns
 from mse.simulation.replay import ReplayedForecast, replay
 from mse.study.definitions.models import ModelDefinition
+from mse.study.projections.folder import new_results
 from mse.study.projections.projecting import Projection, history_of, summarise, write_tables
 from mse.study.projections.request import ProjectionRequest
-from mse.study.storage.folders import choose_folder, fingerprint, write_record
-from mse.study.storage.staging import staging
 
 SOURCE_FORECAST = "source-forecast"
 
@@ -40,28 +39,24 @@ def replay_forecasts(
         raise InputError(f"--{flag}: the source's forecast has its own years, catches and recruits. Remove one option.")
     models = [model for model in models if model.kind.objective is None and model.fit().source_forecast] or models
     fits = {model.name: _fit_with_forecast(model) for model in models}
-    resolved = {model.name: model.resolved() for model in models}
-    content = {"stock": stock, "request": request.model_dump(mode="json") | {SOURCE_FORECAST: True}, "models": resolved}
-    folder = choose_folder(out, f"{stock}-projection", identity := fingerprint(content), overwrite=overwrite)
-    facts, summaries, at_age, trajectories = {}, {}, {}, {}
-    for name, (fit, forecast) in fits.items():
-        replayed, key = replay(fit.best, forecast), (name, SOURCE_FORECAST)
-        series = {column: getattr(replayed, column) for column in ("ssb", "f", "recruits", "catch", "capped")}
-        fleets = dict(zip(fit.best.fleets, replayed.fleet_catches.T, strict=True))
-        series |= {column: fleets[fleet] for fleet, column in fleet_columns(fleets).items()}
-        summary = summarise(forecast.years, {column: values[None] for column, values in series.items()})
-        summaries[key] = summary.assign(source_ssb=forecast.ssb)
-        trajectories[key] = pd.DataFrame({"replicate": 0, "year": forecast.years, **series})
-        facts[name], at_age[key] = (
-            _facts(forecast, replayed),
-            table_at_age(fit.best, forecast.years, numbers=replayed.numbers),
-        )
-    with staging(folder) as stage:
+    asked, summaries, at_age, trajectories = request.model_dump(mode="json") | {SOURCE_FORECAST: True}, {}, {}, {}
+    with new_results(Projection, stock, models, asked, out, report, overwrite=overwrite) as (folder, stage, facts):
+        for name, (fit, forecast) in fits.items():
+            replayed, key = replay(fit.best, forecast), (name, SOURCE_FORECAST)
+            facts[name], series = _facts(forecast, replayed), _series(fit, replayed)
+            summary = summarise(forecast.years, {column: values[None] for column, values in series.items()})
+            summaries[key] = summary.assign(source_ssb=forecast.ssb)
+            trajectories[key] = pd.DataFrame({"replicate": 0, "year": forecast.years, **series})
+            at_age[key] = table_at_age(fit.best, forecast.years, numbers=replayed.numbers)
         histories = {name: history_of(fit) for name, (fit, _) in fits.items()}
         write_tables(stage, histories, summaries, at_age, trajectories)
-        write_record(stage, "projection", identity, {**content, "facts": facts})
-        report(Projection(stage))
     return folder
+
+
+def _series(fit: FittedModel, replayed: ReplayedForecast) -> dict[str, Any]:
+    series = {column: getattr(replayed, column) for column in ("ssb", "f", "recruits", "catch", "capped")}
+    fleets = dict(zip(fit.best.fleets, replayed.fleet_catches.T, strict=True))
+    return series | {column: fleets[fleet] for fleet, column in fleet_columns(fleets).items()}
 
 
 def _fit_with_forecast(model: ModelDefinition) -> tuple[FittedModel, SourceForecast]:
