@@ -48,6 +48,8 @@ class SamAssessment:
     warnings: list[str] = field(default_factory=list)
     """Where our model is known to differ from SAM's."""
     account: list[AccountEntry] = field(default_factory=list)
+    results: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """SAM's own `ssb` and `f` by year, if it was a saved fit that has them."""
 
     def difference_from(self, other: "SamAssessment") -> str:
         """What is not the same in two sources of one assessment, but for what only a saved fit can hold."""

@@ -8,7 +8,7 @@ import pandas as pd
 from mse.arrays import Matrix
 from mse.data.labels import listing, slug
 from mse.errors import InputError
-from mse.formats.interface import FLEET, USUAL_UNITS, Conversion
+from mse.formats.interface import FLEET, USUAL_UNITS, Conversion, SourceResults
 from mse.formats.roles import in_words
 from mse.formats.sam.assessment import SamAssessment, SamFleet
 from mse.formats.sam.keys import SamKeys
@@ -54,6 +54,9 @@ class _SamConversion(Conversion):
         settings |= {"f_ages": configuration.matrix("fbarRange", 1, 2)[0].tolist()}
         settings |= {} if self.has_plus_group else {"last_age": "true-age"}
         self.years = self.years[: len(self.years) - self.next_year]
+        results = self.sam.results.reindex(index=self.years, columns=["ssb", "f"])
+        if results.ssb.notna().any():
+            self.source_results = SourceResults(ssb=results.ssb.to_numpy(), f=results.f.to_numpy())
         self.assume(USUAL_UNITS)
         settings |= recruitment_for_estimates() | {"fleets": {FLEET: fleet}} | model
         settings["future"] = self._lags(names)

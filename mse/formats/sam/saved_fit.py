@@ -19,6 +19,7 @@ _CATCH, _AT_AGE, _BIOMASS = 0, 2, 3
 _FLEET_TYPES = {1: "a fleet with effort", 5: "tag recaptures", 6: "larval component indices", 7: "a sum of fleets"}
 _TABLES = ("stockMeanWeight", "propMat", "natMor", "propF", "propM", "catchMeanWeight")
 _ESTIMATED_BIOLOGY = {"stock_weights": "logSW", "maturity": "logitMO", "catch_weights": "logCW"}
+_RESULTS = {"ssb": "logssb", "f": "logfbar"}
 _USUAL_BOUNDS = ("sigmaObsParUS",)
 
 
@@ -60,9 +61,18 @@ def _assessment(path: Path, fit: RObject, notes: list[str]) -> SamAssessment:
     if bounded := [name for side in ("low", "hig") for name in fit[side].members() if name not in _USUAL_BOUNDS]:
         notes.append(f"The bounds on {', '.join(dict.fromkeys(bounded))} are not applied. Fix any that SAM reached.")
     if (objective := fit["opt"]["objective"].numbers()).size == 1:
-        notes.append(f"SAM's own objective was {objective.item():.4f}. Compare it with `nll` from `mse fit`.")
-    account = [AccountEntry(path.name, "saved fit", ["data", "configuration", "weights", "held parameters"])]
-    return SamAssessment(path, configuration, fleets, biology, *_held_and_tied(fit), notes, account=account)
+        notes.append(f"SAM's own objective was {objective.item():.4f}. `mse fit` prints ours.")
+    account = [AccountEntry(path.name, "saved fit", ["data", "configuration", "held parameters", "results"])]
+    (held, tied), results = _held_and_tied(fit), _results(fit["sdrep"]["value"], years)
+    return SamAssessment(path, configuration, fleets, biology, held, tied, notes, account=account, results=results)
+
+
+def _results(reported: RObject, years: Integers) -> pd.DataFrame:
+    """SAM reports all its series in one vector, in which each value has the name of its series."""
+    names, logs = np.array(reported.attribute("names").strings(), dtype=str), reported.numbers().ravel()
+    series = {column: logs[names == name] for column, name in _RESULTS.items() if len(names) == len(logs)}
+    whole = {column: np.exp(np.minimum(each, 700.0)) for column, each in series.items() if len(each) == len(years)}
+    return pd.DataFrame(whole, years)
 
 
 def _entry(value: RObject) -> Array:

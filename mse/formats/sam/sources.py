@@ -28,6 +28,7 @@ _SAVED_FITS = ("model.rdata", "run/model.rdata", "baserun/model.rdata")
 _FILES = dict(zip(BIOLOGY, ("sw.dat", "mo.dat", "nm.dat", "pf.dat", "pm.dat", "cw.dat"), strict=True))
 _FILES |= {"catch_at_age": "cn.dat", "surveys": "survey.dat"}
 _EXTRA_FILES = {"weights": "weights.csv", "held_parameters": "fixed.csv"}
+_LANDINGS_FILES = ("lf.dat", "lw.dat", "dw.dat")
 _BIOLOGY_MODELS = {"stockWeightModel": "stock_weights", "catchWeightModel": "catch_weights", "matureModel": "maturity"}
 
 
@@ -61,8 +62,11 @@ def convert_sam(path: Path) -> Conversion:
         text.notes.append(f"{file.name} is not used, since it differs in its {difference}. Name it to import it.")
         return convert_assessment(text)
     saved.account[0].table = _within(text.origin, file)
-    saved.account.extend(replace(each, used=[f"to compare with {file.name}"]) for each in text.account)
-    saved.notes.append(f"{file.name} agrees with the text files, and gives any weights and held parameters.")
+    compared = [f"to compare with {file.name}"]
+    saved.account.extend(replace(each, used=compared) if each.used else each for each in text.account)
+    saved.notes.append(
+        f"{file.name} agrees with the text files, and gives any observation weights and held parameters."
+    )
     return convert_assessment(saved)
 
 
@@ -78,6 +82,7 @@ def read_text_files(configuration: Path) -> SamAssessment:
     extra = {role: file for role, name in _EXTRA_FILES.items() if (file := _first(folder, (name,)))}
     weights = _weights(extra.get("weights"), [values for _, _, values in series])
     held = _rows(extra.get("held_parameters"), {"name": str, "index": int, "value": float})
+    landings = [file for name in _LANDINGS_FILES if (file := _first(folder, (name,)))]
     keys, used = read_configuration(configuration), {**files, **extra, "configuration": configuration}
     return SamAssessment(
         root,
@@ -92,7 +97,8 @@ def read_text_files(configuration: Path) -> SamAssessment:
             for name, role in _BIOLOGY_MODELS.items()
             if (keys.integers(name) > 0).any()
         ],
-        account=[AccountEntry(_within(root, file), role, ["all"]) for role, file in used.items()],
+        account=[AccountEntry(_within(root, file), role, ["all"]) for role, file in used.items()]
+        + [AccountEntry(_within(root, file), not_used=["discards count as catch"]) for file in landings],
     )
 
 

@@ -93,8 +93,8 @@ def write_text_files(folder, sam):
     return folder
 
 
-def write_saved_fit(path, sam, data=None, estimates=None):
-    """`data` and `estimates` are further members of the fit's `data` and `pl`."""
+def write_saved_fit(path, sam, data=None, estimates=None, reported=None):
+    """`data` and `estimates` are further members of the fit's `data` and `pl`. `reported` has series by name."""
     rows, conf = np.array(_observations(sam)), {}
     for name, value in sam.conf.items():
         words = _WORDS.get(name)
@@ -116,6 +116,9 @@ def write_saved_fit(path, sam, data=None, estimates=None):
         "pl": values | (estimates or {}),
         "obj": {"fn": r.compiled_function(r.integers(253)), "env": r.environment({"map": codes})},
     }
+    if reported:
+        names = [name for name, series in reported.items() for _ in series]
+        fit["sdrep"] = {"value": r.written(np.concatenate(list(reported.values())), names=names)}
     path.write_bytes(gzip.compress(r.rdata(fit=r.written(fit, **{"class": ["sam"]}))))
     return path
 

@@ -69,6 +69,19 @@ def test_each_layout_and_a_saved_fit_give_one_model(tmp_path):
     assert "model.RData is not used, since it differs in its corFlag" in " ".join(convert(flat).assumptions)
 
 
+@pytest.mark.slow
+def test_the_results_in_a_saved_fit_are_compared_with_our_own(tmp_path):
+    best = model_from_path(write_saved_fit(path := tmp_path / "model.RData", assessment())).fit().best
+    ssb, f = (np.log(best.as_assessed(series)[0]) for series in ("ssb", "f"))
+    f[3] -= np.log(1.02)
+    found = convert(write_saved_fit(path, assessment(), reported={"logssb": ssb, "logR": 0 * f, "logfbar": f}))
+    sizes = {each.quantity: each.size for each in found.differences}
+    assert sizes == pytest.approx({"SSB": 0, "F": 0.02}, abs=1e-6)
+    assert found.warnings == ["F differs from the source's by 2% at most, in 2003."]
+    with pytest.raises(InputError, match="SSB differs from the source's by 50%"):
+        convert(write_saved_fit(path, assessment(), reported={"logssb": ssb + np.log(2)}))
+
+
 def test_weights_that_sam_estimated_are_taken_as_data_and_that_is_said(tmp_path):
     path = write_saved_fit(tmp_path / "model.RData", assessment(), estimates={"logSW": np.full((12, 4), np.log(2.0))})
     model = model_from_path(path)
