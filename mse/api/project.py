@@ -56,7 +56,8 @@ def project(
         recruitment: Where recruits come from, in place of the model's choice: "curve", "mean" or "empirical".
         recruitment_years: The first and the last year of that mean or empirical distribution.
         ssb_threshold: Split the empirical distribution in two at this spawning biomass.
-        f_limit: The F whose catch is the overfishing limit. By default it is the one rate that `f` names, or "f40".
+        f_limit: The F whose catch is the overfishing limit. By default it is the one rate that `f` names, or else
+            the model's level Fmsy, or else "f40".
         rho_adjust: Divide the starting numbers by 1 + Mohn's rho for spawning biomass.
         rho: Adjust them by this value of rho, and fit no peels.
         retro: The number of peels that rho is found from. By default it is 7. With 0, rho is not checked.

@@ -63,6 +63,14 @@ class TestWithoutTheReport:
         assert chosen.overfishing.all()
         assert rebuilt.ssb[2020] == pytest.approx(18000, rel=0.002)
 
+    def test_a_named_blim_has_its_risk_and_a_named_fmsy_is_the_overfishing_limit(self, study):
+        model = study("own.toml", 'extends = "egb-cod/run3f.1"\nlevels = { f.FMSY = 0.4, ssb.Blim = 9000 }')
+        projection = mse.project(model, f=0.4, years=4, replicates=30, retro=0)
+        summary, futures = projection.summary, projection.trajectories
+        assert summary.ofl.tolist() == pytest.approx(summary.catch.tolist())
+        assert summary.below_blim.tolist() == pytest.approx((futures.ssb < 9000).groupby(futures.year).mean().tolist())
+        assert summary.below_blim.between(0, 1, inclusive="neither").any()
+
     def test_rho_is_that_of_the_fit_and_divides_the_survivors(self, command, monkeypatch):
         monkeypatch.setattr("mse.api.fit.write_fit_page", lambda fits: None)
         fits = mse.fit("egb-cod", models="run3f.1", retro=7)

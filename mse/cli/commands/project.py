@@ -27,7 +27,7 @@ SourceYears = Annotated[
 Threshold = Annotated[float | None, Option(metavar="SSB", help="Split empirical recruitment in two at this SSB.")]
 Limit = Annotated[
     str | None,
-    Option(metavar="RATE", help="The F of the overfishing limit. By default, the one rate that --f names, or f40."),
+    Option(metavar="RATE", help="The overfishing limit's F. By default, the one rate that --f names, Fmsy or f40."),
 ]
 RhoAdjust = Annotated[bool, Option("--rho-adjust", help="Divide the starting numbers by 1 + Mohn's rho for SSB.")]
 Rho = Annotated[float | None, Option(metavar="VALUE", help="Adjust them by this rho, and fit no peels.")]

@@ -54,6 +54,7 @@ def _stock(summary: ProjectionSummary, past: pd.DataFrame, futures: pd.DataFrame
     if rebuilding := summary.facts.get("rebuilding"):
         grid[0].axhline(rebuilding["level"], color=GREY, linewidth=1, linestyle="--")
         caption += " The dashed line is the level to rebuild to."
+    _draw_levels(grid[0], summary.settings.get("levels", {}).get("ssb", {}))
     if "source_ssb" in summary.summary:
         grid[0].plot(summary.summary.year, summary.summary.source_ssb, "o", color=INK, fillstyle="none", markersize=4)
         caption += " The circles are the source's own forecast."
@@ -65,6 +66,14 @@ def _stock(summary: ProjectionSummary, past: pd.DataFrame, futures: pd.DataFrame
         caption += " The dotted lines are the overfishing limit and its F."
     _draw_fans(figure, grid, titles, past, futures)
     return Panel(summary.model, "The past and the projection", caption, figure)
+
+
+def _draw_levels(axes: Axes, levels: Mapping[str, float]) -> None:
+    """The model's named levels. Those that have the same value share a line."""
+    for value in set(levels.values()):
+        names = ", ".join(name for name, each in levels.items() if each == value)
+        axes.axhline(value, color=GREY, linewidth=0.8)
+        axes.text(0.01, value, names, color=GREY, fontsize="small", va="bottom", transform=axes.get_yaxis_transform())
 
 
 @styled

@@ -12,6 +12,7 @@ from mse.formats.interface import SourceDifference
 from mse.reports.words import curve_names, f_scale, listing, number, percent, span, ssb_unit
 from mse.simulation.loop import fleet_columns
 from mse.study.projections.amounts import STATUS_QUO
+from mse.study.projections.continuity import RECENT_YEARS
 from mse.study.projections.projecting import Projection
 from mse.study.projections.source_forecast import SOURCE_FORECAST
 
@@ -25,6 +26,7 @@ _STARTS = {
     "bootstrap": "bootstrap refits of the VPA",
     "draws": "the imported assessment's draws",
 }
+_UNLIKE_RECENT = 1.25
 _RESAMPLED = {"weights": "weights", "maturity": "maturity", "natural_mortality": "M", "selectivity": "selectivity"}
 
 
@@ -96,7 +98,13 @@ class FutureSummary:
             centre = f"a {curve_names(curves)} curve fitted to {years}"
         resampled = " resampled residuals," if facts.get("residuals") in ("resampled", "smoothed") else ""
         noise = f", with{resampled} σ of {facts['sigma']:.2f} and autocorrelation of {facts['autocorrelation']:.2f}"
-        return f"Recruitment follows {centre}{noise if facts['sigma'] else ''}."
+        return " ".join([f"Recruitment follows {centre}{noise if facts['sigma'] else ''}.", *self._about_the_curve()])
+
+    def _about_the_curve(self) -> Iterator[str]:
+        if level := self.facts.get("breakpoint"):
+            yield f"It falls when SSB is below {self.ssb_amount(level)}."
+        if not 1 / _UNLIKE_RECENT < (share := self.facts.get("recent_recruitment", 1.0)) < _UNLIKE_RECENT:
+            yield f"The last {RECENT_YEARS} years had {share:.0%} of the recruits that it gives."
 
 
 @dataclass(frozen=True)
@@ -184,9 +192,9 @@ class ProjectionSummary(FutureSummary):
                 columns[f"{header}, 90%"] = (low + "-" + high).where(low != high, "")
         if "ofl" in rows:
             columns["OFL"] = rows.ofl.map(number)
-        for header, name in (("over OFL", "overfishing"), ("rebuilt", "rebuilt")):
+        for header, name in (("over OFL", "overfishing"), ("below Blim", "below_blim"), ("rebuilt", "rebuilt")):
             # Where the catch is never over the limit, a column of zeros would only crowd the table.
-            if name in rows and (name == "rebuilt" or rows[name].any()):
+            if name in rows and (name != "overfishing" or rows[name].any()):
                 columns[header] = rows[name].map(percent if self.random else {0: "no", 1: "yes"})
         return list(columns), pd.DataFrame(columns).to_numpy().tolist()
 

@@ -35,7 +35,7 @@ def _against_f(summary: PointsSummary) -> Panel:
         curve, (label, limit) = summary.curve(rule), _RULES[rule]
         for axes, name in ((catch, "catch"), (ssb, "ssb")):
             _draw_quantiles(axes, curve, name, colour, bands=rule == CONSTANT)
-        risk.plot(curve.f, curve.risk, color=colour, linewidth=1.8, label=label)
+        risk.plot(curve.f, curve.risk, ".-", color=colour, linewidth=1.4, markersize=5, label=label)
         risk.plot(summary[limit], RISK, "o", color=colour, markeredgecolor=INK, zorder=3)
     _mark_f_msy(grid, summary)
     ssb.axhline(summary.facts["blim"], color=INK, linewidth=1, linestyle=":")
@@ -51,7 +51,7 @@ def _against_f(summary: PointsSummary) -> Panel:
     figure.legend(*risk.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     caption = (
         "Lines are medians, and the bands hold 50% and 90% of years at a constant F. The dotted lines are Blim and "
-        "a risk of 5%, and a dot marks Fp.05."
+        "a risk of 5%. Small dots mark the targets that were simulated, and a large one marks Fp.05."
     )
     return Panel(summary.model, "Catch, SSB and risk in the long term", caption, figure)
 

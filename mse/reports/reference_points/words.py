@@ -10,6 +10,7 @@ from mse.performance.yield_curve import RISK
 from mse.reports.projection.words import FutureSummary, Table
 from mse.reports.words import change, number, percent, span
 from mse.simulation.long_term import KEPT_YEARS
+from mse.study.projections.amounts import FMSY, name_like
 from mse.study.projections.reference_points import CONSTANT, TRIGGERED, StochasticPoints
 
 _MEANINGS = {
@@ -25,6 +26,7 @@ _MEANINGS = {
     "risk_msy": "Risk at FMSY",
 }
 _MOST_DRIFT = 0.05
+_FAR_FROM_RECORD = 20
 
 
 @dataclass(frozen=True)
@@ -59,14 +61,17 @@ class PointsSummary(FutureSummary):
         lower, upper = number(self["f_msy_lower"]), self["f_msy_upper"]
         reach = f"{lower} to {'the cap on fishing' if math.isnan(upper) else number(upper)}"
         found = f"FMSY is {number(self['f_msy'])}, with a range from {reach}."
-        triggered = self.facts["trigger"] is not None
-        limit = self["f_p05_trigger" if triggered else "f_p05"]
+        triggered, limit = self.facts["trigger"] is not None, self._precautionary_f
         if math.isnan(limit):
             return [found]
         found += f" Fp.05 is {number(limit)}{' with the trigger' * triggered}"
         if limit < self["f_msy"]:
             return [f"{found}, so FMSY is not precautionary, and ICES would lower it to that."]
         return [f"{found}, which cuts off the top of the range." if not limit >= upper else f"{found}."]
+
+    @property
+    def _precautionary_f(self) -> float:
+        return self["f_p05" if self.facts["trigger"] is None else "f_p05_trigger"]
 
     @property
     def warnings(self) -> list[str]:
@@ -81,6 +86,14 @@ class PointsSummary(FutureSummary):
             )
         if facts["trigger"] and facts["trigger"] < facts["blim"]:
             yield "The trigger is below Blim, so it does little to protect the stock. Check both."
+        lowest, highest = facts.get("ssb_range", (0, math.inf))
+        for name, level in (("Blim", facts["blim"]), ("The trigger", facts["trigger"])):
+            if level and not lowest / _FAR_FROM_RECORD < level < highest * _FAR_FROM_RECORD:
+                record = f"{number(lowest)} to {self.ssb_amount(highest)}"
+                yield f"{name}, {self.ssb_amount(level)}, is far from the SSB on record, {record}. Check its unit."
+        rates = self.settings["levels"]["f"]
+        if (agreed := name_like(FMSY, rates)) and rates[agreed] > self._precautionary_f:
+            yield f"The model's {agreed}, {rates[agreed]:g}, is above Fp.05, so in these futures its risk is over 5%."
 
     def _about_curves(self) -> Iterator[str]:
         constant = self.curve(CONSTANT)

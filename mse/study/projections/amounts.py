@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
@@ -17,6 +18,19 @@ from mse.study.definitions.models import ModelDefinition
 STATUS_QUO = "status-quo"
 _BUILT_IN = {"f": f"{STATUS_QUO}|{TARGET}", "ssb": f"ssb0|ssb_msy|ssb_(?!f_msy)({TARGET})"}
 _EXAMPLES = {"f": [STATUS_QUO, "f_msy", "f01", "f_max", "f40"], "ssb": ["ssb0", "ssb_msy", "ssb_f40"]}
+
+BLIM, BTRIGGER, FMSY = "blim", "(msy)?btrigger", "fmsy"
+"""Patterns for the named levels that have a meaning of their own."""
+
+
+def names_like(pattern: str, names: Iterable[str]) -> list[str]:
+    """Letter case, blanks and punctuation do not count."""
+    return [name for name in names if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.lower()))]
+
+
+def name_like(pattern: str, names: Iterable[str]) -> str | None:
+    """The name that has this pattern, if exactly one has."""
+    return found[0] if len(found := names_like(pattern, names)) == 1 else None
 
 
 def _number(value: Any) -> float:

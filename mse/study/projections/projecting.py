@@ -11,6 +11,8 @@ from mse.arrays import Array, Integers, Vector
 from mse.assessment.interface import FittedModel
 from mse.assessment.summary import table_at_age
 from mse.errors import InputError
+from mse.population.recruitment import HOCKEY_STICK
+from mse.population.stock import StockState
 from mse.settings import resolve
 from mse.simulation.future_checks import FutureChecks
 from mse.simulation.loop import fleet_columns
@@ -20,7 +22,8 @@ from mse.study.definitions.library import ASSESSMENT, MODELS, StudyLibrary
 from mse.study.definitions.mappings import Definition
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
-from mse.study.projections.amounts import STATUS_QUO, Amount
+from mse.study.projections.amounts import BLIM, FMSY, STATUS_QUO, Amount, name_like
+from mse.study.projections.continuity import biology_warnings, recent_recruitment
 from mse.study.projections.folder import new_results, stack
 from mse.study.projections.request import ProjectionRequest
 from mse.study.projections.rho import mohns_rho
@@ -28,7 +31,7 @@ from mse.study.storage.folders import ResultFolder
 from mse.study.storage.tables import read_csv, write_csv
 
 _QUANTILES = {"": 0.5, "_p05": 0.05, "_p95": 0.95}
-_SHARES = ("capped", "rebuilt", "overfishing")
+_SHARES = ("capped", "rebuilt", "overfishing", "below_blim")
 _ROUNDING = 1e-6
 
 ByOption = dict[tuple[str, str], pd.DataFrame]
@@ -140,6 +143,7 @@ class _ModelProjection:
         request, world = self._request, self.world
         checks = request.as_asked(self._model).future_checks() if request.deterministic else FutureChecks(world.model)
         facts = future_facts(world, checks)
+        facts["warnings"] += biology_warnings(world.model.fit.best, world.points.biology.fecundity)
         if self._rebuilding and self.level is not None:
             facts["rebuilding"] = {**self._rebuilding._asdict(), "level": float(np.median(self.level))}
         if self._limit and self.f_limit is not None:
@@ -147,9 +151,11 @@ class _ModelProjection:
         return facts | ({"rho": self._rho._asdict()} if self._rho else {})
 
     def _usual_limit(self) -> Amount | None:
-        """The one named rate that the options are multiples of, or else F40% where that is defined."""
+        """The one named rate that the options are multiples of, or else the model's Fmsy, or F40% if it has one."""
         if len(names := {rate.name for rate in self._rates} - {None, STATUS_QUO}) == 1:
             return Amount(1.0, names.pop())
+        if agreed := name_like(FMSY, self._model.settings.levels.f):
+            return Amount(1.0, agreed)
         return None if np.isnan(self.world.points["f40"]).any() else Amount(1.0, "f40")
 
 
@@ -167,11 +173,18 @@ def future_facts(world: SimulatedWorld, checks: FutureChecks | None) -> dict[str
         "curves": recruitment.curves,
         "residuals": recruitment.residuals or "lognormal",
         "ssb_threshold": recruitment.ssb_threshold,
+        "breakpoint": _breakpoint(world.curve.stock),
+        "recent_recruitment": recent_recruitment(world.curve),
         "sigma": sigma,
         "autocorrelation": autocorrelation,
         "biology_years": resolve(fit.settings.reference.weight_years, fit.best.years),
         "warnings": [*(checks.doubts.values() if checks else ()), *fit.warnings()],
     }
+
+
+def _breakpoint(stock: StockState) -> float | None:
+    """The median SSB below which recruitment falls, if every replicate has a hockey stick."""
+    return float(np.median(stock.ssb0 * np.exp(stock.steepness))) if (stock.curves == HOCKEY_STICK).all() else None
 
 
 def history_of(fit: FittedModel) -> pd.DataFrame:
@@ -188,6 +201,8 @@ def _series(world: SimulatedWorld, paths: DetailedSeries, level: Vector | None) 
         series |= {"own_catch": catch - visitors, "visitor_catch": visitors}
     if paths.ofl is not None:
         series |= {"ofl": paths.ofl, "overfishing": catch > paths.ofl * (1 + _ROUNDING)}
+    if blim := name_like(BLIM, levels := world.model.fit.settings.levels.ssb):
+        series["below_blim"] = paths.totals.ssb < levels[blim]
     series |= {column: paths.fleet_catches[fleet] for fleet, column in fleet_columns(paths.fleet_catches).items()}
     return series if level is None else series | {"rebuilt": paths.totals.ssb >= level[:, None]}
 

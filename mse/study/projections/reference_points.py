@@ -1,6 +1,5 @@
 """Finding a stock's stochastic reference points, and writing them into a folder."""
 
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -20,7 +19,7 @@ from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.documents import SettingsDocument
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
-from mse.study.projections.amounts import Amount, SsbAmount
+from mse.study.projections.amounts import BLIM, BTRIGGER, Amount, SsbAmount, names_like
 from mse.study.projections.folder import new_results, stack
 from mse.study.projections.projecting import future_facts
 from mse.study.storage.folders import ResultFolder
@@ -81,8 +80,8 @@ class StockLevels(NamedTuple):
 
     @classmethod
     def of(cls, model: ModelDefinition, request: PointsRequest) -> "StockLevels":
-        blim = _given_or_named(request.blim, "--blim", "blim", model)
-        trigger = _given_or_named(request.trigger, "--trigger", "(msy)?btrigger", model)
+        blim = _given_or_named(request.blim, "--blim", BLIM, model)
+        trigger = _given_or_named(request.trigger, "--trigger", BTRIGGER, model)
         if request.ssb_cv and trigger is None:
             raise InputError(f"--ssb-cv: it has no effect, since model '{model.name}' has no trigger. Add --trigger.")
         return cls(blim, trigger)
@@ -91,7 +90,7 @@ class StockLevels(NamedTuple):
 def _given_or_named(given: float | str | None, flag: str, pattern: str, model: ModelDefinition) -> Amount | None:
     if given is not None:
         return Amount.read(given, "ssb", model, flag)
-    names = [name for name in model.settings.levels.ssb if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.lower()))]
+    names = names_like(pattern, model.settings.levels.ssb)
     if len(names) > 1:
         raise InputError(f"{flag}: model '{model.name}' has the levels {' and '.join(names)}. Say which to use.")
     return Amount(1.0, names[0]) if names else None
@@ -109,11 +108,8 @@ def find_points(
 ) -> Path:
     levels = {model.name: StockLevels.of(model, request) for model in models}
     asked, estimates, curves = request.model_dump(mode="json"), {}, dict[tuple[str, str], pd.DataFrame]()
-    with new_results(StochasticPoints, stock, models, asked, out, report, overwrite=overwrite) as (
-        folder,
-        stage,
-        facts,
-    ):
+    results = new_results(StochasticPoints, stock, models, asked, out, report, overwrite=overwrite)
+    with results as (folder, stage, facts):
         for model in tracked(models, "Simulating (the first time, this compiles too)", len(models), progress):
             with model.document.naming_the_file():
                 search = PointsSearch(model, request, levels[model.name])
@@ -178,6 +174,7 @@ class PointsSearch:
             "blim": float(np.median(self._blim.in_each(world))),
             "blim_is_lowest_ssb": self._levels.blim is None,
             "trigger": trigger and float(np.median(trigger.in_each(world))),
+            "ssb_range": [float(extreme(self._model.fit.best.ssb)) for extreme in (np.min, np.max)],
             "drift": float(constant.of("drift")[0, constant.of("catch")[0].argmax()]),
         }
 

@@ -50,3 +50,15 @@ def test_a_level_that_two_names_could_give_is_refused(tmp_path):
     model = invented_model(tmp_path, lognormal(0.3), {"levels.ssb": {"Btrigger": 900, "MSY Btrigger": 1000}})
     with pytest.raises(InputError, match="Btrigger and MSY Btrigger"):
         estimates(model)
+
+
+@pytest.mark.slow
+def test_a_blim_in_the_wrong_unit_and_an_agreed_f_that_is_not_precautionary_are_named(tmp_path, command, monkeypatch):
+    monkeypatch.setattr("mse.api.reference_points.write_points_page", lambda points: None)
+    model = tmp_path / "own.toml"
+    model.write_text('extends = "egb-cod/run3f.1"\nlevels.f.Fmsy = 3.0', encoding="utf-8")
+    small = ("reference-points", model, "--replicates", 10, "--years", 60)
+    slip, meant = (command(*small, "--blim", blim)[1] for blim in (10, 10_000))
+    assert "Blim, 10.0 t, is far from the SSB on record" in slip
+    assert "is far from" not in meant
+    assert "The model's Fmsy, 3, is above Fp.05" in meant
