@@ -3,8 +3,10 @@
 import pandas as pd
 
 from mse.cli.terminal import say, show_table
-from mse.reports.words import number, percent, span
+from mse.reports.words import change, number, percent, span, ssb_unit
 from mse.study.advice.advising import Advice
+from mse.study.advice.catch_options import ADVICE, NO_FISHING
+from mse.study.projections.amounts import BLIM, name_like
 
 _FINDINGS = {
     "index": "{series} was {value}, outside the simulated {lower} to {upper}",
@@ -15,11 +17,15 @@ _FINDINGS = {
 
 def show_advice(advice: Advice) -> None:
     record, tacs = advice._record, advice.tacs
-    unit = next(iter(record["scenario"]["models"].values()))["units"]["biomass"]
+    units, options = next(iter(record["scenario"]["models"].values()))["units"], advice.options
     say(f"{tacs.procedure[0]}, on data up to {record['data_until']}", style="bold")
     steps = [(step, f"{value:,.6g}" if abs(value) < 1e5 else f"{value:,.0f}") for step, value in advice.steps.values]
     show_table(["step", "value"], steps)
-    say(f"TAC for {span([tacs.year.min(), tacs.year.max()])}: {number(tacs.tac[0])} {unit}", style="bold")
+    if options is not None:
+        _show_options(options, tacs.year[0], in_force=advice.steps.value[0])
+    say(f"TAC for {span([tacs.year.min(), tacs.year.max()])}: {number(tacs.tac[0])} {units['biomass']}", style="bold")
+    if options is not None:
+        _warn_of_blim(options, tacs.year[0], record["levels"]["ssb"], ssb_unit(units))
     if isinstance(failure := tacs.failure[0], str):
         say(f"This is the procedure's fallback, not its rule's advice: {failure}.", style="yellow")
     say(*record["warnings"], style="yellow")
@@ -27,6 +33,27 @@ def show_advice(advice: Advice) -> None:
         _show_checks(advice.checks)
         _show_rates(advice.alarm_rates, record["data_until"])
     say(f"Written to {advice.folder}")
+
+
+def _show_options(options: pd.DataFrame, year: int, in_force: float) -> None:
+    columns = {
+        "option": options.option,
+        f"TAC in {year}": options.tac.map(number),
+        "change": (options.tac / in_force - 1).map(change) if in_force else "",
+        "F": options.f.map(number),
+        f"SSB in {year}": options.ssb.map(number),
+        f"SSB in {year + 1}": options.next_ssb.map(number),
+    }
+    show_table(list(columns), pd.DataFrame(columns).to_numpy().tolist())
+    for row in options[options.catch < 0.999 * options.tac].to_dict("records"):
+        say(f"The stock could yield only {number(row['catch'])} of the TAC in “{row['option']}”.", style="yellow")
+
+
+def _warn_of_blim(options: pd.DataFrame, year: int, levels: dict[str, float], unit: str) -> None:
+    ssb = options.set_index("option").next_ssb
+    if (blim := name_like(BLIM, levels)) and ssb[ADVICE] < levels[blim]:
+        finding = f"This leaves SSB in {year + 1} below {blim}, which is {number(levels[blim])} {unit}."
+        say(finding + " So would a catch of zero." * bool(ssb[ADVICE] < ssb[NO_FISHING] < levels[blim]), style="yellow")
 
 
 def _show_checks(checks: pd.DataFrame) -> None:

@@ -51,6 +51,8 @@ def test_a_request_is_answered_from_a_sam_folder_to_the_heat_map_and_the_referen
     points = pd.read_csv("points/reference_points.csv").set_index("quantity").estimate
     assert points.f_msy_lower < points.f_msy < points.f_msy_upper
     assert points.msy == pytest.approx(cells.catch_long.max(), rel=0.2)
+    options = mse.load("advice").options.set_index("option")
+    assert options.f["the advice"] == pytest.approx(0.3 * min(1, options.ssb["unchanged TAC"] / 14000))
 
 
 def test_the_request_can_be_followed_with_no_sam_folder(command, no_page):

@@ -11,14 +11,17 @@ from mse.arrays import Cube
 from mse.data.files import MOST_LATER_YEARS
 from mse.data.sources import Source
 from mse.errors import InputError, ProcedureError, SettingError
+from mse.management.estimates import AgedOutlook
 from mse.management.procedure import FAILURES
 from mse.management.situation import Situation
 from mse.performance.exceptional import Triggers
 from mse.simulation.loop import ManagementSchedule
 from mse.simulation.operating_model import OperatingModel
 from mse.simulation.records import DataOnFile
+from mse.study.advice.catch_options import catch_options
 from mse.study.advice.monitoring import Monitor
 from mse.study.progress import Progress
+from mse.study.projections.continuity import biology_warnings
 from mse.study.runs.evaluation import RunPlan
 from mse.study.runs.results import StoredRun
 from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, read_record, write_record
@@ -40,6 +43,11 @@ class Advice(ResultFolder):
     def steps(self) -> pd.DataFrame:
         """Each step of the calculation, with its value."""
         return read_csv(self.folder / "steps.csv")
+
+    @property
+    def options(self) -> pd.DataFrame | None:
+        """The TAC, F and SSB of the advice and of other catches, if the procedure has an assessment by age."""
+        return read_csv(self.folder / "options.csv") if "options.csv" in self._record["files"] else None
 
     @property
     def checks(self) -> pd.DataFrame | None:
@@ -98,10 +106,14 @@ def advise_plan(
         write_csv(tacs, stage / "advice.csv")
         write_csv(pd.DataFrame(steps.items(), columns=["step", "value"]), stage / "steps.csv")
         record |= {
-            "data_until": int(now.data.years[-1]),
+            "data_until": max(_last_year_of(name, now) for name in now.data.totals),
+            "levels": procedure.levels.model_dump(),
             "warnings": _late_data(now, model, schedule) + _unused_rows(model) * procedure.estimator.refits,
         }
         record["warnings"] += plan.models[model.name].data_warnings
+        if isinstance(outlook := now.estimate.outlook, AgedOutlook) and not failure:
+            write_csv(catch_options(outlook, now, advice.tac[0], procedure.levels.f), stage / "options.csv")
+            record["warnings"] += _doubts_about_the_assessment(outlook, now, model)
         if monitor:
             write_csv(monitor.check(now.data, schedule.tacs), stage / "checks.csv")
             write_csv(monitor.alarm_rates(), stage / "alarm_rates.csv")
@@ -156,29 +168,42 @@ def _year_due(model: OperatingModel) -> int:
 
 
 def _assessment_steps(now: Situation) -> dict[str, float]:
-    """The latest catches that the assessment was given, and its estimates of SSB and F."""
+    """The latest catch that the assessment was given, its estimates of SSB and F, and its forecast."""
     estimate, last = now.estimate, int(now.data.years[~np.isnan(now.data.catch[0])][-1])
     if estimate.outlook is None or estimate.f is None:
         return {}
     assumed = {
         f"catch assumed in {year}": now.expected_catches[0, year - now.year] for year in range(last + 1, now.year)
     }
+    ssb, unfished = (estimate.outlook.ssb_at(catch)[0] for catch in (now.tac, np.zeros(1)))
     return {
         f"catch in {last}, from the model's data": now.data.catch[0, last - now.data.years[0]],
-        **assumed,
         f"estimated SSB in {estimate.years[-1]}": estimate.abundance["ssb"][0, -1],
         f"estimated F in {estimate.years[-1]}": estimate.f[0, -1],
+        **assumed,
+        f"forecast SSB in {now.year}{', at the TAC in force' * bool(ssb != unfished)}": ssb,
     }
+
+
+def _doubts_about_the_assessment(outlook: AgedOutlook, now: Situation, model: OperatingModel) -> list[str]:
+    note = model.fit.settings.note
+    return [*biology_warnings(now.memory["assessment"].reconstruct(), outlook.biology.fecundity), *filter(None, [note])]
+
+
+def _last_year_of(series: str, now: Situation) -> int:
+    return int(now.data.years[~np.isnan(now.data.totals[series][0])].max(initial=0))
 
 
 def _late_data(now: Situation, model: OperatingModel, schedule: ManagementSchedule) -> list[str]:
     """Warn where the real data are older than those that the procedure was tested with."""
-    found = []
+    late: dict[tuple[int, int], list[str]] = {}
     for name in [*now.data.catches, *model.running_surveys]:
-        values, due = now.data.totals[name][0], now.data.due[name]
-        last = int(now.data.years[~np.isnan(values)][-1])
-        if last < due:
-            found.append(f"{name} ends in {last}, and its lag allows data up to {due}.")
+        if (last := _last_year_of(name, now)) < now.data.due[name]:
+            late.setdefault((last, now.data.due[name]), []).append(name)
+    found = [
+        f"The data of {', '.join(names)} end in {last}, and the lag allows data up to {due}."
+        for (last, due), names in late.items()
+    ]
     if now.year < schedule.first_year:
         found.append(f"This advice is for {now.year}, and the scenario tests advice from {schedule.first_year} on.")
     return found

@@ -112,6 +112,23 @@ def test_an_assessments_advice_shows_the_catches_that_it_assumed_and_the_stock_t
     assert list(steps.filter(like="estimated").index) == ["estimated SSB in 2011", "estimated F in 2011"]
 
 
+def test_catch_options_are_those_of_a_projection_and_a_stock_left_below_blim_is_named(study, command):
+    keys = "management.catches = { 2011 = 6700 }\nlevels = { f.Fmsy = 0.3, ssb.B_lim = 90000 }"
+    study("scenarios/named.toml", f'extends = "gom-cod"\nreference_set = ["adapt"]\n{keys}')
+    asked = ("advise", "named", "--procedure", "f40-vpa", "--year", 2012)
+    assert "of the TAC in “unchanged TAC”" in command(*asked, "--tac", 67_000)[1]
+    printed = command(*asked, "--tac", 6700, "--out", "advice")[1]
+    assert "could yield only" not in printed
+    assert "SSB in 2013 below B_lim, which is 90,000 t. So would a catch of zero." in printed
+    advice = mse.load("advice")
+    options = advice.options.set_index("option")
+    assert options.tac[["the advice", "no fishing", "unchanged TAC"]].tolist() == [advice.tacs.tac[0], 0, 6700]
+    assert options.ssb["unchanged TAC"] == advice.steps.set_index("step").value.filter(like="forecast SSB").item()
+    projected = mse.project("gom-cod", models="adapt", catch=6700, f=0.3, years=3, deterministic=True, retro=0).summary
+    expected = [projected.catch[1], 0.3, projected.ssb[1], projected.ssb[2]]
+    assert options.loc["Fmsy", ["tac", "f", "ssb", "next_ssb"]].tolist() == pytest.approx(expected, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
