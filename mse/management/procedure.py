@@ -153,7 +153,7 @@ class Procedure(Settings):
         # A failed fit or a collapsed stock can give NaN or infinity. Such advice is counted as a failure below.
         with np.errstate(all="ignore"):
             now.estimate = self.estimator.estimate(now, truth)
-            advice = now.note("the rule's advice", self.rule(now))
+            advice = now.note("the rule's advice", self._apply_rule(now))
             now.tac = in_force  # A user's rule may have worked on it in place.
             limited = self.limits.apply(advice, now, self.trigger)
         failure = np.zeros(len(advice), dtype=np.int64)
@@ -164,6 +164,14 @@ class Procedure(Settings):
         tac = np.where(failure, self.fallback * now.tac, limited)
         with np.errstate(all="ignore"):
             return TacDecision(tac, failure, self.banking.allowed(tac, now, self.trigger) if self.banking else None)
+
+    def _apply_rule(self, now: Situation) -> Vector:
+        """The rule has a memory of its own, so that it can neither see nor disturb the estimator's."""
+        shared, now.memory = now.memory, now.memory.setdefault("rule", {})
+        try:
+            return self.rule(now)
+        finally:
+            now.memory = shared
 
     def _largest_credible_tac(self, now: Situation) -> Vector:
         if "largest catch" not in now.memory:

@@ -85,15 +85,11 @@ class PythonRule(BaseRule):
         return {"name": name_of(function), "sha256": function_hash([function, *modules]), **reads}
 
     def __call__(self, now: Situation) -> Vector:
-        function, shared = self._function(), now.memory
-        # The function gets a memory of its own, so that it can neither see nor disturb the estimator's.
-        now.memory = shared.setdefault("python rule", {})
+        function = self._function()
         try:
             advice = function(now, **self.parameters)
         except Exception as error:
             raise ProcedureError(_user_traceback(error) + _remedy(error, now)) from error
-        finally:
-            now.memory = shared
         values = np.asarray(advice)
         if values.dtype.kind not in "fiu" or values.shape not in ((), now.tac.shape):
             found = "None" if advice is None else f"{values.dtype} values of shape {values.shape}"
