@@ -50,6 +50,8 @@ def convert(path: Path, *, accept_differences: bool = False) -> Conversion:
     """Convert a source with the first format that recognises it."""
     if not path.exists():
         raise InputError(f"{path}: there is no such file or folder. Name {_SOURCES}.")
+    if path.is_file() and not path.stat().st_size:
+        raise InputError(f"{path}: the file is empty. Save or copy it again.")
     if is_our_own(path):
         raise InputError(f"{path}: this already has a model file. Copy it to change it, or name {_SOURCES}.")
     for each in FORMATS:

@@ -187,6 +187,40 @@ def test_an_adapt_file_with_heinckes_method_gives_its_stock_and_names_the_flags_
     assert "not followed: flag 2 is 0, flag 4 is 1, flag 10 is 3." in model.settings.note
 
 
+def retyped_adapt(folder, old, new):
+    text = (WHOLE / "run.dat").read_text(encoding="utf-8")
+    assert old in text
+    (folder / "run.dat").write_text(text.replace(old, new), encoding="utf-8")
+    return convert(folder / "run.dat")
+
+
+def test_an_adapt_index_may_have_blanks_in_its_tag(tmp_path):
+    surveys = retyped_adapt(tmp_path, "s s s", "US spring  US spring\tDFO").tables["surveys.csv"]
+    assert list(surveys) == ["year", "us_spring_2", "us_spring_3", "dfo_4"]
+    assert_allclose(surveys, convert(WHOLE / "run.dat").tables["surveys.csv"])
+
+
+@pytest.mark.parametrize(("old", "new"), [("0.2 0.6 1 1", "2.0E-001 0.6 1 1"), ("3-4", "3 – 4")])
+def test_an_adapt_file_may_have_long_exponents_and_long_dashes(tmp_path, old, new):
+    settings = retyped_adapt(tmp_path, old, new).settings
+    assert (settings["partial_recruitment"], settings["f_ages"]) == ([0.2, 0.6, 1, 1, 1], [3, 4])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("s s s", "US spring s s", "line 87: 3 tags cannot be told apart"),
+        ("CATCH AT AGE", "CATCH AT AGE in thousands", "line 19: CATCH AT AGE must have its line to itself"),
+        ("AGES-SUMMARY\n3-4", "AGES-SUMMARY\n0 3", "'0 3' is not a span of ages"),
+        ((WHOLE / "run.dat").read_text(encoding="utf-8"), "", "the file is empty"),
+    ],
+    ids=["tags", "keyword", "ages", "empty"],
+)
+def test_a_mistyped_adapt_file_is_refused_with_the_cause(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        retyped_adapt(tmp_path, old, new)
+
+
 @pytest.fixture
 def projected(study, monkeypatch):
     monkeypatch.setattr("mse.api.project.write_projection_page", lambda projection: None)

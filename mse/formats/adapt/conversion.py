@@ -30,7 +30,7 @@ def convert_adapt(path: Path) -> Conversion:
         "stock_weights": model.add_biology("stock_weights", file.numbers("SSB", *shape)),
         "january_weights": model.add_biology("january_weights", file.numbers("BIOMASS", *shape, spare_rows=1)),
         "maturity": model.add_biology("maturity", file.numbers("MATURITY", *shape)),
-        "f_ages": file.span("AGES-SUMMARY", "".join(file.words("AGES-SUMMARY")), ages),
+        "f_ages": file.span("AGES-SUMMARY", " ".join(file.words("AGES-SUMMARY")), ages),
         "estimated_ages": _estimated_ages(file, ages, estimated, model.assumptions),
         "partial_recruitment": [*(partial := file.numbers("PARTIAL RECRUIT", len(ages) - 1).tolist()), partial[-1]],
         **method_settings(file, model),
@@ -58,8 +58,8 @@ def _estimated_ages(file: AdaptInput, ages: Integers, count: int, notes: list[st
 
 def _surveys(file: AdaptInput, model: Conversion, count: int, used: int) -> Content:
     keyword, rows = "SURVEY INDEX", len(model.years) + 1
-    values = file.numbers(keyword, rows, count, skip=4 * count)
-    labels = np.reshape(file.words(keyword)[: 4 * count], (4, count)).T.tolist()
+    labels, label_words = file.index_labels(count)
+    values = file.numbers(keyword, rows, count, skip=label_words)
     factors = file.numbers("SURVEY FACTORS", rows, count) if "SURVEY FACTORS" in file.blocks else np.ones(values.shape)
     surveys: Content = {}
     for k in file.whole("CHECKED INDEX", used, 1, count) - 1:

@@ -24,7 +24,7 @@ _LATER_OPTIONS = re.compile(r"Full F Calculated Using.*|F in Oldest True Age in 
 
 def method_settings(file: AdaptInput, model: Conversion) -> Content:
     """How the oldest true age and the plus group are found. Each option that is not followed gets a warning."""
-    span, oldest = file.span("AGES-F", "".join(file.words("AGES-F")), model.ages), int(model.ages[-1]) - 1
+    span, oldest = file.span("AGES-F", " ".join(file.words("AGES-F")), model.ages), int(model.ages[-1]) - 1
     if printed := _printed_options(file.path, model):
         heincke, forward = (bool(re.search(words, " ".join(printed), re.I)) for words in ("heinc?ke", "group forward"))
     else:

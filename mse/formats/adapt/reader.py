@@ -1,6 +1,7 @@
 """An input file of NOAA's VPA/ADAPT 3, in which each block of values follows a keyword on a line of its own."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +18,7 @@ _KEYWORDS = re.compile(
     "AGES-SUMMARY|MFSPAWN|CATCH AT AGE|WEIGHT AT AGE|BIOMASS|SSB|M MATRIX|MATURITY|SURVEY INDEX|CHECKED INDEX|"
     "CHECKED RETRO|OPTIONS|RPARM|XPARM|YEAR_RANGE"
 )
-_NUMBER = r"\+?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
+_NUMBER = r"\+?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?0?[0-9]{1,2})?"
 _MOST_INDICES = 500
 
 
@@ -26,6 +27,7 @@ class AdaptInput:
     path: Path
     blocks: dict[str, list[tuple[int, str]]]
     """The words under each keyword, with their lines."""
+    lines: dict[int, str]
 
     @classmethod
     def read(cls, path: Path) -> "AdaptInput":
@@ -34,7 +36,8 @@ class AdaptInput:
             raise InputError(f"{path}: only version 3 of VPA/ADAPT is read. Save the file from that version.")
         blocks: dict[str, list[tuple[int, str]]] = {}
         words: list[tuple[int, str]] = []
-        for number, line in enumerate(lines, start=2):
+        numbered = dict(enumerate(lines, start=2))
+        for number, line in numbered.items():
             keyword = " ".join(line.upper().split())
             if keyword in blocks:
                 raise InputError(f"{path}, line {number}: {keyword} is given twice. Remove one of them.")
@@ -42,15 +45,32 @@ class AdaptInput:
                 words = blocks[keyword] = []
             else:
                 words += [(number, word) for word in line.split()]
-        return cls(path, blocks)
+        return cls(path, blocks, numbered)
 
     def refuse(self, keyword: str, problem: str) -> InputError:
         return InputError(f"{self.path}, {keyword}: {problem}")
 
     def words(self, keyword: str) -> list[str]:
+        for number, line in self.lines.items() if keyword not in self.blocks else ():
+            if " ".join(line.upper().split()).startswith(keyword):
+                raise self.refuse(f"line {number}", f"{keyword} must have its line to itself. Remove the rest.")
         if not self.blocks.get(keyword):
             raise self.refuse(keyword, "this block is missing or empty. Restore it: the file may have been cut short.")
         return [word for _, word in self.blocks[keyword]]
+
+    def index_labels(self, count: int) -> tuple[list[list[str]], int]:
+        """Each index's tag, ages, time and unit, and how many words they take. A tag may have single blanks in it."""
+        keyword = "SURVEY INDEX"
+        words, first = self.words(keyword), self.blocks[keyword][0][0]
+        on_first, *later = Counter(line for line, _ in self.blocks[keyword]).values()
+        tags, size = words[:count], count
+        if on_first > count and later[:3] == [count] * 3:
+            tags, size = re.split(r"\s{2,}|\t", self.lines[first].strip()), on_first
+            if len(tags) != count:
+                raise self.refuse(f"line {first}", f"{count} tags cannot be told apart. Put two blanks between them.")
+        if len(labels := tags + words[size : size + 3 * count]) < 4 * count:
+            raise self.refuse(keyword, f"each of {count} indices needs a tag, ages, a time and a unit. Add them.")
+        return [labels[place::count] for place in range(count)], size + 3 * count
 
     def numbers(self, keyword: str, *shape: int, skip: int = 0, spare_rows: int = 0) -> Array:
         """A block's values, where `1.0*30` stands for thirty ones. `spare_rows` more may follow, and are not used."""
@@ -76,7 +96,7 @@ class AdaptInput:
 
     def span(self, keyword: str, word: str, ages: Integers) -> list[int]:
         """Ages written as 4, 8-11 or 8:11."""
-        match = re.fullmatch(r"([0-9]{1,3})(?:[-:]([0-9]{1,3}))?", word)
+        match = re.fullmatch(r"([0-9]{1,3})(?: ?[-–:] ?([0-9]{1,3}))?", word)
         span = [int(match[1]), int(match[2] or match[1])] if match else [-1, -1]
         if not ages[0] <= span[0] <= span[1] <= ages[-1]:
             raise self.refuse(keyword, f"'{word[:40]}' is not a span of ages. Give one within {ages[0]}-{ages[-1]}.")
