@@ -100,7 +100,9 @@ def _catch_jumps(name: str, data: FisheryData) -> Iterator[str]:
     # A minor fleet's catch may really jump so, and a wrong unit there would hardly matter.
     matters = np.maximum(catch[1:], catch[:-1]) > _MINOR_SHARE * np.maximum(data.catch[0, 1:], data.catch[0, :-1])
     if (jumps := np.append(False, (steps > 2.5) & matters)).any():
-        yield f"fleets.{name}.catch: it changes over 300-fold in {_in(data, jumps)}. Check the unit of each year."
+        first = int(jumps.argmax())
+        example = f"In {data.years[first]} it goes from {catch[first - 1]:,.6g} to {catch[first]:,.6g}."
+        yield f"fleets.{name}.catch: it changes over 300-fold in {_in(data, jumps)}. {example} Check each year's unit."
 
 
 def _later_rows(settings: StockFiles, data: FisheryData) -> Iterator[str]:

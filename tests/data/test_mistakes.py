@@ -73,4 +73,5 @@ def test_a_minor_fleets_catch_may_jump_and_a_major_ones_may_not(halibut):
         return list(_catch_jumps("other", replace(data, catches=catches)))
 
     assert not beside(1e-6)
-    assert "changes over 300-fold in 2000-2001" in beside(1e-3)[0]
+    before, after = halibut.data.catch[0, np.isin(halibut.data.years, [1999, 2000])]
+    assert f"in 2000-2001. In 2000 it goes from {before / 1000:,.6g} to {after:,.6g}." in beside(1e-3)[0]
