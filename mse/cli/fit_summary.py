@@ -12,11 +12,10 @@ _MOST_BOUNDS, _MOST_WARNINGS = 3, 8
 def show_fits(fits: Fits) -> None:
     sheet = FitSheet(fits)
     shown = [name for name in _SHOWN if sheet.any_has(name)]
-    rows = [
-        [model, _objective(sheet, model), *(number(sheet.estimate(model, name)) for name in shown)]
-        for model in sheet.models
-    ]
-    show_table(["model", "objective", *(_header(sheet, name) for name in shown)], rows)
+    columns = {"model": list(sheet.models), "objective": [_objective(sheet, model) for model in sheet.models]}
+    columns |= {_header(sheet, name): [number(sheet.estimate(model, name)) for model in sheet.models] for name in shown}
+    columns = {header: cells for header, cells in columns.items() if any(cells)}
+    show_table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
     say(" ".join(sheet.headline()))
     say(*_at_most(_MOST_WARNINGS, sheet.warnings(), "warnings"), style="yellow")
     if bounds := sheet.bounds():

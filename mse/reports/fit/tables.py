@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 from mse.assessment.diagnostics.jitter import SAME_OBJECTIVE
@@ -40,7 +41,8 @@ def estimates(sheet: FitSheet) -> ReportTable:
     ]
     sources = " or the ".join(dict.fromkeys(sheet.kind(model).source_of_cvs for model in sheet.models))
     note = f"CVs, in brackets, come from the {sources}. A value with none is fixed, on a bound, or of unknown error."
-    return ReportTable("Estimates", [TableCell("Model"), *columns.values()], rows, [note])
+    has_cvs = any(cell.small for row in rows for cell in row[1:])
+    return ReportTable("Estimates", [TableCell("Model"), *columns.values()], rows, [note] * has_cvs)
 
 
 def reference_points(sheet: FitSheet) -> ReportTable:
@@ -111,10 +113,10 @@ def goodness(sheet: FitSheet) -> Iterator[ReportTable]:
         headers += [TableCell("RMSE", "of logs"), TableCell("RMSE", "standardised")]
         headers += [TableCell("Runs test", "p"), TableCell("Sample size", "mean")]
         headers += [TableCell("Francis", "multiplier"), TableCell("McAllister-Ianelli", "multiplier")]
-        width = None if table.sample_size.notna().any() else -3
+        filled = [any(cell.text for cell in column) for column in zip(*rows, strict=True)]
         failed = int((table.runs_p < _RUNS_LEVEL).sum())
         title = f"{model}: the runs test fails for {failed} of {table.runs_p.count()} sets of residuals"
-        yield ReportTable(title, headers[:width], [row[:width] for row in rows], [], 2)
+        yield ReportTable(title, list(compress(headers, filled)), [list(compress(row, filled)) for row in rows], [], 2)
 
 
 def retrospective(sheet: FitSheet) -> ReportTable:
