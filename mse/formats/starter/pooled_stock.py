@@ -11,6 +11,8 @@ from mse.data.regrouping import catch_at_age_of_all_fleets, with_plus_group
 
 _MOST_YEARS, _FEWEST_VALUES = 60, 3
 _FEW_AGES, _LIKE_OLDER_FISH, _SMALL_SHARE = 12, 0.1, 0.05
+_REPRESENTED = 0.8
+"""The least share of an age's dead that aged fleets may have, relative to their share at their commonest age."""
 
 
 class PooledStock:
@@ -52,6 +54,25 @@ class PooledStock:
         total = np.sum(list(rates.values()), axis=0)
         weights = np.sum([each * tables.weights[name] for name, each in rates.items()], axis=0) / total
         return self.mean(weights, total * self.mean_numbers)
+
+    def represented_ages(self) -> Integers:
+        """The ages at which the fleets that were aged stand for all the fleets.
+
+        They do not at ages that another fleet kills many of, as shrimp trawls do the young of a reef fish.
+        """
+        data, rows = self.data, np.flatnonzero(np.isin(self.data.years, self.aged_years))
+        killed, aged = np.zeros((2, len(self.ages)))
+        for name, gear in self.best.fleets.items():
+            if gear.past_fishing:
+                own = self.summed(gear.past_fishing(rows)[0] * self.mean_numbers[rows])
+                killed += own.sum(axis=0)
+                aged += own[(data.at_age[name][0, rows] > 0).any(axis=1)].sum(axis=0) if name in data.at_age else 0.0
+        commonest, shares = int(aged.argmax()), ratio(aged, killed, 1.0)
+        missed = shares < _REPRESENTED * shares[commonest]
+        if (shares[commonest] * killed - aged)[missed].sum() <= _SMALL_SHARE * aged.sum():
+            return self.ages
+        stretch = missed.cumsum()
+        return self.ages[~missed & (stretch == stretch[commonest])]
 
     def selectivity_of(self, survey: str) -> Vector:
         """Times its catchability, at the ages that it counts."""

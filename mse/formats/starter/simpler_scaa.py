@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.arrays import Array, Matrix, Vector, ratio
+from mse.arrays import Array, Integers, Matrix, Vector, ratio
 from mse.assessment.scaa.design import LOG_CATCHABILITY
 from mse.data.fishery import FisheryData, log_sd
 from mse.data.regrouping import raised
@@ -247,10 +247,19 @@ class _GuidedScaa(_FreeScaa):
         if counts is None:
             self.assume("The catch has no ages, so the stock's size rests much on these priors.")
             return fleet
-        seen = self.ages[(counts > 0).any().to_numpy()][[0, -1]].tolist()
         self.assume("From the last year on, the fleet's selectivity may drift from that, as the mix of fleets does.")
         fleet["selectivity"]["deviations"] = DRIFT | {"years": [int(self.years[-1])] * 2}
-        return fleet | {"composition": {"likelihood": "multinomial", "ages": seen}}
+        return fleet | {"composition": self._catch_composition(self.ages[(counts > 0).any().to_numpy()])}
+
+    def _catch_composition(self, seen: Integers) -> Content:
+        """The selectivity is all the fleets', so ages that the samples miss would pass for weak year classes."""
+        represented = self.pooled.represented_ages()
+        kept = np.intersect1d(seen, represented)
+        if len(represented) == len(self.ages) or len(kept) < 2:
+            return {"likelihood": "multinomial", "ages": seen[[0, -1]].tolist()}
+        self.assume(f"The catch is fitted at ages {kept[0]}-{kept[-1]}, since fleets with no samples take other ages.")
+        cut = {"younger": represented[0] > self.ages[0], "older": represented[-1] < self.ages[-1]}
+        return {"likelihood": "multinomial", "ages": kept[[0, -1]].tolist()} | {end: "drop" for end in cut if cut[end]}
 
     def _past_selectivity(self) -> Content:
         """A curve for each period with fishing, counted back from the last year, unless it is like the one before."""
