@@ -84,6 +84,8 @@ class Conversion:
     """A sentence for each part of the source's structure that the model lacks. The proof adds the error."""
     differences: list[SourceDifference] = field(default_factory=list)
     """What `proof.py` found, from `source_results` and from any forecast that the model has."""
+    spr_target: float | None = None
+    """The spawning potential ratio that the source aims at, if it says. A new study gets a procedure that does too."""
     prefix: str = ""
     """What the names of its tables start with, so that two models' tables can share a folder."""
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
 import mse
 from tests.assessment.vpa import stock as assessed
@@ -48,6 +49,10 @@ def imported(_):
 def stock_synthesis(_):
     replay = pd.read_csv("replay/summary.csv")
     assert replay.ssb.tolist() == pytest.approx(replay.source_ssb.tolist(), rel=1e-4)
+    advice = mse.load("council").trajectories.query("estimated_ssb > 0").groupby("procedure").tac.first()
+    cautious, usual = advice.filter(like="flatfish").sort_index()
+    assert cautious / usual == pytest.approx(np.exp(0.5 * (norm.ppf(0.4) - norm.ppf(0.45))))
+    assert advice["tier-3"] > 0
 
 
 def wham_and_flr(_):

@@ -1,5 +1,7 @@
 """The robustness tests, procedures and scenario that a new study starts with."""
 
+import re
+
 import numpy as np
 
 from mse.arrays import Integers
@@ -9,6 +11,7 @@ from mse.data.fishery import FisheryData
 from mse.formats.interface import REFERENCE
 from mse.formats.starter.recruitment import weak_prior
 from mse.formats.writing import scaled
+from mse.population.reference import TARGET
 from mse.settings import LAST_YEAR
 from mse.study.definitions.documents import Content
 
@@ -120,6 +123,22 @@ def shortcut_f40(years: Integers) -> dict[str, Content]:
     description = "See the true stock with an error every third year, and fish at F40%, or less if SSB is low"
     estimator = {"kind": "shortcut", "sigma": 0.2, "autocorrelation": 0.5}
     return {"shortcut-f40": _every_third_year(description, estimator, _f40_rule(years))}
+
+
+def at_spr_target(procedures: dict[str, Content], target: float | None) -> dict[str, Content]:
+    """Each procedure that aims at F40%, aimed instead at the source's own target, to the nearest whole percent."""
+    percent = round(100 * (target or 0.0))
+    if percent == 40 or not re.fullmatch(TARGET, f"f{percent}"):
+        return {}
+    return {
+        name.replace("f40", f"f{percent}"): {
+            "extends": name,
+            "description": content["description"].replace("F40%", f"the source's target of F{percent}%"),
+            "rule": {"target": f"f{percent}"},
+        }
+        for name, content in procedures.items()
+        if content["rule"].get("target") == "f40"
+    }
 
 
 def _f40_rule(years: Integers) -> Content:

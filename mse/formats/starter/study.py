@@ -105,6 +105,7 @@ class _StudyWriter:
         candidates = contents.procedures(data, unit) | self.stand_in
         if (estimator := KINDS[settings.kind].estimator) and contents.is_surveyed(data):
             candidates |= contents.assessed_f40({"kind": estimator}, data.years)
+        candidates |= contents.at_spr_target(candidates, self.conversion.spr_target)
         for name, content in candidates.items():
             _write(self.folder / PROCEDURES / f"{name}.toml", content, contents.PROCEDURE_HINTS)
         weights = {name: weight for name, weight in self.conversion.reference_set.items() if name not in failed}

@@ -71,10 +71,9 @@ class SourceConditions:
         ]
         return found if len(found) < len(fishing) else []
 
-    @property
-    def spr_target(self) -> float | None:
-        found = re.search(r"(?m)^SPR_target +(0\.\d+)", self._forecast_text)
-        return float(found[1]) if found else None
+    @cached_property
+    def forecast_text(self) -> str:
+        return read_output(self.forecast_report) if self.forecast_report else ""
 
     @property
     def _fleets(self) -> list[SourceFleet]:
@@ -85,13 +84,9 @@ class SourceConditions:
         return not self.stock.simplifications and bool(self.stock.seasonal.biology.printed_in("dead_nums").size)
 
     @cached_property
-    def _forecast_text(self) -> str:
-        return read_output(self.forecast_report) if self.forecast_report else ""
-
-    @cached_property
     def _efforts(self) -> Vector | None:
         """The mix of fleets at the reference points. A bycatch fleet that the run sets apart has its recent F."""
-        found = re.search(r"Bmark_relF.*\n((?: *\d[\d.e+-]*)+) *\n", self._forecast_text)
+        found = re.search(r"Bmark_relF.*\n((?: *\d[\d.e+-]*)+) *\n", self.forecast_text)
         if not found or len(relative := np.array(found[1].split(), np.float64)) < self._fleets[-1].number:
             return None
         efforts, past = relative[[fleet.number - 1 for fleet in self._fleets]], len(self.stock.run.past)

@@ -2,14 +2,18 @@
 
 import re
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from mse.arrays import Cube, Vector, ratio
+from mse.assessment.imported.fit import ImportedFit
 from mse.errors import InputError
 from mse.formats.account import AccountEntry
 from mse.formats.interface import Conversion, FileFormat, SourceResults
+from mse.formats.loading import load_converted
 from mse.formats.stock_synthesis.annual import AnnualStock
+from mse.formats.stock_synthesis.benchmarks import compare_benchmarks, read_spr_target
 from mse.formats.stock_synthesis.biology import SourceBiology
 from mse.formats.stock_synthesis.conditions import RECENT_YEARS, SourceConditions
 from mse.formats.stock_synthesis.curve import SourceCurve
@@ -75,7 +79,10 @@ class RunConversion(Conversion):
             indices={index.name: index.expected for index in indices},
         )
         self._say_what_was_kept(dropped)
-        add_draws_and_future(self, stock, self.curve, self.conditions.bycatch_fleets)
+        self.spr_target = read_spr_target(self, self.report.parent, self.conditions.forecast_text)
+        fit = cast(ImportedFit, load_converted(self, self.report).fit())
+        compare_benchmarks(self, stock.run, fit.best)
+        add_draws_and_future(self, fit, stock, self.curve, self.conditions.bycatch_fleets)
         return self
 
     def _at_age(self, table: str, column: str, values: Cube) -> str | Content:
@@ -196,9 +203,10 @@ class RunConversion(Conversion):
         left_out = [f"the index {name}, since {reason}" for name, reason in dropped.items()]
         if left_out:
             self.assume(f"Left out: {'; '.join(left_out)}.")
-        used = ["numbers, catches, biology, the curve", f"{len(self.settings.get('surveys', ()))} indices"]
+        kept = len(self.settings.get("surveys", ()))
+        used = ["numbers, catches, biology, the curve", "1 index" if kept == 1 else f"{kept} indices"]
         self.account.append(AccountEntry(self.report.name, "estimates", used, [f"index {name}" for name in dropped]))
-        roles = {self.conditions.forecast_report: "mix of fleets", seasonal.biology.weights_file: "weights, fecundity"}
+        roles = {self.conditions.forecast_report: "benchmarks", seasonal.biology.weights_file: "weights, fecundity"}
         self.account += [AccountEntry(path.name, role) for path, role in roles.items() if path]
 
 

@@ -1,7 +1,5 @@
 """The draws and the [future] of a model that was imported from Stock Synthesis."""
 
-from typing import cast
-
 import numpy as np
 import pandas as pd
 
@@ -9,7 +7,6 @@ from mse.assessment.imported.fit import ImportedFit
 from mse.assessment.imported.rebuilding import DrawMultipliers
 from mse.formats.account import AccountEntry
 from mse.formats.interface import Conversion
-from mse.formats.loading import load_converted
 from mse.formats.stock_synthesis.annual import AnnualStock
 from mse.formats.stock_synthesis.conditions import RECENT_YEARS
 from mse.formats.stock_synthesis.curve import SourceCurve
@@ -26,8 +23,9 @@ _NO_DECLINE = 0.98
 _DRAWS_FOR_THE_CURVE = 200
 
 
-def add_draws_and_future(model: Conversion, stock: AnnualStock, curve: SourceCurve, bycatch: list[SourceFleet]) -> None:
-    fit = cast(ImportedFit, load_converted(model, stock.run.report.path).fit())
+def add_draws_and_future(
+    model: Conversion, fit: ImportedFit, stock: AnnualStock, curve: SourceCurve, bycatch: list[SourceFleet]
+) -> None:
     drawn = _draws(model, RunUncertainty(stock, fit, curve.steepness_label))
     if drawn is not None:
         model.settings["draws"] = {"multipliers": _add_multipliers(model, drawn, stock.groups)}

@@ -26,11 +26,13 @@ FLEETS = {"trawl": (0.1, 4), "line": (0.05, 8), "pot": (0.01, 2)}
 """Each fleet's highest F, and the age at which it has half of that."""
 
 
-def rockfish(*, aged=("trawl", "line"), surveyed=True):
+def rockfish(*, aged=("trawl", "line"), surveyed=True, bycatch=0.0):
     """Two sexes, three fleets, 31 ages and SSB in eggs, as an import would give them."""
     random, model = np.random.default_rng(1), Conversion(YEARS, AGES)
     effort = np.interp(YEARS, [1951, 1990, 2020], [0.01, 1.5, 0.7])[:, None, None]
     rates = {name: effort * f / (1 + np.exp(age - AGES)) * np.ones((2, 1)) for name, (f, age) in FLEETS.items()}
+    if bycatch:
+        rates["shrimp"] = effort * bycatch * np.isin(AGES, [1, 2]) * np.ones((2, 1))
     z = MORTALITY + sum(rates.values())
     alive, numbers = 500 * np.exp(-MORTALITY * AGES), []
     alive[:, -1] /= -np.expm1(-MORTALITY[:, -1])
@@ -125,6 +127,16 @@ def test_the_scaa_of_a_stock_with_sexes_and_fleets_converges_near_the_truth(tmp_
     assert catches.max() < 1.25 * catches.min()
 
 
+def test_young_fish_that_an_unsampled_fleet_kills_do_not_pass_for_weak_year_classes(tmp_path, source):
+    assert np.array_equal((pooled := PooledStock(source, [source.data])).represented_ages(), pooled.ages)
+    truth = load_converted(rockfish(bycatch=0.3), tmp_path).fit()
+    model = next(simpler_scaas(PooledStock(truth, [truth.data])))
+    composition = model.settings["fleets"]["all_fleets"]["composition"]
+    assert (composition["ages"][0], composition["younger"]) == (3, "drop")
+    recruits = load_converted(model, tmp_path).fit().best.recruits
+    assert recruits[0, -8:-2].mean() == pytest.approx(truth.best.recruits[0, -8:-2].mean(), rel=0.25)
+
+
 def test_a_production_model_serves_when_no_scaa_does(tmp_path, no_page, monkeypatch):
     monkeypatch.setattr("mse.formats.starter.assessment._USABLE", 1.0)
     study = write_study(tmp_path / "rockfish", rockfish(), silent)
@@ -136,7 +148,9 @@ def test_a_production_model_serves_when_no_scaa_does(tmp_path, no_page, monkeypa
 
 
 def test_a_stock_with_no_survey_has_a_study_that_runs_and_says_what_it_lacks(tmp_path, no_page):
-    study = write_study(tmp_path / "rockfish", rockfish(surveyed=False), silent)
+    study = write_study(tmp_path / "rockfish", replace(rockfish(surveyed=False), spr_target=0.502), silent)
     assert any("no procedure can follow an index or assess the stock" in each for each in study.warnings)
-    run = mse.run(study, models="reference", replicates=2, jobs=1)
-    assert set(run.statistics.procedure) == {"no-catch", "recent-catch", "half-catch", "shortcut-f40", "f40-perfect"}
+    run, shortcuts = mse.run(study, models="reference", replicates=2, jobs=1), ["shortcut-f40", "shortcut-f50"]
+    assert set(run.statistics.procedure) == {"no-catch", "recent-catch", "half-catch", "f40-perfect", *shortcuts}
+    spr = run.trajectories.groupby("procedure").spr.median()
+    assert spr["shortcut-f50"] - spr["shortcut-f40"] == pytest.approx(0.1, abs=0.03)

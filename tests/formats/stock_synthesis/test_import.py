@@ -12,8 +12,10 @@ from scipy.optimize import minimize_scalar
 import mse
 from mse.errors import InputError
 from mse.formats.detect import convert
+from mse.formats.interface import Conversion
 from mse.formats.loading import load_converted
 from mse.formats.proof import FORECAST
+from mse.formats.stock_synthesis.benchmarks import read_spr_target
 from mse.formats.writing import write_model
 from mse.population.equilibrium import at_msy, at_spr
 from mse.simulation.replay import replay
@@ -261,6 +263,32 @@ def test_a_folder_of_runs_becomes_a_study_whose_reference_set_runs(command, tmp_
         assert summary.get_group(name).to_numpy() == pytest.approx(run.ssb(FUTURE), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("report", "settings", "target"),
+    [
+        ("SPR_target 0.45\n", "1\n2\n0.3\n0.25\n", 0.45),
+        ("", "#C SPR 0.9\n1 #_benchmarks\n2 #_MSY\n0.3 #_SPRtarget\n0.25\n", 0.3),
+        ("", "1\n5\n0.3 # A cost, under maximum economic yield\n0.25\n", None),
+    ],
+)
+def test_the_spr_target_is_the_outputs_or_else_that_of_the_forecast_settings(tmp_path, report, settings, target):
+    (tmp_path / "forecast.ss").write_text(settings, encoding="utf-8")
+    assert read_spr_target(Conversion(PAST, PAST), tmp_path, report) == target
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("times", [1.0, 1.2])
+def test_the_import_sets_the_runs_benchmarks_beside_its_own_and_warns_if_they_differ(tmp_path, times):
+    best = imported(InventedRun().write(tmp_path))[1].best
+    point = at_spr(best.biology, best.stock.in_columns(), 0.3)
+    rows = f"SSB_SPR {times * point.ssb[0]} 0\nDead_Catch_SPR {point.catch[0]} 0\n"
+    rewritten(tmp_path, "(?<=Label Value StdDev\n)", rows)
+    (tmp_path / "forecast.ss").write_text("1\n2\n0.3\n0.25\n", encoding="utf-8")
+    model = convert(tmp_path)
+    (sentence,) = (each for each in (model.assumptions if times == 1 else model.warnings) if "target of 30%" in each)
+    assert ("as in the run" if times == 1 else f"the run has {float(f'{times * point.ssb[0]:.4g}'):,.10g}") in sentence
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["simple-3.24", "chilean-hake", "vermilion-snapper", "pacific-hake-2020"])
 def test_real_runs_give_their_own_past_forecast_and_reference_points(real_files, name):
@@ -269,7 +297,7 @@ def test_real_runs_give_their_own_past_forecast_and_reference_points(real_files,
     assert max(differences["SSB"], differences["The catch"], differences[FORECAST]) < 1e-4
     assert max(differences.values()) < 1e-3
     point, theirs = (
-        at_spr(fit.best.biology, fit.best.stock.in_columns(), model.conditions.spr_target),
+        at_spr(fit.best.biology, fit.best.stock.in_columns(), model.spr_target),
         model.stock.run.derived.value,
     )
     assert [point.ssb[0], point.catch[0]] == pytest.approx([theirs["ssb_spr"], theirs["dead_catch_spr"]], rel=1e-3)

@@ -3,7 +3,7 @@ import numpy as np
 from mse.formats.detect import convert
 from mse.formats.loading import load_converted
 from mse.formats.proof import FORECAST, LARGEST_DIFFERENCE
-from mse.population.equilibrium import at_msy, at_spr
+from mse.formats.stock_synthesis.benchmarks import benchmarks, msy_is_proxy
 from tests.published.validation.tables import markdown
 
 ORDER, TITLE, NEEDS_REAL_FILES = 6.7, "Stock Synthesis", True
@@ -47,14 +47,10 @@ def reproduction(model):
 
 def reference_points(model, best):
     """Ours over the run's, less 1: SSB and yield at its SPR target, and at MSY."""
-    theirs, target = model.stock.run.derived.value, model.conditions.spr_target
-    points = {"spr": at_spr(best.biology, best.stock.in_columns(), target) if target else None}
-    points["msy"] = at_msy(best.biology, best.stock.in_columns())
     return {
-        f"{quantity}_{name}": ours[0] / theirs[f"{quantity}_{name}"] - 1
-        for name, point in points.items()
-        if point and theirs.get(f"ssb_{name}", 0) > 1e-9
-        for quantity, ours in (("ssb", point.ssb), ("dead_catch", point.catch))
+        f"{quantity}_{name}": difference
+        for name, point in benchmarks(model.stock.run, best, model.spr_target).items()
+        for quantity, difference in zip(("ssb", "dead_catch"), point.differences, strict=True)
     }
 
 
@@ -65,9 +61,7 @@ def reasons_to_differ(model):
         "collapsed": bool(model.simplifications),
         "its curve has the benchmark's SSB0": abs(theirs.get("ssb_unfished", 0) / settings["recruitment"]["ssb0"] - 1)
         > 1e-3,
-        "its MSY is a proxy": any(
-            np.isclose(theirs.get("ssb_msy"), theirs.get(f"ssb_{name}", 0), rtol=1e-4) for name in ("spr", "btgt")
-        ),
+        "its MSY is a proxy": msy_is_proxy(model.stock.run),
         "the survival function": model.curve.settings["curve"] == "ricker",
         "bycatch": bool(model.conditions.bycatch_fleets),
     }
