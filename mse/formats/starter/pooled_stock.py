@@ -72,7 +72,7 @@ class PooledStock:
         if (shares[commonest] * killed - aged)[missed].sum() <= _SMALL_SHARE * aged.sum():
             return self.ages
         stretch = missed.cumsum()
-        return self.ages[~missed & (stretch == stretch[commonest])]
+        return np.extract(~missed & (stretch == stretch[commonest]), self.ages)
 
     def selectivity_of(self, survey: str) -> Vector:
         """Times its catchability, at the ages that it counts."""
