@@ -42,7 +42,7 @@ def write_report(
         run = ReappraisedRun(stage, runs, scenario)
         run.write_tables()
         write_run_page(run)
-        notes = _export(run, formats)
+        notes = [*run.record["cautions"], *_export(run, formats)]
         record = {
             "format_version": FORMAT_VERSION,
             "runs": [{"folder": str(each.folder), "fingerprint": each.record["fingerprint"]} for each in runs],
@@ -54,7 +54,7 @@ def write_report(
 
 
 def notes_on(folder: Path) -> list[str]:
-    """What a report's exports had to leave out. A run's own folder has no exports."""
+    """A report's cautions, and what its exports had to leave out. A run's own folder has neither."""
     record = folder / _RECORD
     return list(json.loads(record.read_text(encoding="utf-8"))["notes"]) if record.is_file() else []
 

@@ -1,5 +1,6 @@
 """Working out new statistics from one or more stored runs, with no new simulation."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -37,6 +38,7 @@ class ReappraisedRun(StoredRun):
         super().__init__(folder, self._record(runs, appraisal))
         with document.naming_the_file():
             self._check_statistics()
+        self.record["cautions"] += [*self._overruled_levels(runs[0]), *self._levels_in_rules()]
 
     def trajectories(self, model: str, procedure: str, columns: list[str] | None = None) -> Iterator[Trajectories]:
         run, name = self._sources[model, procedure]
@@ -103,6 +105,29 @@ class ReappraisedRun(StoredRun):
             yield "The runs differ in their seeds, models or early catches, so they did not meet the same futures."
         if any(run.scenario["reference_set"] != runs[0].scenario["reference_set"] for run in runs):
             yield "The runs weigh their models differently. The first run's reference set is used."
+
+    def _overruled_levels(self, first: StoredRun) -> Iterator[str]:
+        """A model's own level wins over a scenario's, as it does in a run. So a new value may have no effect."""
+        for name, value in self.appraisal.levels.values.items():
+            own = {model: self.levels_of(model).values[name] for model in self.models}
+            kept = [f"{model} ({level:,.10g})" for model, level in own.items() if level != value]
+            if kept and value != first.appraisal.levels.values.get(name):
+                yield (
+                    f"The new {name} of {value:,.10g} is not used for models that name their own: {', '.join(kept)}. "
+                    "To judge them by it, give it another name, or put the number in the statistic."
+                )
+
+    def _levels_in_rules(self) -> Iterator[str]:
+        """A rule that names a level was simulated with the value that the level had in its own run."""
+        changed = {
+            name: None
+            for (model, _), (run, procedure) in self._sources.items()
+            for name, value in run.levels_of(model).values.items()
+            if value != self.levels_of(model).values.get(name, value)
+            and f": {json.dumps(name)}" in json.dumps(run.scenario["procedures"][procedure])
+        }
+        for name in changed:
+            yield f"Rules that use {name} were simulated with its old value. Only the statistics use the new one."
 
     def _check_statistics(self) -> None:
         for (model, _), (run, procedure) in self._sources.items():

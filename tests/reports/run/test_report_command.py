@@ -58,6 +58,19 @@ def test_new_statistics_need_no_simulation_and_leave_the_run_alone(command, stud
     assert set(objectives) == {"no_early_decline", "healthy_at_end", "enough"}
 
 
+def test_a_new_level_that_a_model_overrules_or_a_rule_never_saw_is_pointed_out(command, study, snapper, no_figures):
+    own = {"extends": "reference", "levels": {"ssb": {"Blim": 500}}}
+    rule = {"estimator": {"kind": "perfect"}, "rule": {"kind": "ices", "target": 0.3, "trigger": "Btrigger"}}
+    run = snapper("levels", {"ices": rule}, models={"own": own}, replicates=2)
+    overruled = "The new Blim of 700 is not used for models that name their own: own (500)."
+    unseen = "Rules that use Btrigger were simulated with its old value."
+    for levels, expected in (("Blim = 600", []), ("Blim = 700", [overruled]), ("Btrigger = 900", [unseen])):
+        changed = study("levels.toml", f"levels.ssb.{levels}")
+        printed = command("report", run.folder, "--scenario", changed, "--out", "out")[1]
+        for text in (" ".join(printed.split()), Path("out/report.html").read_text(encoding="utf-8")):
+            assert [each for each in (overruled, unseen) if each in text] == expected
+
+
 def test_figures_are_exported_under_names_that_are_safe(results, tmp_path, monkeypatch):
     monkeypatch.setattr(rebuilding, "run_figures", lambda run: [estimates(Scorecard(run), "</script><b>x")])
     page = mse.report(results, formats=["png", "svg", "pdf"], out=tmp_path / "out")
