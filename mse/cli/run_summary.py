@@ -21,7 +21,9 @@ def show_run(results: Results) -> None:
     rows = overview.rows()
     title = run.scenario["description"] or run.scenario["name"]
     say(f"{title}: {words.counted(run.replicates, 'simulated future')}, under {card.deciding_words}", "", style="dim")
-    say(*headline(overview), style="bold")
+    choice, particulars = headline(overview)
+    say(*choice, style="bold")
+    say(*particulars)
     say(*card.doubts(), style="yellow")
     cells = [_cells(overview, row) for row in rows]
     show_table(list(cells[0]), [list(each.values()) for each in cells])
@@ -56,7 +58,8 @@ def _cells(overview: Overview, row: OverviewRow) -> dict[str, str | Text]:
 
 def _show_fleets(overview: Overview, rows: list[OverviewRow]) -> None:
     card, fleets = overview.card, overview.fleets
-    lines = [[f"today ({overview.today})", *(words.rounded(overview.catch_today(fleet)) for fleet in fleets)]]
+    recorded = [words.rounded(overview.recorded_catch(fleet)) for fleet in fleets]
+    lines = [[f"caught in {overview.last_data_year}", *recorded]]
     for row in rows:
         lines.append([row.name, *(words.rounded(*overview.fleet_catch(row.procedure, fleet)) for fleet in fleets)])
     show_table([f"average catch by fleet, {card.units['biomass']}", *fleets], lines)
@@ -64,7 +67,8 @@ def _show_fleets(overview: Overview, rows: list[OverviewRow]) -> None:
 
 def _notes(overview: Overview, rows: list[OverviewRow]) -> Iterator[str]:
     card, today = overview.card, f"{words.rounded(overview.catch_today())} {overview.card.units['biomass']}"
-    yield f"The TAC is the total allowable catch. Catches are for {overview.catch_years}; today's is {today}."
+    assumed = "assumed to be " * (overview.today > overview.last_data_year)
+    yield f"The TAC is the total allowable catch. Catches are for {overview.catch_years}; today's is {assumed}{today}."
     if card.risk:
         bound = f" (objective: {card.bound(card.risk_objective)})" if card.risk_objective else ""
         yield f"{overview.risk_heading}: {card.describe(card.risk)}{bound}."
@@ -75,7 +79,7 @@ def _notes(overview: Overview, rows: list[OverviewRow]) -> Iterator[str]:
         if others and not card.tag(row.procedure):
             yield f"{row.name}: {'; '.join(others)}."
     if any(cell.range for row in rows for cell in [*row.missed.values(), *filter(None, [row.risk])]):
-        yield "A figure with a range is too close to call. More replicates would narrow it."
+        yield "Here and in the table, a figure with a range is too close to call. More replicates would narrow it."
     if overview.yardsticks:
         yield f"* {overview.yardsticks}"
     if overview.shortcuts:

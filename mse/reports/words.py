@@ -148,6 +148,11 @@ def change(value: float) -> str:
     return f"{value:+z,.0%}"
 
 
+def change_from(base: float, value: float) -> str:
+    """How a value differs from an earlier one, as in "-21%", or nothing if that cannot be said."""
+    return change(value / base - 1).replace("+0%", "0%") if base > 0 and math.isfinite(value) else ""
+
+
 def is_share(statistic: Statistic) -> bool:
     return (
         statistic.is_probability

@@ -1,28 +1,93 @@
-"""A run's conclusion in two sentences. Yardsticks are never recommended."""
+"""A run's conclusion: which rule does best, what it costs, and how sure that is. Yardsticks are never recommended."""
 
-from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, overall
+import math
+from typing import NamedTuple
+
+from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED, overall
 from mse.reports import words
 from mse.reports.run.overview import Overview
 from mse.reports.run.scorecard import Scorecard
 
 
-def headline(overview: Overview) -> list[str]:
+class Headline(NamedTuple):
+    choice: list[str]
+    """Which rules meet the objectives, and which of them does best."""
+    particulars: list[str]
+    """That rule's first step and its risk, and how sure the choice of it is."""
+
+
+def headline(overview: Overview) -> Headline:
+    return Headline(_choice(overview), _particulars(overview))
+
+
+def _choice(overview: Overview) -> list[str]:
     card, run = overview.card, overview.card.run
-    if not run.candidates:
+    if card.best is None:
         return [
             "There is no rule to recommend: each one here is a yardstick, which stops fishing or knows the true stock.",
             *([_without_fishing(card)] if run.objectives and run.closures else []),
         ]
-    best, passing = card.best_of(run.candidates), card.having(PASS, run.candidates)
+    best, passing = card.best, card.having(PASS, run.candidates)
     if not run.objectives:
         return ["The scenario sets no objectives, so no rule passes or fails.", _best(overview, best, len(passing))]
     if not passing:
         return [_closest(overview, best), _without_fishing(card)]
     close = card.having(TOO_CLOSE, run.candidates)
-    found = f"Every objective is met by {card.names(passing)}"
+    everyone = len(passing) == len(run.candidates) > 2 and not card.grids
+    found = f"Every objective is met by {f'all {len(passing):,} rules' if everyone else card.names(passing)}"
     if close:
         found += f", and {words.counted(len(close), 'other')} {'is' if len(close) == 1 else 'are'} too close to call"
     return [f"{found}.", _best(overview, best, len(passing))]
+
+
+def _particulars(overview: Overview) -> list[str]:
+    card = overview.card
+    if card.best is None:
+        return []
+    sentences = [
+        _first_step(overview, card.best),
+        _risk(overview, card.best),
+        _in_other_models(card, card.best),
+        _narrow_lead(overview, card.best),
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _first_step(overview: Overview, best: str) -> str:
+    """A rule with the most catch in the long run may start by all but closing the fishery."""
+    card, first, today = overview.card, overview.first_tac(best)[1], overview.catch_today()
+    whose = "Its" if card.overall(card.run.deciding, best) == PASS else "The closest rule's"
+    step = f", {words.against(first, today)} today's catch" if today > 0 and math.isfinite(first) else ""
+    return f"{whose} first TAC is about {words.rounded(first)} {card.units['biomass']}{step}."
+
+
+def _risk(overview: Overview, best: str) -> str:
+    card, deciding, name = overview.card, overview.card.run.deciding, overview.card.risk_objective
+    if name is None or card.verdicts[deciding, best, name] == UNDEFINED:
+        return ""
+    value, interval = card.judged(deciding, best, name).text, card.interval(deciding, best, name)
+    subject = "Its risk" if overview.risk_heading == "Risk" else "Its result"
+    spread = f" (may be {interval})" if interval else ""
+    return f"{subject} on “{words.spaced(name)}” is {value}{spread}, where the aim is {card.bound(name)}."
+
+
+def _in_other_models(card: Scorecard, best: str) -> str:
+    if not (card.run.objectives and card.others):
+        return ""
+    counts = zip(("passes", "is too close to call", "fails"), card.robustness_counts(best), strict=True)
+    outcomes = {outcome: count for outcome, count in counts if count}
+    if len(card.others) == 1:
+        return f"In the one other model of the stock, it {next(iter(outcomes))}."
+    found = words.listing([f"{outcome} in {count}" for outcome, count in outcomes.items()])
+    return f"Of {len(card.others)} other models of the stock, it {found}."
+
+
+def _narrow_lead(overview: Overview, best: str) -> str:
+    card = overview.card
+    rivals = [name for name in card.having(PASS, card.run.candidates) if name != best]
+    if not rivals or not overview.lead_is_in_doubt(best, rival := card.best_of(rivals)):
+        return ""
+    return f"Its lead over {card.title(rival)} is too close to call."
 
 
 def _best(overview: Overview, best: str, passing: int) -> str:
@@ -36,6 +101,8 @@ def _best(overview: Overview, best: str, passing: int) -> str:
     if passing == 1:
         return f"{'It' if card.run.objectives else 'The only rule tested'} gives {gives}."
     among = "the rules that pass" if card.run.objectives else "those tested"
+    if card.run.objectives and passing == len(card.run.candidates):
+        among = "these"
     if card.goal == card.catch:
         return f"Of {among}, {card.title(best)} gives the most catch: {gives}."
     return f"Of {among}, {card.title(best)} does best on “{card.label(card.goal)}”, and gives {gives}."

@@ -49,6 +49,16 @@ class ProcedureGrid:
     def places(self, cell: str) -> list[int]:
         return [setting.values.index(self.cells[cell][key]) for key, setting in self.settings.items()]
 
+    def edges(self, cell: str) -> list[str]:
+        """The settings in which a cell ends a run of numbers, as in "highest trigger". Better ones may lie beyond."""
+        found = []
+        for key, setting in self.settings.items():
+            if len(setting.values) > 2 and all(map(_is_number, setting.values)):
+                ends = {setting.values[0]: "lowest", setting.values[-1]: "highest"}
+                if end := ends.get(self.cells[cell][key]):
+                    found.append(f"{end} {setting.label}")
+        return found
+
     def describe(self, cell: str) -> str:
         """A cell's settings, as in "target 0.3 and trigger 150,000"."""
         return words.listing([f"{each.label} {_text(self.cells[cell][key])}" for key, each in self.settings.items()])

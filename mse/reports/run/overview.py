@@ -9,11 +9,11 @@ import numpy as np
 
 from mse.arrays import Array
 from mse.performance.objectives import PASS
-from mse.performance.pooling import pool, quantiles
+from mse.performance.pooling import paired_difference, pool, quantiles
 from mse.performance.statistics import Statistic, Trajectories
 from mse.reports import words
 from mse.reports.run.grids import ProcedureGrid
-from mse.reports.run.scorecard import Scorecard, ScoreCell
+from mse.reports.run.scorecard import Z95, Scorecard, ScoreCell
 from mse.simulation.loop import fleet_columns
 
 
@@ -50,9 +50,17 @@ class Overview:
         """The year before procedures set the TAC."""
         return self.card.run.schedule.first_year - 1
 
+    @property
+    def last_data_year(self) -> int:
+        """The last year whose catch is on record. Later ones are assumed, and their split by fleet is simulated."""
+        run = self.card.run
+        return int(min(self.today, *(run.scenario["models"][name]["years"][1] for name in run.groups[run.deciding])))
+
     def catch_today(self, fleet: str | None = None) -> float:
-        statistic = Statistic(of="catch", fleet=fleet, years=(self.today, self.today))
-        return self._measure(self.card.listed[0], statistic)[0]
+        return self._past_catch(self.today, fleet)
+
+    def recorded_catch(self, fleet: str) -> float:
+        return self._past_catch(self.last_data_year, fleet)
 
     @property
     def catch_statistic(self) -> Statistic:
@@ -121,17 +129,32 @@ class Overview:
     def fleet_catch(self, procedure: str, fleet: str) -> tuple[float, float]:
         return self._measure(procedure, Statistic(of="catch", fleet=fleet))
 
-    def against_today(self, catch: float, fleet: str | None = None) -> str:
-        today = self.catch_today(fleet)
-        return words.change(catch / today - 1).replace("+0%", "0%") if today > 0 and math.isfinite(catch) else ""
+    def first_tac(self, procedure: str) -> list[float]:
+        """The 5% quantile, the median and the 95% quantile of the TAC in the first managed year."""
+        run = self.card.run
+        first = self._values(procedure, Statistic(of="tac", years=(self.today + 1, self.today + 1)))
+        return list(quantiles(first, run.weights(run.deciding), [0.05, 0.5, 0.95]))
+
+    def lead_is_in_doubt(self, procedure: str, rival: str) -> bool:
+        """Whether a procedure's lead on the goal is within the Monte Carlo error of their paired difference."""
+        card, run = self.card, self.card.run
+        goal, weights = run.statistics[card.goal], run.weights(run.deciding)
+        one, other = (
+            np.array([goal.per_replicate(run.sample(model, name, run.columns())) for model in run.groups[run.deciding]])
+            for name in (procedure, rival)
+        )
+        if goal.measure == "each_year":
+            one, other = np.median(one, axis=2), np.median(other, axis=2)
+        lead, error, _ = paired_difference(one, other, weights)[0]
+        return card.goal_sign * lead <= Z95 * error
 
     def rows(self) -> list[OverviewRow]:
-        return [self.row(name) for name in self.card.listed]
+        """The rule that the answer names comes first, so that a phone shows it without scrolling."""
+        return [self.row(name) for name in sorted(self.card.listed, key=lambda name: name != self.card.best)]
 
     def row(self, procedure: str) -> OverviewRow:
         card, run, grid = self.card, self.card.run, self.card.grid_of(procedure)
-        first = self._values(procedure, Statistic(of="tac", years=(self.today + 1, self.today + 1)))
-        low, middle, high = map(words.rounded, quantiles(first, run.weights(run.deciding), [0.05, 0.5, 0.95]))
+        low, middle, high = map(words.rounded, self.first_tac(procedure))
         catch, verdict = self.catch(procedure), card.overall(run.deciding, procedure)
         missed = [name for name in run.objectives if card.verdicts[run.deciding, procedure, name] == verdict != PASS]
         variation = self._measure(procedure, Statistic(of="catch", measure="aav"))[0]
@@ -143,7 +166,7 @@ class Overview:
             first_tac=middle,
             first_tac_range="" if low == high else f"{low}-{high}",
             catch=words.rounded(*catch),
-            against_today=self.against_today(catch[0]),
+            against_today=words.change_from(self.catch_today(), catch[0]),
             variation=words.rounded(variation, 0.01, share=True),
             risk=self._risk(procedure),
             verdict=verdict,
@@ -153,12 +176,13 @@ class Overview:
     def _choice_in(self, grid: ProcedureGrid, best: str) -> str:
         card, settings = self.card, f"with {grid.describe(best)}"
         passing = len(card.having(PASS, [name for name in grid.cells if name not in card.run.closures]))
+        edge = f" It has the {words.listing(edges)} tried." if (edges := grid.edges(best)) else ""
         if not card.run.objectives:
-            return f"{settings}: the best of {len(grid.cells):,} versions."
+            return f"{settings}: the best of {len(grid.cells):,} versions.{edge}"
         if not passing:
-            return f"{settings}: the closest of {len(grid.cells):,} versions, of which none clearly passes."
+            return f"{settings}: the closest of {len(grid.cells):,} versions, of which none clearly passes.{edge}"
         which = f"best of the {passing:,} that pass" if passing > 1 else "only one that passes"
-        return f"{settings}: of {len(grid.cells):,} versions, the {which}."
+        return f"{settings}: of {len(grid.cells):,} versions, the {which}.{edge}"
 
     def _risk(self, procedure: str) -> ScoreCell | None:
         card = self.card
@@ -178,6 +202,9 @@ class Overview:
             procedure: [run.sample(model, procedure, columns) for model in run.groups[run.deciding]]
             for procedure in self.card.listed
         }
+
+    def _past_catch(self, year: int, fleet: str | None) -> float:
+        return self._measure(self.card.listed[0], Statistic(of="catch", fleet=fleet, years=(year, year)))[0]
 
     def _values(self, procedure: str, statistic: Statistic) -> Array:
         return np.array([statistic.per_replicate(sample) for sample in self._samples[procedure]])

@@ -27,7 +27,7 @@ _CAUSES = {
 }
 
 _FEW_REDRAWN = 0.05
-_Z95 = 1.96
+Z95 = 1.96
 
 
 class ScoreCell(NamedTuple):
@@ -115,12 +115,16 @@ class Scorecard:
 
     @cached_property
     def risk_objective(self) -> str | None:
-        """The objective for the stock that the most candidates miss, since it is the one that limits the catch."""
+        """The objective for the stock that limits the catch.
+
+        It is the one that the most candidates miss. In a tie, it is the one that leaves the best rule least room.
+        """
         run = self.run
 
-        def missed(objective: str) -> list[int]:
+        def missed(objective: str) -> list[float]:
             verdicts = [self.verdicts[run.deciding, name, objective] for name in run.candidates]
-            return [-verdicts.count(UNDEFINED), -verdicts.count(PASS), verdicts.count(FAIL)]
+            room = self._room(self.best, objective) if self.best else 0.0
+            return [-verdicts.count(UNDEFINED), -verdicts.count(PASS), verdicts.count(FAIL), -room]
 
         return max(self.stock_objectives, key=missed, default=None)
 
@@ -153,27 +157,36 @@ class Scorecard:
         names = [name for name in run.procedures if name in [*best, *run.closures[:1]] or not self.grid_of(name)]
         return sorted(names, key=lambda name: name not in run.candidates)
 
+    @cached_property
+    def best(self) -> str | None:
+        """The rule that the answer names. There is none if every procedure is a yardstick."""
+        return self.best_of(self.run.candidates) if self.run.candidates else None
+
+    @property
+    def goal_sign(self) -> int:
+        """1 if more of the goal is wanted, and -1 if less."""
+        return 1 if self.run.scenario["maximise"] or self.run.statistics[self.goal].higher_is_better else -1
+
     def best_cell(self, grid: ProcedureGrid) -> str:
         fishing = [name for name in grid.cells if name not in self.run.closures]
         return self.best_of([name for name in fishing if name in self.run.candidates] or fishing or list(grid.cells))
 
     def best_of(self, procedures: list[str]) -> str:
         """The one that does best on the goal among those that pass. If none does, the one that comes closest."""
-        run = self.run
-        sign = 1 if run.scenario["maximise"] or run.statistics[self.goal].higher_is_better else -1
+        run, sign = self.run, self.goal_sign
 
         def badness(name: str) -> tuple[int, float, float]:
             verdict, goal = self.overall(run.deciding, name), sign * self.measured(run.deciding, name, self.goal)[0]
-            gap = 0.0 if verdict == PASS else sum(self._gap(name, objective) for objective in run.objectives)
+            gap = 0.0 if verdict == PASS else sum(max(-self._room(name, each), 0.0) for each in run.objectives)
             return [PASS, TOO_CLOSE, FAIL, UNDEFINED].index(verdict), gap, math.inf if math.isnan(goal) else -goal
 
         return min(procedures, key=badness)
 
-    def _gap(self, procedure: str, name: str) -> float:
-        """How far a procedure is on the wrong side of an objective, as a share of the threshold."""
+    def _room(self, procedure: str, name: str) -> float:
+        """How far a procedure is on the right side of an objective, as a share of the threshold."""
         objective = self.run.objectives[name]
         margin = objective.margin(self.measured(self.run.deciding, procedure, objective.statistic)[0])
-        return 1.0 if math.isnan(margin) else max(-margin, 0.0) / (abs(objective.threshold) or 1.0)
+        return -1.0 if math.isnan(margin) else margin / (abs(objective.threshold) or 1.0)
 
     def having(self, verdict: str, procedures: Iterable[str]) -> list[str]:
         return [name for name in procedures if self.overall(self.run.deciding, name) == verdict]
@@ -228,16 +241,19 @@ class Scorecard:
 
     def judged(self, model: str, procedure: str, name: str) -> ScoreCell:
         objective, verdict = self.run.objectives[name], self.verdicts[model, procedure, name]
-        statistic = self.run.statistics[objective.statistic]
         cell = self.cell(model, procedure, objective.statistic)._replace(verdict=verdict)
+        return cell._replace(range=self.interval(model, procedure, name)) if verdict == TOO_CLOSE else cell
+
+    def interval(self, model: str, procedure: str, name: str) -> str:
+        """The 95% Monte Carlo interval on which an objective's verdict rests, or nothing if it is not known."""
+        objective = self.run.objectives[name]
+        statistic = self.run.statistics[objective.statistic]
         value, error = self.measured(model, procedure, objective.statistic)
         if statistic.is_probability:
             ends = _wilson_range(value, error, self.run.replicates, objective.threshold)
         else:
-            ends = max(value - _Z95 * error, 0.0), value + _Z95 * error
-        if verdict != TOO_CLOSE or math.isnan(ends[1]):
-            return cell
-        return cell._replace(range=words.rounded_range(*ends, error, share=words.is_share(statistic)))
+            ends = max(value - Z95 * error, 0.0), value + Z95 * error
+        return words.rounded_range(*ends, error, share=words.is_share(statistic)) if math.isfinite(ends[1]) else ""
 
     def overall(self, model: str, procedure: str) -> str:
         return overall([self.verdicts[model, procedure, name] for name in self.run.objectives])
@@ -323,8 +339,8 @@ def _is_usual_catch(statistic: Statistic) -> bool:
 def _wilson_range(value: float, error: float, replicates: int, threshold: float) -> tuple[float, float]:
     """The interval of a probability that `Objective.verdict` tests its threshold against."""
     farthest = 1 - threshold if value > threshold else threshold
-    too_few = farthest < _Z95 * math.sqrt(threshold * (1 - threshold) / replicates)
-    pull = _Z95**2 / (value * (1 - value) / error**2 if error > ROUNDING and not too_few else replicates)
+    too_few = farthest < Z95 * math.sqrt(threshold * (1 - threshold) / replicates)
+    pull = Z95**2 / (value * (1 - value) / error**2 if error > ROUNDING and not too_few else replicates)
     reach = math.sqrt(max(pull * value * (1 - value) + pull**2 / 4, 0.0))
     return (value + pull / 2 - reach) / (1 + pull), (value + pull / 2 + reach) / (1 + pull)
 

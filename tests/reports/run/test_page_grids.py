@@ -52,6 +52,7 @@ def test_any_cell_opens_with_its_statistics_and_its_futures(page, grid):
     page.locator(".cell", has_text="ices with target 0.5 and trigger 400:").first.click()
     expected = stored(grid.statistics).loc[CELL].set_index("statistic").value
     assert [cells(page, f"[data-{kind}]")[0][0] for kind in ("statistic", "objective")] == expected.tolist()
+    assert page.locator(".opened").first.inner_text().startswith("ices with target 0.5 and trigger 400: ")
     # The last point of the median, measured between the lines at Blim (600) and Btrigger (800).
     chart = page.locator("figure", has_text="futures of ices with target 0.5 and trigger 400").locator(".chart").first
     heights = "lines => lines.map(line => line.points[line.points.length - 1].y)"
@@ -85,7 +86,7 @@ def test_futures_have_their_units_and_named_levels_and_fleets_their_catches(page
 def test_grids_of_one_setting_and_of_three_are_drawn_and_fit_a_phone(visit, snapper):
     results = snapper("shapes", ["flat", "cube"], replicates=20)
     page = visit(results.folder, 360)
-    assert page.locator(".summary tbody .name").all_inner_texts() == ["flat", "cube", "flat with catch 0"]
+    assert page.locator(".summary tbody .name").all_inner_texts() == ["cube", "flat", "flat with catch 0"]
     assert len(mapped(page, "value")) == 4
     page.get_by_role("tab", name="Grid: cube").click()
     catches = stored(results.statistics).query("statistic == 'catch'").value

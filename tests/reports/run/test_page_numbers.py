@@ -108,6 +108,14 @@ def test_each_model_and_the_worst_of_them_match_the_table(page, results, run):
         assert cells(page) == [worst(expected[1:], axis=0).tolist(), *expected.tolist()]
 
 
+def test_all_objectives_by_model_are_the_verdicts_that_the_first_screen_counts(page, run):
+    page.get_by_role("tab", name="By model").click()
+    page.get_by_label("Statistic by model").select_option(label="All objectives")
+    found = page.locator("[role=tabpanel]:visible td").evaluate_all("cells => cells.map(cell => cell.dataset.verdict)")
+    card = Scorecard(run)
+    assert found == [card.overall(model, procedure) for model in run.models for procedure in card.listed]
+
+
 def test_head_to_head_is_pythons_paired_difference(page, run):
     reweigh(page, "Head to head")
     page.get_by_label("First rule").select_option(label="slope")

@@ -43,7 +43,7 @@ def work_every_menu(page):
     return "".join(view.evaluate(script) for view in every_view(page))
 
 
-@pytest.mark.parametrize("width", [1280, 360])
+@pytest.mark.parametrize("width", [1280, 740, 360])
 def test_every_view_fits_the_screen_and_keeps_names_as_text(visit, results, width):
     page = visit(results.folder, width)
     assert page.title() == "</title><b>halibut"
@@ -164,8 +164,8 @@ def test_a_downloaded_table_has_every_digit_and_no_formula(visit, results, width
     page = visit(results.folder, width)
     buttons = page.get_by_role("button", name="Download CSV")
     summary, objectives = (pd.read_csv(download(page, buttons.nth(place)), encoding="utf-8-sig") for place in (0, 1))
-    assert summary.Rule.tolist() == ["slope", "'=1+1", "</script><b>x", "f40-perfect"]
-    assert summary["First TAC in 2011, t"][1] == 17_500
+    assert sorted(summary.Rule) == ["'=1+1", "</script><b>x", "f40-perfect", "slope"]
+    assert summary.set_index("Rule")["First TAC in 2011, t"]["'=1+1"] == 17_500
     rows = results.objectives.query("model == 'reference-set' and procedure == 'slope'")
     assert objectives.slope[:3].astype(float).tolist() == rows.value.tolist()
     assert objectives["slope (verdict)"][:3].tolist() == rows.verdict.tolist()
@@ -188,7 +188,8 @@ def test_without_scripts_the_answer_and_the_figures_still_show(visit, results):
         fold.click()
     text = page.inner_text("main")
     explanations = map(words.explain, results._run.statistics.values())
-    assert all(sentence in text for sentence in [*headline(Overview(card)), *card.agreement(), *explanations])
+    choice, particulars = headline(Overview(card))
+    assert all(sentence in text for sentence in [*choice, *particulars, *card.agreement(), *explanations])
     assert page.locator("img:visible").count() == 1
     assert not page.is_visible("#explore")
 

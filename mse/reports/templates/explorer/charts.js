@@ -42,12 +42,14 @@ function plot(width, height, across, up, summary, inset = 0) {
       from + ((to - from) * (value - low)) / (high - low || 1);
   const x = scale(across, left + inset, right - inset),
     y = scale(up, bottom - inset, top + inset);
+  const longest = Math.max(...across.ticks.map((tick) => across.text(tick).length));
+  const crowded = x(across.ticks[1]) - x(across.ticks[0]) < LETTER * longest + 8;
   const node = svg(
     "svg",
     { viewBox: `0 0 ${width} ${height}`, width, height, role: "img", "aria-label": summary, class: "chart" },
-    across.ticks.map((tick) => [
+    across.ticks.map((tick, place) => [
       svg("line", { x1: x(tick), x2: x(tick), y1: top, y2: bottom, class: "grid" }),
-      svg("text", { x: x(tick), y: bottom + 17, "text-anchor": "middle" }, across.text(tick)),
+      !(crowded && place % 2) && svg("text", { x: x(tick), y: bottom + 17, "text-anchor": "middle" }, across.text(tick)),
     ]),
     up.ticks.map((tick) => [
       svg("line", { x1: left, x2: right, y1: y(tick), y2: y(tick), class: "grid" }),
@@ -87,7 +89,7 @@ function nameLabels(frame, points, reserved = []) {
     const { short: name, colour } = page.procedures[procedure];
     const text = name.length > 28 ? `${name.slice(0, 8)}…${name.slice(-19)}` : name;
     const length = LETTER * text.length;
-    const best = range(9)
+    const best = range(13)
       .map((step) => 15 * ((step + 1) >> 1) * (step % 2 ? -1 : 1))
       .flatMap((rise) => [x + 14, x - 14 - length].map((left) => [left, y + rise - 7, left + length, y + rise + 7]))
       .find(isFree);

@@ -33,7 +33,7 @@ const tradeOffView = {
   title: "Trade-offs",
   menus: [
     statisticMenu("Across", page.goal),
-    statisticMenu("Up", page.objectives.at(-1)?.statistic ?? (page.goal + 1) % page.statistics.length),
+    statisticMenu("Up", (page.overview.risk + (page.overview.risk === page.goal)) % page.statistics.length),
   ],
   draw({ procedures, term, mix, objectives, width }, axes) {
     const all = procedures.map((procedure) => ({

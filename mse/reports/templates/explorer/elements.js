@@ -96,7 +96,8 @@ function fitTables(isTooWide = (frame) => frame.scrollWidth > frame.clientWidth 
   }
 }
 
-const field = (label, control) => html("label", { class: "field" }, html("span", {}, label), control);
+const field = (label, control, isLong) =>
+  html("label", { class: isLong ? "field long" : "field" }, html("span", {}, label), control);
 
 const allMenus = [];
 
@@ -105,7 +106,11 @@ function menu(label, options, first) {
   const items = options.map((text, place) => html("option", { selected: place === first }, text));
   const select = html("select", { "aria-label": label, onchange: () => redraw() }, items);
   allMenus.push({
-    node: field(label, select),
+    node: field(
+      label,
+      select,
+      options.some((text) => text.length > 20),
+    ),
     size: options.length,
     get chosen() {
       return select.selectedIndex;

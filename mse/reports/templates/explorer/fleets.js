@@ -46,9 +46,13 @@ const fleetsView = {
   title: "Fleets",
   draw({ procedures, term, mix, width }) {
     const { years } = page.terms[term],
-      today = `Today (${firstManaged - 1})`;
+      [heading, ...recorded] = document.getElementById("recorded").cells;
     const lanes = [
-      { name: today, heading: today, catches: fleetCatches(0, mix, [firstManaged - 1]) },
+      {
+        name: heading.textContent,
+        heading: heading.textContent,
+        catches: recorded.map(({ dataset }) => Number(dataset.value)),
+      },
       ...procedures.map((each) => ({
         name: procedureName(each),
         heading: procedureLabel(each),

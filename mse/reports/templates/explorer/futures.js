@@ -274,12 +274,13 @@ const kobeView = {
         QUADRANTS.map((_, quadrant) => shareCell(share(each, quadrant))),
       ),
     );
+    const key = legend(QUADRANTS.map(({ meaning, colour }) => [box(0, 0, 24, 12, { fill: colour }), meaning]));
     return [
       note(
         "Left of 1 the stock is too small (overfished). Above 1 it is fished too hard (overfishing). Green is neither.",
       ),
       kobePlot(chosen),
-      titled("Share of futures in each quadrant, year by year", kobeOverTime(chosen)),
+      titled("Share of futures in each quadrant, year by year", [key, kobeOverTime(chosen)]),
       table([`Share of ${span(page.terms[term].years)}`, ...headers], rows),
     ];
   },

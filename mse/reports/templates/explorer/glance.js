@@ -75,8 +75,8 @@ function catchAgainstRisk(width, height) {
     listed.map((point) => dot(point.x, point.y, point.procedure, tip(point))),
   );
   const caption = [
-    objectives.length > 0 && "Shaded: misses the objective. ",
-    height > 200 && "Bars are 95% ranges. ",
+    objectives.length > 0 && "Shaded: fails. ",
+    "Bars: 95% ranges. ",
     placed.length > listed.length &&
       `Small dots are other versions${page.objectives.length ? ", green if they pass" : ""}.`,
   ];

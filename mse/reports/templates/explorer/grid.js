@@ -30,8 +30,8 @@ function settingAxis({ values }, room, spacing) {
   return { ticks, low: -0.5, high: values.length - 0.5, text: (place) => texts[place] };
 }
 
-function star(x, y) {
-  const corner = (step) => [Math.sin, Math.cos].map((side) => (step % 2 ? 4 : 9.5) * side((step * Math.PI) / 5));
+function star(x, y, size = 1) {
+  const corner = (step) => [Math.sin, Math.cos].map((side) => size * (step % 2 ? 4 : 9.5) * side((step * Math.PI) / 5));
   const points = range(10)
     .map(corner)
     .map(([across, up]) => `${x + across},${y - up}`);
@@ -129,7 +129,9 @@ function heatMap([acrossSetting, upSetting], cells, { statistic, shades, width }
     ),
     cells
       .filter(({ best }) => best)
-      .map(({ x, y }) => (hasRoom ? star(frame.x(x - 0.5) + 10, frame.y(y + 0.5) + 10) : star(frame.x(x), frame.y(y)))),
+      .map(({ x, y }) =>
+        hasRoom ? star(frame.x(x - 0.5) + 8, frame.y(y + 0.5) + 8, 0.7) : star(frame.x(x), frame.y(y)),
+      ),
   );
   const step = (share) => [
     box(0, 0, 24, 12, { fill: shade(shades, share) }),
@@ -177,7 +179,7 @@ function gridLegend(grid, judged) {
     judged && [mark(TOO_CLOSE), "Too close to call"],
     judged && grid.axes.length > 1 && [hatching(2, 22, 11, 1), "Fails"],
     [filled(star(0, 0), { transform: "translate(12 6.5) scale(0.7)", class: "" }, []), "Best"],
-    [box(2, 2, 22, 10, OPENED), "Opened below"],
+    [box(2, 2, 22, 10, OPENED), "Opened"],
   ]);
 }
 
@@ -281,12 +283,13 @@ function gridView(grid) {
         return { ...cell, ...marks, x, y, value, text: valueText(statistic, value, error) };
       });
       const axes = grid.axes.map((axis) => grid.settings[axis]);
-      return (axes.length > 1 ? heatMap : profile)(axes, drawn, {
-        statistic,
-        objectives,
-        shades: SHADES[side],
-        width: each,
-      });
+      const style = { statistic, objectives, shades: SHADES[side], width: each };
+      // A finger gets no tooltip, and on a phone the opened version's table is screens away.
+      const { procedure, text, verdict } = drawn.find((cell) => cell.opened);
+      return [
+        (axes.length > 1 ? heatMap : profile)(axes, drawn, style),
+        html("p", { class: "opened" }, `${procedureName(procedure)}: ${text}${verdict ? ` (${verdict})` : ""}`),
+      ];
     };
     const held = grid.settings.flatMap(({ label, values }, place) =>
       grid.axes.includes(place) ? [] : [`${label} ${values[places[place]]}`],
@@ -312,7 +315,7 @@ function gridView(grid) {
       html(
         "p",
         { class: "soft invitation" },
-        "Click any version to open it, or choose its settings above. ",
+        "Tap or click any version to open it, or choose its settings above. ",
         downloadButton("CSV of every version", () => saveTable(cellTable(grid, cells, chosen), grid.name)),
       ),
       sketch(grid, opened, width),

@@ -37,7 +37,7 @@ function drawView(view, width) {
   offerDownloads(view.output, view.title, choicesInWords(chosen.term, chosen.mix));
 }
 
-function drawGlance(width = part("glance").clientWidth, height = innerWidth < 700 ? 165 : 290) {
+function drawGlance(width = part("glance").clientWidth, height = innerWidth < 700 ? 165 : Math.min(290, 0.6 * innerHeight)) {
   part("glance").replaceChildren(catchAgainstRisk(Math.max(width, 260), height));
   offerDownloads(part("glance"), "catch and risk", choicesInWords(0, scenarioMix));
 }

@@ -65,10 +65,36 @@ const scorecardView = {
   },
 };
 
+const modelHeading = (model) => [page.models[model].name, small(page.models[model].description)];
+
+/** The verdicts that the first screen counts, each with the objectives that have it unless it is a pass. */
+function verdictsByModel({ procedures, models, term, objectives }) {
+  const cell = (procedure, model) => {
+    const verdicts = objectives.map((each) => verdictOn([each], term, procedure, alone(model)));
+    const verdict = overall(verdicts);
+    const missed = range(verdicts.length).filter((place) => verdict !== PASS && verdicts[place] === verdict);
+    const numbers = listing(missed.map((place) => String(place + 1)));
+    return filled(verdictCell(verdict), {}, [numbers && small(`on ${numbers}`)]);
+  };
+  const rows = models.map((model) =>
+    row(
+      modelHeading(model),
+      procedures.map((each) => cell(each, model)),
+    ),
+  );
+  const key = objectives.map((each) => html("li", {}, `${describe(each.statistic)}: ${bound(each)}.`));
+  return [html("ol", { class: "notes soft" }, key), byProcedure("Model", procedures, rows)];
+}
+
+// With several objectives, the menu ends with all of them together.
+const hasSeveral = page.objectives.length > 1;
+const byModelOptions = present([page.statistics.map(({ label }) => label), hasSeveral && "All objectives"]);
+
 const byModelView = {
   title: "By model",
-  menus: [statisticMenu("Statistic by model", page.objectives[0]?.statistic ?? page.goal)],
+  menus: [menu("Statistic by model", byModelOptions, hasSeveral ? page.statistics.length : page.overview.risk)],
   draw({ procedures, models, term, mix, objectives }, [statistic]) {
+    if (statistic === page.statistics.length) return verdictsByModel({ procedures, models, term, objectives });
     const own = objectives.filter((objective) => objective.statistic === statistic);
     const measured = procedures.map((each) => models.map((model) => measure(statistic, term, each, alone(model))));
     // A value that is undefined, such as a stock that never rebuilds, is the worst of all.
@@ -78,13 +104,12 @@ const byModelView = {
     });
     const cell = (each, ...more) => measuredCell(statistic, each, own, more);
     const rows = models.map((model, place) => {
-      const { name, description } = page.models[model];
       const cells = measured.map((values, column) => {
         const node = cell(values[place]);
         node.classList.toggle("worst", worst[column].place === place && !worst[column].alike);
         return node;
       });
-      return row([name, html("small", { class: "aside" }, description)], cells);
+      return row(modelHeading(model), cells);
     });
     const worstCells = worst.map(({ place, alike }, column) =>
       cell(
