@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,12 @@ _SUPPORTED = {
     "keyVarLogP": ((NONE,), "larval component indices"),
     "fixVarToWeight": ((0, 1), "that use of weights"),
 }
+_OTHER_ENTRIES = """
+    minAge maxAge maxAgePlusGroup fbarRange keyLogFsta keyLogFpar keyQpow keyVarF keyVarLogN keyVarObs keyCorObs
+    keyXtraSd predVarObsLink constRecBreaks noScaledYears keyScaledYears keyParScaledYA stockWeightModel
+    keyStockWeightMean keyStockWeightObsVar catchWeightModel keyCatchWeightMean keyCatchWeightObsVar matureModel
+    keyMatureMean keyMortalityMean keyMortalityObsVar
+"""
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,16 @@ class SamConfiguration:
 
     def number(self, name: str, default: int) -> int:
         return int(self.matrix(name, 1, 1, default)[0, 0])
+
+    def unknown_entries(self) -> list[str]:
+        """A sentence for each entry that is misspelt, or is from another version of SAM."""
+        known, sentences = [*_SUPPORTED, *_OTHER_ENTRIES.split()], []
+        absent = [name for name in known if name not in self.entries]
+        for name in (name for name in self.entries if name not in known and self.has(name)):
+            meant = get_close_matches(name, absent, n=1, cutoff=0.8)
+            hint = "".join(f" If it means {each}, correct it, or that takes SAM's default." for each in meant)
+            sentences.append(f"The entry {name} in {self.origin.name} is not known, and is not used.{hint}")
+        return sentences
 
     def refuse_unsupported(self) -> None:
         for name, (supported, words) in _SUPPORTED.items():

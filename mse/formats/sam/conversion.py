@@ -33,7 +33,8 @@ class _SamConversion(Conversion):
     def __init__(self, sam: SamAssessment) -> None:
         years, ages = _years(sam), _ages(sam)
         self.next_year = years[-1] not in sam.fleets[0].years
-        super().__init__(np.array(years), np.array(ages), list(sam.notes), shares_tables=False)
+        notes = [*sam.configuration.unknown_entries(), *sam.notes]
+        super().__init__(np.array(years), np.array(ages), notes, shares_tables=False)
         self.sam, self.keys = sam, SamKeys(sam, ages)
         self.has_plus_group, self.account, self.warnings = self.keys.plus_groups[0], sam.account, sam.warnings
 

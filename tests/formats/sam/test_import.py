@@ -46,6 +46,14 @@ def test_absent_entries_take_the_defaults_of_sam(tmp_path):
         convert(write_text_files(tmp_path / name / "cod", sam)) for name, sam in (("a", full), ("b", bare))
     )
     assert first.settings == second.settings
+    assert "The entry somethingNew in model.cfg is not known, and is not used." in second.assumptions
+    assert not any("is not known" in each for each in first.assumptions)
+
+
+def test_a_misspelt_entry_is_named_with_the_one_that_it_may_mean(tmp_path):
+    sam = assessment()
+    sam.conf["keyVarobs"] = sam.conf.pop("keyVarObs")
+    assert "If it means keyVarObs, correct it" in convert(write_text_files(tmp_path, sam)).assumptions[0]
 
 
 def test_each_layout_and_a_saved_fit_give_one_model(tmp_path):
