@@ -28,7 +28,7 @@ with suppress(AttributeError):  # No kernel is called from C, so its wrapper nee
     _known = dir(numba.core.cpu.CPUTargetOptions)
     _OPTIONS |= {name: on for name, on in (("_nrt", False), ("no_cfunc_wrapper", True)) if name in _known}
 _Trial = namedtuple("_Trial", "age weight")
-_IMPORT = re.compile(r"^from (mse\.[\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^ *from (mse\.[\w.]+) import", re.MULTILINE)
 
 
 def piece(function: Function) -> Function:
@@ -94,14 +94,21 @@ with suppress(Exception):
 @cache
 def _folder_for(module: str) -> Path:
     """Numba notices an edit only in a kernel's own file, so the folder's name covers all that the file imports."""
-    texts, waiting = {}, [module]
+    hashes: dict[str, str] = {}
+    waiting = [module]
     while waiting:
         name = waiting.pop()
-        path = PACKAGE.parent.joinpath(*name.split(".")).with_suffix(".py")
-        if name not in texts and path.is_file():
-            texts[name] = path.read_text(encoding="utf-8")
-            waiting += _IMPORT.findall(texts[name])
-    return cache_folder() / "kernels" / digest(sorted(texts.items()))[:16]
+        if name not in hashes:
+            hashes[name], imported = _hash_and_imports(name)
+            waiting += imported
+    return cache_folder() / "kernels" / digest(sorted(hashes.items()))[:16]
+
+
+@cache
+def _hash_and_imports(module: str) -> tuple[str, list[str]]:
+    path = PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
+    text = path.read_text(encoding="utf-8") if path.is_file() else ""
+    return digest(text.encode("utf-8")), _IMPORT.findall(text)
 
 
 def by_reference(record: Record) -> Record:

@@ -14,6 +14,7 @@ import numpy as np
 from mse.arrays import Integers, Matrix, Vector
 from mse.cache import digest
 from mse.compiled import inline, kernel
+from mse.lanes import any_of, spans, where
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -57,15 +58,15 @@ class RandomStreams:
 
     def uniform(self, source: str, year: int, width: int = 1) -> Matrix:
         """`width` uniform numbers in (0, 1) for each replicate. A greater width only adds columns."""
-        numbers = np.empty((len(self.replicates), width))
-        _fill_uniform(_key(self.seed, source, year), self.replicates, numbers)
-        return numbers
+        return self._numbers(source, year, width, False)
 
     def normal(self, source: str, year: int, width: int = 1) -> Matrix:
-        chances = self.uniform(source, year, width)
-        numbers = np.empty_like(chances)
-        _normal_quantiles(chances.ravel(), numbers.ravel())
-        return numbers
+        return self._numbers(source, year, width, True)
+
+    def _numbers(self, source: str, year: int, width: int, normal: bool) -> Matrix:
+        numbers = np.empty(len(self.replicates) * width)
+        _fill(_key(self.seed, source, year), self.replicates, width, normal, numbers)
+        return numbers.reshape(len(self.replicates), width)
 
     def correlated(
         self, source: str, years: Integers, by_year: float, width: int = 1, by_column: float = 0.0
@@ -97,13 +98,24 @@ def _mix(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
+@inline
+def _uniform(key: int, replicate: int, column: int) -> float:
+    state = _mix(np.uint64(key) ^ _mix(np.uint64(replicate + 1) * _GOLDEN)) + np.uint64(column + 1) * _GOLDEN
+    return float((np.int64(_mix(state) >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
 @kernel
-def _fill_uniform(key: int, replicates: Integers, numbers: Matrix) -> None:
-    for i in range(len(replicates)):
-        state = _mix(np.uint64(key) ^ _mix(np.uint64(replicates[i] + 1) * _GOLDEN))
-        for column in range(numbers.shape[1]):
-            state += _GOLDEN
-            numbers[i, column] = (np.int64(_mix(state) >> np.uint64(12)) + 0.5) * 2.0**-52
+def _fill(key: int, replicates: Integers, width: int, normal: bool, numbers: Vector) -> None:
+    if width == 1:  # Numba does only an innermost loop on several numbers at once.
+        for i in range(len(replicates)):
+            numbers[i] = _uniform(key, replicates[i], 0)
+    else:
+        for i in range(len(replicates)):
+            row, replicate = numbers[i * width :], replicates[i]
+            for column in range(width):
+                row[column] = _uniform(key, replicate, column)
+    for places in spans(len(numbers) if normal else 0):
+        numbers[places] = _normal_quantile(numbers[places])
 
 
 @inline
@@ -113,16 +125,13 @@ def _polynomial_ratio(x: float, top: tuple[float, ...], bottom: tuple[float, ...
     return above / (((((bottom[0] * x + bottom[1]) * x + bottom[2]) * x + bottom[3]) * x + bottom[4]) * x + bottom[5])
 
 
-@kernel
-def _normal_quantiles(chances: Vector, numbers: Vector) -> None:
-    """Turn uniform numbers into standard normal ones, several times as fast as SciPy's ndtri.
-
-    The first loop has no branch, so that the processor can vectorise it. The second corrects the tails.
-    """
-    for i in range(len(chances)):
-        off_centre = chances[i] - 0.5
-        numbers[i] = off_centre * _polynomial_ratio(off_centre * off_centre, _CENTRE[0], _CENTRE[1])
-    for i in range(len(chances)):
-        if abs(chances[i] - 0.5) > 0.5 - _TAIL_SHARE:
-            depth = math.sqrt(-2.0 * math.log(min(chances[i], 1.0 - chances[i])))
-            numbers[i] = math.copysign(_polynomial_ratio(depth, _TAIL[0], _TAIL[1]), chances[i] - 0.5)
+@inline
+def _normal_quantile(chance: float) -> float:
+    """Several times as fast as SciPy's ndtri."""
+    off_centre = chance - 0.5
+    quantile = off_centre * _polynomial_ratio(off_centre * off_centre, _CENTRE[0], _CENTRE[1])
+    in_tail = abs(off_centre) > 0.5 - _TAIL_SHARE
+    if any_of(in_tail):
+        lower = _polynomial_ratio(math.sqrt(-2.0 * math.log(min(chance, 1.0 - chance))), _TAIL[0], _TAIL[1])
+        quantile = where(in_tail, where(off_centre < 0.0, lower, -lower), quantile)
+    return quantile
