@@ -23,7 +23,8 @@ _DELTA_STEP = 1e-3
 
 class Minimum(NamedTuple):
     angles: Vector
-    inverse_hessian: Matrix
+    inverse_hessian: Vector
+    """It is packed as a triangle: see `triangles.py`."""
     objective: float
     max_gradient: float
     evaluations: int

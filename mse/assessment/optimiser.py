@@ -11,14 +11,20 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mse.arrays import Array, Flags, Matrix, Vector
+from mse.arrays import Array, Flags, Vector
+from mse.assessment.triangles import packed, row_start
 from mse.compiled import inline, paste, piece
+from mse.lanes import aligned_rows, copy, dot, fill, spans, sum_of
 
 Context = TypeVar("Context")
 
 FIRST_GUESS = 0.01
 """The variance assumed for a parameter until the search has learnt better."""
 _LONGEST_STEP = 2.0
+_SETTLED_DISTANCE, _SETTLED_GRADIENT = 1e-3, 0.1
+_SAFETY = 1.05
+_MOST_OVERSHOOT = 5.0
+"""The rise in the objective up to which a step that was too long still tells of the curvature near the minimum."""
 
 
 class Bounds(NamedTuple):
@@ -62,7 +68,8 @@ class SearchState(NamedTuple):
     """A search's state. `angles` and `inverse_hessian` are its start, and are overwritten with its end."""
 
     angles: Vector
-    inverse_hessian: Matrix
+    inverse_hessian: Vector
+    """It is packed as a triangle: see `triangles.py`."""
     gradient: Vector
     trial: Vector
     trial_gradient: Vector
@@ -70,12 +77,30 @@ class SearchState(NamedTuple):
     slopes: Vector
     direction: Vector
     change: Vector
+    moved: Vector
     image: Vector
+    """The last update of the inverse Hessian H is H + s v' + v s', where s is `moved` and v is this."""
+    refitting: bool
+    """Whether H is right but for a few directions, as it is when data are added to a model that was fitted.
+
+    The search then prefers the symmetric rank-one update, and learns from steps that were too long. It also trusts H to
+    say when the minimum is as good as reached. Together these save about a third of the evaluations.
+    """
 
     @classmethod
-    def starting(cls, angles: Vector, inverse_hessian: Matrix | None) -> "SearchState":
-        matrix = FIRST_GUESS * np.eye(len(angles)) if inverse_hessian is None else inverse_hessian
-        return cls(angles, matrix, *np.empty((8, len(angles))))
+    def starting(cls, angles: Vector, inverse_hessian: Vector | None, *, refitting: bool = False) -> "SearchState":
+        triangle = packed(FIRST_GUESS * np.eye(len(angles))) if inverse_hessian is None else inverse_hessian
+        return cls._make([angles, triangle, *aligned_rows(9, len(angles)), refitting])
+
+
+@inline
+def _has_settled(search: SearchState) -> bool:
+    """Whether a refit is within a thousandth of a standard error of its minimum, by g'Hg, and its gradient is small."""
+    return (
+        search.refitting
+        and 0.0 <= -dot(search.direction, search.gradient) <= _SETTLED_DISTANCE**2
+        and _largest(search.gradient) <= _SETTLED_GRADIENT
+    )
 
 
 def quasi_newton(
@@ -84,7 +109,7 @@ def quasi_newton(
     """BFGS on `objective(context, values, gradient)`.
 
     The search that is returned stops at a largest gradient of `tolerance` or after `limit` evaluations, and gives
-    the objective, the largest gradient and the count of evaluations.
+    the objective, the largest gradient and the count of evaluations. A refit that has settled reports a gradient of 0.
     """
 
     @paste
@@ -93,7 +118,7 @@ def quasi_newton(
     ) -> tuple[float, float, int]:
         best, slope, step, short, long = math.inf, 0.0, 0.0, 0.0, math.inf
         _begin(search)
-        count, tries = 0, 0
+        count, tries, settled = 0, 0, False
         while count < limit:
             _place_trial(bounds, search, step)
             value = objective(context, search.values, search.trial_gradient)
@@ -104,7 +129,11 @@ def quasi_newton(
                 break
             # Near the minimum the objective's change is lost in rounding, and only the slope can be trusted.
             level = value <= best + 1e-11 * (1.0 + abs(best)) and new_slope <= -0.8 * slope
-            if count > 1 and not (finite and (value <= best + 1e-4 * step * slope or level)):
+            too_long = count > 1 and not (finite and (value <= best + 1e-4 * step * slope or level))
+            if too_long and search.refitting and finite and tries < 4 and value < best + _MOST_OVERSHOOT:
+                slope = _learn(search, step, False)
+                step, short, long = min(1.0, _LONGEST_STEP / _largest(search.direction)), 0.0, math.inf
+            elif too_long:
                 if tries > 40:
                     break
                 long = step
@@ -119,29 +148,32 @@ def quasi_newton(
                 short = step
                 step = min(4.0 * step, 0.5 * (step + long))
             else:
-                best, slope = value, _accept(search, step)
-                if _largest(search.gradient) <= tolerance:
+                best, slope = value, _learn(search, step, True)
+                settled = _has_settled(search)
+                if _largest(search.gradient) <= tolerance or settled:
                     break
                 step, short, long, tries = min(1.0, _LONGEST_STEP / _largest(search.direction)), 0.0, math.inf, 0
-        return best, _largest(search.gradient), count
+        _update_and_multiply(search)
+        return best, 0.0 if settled else _largest(search.gradient), count
 
     return minimise
 
 
 @piece
 def _begin(search: SearchState) -> None:
-    search.direction[:] = 0.0
-    search.gradient[:] = math.inf
+    for vector in (search.direction, search.moved, search.image):
+        fill(vector, 0.0)
+    fill(search.gradient, math.inf)
 
 
 @piece
 def _place_trial(bounds: Bounds, search: SearchState, step: float) -> None:
+    for i in spans(len(search.angles)):
+        angle = search.angles[i] + step * search.direction[i]
+        search.trial[i], search.values[i], search.slopes[i] = angle, angle, 1.0
     for i in range(len(search.angles)):
-        angle = search.trial[i] = search.angles[i] + step * search.direction[i]
-        reach = bounds.half_width[i]
-        if reach == math.inf:
-            search.values[i], search.slopes[i] = angle, 1.0
-        else:
+        angle, reach = search.trial[i], bounds.half_width[i]
+        if reach < math.inf:
             stretch = max(reach, 1.0)
             search.values[i] = bounds.middle[i] + reach * math.sin(angle / stretch)
             search.slopes[i] = reach / stretch * math.cos(angle / stretch)
@@ -149,52 +181,65 @@ def _place_trial(bounds: Bounds, search: SearchState, step: float) -> None:
 
 @piece
 def _slope_at_trial(search: SearchState) -> float:
-    for i in range(len(search.angles)):
+    for i in spans(len(search.angles)):
         search.trial_gradient[i] *= search.slopes[i]
-    return _dot(search.trial_gradient, search.direction)
+    return dot(search.trial_gradient, search.direction)
 
 
 @piece
-def _accept(search: SearchState, step: float) -> float:
-    """Move to the trial, update the inverse Hessian H, and return the slope along the next direction, -H g."""
-    matrix, direction, change, image = search.inverse_hessian, search.direction, search.change, search.image
-    size = len(direction)
-    for i in range(size):
-        change[i] = search.trial_gradient[i] - search.gradient[i] if step else 0.0
-        search.angles[i], search.gradient[i] = search.trial[i], search.trial_gradient[i]
-    gradient, newton = search.gradient, search.trial
-    newton[:] = 0.0
-    for i in range(size):
-        row, weight = matrix[i], gradient[i]
-        for j in range(size):
-            newton[j] -= weight * row[j]
-    for i in range(size):
+def _learn(search: SearchState, step: float, move: bool) -> float:
+    """Update H from the trial, move there if asked, and return the slope along the next direction, -H g."""
+    direction, change, moved, image = search.direction, search.change, search.moved, search.image
+    gradient, newton, size = search.gradient, search.trial, len(search.direction)
+    expected = -step * step * dot(direction, gradient)
+    if move:
+        copy(search.trial, search.angles)
+    _update_and_multiply(search)
+    for i in spans(size):
+        change[i] = search.trial_gradient[i] - gradient[i] if step else 0.0
         image[i] = direction[i] - newton[i]  # H times the change in gradient
-        direction[i] *= step
-    curvature = _dot(direction, change)
-    if curvature > 0.0:
-        # The BFGS update is H + s v' + v s', for the step s and this vector v.
-        stretch = 0.5 * (1.0 + _dot(change, image) / curvature)
-        for i in range(size):
-            image[i] = (stretch * direction[i] - image[i]) / curvature
-        for i in range(size):
-            row, along, across = matrix[i], direction[i], image[i]
-            for j in range(size):
-                row[j] += along * image[j] + across * direction[j]
-        along, across = _dot(image, gradient), _dot(direction, gradient)
-        for i in range(size):
-            newton[i] -= along * direction[i] + across * image[i]
-    for i in range(size):
-        direction[i] = newton[i]
-    return _dot(direction, gradient)
+        moved[i] = step * direction[i]
+        if move:
+            gradient[i], direction[i] = search.trial_gradient[i], newton[i]
+    _choose_update(search, expected)
+    along, across = dot(image, gradient), dot(moved, gradient)
+    for i in spans(size):
+        direction[i] -= along * moved[i] + across * image[i]
+    return dot(direction, gradient)
 
 
 @inline
-def _dot(left: Vector, right: Vector) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
+def _choose_update(search: SearchState, expected: float) -> None:
+    """Turn the step s and H y, for the change y in the gradient, into the two vectors of an update.
+
+    The rank-one update keeps H positive definite only if s'y is above y'Hy, or above the curvature that H `expected`.
+    """
+    moved, image, change = search.moved, search.image, search.change
+    curvature, predicted = dot(moved, change), dot(change, image)
+    rank_one = search.refitting and curvature > _SAFETY * min(predicted, expected)
+    for i in spans(len(moved)):
+        if not curvature > 0.0:
+            image[i] = 0.0
+        elif rank_one:
+            moved[i] -= image[i]
+            image[i] = moved[i] * (0.5 / (curvature - predicted))
+        else:
+            image[i] = (0.5 * (1.0 + predicted / curvature) * moved[i] - image[i]) / curvature
+
+
+@piece
+def _update_and_multiply(search: SearchState) -> None:
+    """Make the last update of H, and put -H times the trial's gradient in `trial`. One pass over H does both."""
+    moved, image, gradient, newton = search.moved, search.image, search.trial_gradient, search.trial
+    for i in range(len(gradient)):
+        row, along, across, weight, sums = search.inverse_hessian[row_start(i) :], moved[i], image[i], gradient[i], 0.0
+        diagonal = row[i] + 2.0 * along * across
+        for j in spans(i):
+            entry = row[j] + (along * image[j] + across * moved[j])
+            row[j] = entry
+            newton[j] -= weight * entry
+            sums += entry * gradient[j]
+        row[i], newton[i] = diagonal, -(sum_of(sums) + diagonal * weight)
 
 
 @inline

@@ -157,7 +157,14 @@ class Reconstruction:
         return float(self.biology.times[SPAWNING])
 
     @cached_property
+    def fishing_by_year(self) -> Cube:
+        """By (year, age, replicate), which is how the kernels read it."""
+        return np.ascontiguousarray(self.fishing.transpose(1, 2, 0))
+
+    @cached_property
     def f(self) -> Matrix:
+        if not self.biology.f_weights.any():
+            return reported_f(self.biology, np.ascontiguousarray(self.fishing_by_year.max(axis=1).T)[..., None])
         if not self.weighs_f_by_biomass:
             return reported_f(self.biology, self.fishing, self.numbers)
         averaged = self.biology._replace(f_weights=np.sign(self.biology.f_weights))
@@ -165,7 +172,7 @@ class Reconstruction:
 
     def biomass(self, ages: Flags) -> Matrix:
         """Biomass at the start of each year, over some ages."""
-        biomass: Matrix = (self.numbers * (self.stock_weights * self.biology.in_each_group(ages))).sum(axis=-1)
+        biomass: Matrix = np.einsum("rya,ya->ry", self.numbers, self.stock_weights * self.biology.in_each_group(ages))
         return biomass
 
     @cached_property

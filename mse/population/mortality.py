@@ -8,6 +8,7 @@ import math
 
 from mse.arrays import Matrix, Vector
 from mse.compiled import inline
+from mse.lanes import spans, sum_of
 
 YEAR_END, CATCH, SPAWNING = 0, 1, 2
 
@@ -31,15 +32,20 @@ def exposed(baranov: bool, midyear_decay: float, total_mortality: float, surviva
 
 
 @inline
-def survive(baranov: bool, times: Vector, mortality: Vector, decay: Matrix, fishing: Vector, survival: Matrix) -> None:
-    """Fill one stock's `survival` by (moment, age). The CATCH row holds the share that is `exposed`."""
-    for moment in range(len(times)):
-        time = times[moment]
-        for age in range(len(fishing) if moment != CATCH else 0):
-            survival[moment, age] = surviving(baranov, decay[moment, age], fishing[age], time)
-    for age in range(len(fishing)):
-        z = mortality[age] + fishing[age]
-        survival[CATCH, age] = exposed(baranov, decay[CATCH, age], z, survival[YEAR_END, age])
+def survive(
+    baranov: bool, times: Vector, mortality: Vector, decay: Matrix, fishing: float, survival: Matrix, age: int
+) -> tuple[float, float]:
+    """Fill one age's `survival` at each moment, and return those to the year's end and to spawning.
+
+    The CATCH row holds the share that is `exposed`.
+    """
+    yearly = surviving(baranov, decay[YEAR_END][age], fishing, 1.0)
+    to_spawning = surviving(baranov, decay[SPAWNING][age], fishing, times[SPAWNING])
+    survival[YEAR_END][age], survival[SPAWNING][age] = yearly, to_spawning
+    survival[CATCH][age] = exposed(baranov, decay[CATCH][age], mortality[age] + fishing, yearly)
+    for moment in range(SPAWNING + 1, len(times)):
+        survival[moment][age] = surviving(baranov, decay[moment][age], fishing, times[moment])
+    return yearly, to_spawning
 
 
 @inline
@@ -50,53 +56,18 @@ def move_fish(number: float, arrivals: float, leaving: float, visiting: bool) ->
 
 
 @inline
-def baranov_reverse(
-    times: Vector, mortality: Vector, fishing: Vector, survival: Matrix, d_survival: Matrix, d_z: Vector
-) -> None:
-    """Add the derivative with respect to total mortality Z, which equals those with respect to F and to M."""
-    for moment in range(len(times)):
-        if moment == CATCH:
-            for age in range(len(fishing)):
-                slope = (survival[YEAR_END, age] - survival[CATCH, age]) / (mortality[age] + fishing[age])
-                d_z[age] += d_survival[CATCH, age] * slope
-        else:
-            time = times[moment]
-            for age in range(len(fishing)):
-                d_z[age] -= d_survival[moment, age] * time * survival[moment, age]
-
-
-@inline
-def pope_reverse(times: Vector, decay: Matrix, d_survival: Matrix, d_fishing: Vector) -> None:
-    """Add the derivative in the proportion fished."""
-    for moment in range(len(times)):
-        if moment != CATCH:
-            time = times[moment]
-            for age in range(len(d_fishing)):
-                d_fishing[age] -= d_survival[moment, age] * time * decay[moment, age]
-
-
-@inline
-def grow_older(plus_group: bool, numbers: Vector, survival: Vector, following: Vector) -> None:
-    """Next year's numbers before recruitment: N(a + 1) = N(a) s(a), with any plus group keeping its survivors."""
-    oldest = len(numbers) - 1
-    for age in range(oldest):
-        following[age + 1] = numbers[age] * survival[age]
-    if plus_group:
-        following[oldest] += numbers[oldest] * survival[oldest]
-    following[0] = 0.0
-
-
-@inline
-def grow_older_reverse(
-    plus_group: bool, numbers: Vector, survival: Vector, d_following: Vector, d_numbers: Vector, d_survival: Vector
-) -> None:
-    oldest = len(numbers) - 1
-    for age in range(oldest):
-        d_numbers[age] += d_following[age + 1] * survival[age]
-        d_survival[age] += d_following[age + 1] * numbers[age]
-    if plus_group:
-        d_numbers[oldest] += d_following[oldest] * survival[oldest]
-        d_survival[oldest] += d_following[oldest] * numbers[oldest]
+def survive_reverse(
+    baranov: bool, times: Vector, decay: Matrix, total_mortality: float, survival: Matrix, d_survival: Matrix, age: int
+) -> float:
+    """The derivative in one age's fishing. Under Baranov it is also that in its natural mortality."""
+    # A unit of fishing takes t times the survival under Baranov, and t times exp(-M t) under Pope.
+    at_risk = survival if baranov else decay
+    d_fishing: float = -d_survival[YEAR_END][age] * at_risk[YEAR_END][age]
+    for moment in range(SPAWNING, len(times)):
+        d_fishing -= d_survival[moment][age] * times[moment] * at_risk[moment][age]
+    if baranov:
+        d_fishing += d_survival[CATCH][age] * (survival[YEAR_END][age] - survival[CATCH][age]) / total_mortality
+    return d_fishing
 
 
 @inline
@@ -123,7 +94,7 @@ def steady_state_reverse(
 @inline
 def biomass_at(numbers: Vector, survival: Vector, weights: Vector) -> float:
     """Biomass at some moment: Σ N s w."""
-    total = 0.0
-    for age in range(len(numbers)):
-        total += numbers[age] * survival[age] * weights[age]
-    return total
+    sums = 0.0
+    for age in spans(len(numbers)):
+        sums += numbers[age] * survival[age] * weights[age]
+    return sum_of(sums)

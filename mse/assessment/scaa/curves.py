@@ -5,18 +5,19 @@ import math
 from mse.arrays import Integers, Matrix, Vector
 from mse.assessment.scaa.layout import BY_AGE, DOUBLE_LOGISTIC, ScaaInputs
 from mse.compiled import inline, piece
+from mse.lanes import spans, sum_of
 
 
 @piece
 def selectivity_at_age(forms: Integers, youngest: int, inputs: ScaaInputs, limbs: Matrix, selectivity: Matrix) -> None:
     """S = exp(log selectivity), times a logistic curve scaled to a peak of 1 where the form has one."""
     for curve in range(len(forms)):
-        for age in range(selectivity.shape[1]):
-            selectivity[curve, age] = math.exp(inputs.log_selectivity[curve, age])
+        for age in spans(selectivity.shape[1]):
+            selectivity[curve][age] = math.exp(inputs.log_selectivity[curve][age])
         if forms[curve] != BY_AGE:
             peak = _logistic_limbs(forms[curve], youngest, inputs.logistic[curve], limbs)
-            for age in range(selectivity.shape[1]):
-                selectivity[curve, age] *= limbs[0, age] * limbs[1, age] / (limbs[0, peak] * limbs[1, peak])
+            for age in spans(selectivity.shape[1]):
+                selectivity[curve][age] *= limbs[0][age] * limbs[1][age] / (limbs[0, peak] * limbs[1, peak])
 
 
 @piece
@@ -30,13 +31,14 @@ def selectivity_at_age_reverse(
     d_inputs: ScaaInputs,
 ) -> None:
     for curve in range(len(forms)):
-        d_log, total = d_inputs.log_selectivity[curve], 0.0
-        for age in range(len(d_log)):
-            d_log[age] = d_selectivity[curve, age] * selectivity[curve, age]
-            total += d_log[age]
+        d_log, sums = d_inputs.log_selectivity[curve], 0.0
+        for age in spans(len(d_log)):
+            term = d_selectivity[curve][age] * selectivity[curve][age]
+            d_log[age] = term
+            sums += term
         if forms[curve] == BY_AGE:
             continue
-        shape, d_shape = inputs.logistic[curve], d_inputs.logistic[curve]
+        shape, d_shape, total = inputs.logistic[curve], d_inputs.logistic[curve], sum_of(sums)
         peak = _logistic_limbs(forms[curve], youngest, shape, limbs)
         for limb in range(2 if forms[curve] == DOUBLE_LOGISTIC else 1):
             middle, width, sign = shape[2 * limb], shape[2 * limb + 1], 1.0 - 2.0 * limb

@@ -55,7 +55,7 @@ class R0Prior(NamedTuple):
 
 def place_of_log_r0(problem: ScaaProblem) -> Integers:
     """Where ln R0 is among the parameters, whatever its name. It is empty if R0 is fixed."""
-    place: Integers = problem.design.columns[problem.design.rows == LOG_R0]
+    place: Integers = problem.design.columns[problem.design.rows == LOG_R0].astype(np.int64)
     return place
 
 

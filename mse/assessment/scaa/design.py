@@ -74,12 +74,13 @@ class ScaaParameters:
                     weights[row, column] = weights.get((row, column), 0.0) + weight
                 if function.logs:
                     logs += [(row, column, weight) for column, weight in function.logs]
-        rows, columns = np.array([*weights, *(term[:2] for term in logs)], dtype=np.int64).reshape(-1, 2).T.copy()
+        rows, columns = np.array([*weights, *(term[:2] for term in logs)], dtype=np.uint32).reshape(-1, 2).T.copy()
         factors = np.array([*weights.values(), *(term[2] for term in logs)])
         order = {name: place for place, name in enumerate(self.components)}
         component = np.array([order[name] for name, _ in self.parameters.penalties], dtype=np.int64)
         forms = np.array([curve.form for curve in self.curves.distinct], dtype=np.int64)
-        return DesignMatrix(offsets, rows, columns, factors, len(weights), component, forms)
+        ends = np.flatnonzero(np.diff(component, append=-1)) + 1
+        return DesignMatrix(offsets, rows, columns, factors, len(weights), component[ends - 1], ends, forms)
 
     def _stock_recruit_curve(self) -> None:
         settings, stock, parameters = self.settings.recruitment, self.inputs["stock"], self.parameters

@@ -8,9 +8,10 @@ from mse.arrays import Flags, Matrix, Vector, ratio
 from mse.assessment.interface import Uncertainty
 from mse.assessment.likelihood import LikelihoodFit
 from mse.assessment.scaa.density import place_of_log_r0
-from mse.assessment.scaa.problem import ScaaProblem
+from mse.assessment.scaa.problem import Outcomes, ScaaProblem
 from mse.cache import digest
 from mse.compiled import kernel
+from mse.lanes import spans
 
 _IMPLAUSIBLE = 4.0
 
@@ -40,7 +41,7 @@ class HessianDraws(Uncertainty):
         if (line := self._line) is not None:
 
             def last_ssb(rows: Flags, shifts: Vector) -> Vector:
-                ssb, valid[rows] = self._outcomes(angles[rows] + shifts[:, None] * line)
+                ssb, valid[rows], _ = self._outcomes(angles[rows] + shifts[:, None] * line)
                 return ssb
 
             wanted = self._ssb * np.exp((normals * self._slopes).sum(axis=1))
@@ -55,7 +56,7 @@ class HessianDraws(Uncertainty):
         slopes: Vector = np.log(above / below) / 2e-6
         return slopes
 
-    def _outcomes(self, angles: Matrix) -> tuple[Vector, Flags]:
+    def _outcomes(self, angles: Matrix) -> Outcomes:
         return self._problem.outcomes(self._problem.bounds.values(angles))
 
 
@@ -99,9 +100,14 @@ def fit_label(fit: LikelihoodFit[ScaaProblem]) -> str:
 @kernel
 def add_product(left: Matrix, right: Matrix, total: Matrix) -> None:
     """total += left @ right. BLAS would round a row differently in blocks of different sizes."""
-    for i in range(len(left)):
-        row = total[i]
-        for k in range(len(right)):
-            weight, terms = left[i, k], right[k]
-            for j in range(len(row)):
-                row[j] += weight * terms[j]
+    last = len(left) - 1
+    for i in range(0, len(left), 4):
+        # Four rows share each read of `right`. At the end, the last row is simply done more than once.
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        for columns in spans(total.shape[1]):
+            first, second, third, fourth = total[i][columns], total[j][columns], total[k][columns], total[m][columns]
+            for place in range(len(right)):
+                terms = right[place][columns]
+                first, second = first + left[i, place] * terms, second + left[j, place] * terms
+                third, fourth = third + left[k, place] * terms, fourth + left[m, place] * terms
+            total[i][columns], total[j][columns], total[k][columns], total[m][columns] = first, second, third, fourth

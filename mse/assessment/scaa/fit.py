@@ -18,6 +18,7 @@ from mse.assessment.scaa.reconstruct import reconstruct
 from mse.assessment.scaa.refit import ScaaRefits
 from mse.assessment.scaa.settings import ScaaSettings
 from mse.assessment.scaa.undetermined import hold_undetermined, undetermined_warnings
+from mse.assessment.triangles import packed
 from mse.errors import SettingError
 
 
@@ -79,4 +80,4 @@ def fit_problem(problem: ScaaProblem, start: Vector | None = None) -> ScaaFit:
     fit = fit_at(problem.minimise(None if start is None else problem.bounds.angles(start, margin=0.01)).angles)
     if fit.covariance is None:
         return fit
-    return fit_at(problem.minimise(fit.angles, fit.covariance, tolerance=1e-7).angles)
+    return fit_at(problem.minimise(fit.angles, packed(fit.covariance), tolerance=1e-7).angles)

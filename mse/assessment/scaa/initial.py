@@ -8,6 +8,7 @@ import math
 
 from mse.assessment.scaa.layout import DEPLETION, INITIAL_RATE, LOG_R0, PopulationArrays, ScaaWorkspace
 from mse.compiled import piece
+from mse.lanes import spans
 from mse.population.mortality import SPAWNING, YEAR_END, biomass_at, steady_state, steady_state_reverse, survive
 
 
@@ -21,7 +22,8 @@ def initial_numbers(population: PopulationArrays, work: ScaaWorkspace) -> bool:
         numbers[age] = math.exp(work.inputs.log_initial[age])
         if fishing[age] >= 1.0:
             return False
-    survive(False, population.times, population.mortality[0], population.initial_decay, fishing, survival)
+    for age in spans(len(numbers)):
+        survive(False, population.times, population.mortality[0], population.initial_decay, fishing[age], survival, age)
     steady_state(population.plus_group, survival[YEAR_END], max(population.free_ages, 1), numbers)
     scale = 1.0
     if not population.free_ages:
@@ -38,7 +40,7 @@ def initial_numbers_reverse(population: PopulationArrays, work: ScaaWorkspace) -
     """Carry back `reverse.following`, which holds the derivative in the first year's numbers."""
     stock, d_stock, reverse = work.inputs.stock, work.d_inputs.stock, work.reverse
     survival, numbers = work.scratch.initial_survival, work.scratch.initial_numbers
-    d_numbers, d_survival, fecundity = reverse.following, reverse.numbers, population.fecundity[0]
+    d_numbers, d_survival, fecundity = reverse.following[:-1], reverse.numbers, population.fecundity[0]
     scale, d_log_scale, d_ssb = 1.0, 0.0, 0.0
     if not population.free_ages:
         scale = work.history.recruits[0] / numbers[0]

@@ -47,6 +47,8 @@ class MixtureArrays(NamedTuple):
     tilts: Matrix
     """The slope along each axis, less its value at the ridge's middle."""
     line_slopes: Vector
+    splines: Array
+    """By (power, interval, point), the coefficients of the spline that is 1 at that point and 0 at the others."""
     line: Vector
     """The direction in which a draw is shifted to its SSB."""
     axes: Matrix
@@ -86,25 +88,37 @@ class IntegratedDraws(Uncertainty):
     def draw(self, normals: Matrix) -> tuple[Matrix, Flags]:
         arrays, multiples = self.arrays, normals[:, 1:] + self.arrays.mean_shift
         readings = np.interp(ndtr(normals[:, 0]), arrays.probabilities, arrays.quantiles)
-        probits, log_ssb, gaps, tilts, line_slopes = (
-            scipy.interpolate.CubicSpline(arrays.readings, by_point)(readings)
-            for by_point in (arrays.centres, arrays.log_ssb, arrays.gaps, arrays.tilts, arrays.line_slopes)
-        )
-        add_product(multiples, arrays.axes, probits)
+        weights = self._spline_weights(readings)
+        probits = _product(np.hstack([weights, multiples]), np.vstack([arrays.centres, arrays.axes]))
+        log_ssb, gaps, line_slopes = _product(
+            weights, np.column_stack([arrays.log_ssb, arrays.gaps, arrays.line_slopes])
+        ).T
+        tilts, along = np.split(_product(multiples, np.column_stack([arrays.tilts.T, arrays.slopes])), [-1], axis=1)
         # To second order the shift is known, so most draws need just the one evaluation that checks them.
-        expected_shifts = (gaps - (tilts * multiples).sum(axis=1)) / line_slopes
-        expected_shifts -= 0.5 * (arrays.curvatures * multiples**2).sum(axis=1)
+        expected_shifts = (gaps - (tilts * weights).sum(axis=1)) / line_slopes
+        expected_shifts -= 0.5 * _product(multiples**2, arrays.curvatures[:, None])[:, 0]
         values, objectives, valid = np.empty(probits.shape), np.empty(len(probits)), np.full(len(probits), False)
 
         def last_ssb(rows: Flags, shifts: Vector) -> Vector:
             distances = expected_shifts[rows] + shifts / line_slopes[rows]
-            values[rows] = self.scale.values(probits[rows] + distances[:, None] * arrays.line)
-            objectives[rows], ssb, valid[rows] = _outcomes(self.problem, values[rows])
+            shifted = probits[rows]
+            add_product(distances[:, None].copy(), arrays.line[None], shifted)
+            values[rows] = points = self.scale.values(shifted)
+            ssb, valid[rows], objectives[rows] = self.problem.outcomes(points, keep=True)
             return ssb
 
-        wanted = np.exp(log_ssb + (arrays.slopes * multiples).sum(axis=1))
+        wanted = np.exp(log_ssb + along[:, 0])
         matched = match_last_ssb(last_ssb, wanted, np.exp(log_ssb), float(arrays.tolerance))[1]
         return values, valid & matched & plausible(objectives - self.best_objective, normals)
+
+    def _spline_weights(self, readings: Vector) -> Matrix:
+        """The weight of each of the ridge's points in a cubic spline through them, at each reading."""
+        knots = self.arrays.readings
+        piece = np.searchsorted(knots[1:-1], readings)
+        cubic, quadratic, linear, constant = self.arrays.splines[:, piece]
+        distance = (readings - knots[piece])[:, None]
+        weights: Matrix = ((cubic * distance + quadratic) * distance + linear) * distance + constant
+        return weights
 
     def warnings(self) -> list[str]:
         found = [
@@ -128,11 +142,10 @@ class IntegratedDraws(Uncertainty):
         return found
 
 
-def _outcomes(problem: ScaaProblem, values: Matrix) -> tuple[Vector, Vector, Flags]:
-    """Each row's objective, its last SSB and whether it could yield the catches, from one evaluation."""
-    objectives, _, history = problem.histories(values)
-    finite, uncaught = np.isfinite(objectives), history.components[:, problem.components.index("uncaught_catch")]
-    return objectives, np.where(finite, history.ssb[:, -1], 0.0), finite & (uncaught == 0)
+def _product(left: Matrix, right: Matrix) -> Matrix:
+    total = np.zeros((len(left), right.shape[1]))
+    add_product(np.ascontiguousarray(left), np.ascontiguousarray(right, dtype=np.float64), total)
+    return total
 
 
 def _mixture(fit: LikelihoodFit[ScaaProblem], bounds: Bounds) -> MixtureArrays:
@@ -156,6 +169,7 @@ def _mixture(fit: LikelihoodFit[ScaaProblem], bounds: Bounds) -> MixtureArrays:
         gaps=gaps,
         tilts=(gradients - gradient) @ middle.axes.T,
         line_slopes=gradients @ line,
+        splines=scipy.interpolate.CubicSpline(ridge.readings, np.eye(len(ridge.readings))).c,
         line=line,
         axes=middle.axes.astype(np.float32),
         slopes=density.log_ssb_slopes(middle.centre, middle.axes),

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mse.arrays import Array, Cube, Flags, Integers, Matrix, Vector
 
@@ -115,13 +116,15 @@ class DesignMatrix(NamedTuple):
     """Inputs and penalised terms as sparse linear functions of the parameters and of their logarithms."""
 
     offsets: Vector
-    rows: Integers
-    columns: Integers
+    rows: NDArray[np.uint32]
+    columns: NDArray[np.uint32]
+    """These are unsigned, so that compiled code need not ask whether each counts from the end."""
     weights: Vector
     plain_terms: int
     """The number of terms that are linear in a parameter. The remaining terms are linear in its logarithm."""
     component: Integers
-    """The component of the objective that each penalised term adds to."""
+    """The component of the objective that each run of penalised terms adds to."""
+    run_ends: Integers
     forms: Integers
     """Each selectivity curve's form."""
 
@@ -151,7 +154,7 @@ class ScaaHistory(NamedTuple):
     """The objective's parts: each series' totals, each series' composition, the cap on fishing, the penalties."""
     selectivity: Matrix
     numbers: Matrix
-    """Numbers by (year, age), after migration. The extra last row has the survivors."""
+    """Numbers by (year, age), after migration. The row after the last year has the survivors, and one more is spare."""
     recruits: Vector
     expected_recruits: Vector
     ssb: Vector
@@ -167,11 +170,16 @@ class ScaaHistory(NamedTuple):
 
 
 class ScratchArrays(NamedTuple):
+    r0: Vector
+    recruitment: Vector
+    """Each year's multiplier on the curve."""
+    at_age: Vector
     mortality: Matrix
     decay: Cube
     survival: Cube
     """Survival from the start of the year, by (year, moment, age)."""
     present: Matrix
+    """The numbers with any visitors. If no fish move, it is the same memory as the history's numbers."""
     demand: Matrix
     """Fishing by (year, age) before Pope's cap."""
     exploitable: Matrix
@@ -276,7 +284,7 @@ class ArraySizes(NamedTuple):
         return {
             "components": (self.components,),
             "selectivity": (self.curves, self.ages),
-            "numbers": (self.years + 1, self.ages),
+            "numbers": (self.years + 2, self.ages),
             **dict.fromkeys(["recruits", "expected_recruits", "ssb"], (self.years,)),
             "effort": (self.fleets, self.years),
             "fishing": (self.years, self.ages),
@@ -290,15 +298,16 @@ class ArraySizes(NamedTuple):
         history = state[..., size(self.inputs()) :]
         return ScaaInputs(**named_views(state, self.inputs())), ScaaHistory(**named_views(history, self.history()))
 
-    def allocate(self) -> ScaaWorkspace:
+    def allocate(self, *, moving: bool) -> ScaaWorkspace:
         scratch, reverse = self._scratch(), self._reverse()
         inputs = size(self.inputs())
         state, derivatives = np.zeros(inputs + size(self.history())), np.zeros(inputs + size(reverse))
+        views, working = self.views(state), ScratchArrays(**named_views(np.zeros(size(scratch)), scratch))
         return ScaaWorkspace(
             state,
             derivatives,
-            *self.views(state),
-            ScratchArrays(**named_views(np.zeros(size(scratch)), scratch)),
+            *views,
+            working if moving else working._replace(present=views[1].numbers[: self.years]),
             ScaaInputs(**named_views(derivatives, self.inputs())),
             DerivativeArrays(**named_views(derivatives[inputs:], reverse)),
         )
@@ -307,13 +316,14 @@ class ArraySizes(NamedTuple):
         return {
             **dict.fromkeys(["mortality", "present", "demand"], (self.years, self.ages)),
             **dict.fromkeys(["decay", "survival"], (self.years, self.moments, self.ages)),
-            **dict.fromkeys(["initial_fishing", "initial_numbers"], (self.ages,)),
+            **dict.fromkeys(["initial_fishing", "initial_numbers", "at_age"], (self.ages,)),
             **dict.fromkeys(["misfit", "misfit_slope", "filtered"], (self.years, self.bins)),
             "exploitable": (self.fleets, self.years),
             "initial_survival": (self.moments, self.ages),
             "logistic": (2, self.ages),
             "proportions": (self.series, self.years, self.bins),
-            "per_fish": (self.years,),
+            **dict.fromkeys(["per_fish", "recruitment"], (self.years,)),
+            "r0": (1,),
             "cells": (self.bins,),
         }
 
@@ -324,6 +334,7 @@ class ArraySizes(NamedTuple):
             "survival": (self.years, self.moments, self.ages),
             "effort": (self.fleets, self.years),
             **dict.fromkeys(["ssb", "log_totals"], (self.years,)),
-            **dict.fromkeys(["numbers", "following", "fishing", "at_age"], (self.ages,)),
+            **dict.fromkeys(["numbers", "fishing", "at_age"], (self.ages,)),
+            "following": (self.ages + 1,),
             **dict.fromkeys(["proportions", "misfit"], (self.years, self.bins)),
         }

@@ -1,7 +1,7 @@
 """A model's settings and some data, joined into a function that can be evaluated and minimised."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,10 +33,21 @@ from mse.settings import rows
 _SAME_OBJECTIVE = 0.01
 
 
+class Outcomes(NamedTuple):
+    """What comes of each row of some parameter values."""
+
+    last_ssb: Vector
+    valid: Flags
+    """Whether the stock could yield every catch."""
+    objectives: Vector
+
+
 class ScaaProblem(LikelihoodProblem):
     """An SCAA ready to fit. If the data hold several replicates, all have the same parameters and are fitted singly."""
 
     settings: ScaaSettings
+    _evaluated: tuple[Matrix, Vector, Matrix] | None = None
+    """Some points that `outcomes` was asked to keep, with their objectives and their states."""
 
     def __init__(self, settings: ScaaSettings, data: FisheryData) -> None:
         super().__init__(settings, data)
@@ -79,7 +90,7 @@ class ScaaProblem(LikelihoodProblem):
 
     def __getstate__(self) -> dict[str, Any]:
         # The work arrays are views of one another, which a copy would not keep.
-        return {key: value for key, value in self.__dict__.items() if key != "_work"}
+        return {key: value for key, value in self.__dict__.items() if key not in ("_work", "_evaluated")}
 
     def model(self, replicate: int = 0) -> ScaaArrays:
         observed = ObservedArrays(*(values[replicate] for values in self.observed))
@@ -96,37 +107,49 @@ class ScaaProblem(LikelihoodProblem):
 
         Every row is evaluated on the first replicate's data, unless `replicates` names one for each row.
         """
-        objectives, states = self._states(points, np.arange(len(self._work.state)), replicates)
+        kept, self._evaluated = self._evaluated, None
+        if replicates is None and kept is not None and kept[0].shape == points.shape:
+            _, objectives, states = kept
+            fresh = (kept[0] != points).any(axis=1)
+            objectives[fresh], states[fresh] = self._states(points[fresh], None, None)
+        else:
+            objectives, states = self._states(points, None, replicates)
         return objectives, *self.sizes.views(states)
 
     def objectives(self, points: Matrix) -> Vector:
         return self._states(points, np.arange(0), None)[0]
 
-    def outcomes(self, points: Matrix) -> tuple[Vector, Flags]:
-        """The last year's SSB at each row of parameter values, and whether that stock could yield every catch."""
+    def outcomes(self, points: Matrix, *, keep: bool = False) -> Outcomes:
+        """Most draws that are checked are then used, so `keep` saves the next call of `histories` its work on them."""
         history = self.sizes.views(np.arange(len(self._work.state), dtype=np.float64))[1]
         uncaught = history.components[self.components.index("uncaught_catch")]
         places = np.array([history.ssb[-1], uncaught], dtype=np.int64)
-        objectives, states = self._states(points, places, None)
-        return np.where(np.isfinite(objectives), states[:, 0], 0.0), np.isfinite(objectives) & (states[:, 1] == 0)
+        if keep and (self._evaluated is None or len(points) >= len(self._evaluated[0])):
+            objectives, whole = self._states(points, None, None)
+            self._evaluated, states = (points, objectives.copy(), whole), whole[:, places]
+        else:
+            objectives, states = self._states(points, places, None)
+        finite = np.isfinite(objectives)
+        return Outcomes(np.where(finite, states[:, 0], 0.0), finite & (states[:, 1] == 0), objectives)
 
     def proportions(self, values: Vector, replicate: int = 0) -> Array:
         """Predicted proportions by (series, year, bin)."""
-        self.gradients(values[None], replicate)
+        self._states(values[None], np.arange(0), np.array([replicate]))
         return self._work.scratch.proportions.copy()
 
     def minimise(
         self,
         angles: Vector | None = None,
-        inverse_hessian: Matrix | None = None,
+        inverse_hessian: Vector | None = None,
         *,
         replicate: int = 0,
         tolerance: float = CONVERGED,
         limit: int | None = None,
+        refitting: bool = False,
     ) -> Minimum:
         """Search from a start, or from the default one, for at most `limit` evaluations from each.
 
-        An inverse Hessian that is given is updated in place.
+        An inverse Hessian that is given is updated in place. `SearchState` explains `refitting`.
         """
         if angles is None:
             return self._best_of_starts(replicate, tolerance, limit)
@@ -134,7 +157,7 @@ class ScaaProblem(LikelihoodProblem):
         limit = limit or 3000 + 60 * len(angles)
         # A search stalls when its estimate of the curvature has gone bad, and a fresh estimate gets it moving.
         for _ in range(3):
-            search = SearchState.starting(angles, inverse_hessian)
+            search = SearchState.starting(angles, inverse_hessian, refitting=refitting and inverse_hessian is not None)
             objective, gradient, count = find_minimum(model, self.bounds, search, tolerance, limit - evaluations)
             evaluations, inverse_hessian = evaluations + count, None
             if gradient <= max(tolerance, CONVERGED) or evaluations >= limit:
@@ -145,9 +168,12 @@ class ScaaProblem(LikelihoodProblem):
         history = self.histories(values[None])[2]
         return history.components[0], history.ssb[0]
 
-    def _states(self, points: Matrix, places: Integers, replicates: Integers | None) -> tuple[Vector, Matrix]:
+    def _states(self, points: Matrix, places: Integers | None, replicates: Integers | None) -> tuple[Vector, Matrix]:
+        """Each row's objective, and some `places` of its state, or the whole of it."""
         points, count = np.array(points, order="C"), len(points)
-        objectives, no_gradients, states = np.empty(count), np.empty((count, 0)), np.empty((count, len(places)))
+        objectives, no_gradients = np.empty(count), np.empty((count, 0))
+        states = np.empty((count, len(self._work.state if places is None else places)))
+        places = np.arange(0) if places is None else places
         parts = (
             [(0, slice(None))] if replicates is None else [(int(r), slice(i, i + 1)) for i, r in enumerate(replicates)]
         )
@@ -195,7 +221,7 @@ class ScaaProblem(LikelihoodProblem):
 
     @cached_property
     def _work(self) -> ScaaWorkspace:
-        work = self.sizes.allocate()
+        work = self.sizes.allocate(moving=self.population.moving)
         work.scratch.mortality[:] = self.mortality
         work.scratch.decay[:] = decay(self.mortality, self.times)
         return work

@@ -1,5 +1,6 @@
 """Building a `Reconstruction`, the stock history that every model provides, from an SCAA's parameter values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -37,7 +38,7 @@ def reconstruct(problem: ScaaProblem, points: Matrix, replicates: Integers | Non
         years=data.years,
         ages=data.ages,
         valid=np.isfinite(objectives) & (history.components[:, problem.components.index("uncaught_catch")] == 0),
-        numbers=history.numbers[:, :-1],
+        numbers=history.numbers[:, :-2],
         fishing=history.fishing,
         mortality=problem.mortality * np.exp(inputs.log_mortality)
         if settings.mortality_deviations
@@ -59,7 +60,9 @@ def reconstruct(problem: ScaaProblem, points: Matrix, replicates: Integers | Non
         stock=stock,
         fleets={name: gears[name] for name in settings.fleets},
         surveys={name: gears[name] for name in settings.surveys},
-        mortality_variation=reader.variation(settings.mortality_deviations, inputs.log_mortality),
+        mortality_variation=reader.variation(
+            settings.mortality_deviations, lambda row, ages: inputs.log_mortality[:, row, ages]
+        ),
         neighbours=settings.movement,
         movement_sigma=(settings.movement and settings.movement.sigma) or 0.0,
         discards={name: gears[name] for name in settings.discards},
@@ -140,7 +143,7 @@ class _HistoryReader:
         mortality = np.tile(self.recent(problem.mortality), (len(history.ssb), 1))
         r0 = np.exp(given[layout.LOG_R0])
         stock = StockState(
-            numbers=history.numbers[:, -1].copy(),
+            numbers=history.numbers[:, -2].copy(),
             spawners=history.ssb[:, np.arange(-problem.population.lag, 0).clip(min=-problem.sizes.years)].copy(),
             mortality=mortality,
             decay=np.tile(decay(mortality[0], biology.times), (len(mortality), 1, 1)),
@@ -188,21 +191,25 @@ class _HistoryReader:
             past_fishing=partial(self._past_fishing, fleet) if name in problem.settings.fleets else None,
         )
 
-    def variation(self, deviations: Deviations | None, logs: Cube) -> DeviationProcess | None:
-        """From the deviations by (replicate, year, age). They carry on into the future if they reach the last year."""
+    def variation(self, deviations: Deviations | None, logs: Callable[[int, slice], Matrix]) -> DeviationProcess | None:
+        """`logs` gives the deviations in one year at some ages. They carry on if they reach the last year."""
         years = self.problem.data.years
         if deviations is None or not within(years, deviations.years)[-1]:
             return None
         ages, first = within(self.problem.data.ages, deviations.ages), resolve(deviations.years, years)[0]
-        periods = logs[:, first - years[0] :: deviations.every][..., ages].reshape(len(logs), -1)
-        return DeviationProcess(np.sqrt((periods**2).mean(axis=1)), ages, deviations.every, first, logs[:, -1])
+        varying = slice(ages.argmax(), ages.argmax() + ages.sum())
+        periods = np.hstack([logs(row, varying) for row in range(first - years[0], len(years), deviations.every)])
+        sigma = np.sqrt((periods**2).mean(axis=1))
+        return DeviationProcess(sigma, ages, deviations.every, first, logs(-1, slice(None)))
 
     def _selectivity_variation(self, s: int, name: str, deviations: Deviations | None) -> DeviationProcess | None:
-        if deviations is None:
-            return None
-        logs = self.inputs.log_selectivity
-        gaps = logs[:, self.problem.series.curve[s]] - logs[:, self.problem.plain_curves[name]]
-        return self.variation(deviations, np.where(np.isfinite(gaps), gaps, 0.0))
+        logs, varied, plain = self.inputs.log_selectivity, self.problem.series.curve[s], self.problem.plain_curves[name]
+
+        def gaps(row: int, ages: slice) -> Matrix:
+            found = logs[:, varied[row], ages] - logs[:, plain[row], ages]
+            return np.where(np.isfinite(found), found, 0.0)
+
+        return self.variation(deviations, gaps)
 
     def _past_fishing(self, fleet: int, chosen: Integers) -> Cube:
         curves = self.history.selectivity[:, self.problem.series.curve[fleet, chosen]]

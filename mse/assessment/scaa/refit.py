@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Flags, Integers, Matrix
+from mse.arrays import Flags, Integers, Matrix, Vector
 from mse.assessment.likelihood import LikelihoodFit, Minimum
 from mse.assessment.optimiser import FIRST_GUESS
 from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.scaa.effort import effort_name
 from mse.assessment.scaa.problem import ScaaProblem
 from mse.assessment.scaa.reconstruct import reconstruct
+from mse.assessment.triangles import packed, rearranging, unpacked
 from mse.data.fishery import FisheryData
 
 # A refit takes tens of evaluations, or thousands along the narrow valley that known catches make in a collapsed stock.
 _MOST_EVALUATIONS = 6000
+_AFTER_GIVING_UP = 500
+"""More years of data only narrow that valley, so the next refits of a replicate that failed get fewer."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class ScaaRefits:
 
     problem: ScaaProblem
     values: Matrix
-    inverse_hessians: list[Matrix]
+    inverse_hessians: list[Vector]
     converged: Flags
     evaluations: Integers
 
@@ -32,7 +35,7 @@ class ScaaRefits:
         curvature = FIRST_GUESS * np.eye(fit.dimension) if fit.covariance is None else fit.covariance
         values = np.tile(fit.values, (replicates, 1))
         converged, evaluations = np.full(replicates, fit.converged), np.zeros(replicates, dtype=np.int64)
-        return cls(fit.problem, values, [curvature] * replicates, converged, evaluations)
+        return cls(fit.problem, values, [packed(curvature)] * replicates, converged, evaluations)
 
     def refit(self, data: FisheryData) -> "ScaaRefits":
         problem = ScaaProblem(self.problem.settings, data)
@@ -41,15 +44,15 @@ class ScaaRefits:
         starts = np.where(sources >= 0, self.values[:, sources], problem.start)
         _carry_effort(problem, starts, sources < 0)
         angles = problem.bounds.angles(starts, margin=0.01)
-        guesses, new = _prior_variances(problem), np.flatnonzero(sources < 0)
-        minima = []
+        carried, minima = rearranging(sources, _prior_variances(problem)), []
         for replicate, inverse_hessian in enumerate(self.inverse_hessians):
-            carried = inverse_hessian.take(sources, axis=0).take(sources, axis=1)
-            carried[new, :], carried[:, new] = 0.0, 0.0
-            carried[new, new] = guesses[new]
-            minimum = problem.minimise(angles[replicate], carried, replicate=replicate, limit=_MOST_EVALUATIONS)
+            gave_up = not self.converged[replicate] and self.evaluations[replicate] >= _AFTER_GIVING_UP
+            limit = _AFTER_GIVING_UP if gave_up else _MOST_EVALUATIONS
+            minimum = problem.minimise(
+                angles[replicate], carried(inverse_hessian), replicate=replicate, limit=limit, refitting=True
+            )
             # A search that stalled may do better from another start. One that ran out of evaluations would not.
-            stalled = not minimum.converged and minimum.evaluations < _MOST_EVALUATIONS
+            stalled = not minimum.converged and minimum.evaluations < limit
             minima.append(_from_default_start(problem, replicate, minimum) if stalled else minimum)
         return ScaaRefits(
             problem,
@@ -89,8 +92,9 @@ def _from_default_start(problem: ScaaProblem, replicate: int, warm: Minimum) -> 
     alone = ScaaProblem(problem.settings, problem.data.select([replicate]))
     cold = alone.minimise(limit=_MOST_EVALUATIONS)
     if not cold.converged:
-        return warm._replace(inverse_hessian=FIRST_GUESS * np.eye(len(warm.angles)))
+        return warm._replace(inverse_hessian=packed(FIRST_GUESS * np.eye(len(warm.angles))))
     places = [problem.names.index(name) for name in alone.names]
     angles, inverse_hessian = warm.angles.copy(), FIRST_GUESS * np.eye(len(warm.angles))
-    angles[places], inverse_hessian[np.ix_(places, places)] = cold.angles, cold.inverse_hessian
-    return Minimum(angles, inverse_hessian, cold.objective, cold.max_gradient, warm.evaluations + cold.evaluations)
+    angles[places], inverse_hessian[np.ix_(places, places)] = cold.angles, unpacked(cold.inverse_hessian, len(places))
+    evaluations = warm.evaluations + cold.evaluations
+    return Minimum(angles, packed(inverse_hessian), cold.objective, cold.max_gradient, evaluations)

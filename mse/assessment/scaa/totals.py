@@ -6,6 +6,7 @@ from mse.arrays import Vector
 from mse.assessment.scaa import layout
 from mse.assessment.scaa.layout import AUTOCORRELATION, LOG_Q, ObservedArrays, ScaaWorkspace, SeriesArrays
 from mse.compiled import inline, piece
+from mse.lanes import fill, spans, sum_of, where
 
 
 @piece
@@ -17,41 +18,39 @@ def totals_likelihood(series: SeriesArrays, observed: ObservedArrays, work: Scaa
     residuals, sigma, d_log = work.history.residuals[s], work.history.sigma[s], work.reverse.log_totals
     errors, d_errors = work.inputs.errors[s], work.d_inputs.errors[s]
     fitted = series.total_kind[s] == layout.FITTED_SIGMA
-    d_log[:] = 0.0
+    fill(d_log, 0.0)
     count = _residuals(series, observed, work, s)
     if series.total_kind[s] == layout.EXACT or count < 1 + fitted:
         return 0.0
     rho = errors[AUTOCORRELATION]
     # σ at its maximum likelihood value needs no derivative of its own: the objective is flat in it.
     extra = _likeliest_variance(residuals, rho) if fitted else errors[layout.EXTRA_VARIANCE]
-    total, last, last_z = 0.0, -1, 0.0
+    total = _fill_sigma(series.variance[s], extra, residuals, sigma)
+    last, last_z, last_c, per_room, log_room = -1, 0.0, 0.0, 1.0, 0.0
     for year in range(len(residuals)):
-        sigma[year] = math.sqrt(series.variance[s, year] + extra)
         if math.isnan(residuals[year]):
             continue
         z, c = residuals[year] / sigma[year], _correlation(rho, last, year)
-        room = 1.0 - c * c
-        pull = (z - c * last_z) / room
-        total += math.log(sigma[year] * math.sqrt(room)) + 0.5 * pull * pull * room
-        d_log[year] = pull
+        if c != last_c:
+            per_room, log_room = 1.0 / (1.0 - c * c), math.log(1.0 - c * c)
+        pull = d_log[year] = (z - c * last_z) * per_room
+        total += 0.5 * (log_room + pull * (z - c * last_z))
         if last >= 0:
             d_log[last] -= c * pull
             d_errors[AUTOCORRELATION] += (
-                (c * (pull * pull - 1.0 / room) - pull * last_z) * (year - last) * _correlation(rho, last + 1, year)
+                (c * (pull * pull - per_room) - pull * last_z) * (year - last) * _correlation(rho, last + 1, year)
             )
-        last, last_z = year, z
+        last, last_z, last_c = year, z, c
     for year in range(len(residuals)):
         if not math.isnan(residuals[year]):
-            d_variance = (1.0 - d_log[year] * residuals[year] / sigma[year]) / (2.0 * sigma[year] ** 2)
-            d_errors[layout.EXTRA_VARIANCE] += d_variance
-            d_log[year] /= -sigma[year]
+            per_sigma = 1.0 / sigma[year]
+            d_errors[layout.EXTRA_VARIANCE] += 0.5 * (1.0 - d_log[year] * residuals[year] * per_sigma) * per_sigma**2
+            d_log[year] *= -per_sigma
             d_errors[LOG_Q] += d_log[year]
-    for year in range(len(residuals) if series.closed_form_q[s] else 0):
-        if not math.isnan(residuals[year]):
-            d_log[year] -= d_errors[LOG_Q] / count
+    shift = d_errors[LOG_Q] / count if series.closed_form_q[s] else 0.0
     emphasis: float = series.emphasis[s]
-    for year in range(len(d_log)):
-        d_log[year] *= emphasis
+    for years in spans(len(d_log)):
+        d_log[years] = where(math.isnan(residuals[years]), 0.0, emphasis * (d_log[years] - shift))
     for column in range(AUTOCORRELATION + 1):
         d_errors[column] *= emphasis
     return emphasis * total
@@ -60,16 +59,27 @@ def totals_likelihood(series: SeriesArrays, observed: ObservedArrays, work: Scaa
 @inline
 def _residuals(series: SeriesArrays, observed: ObservedArrays, work: ScaaWorkspace, s: int) -> int:
     """Fill ln(observed / (q predicted)), and count them. In closed form, ln q makes their mean zero."""
-    residuals, count, total = work.history.residuals[s], 0, 0.0
+    residuals, predicted, log_totals = work.history.residuals[s], work.history.totals[s], observed.log_totals[s]
+    for years in spans(len(residuals)):
+        residuals[years] = log_totals[years] - math.log(predicted[years] + series.offset[s])
+    count, total = 0, 0.0
     for year in range(len(residuals)):
-        residuals[year] = observed.log_totals[s, year]
-        if not math.isnan(residuals[year]):
-            residuals[year] -= math.log(work.history.totals[s, year] + series.offset[s])
+        if not math.isnan(log_totals[year]):
             count, total = count + 1, total + residuals[year]
     log_q = work.history.log_q[s] = total / count if series.closed_form_q[s] else work.inputs.errors[s, LOG_Q]
-    for year in range(len(residuals)):
-        residuals[year] -= log_q
+    for years in spans(len(residuals)):
+        residuals[years] -= log_q
     return count
+
+
+@inline
+def _fill_sigma(stated: Vector, extra: float, residuals: Vector, sigma: Vector) -> float:
+    """Returns Σ ln σ over the years with an observation."""
+    logs = 0.0
+    for years in spans(len(residuals)):
+        sigma[years] = math.sqrt(stated[years] + extra)
+        logs += math.log(where(math.isnan(residuals[years]) | (sigma[years] == 0.0), 1.0, sigma[years]))
+    return sum_of(logs)
 
 
 @inline

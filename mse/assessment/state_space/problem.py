@@ -92,7 +92,7 @@ class StateSpaceProblem(LikelihoodProblem):
         self,
         arrays: LaplaceArrays,
         angles: Vector,
-        inverse_hessian: Matrix | None,
+        inverse_hessian: Vector | None,
         tolerance: float = CONVERGED,
         limit: int = _MOST_EVALUATIONS,
     ) -> Minimum:

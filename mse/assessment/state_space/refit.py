@@ -10,6 +10,7 @@ from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.state_space.estimates import estimates_of
 from mse.assessment.state_space.groups import CATCH_SCALE
 from mse.assessment.state_space.problem import USUAL_ROUNDING, StateSpaceProblem
+from mse.assessment.triangles import packed, unpacked
 from mse.data.fishery import FisheryData
 
 SETTLED = 0.01
@@ -41,7 +42,7 @@ class StateSpaceRefits:
         for replicate in range(data.replicates):
             for own, limit in attempts:
                 problem.tables.load(own, replicate, states[replicate])
-                minimum = problem.search(own, angles[replicate], inverse_hessians[replicate], SETTLED, limit)
+                minimum = problem.search(own, angles[replicate], packed(inverse_hessians[replicate]), SETTLED, limit)
                 if minimum.max_gradient <= SETTLED:
                     states[replicate] = own.states
                     break
@@ -52,7 +53,7 @@ class StateSpaceRefits:
             problem,
             problem.bounds.values(np.array([minimum.angles for minimum in minima])),
             states,
-            np.array([minimum.inverse_hessian for minimum in minima]),
+            np.array([unpacked(minimum.inverse_hessian, len(minimum.angles)) for minimum in minima]),
             np.array([minimum.max_gradient <= SETTLED for minimum in minima]),
             np.array([minimum.evaluations for minimum in minima]),
         )

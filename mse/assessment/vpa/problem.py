@@ -8,6 +8,7 @@ from mse.arrays import Flags, Integers, Matrix, Vector
 from mse.assessment.at_age.reconstruct import EstimatesAtAge
 from mse.assessment.optimiser import Bounds, SearchState
 from mse.assessment.parameters import Estimated, ParameterSet
+from mse.assessment.triangles import packed
 from mse.assessment.vpa import inputs, least_squares, xsa
 from mse.assessment.vpa.cohorts import CLASSIC, CONSISTENT, EXTENDED, FORWARD, Cohorts, TerminalAssumptions, solve
 from mse.assessment.vpa.indices import IndexArrays, index_residuals
@@ -66,7 +67,7 @@ class VpaProblem:
             remaining, count = xsa.iterate(model, values, steps, _TOLERANCE, _MOST_EVALUATIONS)
         else:
             bounds = self._bounds(start)
-            search = SearchState.starting(bounds.angles(start, margin=0.05), 0.3 * np.eye(len(start)))
+            search = SearchState.starting(bounds.angles(start, margin=0.05), packed(0.3 * np.eye(len(start))))
             model_ = self.least_squares(cohorts, indices)
             _, remaining, count = least_squares.find_minimum(model_, bounds, search, _TOLERANCE, _MOST_EVALUATIONS)
             values = bounds.values(search.angles)

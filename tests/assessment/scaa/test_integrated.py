@@ -155,8 +155,8 @@ def test_a_draw_is_the_same_in_any_block_and_in_any_worker():
 
 
 def test_a_draw_takes_about_one_evaluation(halibut, monkeypatch):
-    counts, outcomes = [], integrated._outcomes
-    monkeypatch.setattr(integrated, "_outcomes", lambda *given: counts.append(len(given[1])) or outcomes(*given))
+    counts, outcomes = [], ScaaProblem.outcomes
+    monkeypatch.setattr(ScaaProblem, "outcomes", lambda *given, keep: counts.append(len(given[1])) or outcomes(*given))
     valid_draws(halibut, 200)
     assert 200 <= sum(counts) < 220
 

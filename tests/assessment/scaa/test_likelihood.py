@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from mse.assessment.scaa.compositions import plain_log
 from mse.assessment.scaa.fit import fit_problem
 from mse.assessment.scaa.problem import ScaaProblem
 from mse.study.definitions.library import BUNDLED
@@ -135,13 +134,6 @@ def test_the_square_root_likelihood_has_a_sigma_for_each_age():
     assert parts(fit)["composition.commercial"] == pytest.approx(
         len(misfits) * (np.log(np.sqrt((misfits**2).mean(axis=0))) + 0.5).sum()
     )
-
-
-def test_the_plain_logarithm_is_as_good_as_the_librarys():
-    values = np.exp(np.random.default_rng(1).uniform(-40, 1, 2000))
-    assert [plain_log(value) for value in values] == pytest.approx(np.log(values), rel=5e-16, abs=0)
-    assert plain_log(1.0) == 0
-    assert np.isnan(plain_log(np.nan))
 
 
 def test_the_multinomial_is_the_multinomial():
