@@ -10,9 +10,11 @@ import numpy as np
 
 from mse.arrays import Flags, Matrix, Vector, ratio
 from mse.compiled import kernel
+from mse.lanes import spans, streamed
 from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, surviving
 from mse.population.projection import FishingPattern, fishing_pattern
 from mse.population.recruitment import MEAN, TWO_STAGES, recruits_in_equilibrium
+from mse.population.spr import level_for_ssb_per_recruit
 from mse.population.stock import StockBiology, StockState, reported_f
 
 
@@ -36,23 +38,32 @@ class Equilibrium(NamedTuple):
 
 
 def equilibrium(biology: StockBiology, stock: StockState, level: Vector | float) -> Equilibrium:
-    replicates, ages = stock.numbers.shape
-    levels = np.full(replicates, level, dtype=np.float64)
-    result = Equilibrium._make([levels, *np.empty((2, ages, replicates)), *np.empty((3, replicates))])
-    pattern = FishingPattern(result.fishing, np.empty((ages, replicates)), np.empty(replicates))
-    _solve_equilibrium(biology, stock.transposed(), pattern, result)
-    return result._replace(fishing=result.fishing.T, numbers_per_recruit=result.numbers_per_recruit.T)
+    return _equilibria(biology, stock, by_age=True)(level)
+
+
+def _equilibria(biology: StockBiology, stock: StockState, *, by_age: bool) -> Callable[[Vector | float], Equilibrium]:
+    """The equilibrium as a function of the level. A search is quicker without its arrays `by_age`."""
+    (replicates, ages), columns = stock.numbers.shape, stock.transposed()
+    pattern = FishingPattern(np.empty((ages, replicates)), np.empty((ages, replicates)), np.empty(replicates))
+    _fill_pattern(biology, columns, pattern)
+
+    def at(level: Vector | float) -> Equilibrium:
+        levels = np.full(replicates, level, dtype=np.float64)
+        result = Equilibrium._make([levels, *np.empty((2, ages * by_age, replicates)), *np.empty((3, replicates))])
+        _solve_equilibrium(biology, columns, pattern, result)
+        return result._replace(fishing=result.fishing.T, numbers_per_recruit=result.numbers_per_recruit.T)
+
+    return at
 
 
 def at_spr(biology: StockBiology, stock: StockState, fraction: float) -> Equilibrium:
     """Fishing that leaves this fraction of unfished SSB per recruit. NaN where even the cap leaves more."""
-    target = fraction * equilibrium(biology, stock, 0.0).ssb_per_recruit
-
-    def too_light(level: Vector | float) -> Flags:
-        return equilibrium(biology, stock, level).ssb_per_recruit > target
-
-    level = bisect(too_light, len(target), biology.most_fishing)
-    return equilibrium(biology, stock, np.where(too_light(biology.most_fishing), np.nan, level))
+    at, pattern, cap = _equilibria(biology, stock, by_age=False), pattern_of(biology, stock), biology.most_fishing
+    target = fraction * at(0.0).ssb_per_recruit
+    level = np.full(len(target), 0.1 * cap)
+    for _ in range(2):  # The second search only settles the last digits.
+        level = level_for_ssb_per_recruit(biology, stock, pattern, target, level, cap)
+    return equilibrium(biology, stock, np.where(at(cap).ssb_per_recruit > target, np.nan, level))
 
 
 def at_msy(biology: StockBiology, stock: StockState) -> Equilibrium:
@@ -115,8 +126,10 @@ def bisect(too_low: Callable[[Vector], Flags], size: int, highest: float, steps:
 def _where_slope_falls(
     biology: StockBiology, stock: StockState, measure: Callable[[Equilibrium], Vector], share: float
 ) -> Equilibrium:
+    at = _equilibria(biology, stock, by_age=False)
+
     def slope(level: Vector | float) -> Vector:
-        rise = measure(equilibrium(biology, stock, level + 1e-5)) - measure(equilibrium(biology, stock, level - 1e-5))
+        rise = measure(at(level + 1e-5)) - measure(at(level - 1e-5))
         return rise if biology.baranov else rise * (1.0 - level)
 
     threshold = share * slope(0.0)
@@ -125,28 +138,35 @@ def _where_slope_falls(
 
 
 @kernel
-def _solve_equilibrium(biology: StockBiology, stock: StockState, pattern: FishingPattern, result: Equilibrium) -> None:
-    """Fill in `result`. The replicate is the last axis of every array."""
-    baranov, spawning_time, numbers = biology.baranov, biology.times[SPAWNING], result.numbers_per_recruit
+def _fill_pattern(biology: StockBiology, stock: StockState, pattern: FishingPattern) -> None:
     fishing_pattern(biology, stock, pattern)
-    ages = len(numbers) // len(biology.recruit_shares)
-    result.ssb_per_recruit[:] = 0.0
-    result.yield_per_recruit[:] = 0.0
-    for age in range(len(numbers)):
-        decay, fecundity = stock.decay[age], biology.fecundity[age]
-        if age % ages == 0:
-            numbers[age, :] = biology.recruit_shares[age // ages]
-        for i in range(numbers.shape[1]):
-            effort = result.level[i] / pattern.peak[i]
-            fishing = result.fishing[age, i] = effort * pattern.killed[age, i]
-            survival = surviving(baranov, decay[YEAR_END, i], fishing, 1.0)
-            if (age + 1) % ages:
-                numbers[age + 1, i] = numbers[age, i] * survival
-            elif biology.plus_group:
-                numbers[age, i] /= 1.0 - survival
-            share = exposed(baranov, decay[CATCH, i], stock.mortality[age, i] + fishing, survival)
-            to_spawning = surviving(baranov, decay[SPAWNING, i], fishing, spawning_time)
-            result.ssb_per_recruit[i] += numbers[age, i] * fecundity * to_spawning
-            result.yield_per_recruit[i] += numbers[age, i] * share * effort * pattern.landed[age, i]
-    for i in range(numbers.shape[1]):
-        result.recruits[i] = recruits_in_equilibrium(biology.curve, stock, i, result.ssb_per_recruit[i])
+
+
+@kernel
+def _solve_equilibrium(biology: StockBiology, stock: StockState, pattern: FishingPattern, result: Equilibrium) -> None:
+    """Fill in `result`, whose arrays by age may have no rows. The replicate is the last axis of every array."""
+    baranov, spawning_time, decay = biology.baranov, biology.times[SPAWNING], stock.decay
+    ages = len(decay) // len(biology.recruit_shares)
+    for i in spans(len(result.level)):
+        effort, spawners, landed = result.level[i] / pattern.peak[i], 0.0, 0.0
+        for group in range(len(biology.recruit_shares)):
+            alive, end = biology.recruit_shares[group], (group + 1) * ages
+            for age in range(end - ages, end):
+                fishing = effort * streamed(pattern.killed[age], i)
+                survival = surviving(baranov, streamed(decay[age, YEAR_END], i), fishing, 1.0)
+                if age == end - 1 and biology.plus_group:
+                    alive = alive / (1.0 - survival)
+                if len(result.fishing):
+                    result.fishing[age][i], result.numbers_per_recruit[age][i] = fishing, alive
+                total = streamed(stock.mortality[age], i) + fishing if baranov else 0.0
+                share = exposed(baranov, streamed(decay[age, CATCH], i), total, survival)
+                landed += alive * share * effort * streamed(pattern.landed[age], i)
+                if biology.fecundity[age]:
+                    to_spawning = surviving(baranov, streamed(decay[age, SPAWNING], i), fishing, spawning_time)
+                    spawners += alive * biology.fecundity[age] * to_spawning
+                alive = alive * survival
+        result.ssb_per_recruit[i], result.yield_per_recruit[i] = spawners, landed
+    for replicate in range(len(result.level)):
+        result.recruits[replicate] = recruits_in_equilibrium(
+            biology.curve, stock, replicate, result.ssb_per_recruit[replicate]
+        )

@@ -5,7 +5,7 @@ under Baranov. Fleets keep their shares of it, and all draw on the same fish. No
 level above the cap raises the fishing of the other ages alone. Fleets may instead each be given an effort, which
 `fleets.py` works out from their catches.
 
-Inside the kernels the replicate is the last axis and the innermost loop. The processor then works on several
+Inside the kernels the replicate is the last axis, and each lane holds one. The processor then works on eight
 replicates at once, while each one's sums keep their order and so their every digit.
 """
 
@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Array, Cube, Flags, Matrix, Vector
-from mse.compiled import kernel, piece
+from mse.compiled import inline, kernel, piece
+from mse.lanes import any_of, copy, fill, spans, streamed, where
 from mse.population.mortality import CATCH, SPAWNING, YEAR_END, exposed, move_fish, surviving
 from mse.population.recruitment import recruits_from
 from mse.population.stock import EFFORT_PAST_CAP, StockBiology, StockState
@@ -47,8 +48,7 @@ class _YearArrays(NamedTuple):
     target: Vector
     effort: Vector
     parents: Vector
-    slope: Vector
-    step: Vector
+    exploitable: Vector
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def project_year(
         numbers, killed, landed, within_cap = np.empty((4, ages, replicates))
         present = np.empty_like(numbers) if biology.visiting else numbers
         pattern = FishingPattern(killed, landed, np.empty(replicates))
-    work = _YearArrays._make([numbers, present, pattern, within_cap, *np.empty((11, replicates))])
+    work = _YearArrays._make([numbers, present, pattern, within_cap, *np.empty((10, replicates))])
     aim = _AT_CATCH if catch is not None else _AT_LEVEL if efforts is None else _AT_EFFORTS
     work.multiplier[:], work.target[:] = recruitment, (level, catch, 0.0)[aim]
     survivors, spawners = np.empty_like(numbers), np.empty_like(before.spawners)
@@ -150,11 +150,10 @@ def _project_year(
     """Returns whether any age of any replicate was held at the cap."""
     lag, count = spawners.shape
     fishing_pattern(biology, stock, work.pattern)
-    work.effort[:] = 0.0
+    fill(work.effort, 0.0)
     if not lag:
         _spawn(biology, stock, stock.numbers, work)
-    for i in range(count):
-        work.parents[i] = stock.spawners[0, i] if lag else work.ssb[i]
+    copy(stock.spawners[0] if lag else work.ssb, work.parents)
     # Recruits of age 0 come from this year's SSB, which depends on the fishing, which may depend on them.
     for _ in range(50):
         _recruit_and_move(biology, stock, work)
@@ -169,8 +168,7 @@ def _project_year(
     capped = _hold_at_cap(biology.most_fishing, work)
     _catch_and_grow_older(biology, stock, work, survivors)
     for past in range(lag):
-        for i in range(count):
-            spawners[past, i] = stock.spawners[past + 1, i] if past + 1 < lag else work.ssb[i]
+        copy(stock.spawners[past + 1] if past + 1 < lag else work.ssb, spawners[past])
     return capped
 
 
@@ -178,21 +176,15 @@ def _project_year(
 def fishing_pattern(biology: StockBiology, stock: StockState, pattern: FishingPattern) -> None:
     """Sum the fleets' selectivities."""
     peak, selectivity = pattern.peak, stock.selectivity
-    peak[:] = 0.0
+    fill(peak, 0.0)
     for age in range(len(selectivity)):
-        killed, landed = pattern.killed[age], pattern.landed[age]
-        for fleet in range(selectivity.shape[1]):
-            met, deadly, weight = selectivity[age, fleet], biology.killed[fleet, age], biology.landed[fleet, age]
-            for i in range(len(peak)):
-                killed[i] = met[i] * deadly + (killed[i] if fleet else 0.0)
-            if len(stock.landed):
-                for i in range(len(peak)):
-                    landed[i] = met[i] * stock.landed[age, fleet, i] + (landed[i] if fleet else 0.0)
-                continue
-            for i in range(len(peak)):
-                landed[i] = met[i] * weight + (landed[i] if fleet else 0.0)
-        for i in range(len(peak)):
-            peak[i] = max(peak[i], killed[i])
+        for i in spans(len(peak)):
+            killed, landed = 0.0, 0.0
+            for fleet in range(selectivity.shape[1]):
+                met = selectivity[age, fleet][i]
+                killed += met * biology.killed[fleet, age]
+                landed += met * (stock.landed[age, fleet][i] if len(stock.landed) else biology.landed[fleet, age])
+            pattern.killed[age][i], pattern.landed[age][i], peak[i] = killed, landed, max(peak[i], killed)
 
 
 @piece
@@ -212,94 +204,87 @@ def _recruit_and_move(biology: StockBiology, stock: StockState, work: _YearArray
         numbers, present = work.numbers[age], work.present[age]
         before = stock.numbers[age] if age % ages else numbers
         neighbours, mobile = biology.neighbours[age], biology.mobile[age]
-        if mobile:
-            for i in range(len(before)):
-                arrivals = stock.immigration[i] * neighbours
-                numbers[i], present[i] = move_fish(before[i], arrivals, stock.emigration[i], biology.visiting)
-            continue
-        for i in range(len(before) if age % ages else 0):
-            numbers[i] = before[i]
-        for i in range(len(before) if biology.visiting else 0):
-            present[i] = before[i]
+        for i in spans(len(before)):
+            own, there = before[i], before[i]
+            if mobile:
+                own, there = move_fish(own, stock.immigration[i] * neighbours, stock.emigration[i], biology.visiting)
+            numbers[i] = own
+            if biology.visiting:
+                present[i] = there
 
 
 @piece
 def _spawn(biology: StockBiology, stock: StockState, numbers: Matrix, work: _YearArrays) -> None:
     baranov, time, cap = biology.baranov, biology.times[SPAWNING], biology.most_fishing
-    ssb, effort = work.ssb, work.effort
-    ssb[:] = 0.0
+    ssb, effort, varies = work.ssb, work.effort, len(stock.fecundity) > 0
+    fill(ssb, 0.0)
     for age in range(len(numbers)):
         fecundity, alive = biology.fecundity[age], numbers[age]
         left, killed = stock.decay[age, SPAWNING], work.pattern.killed[age]
-        if len(stock.fecundity):
-            for i in range(len(ssb)):
-                survival = surviving(baranov, left[i], min(effort[i] * killed[i], cap), time)
-                ssb[i] += alive[i] * stock.fecundity[age, i] * survival
-            continue
-        for i in range(len(ssb) if fecundity else 0):
-            ssb[i] += alive[i] * fecundity * surviving(baranov, left[i], min(effort[i] * killed[i], cap), time)
+        for i in spans(len(ssb) if fecundity or varies else 0):
+            survival = surviving(baranov, left[i], min(effort[i] * killed[i], cap), time) if time else 1.0
+            ssb[i] += alive[i] * (stock.fecundity[age][i] if varies else fecundity) * survival
 
 
 @piece
 def _set_effort(biology: StockBiology, stock: StockState, aim: int, work: _YearArrays) -> None:
-    effort, peak, unsolved, by_catch = work.effort, work.pattern.peak, work.step, aim == _AT_CATCH
+    effort, peak, by_catch = work.effort, work.pattern.peak, aim == _AT_CATCH
     if aim == _AT_EFFORTS:
-        for i in range(len(effort)):
-            effort[i], work.level[i] = 1.0, peak[i]
+        fill(effort, 1.0)
+        copy(peak, work.level)
         return
-    if by_catch:
-        for i in range(len(effort)):
-            effort[i], unsolved[i] = 0.0, work.target[i] > 0.0
-        if not biology.baranov:
-            _solve_pope_below_cap(biology, stock, work)
-        _solve_for_catch(biology, stock, work)
-    for i in range(len(effort)):
-        work.level[i] = min(effort[i] * peak[i] if by_catch else work.target[i], EFFORT_PAST_CAP * biology.most_fishing)
+    if by_catch and not biology.baranov:
+        _sum_exploitable(stock, work)
+    for i in spans(len(effort)):
+        level = _effort_for_catch(biology, stock, work, i) * peak[i] if by_catch else work.target[i]
+        work.level[i] = min(level, EFFORT_PAST_CAP * biology.most_fishing)
         effort[i] = work.level[i] / peak[i]
 
 
-@piece
-def _solve_pope_below_cap(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
-    """Below the cap, Pope's catch is in proportion to effort. A replicate that is above it stays unsolved."""
-    exploitable = work.slope
-    exploitable[:] = 0.0
+@inline
+def _sum_exploitable(stock: StockState, work: _YearArrays) -> None:
+    exploitable = work.exploitable
+    fill(exploitable, 0.0)
     for age in range(len(work.present)):
         present, midyear, landed = work.present[age], stock.decay[age, CATCH], work.pattern.landed[age]
-        for i in range(len(present)):
+        for i in spans(len(present)):
             exploitable[i] += present[i] * midyear[i] * landed[i]
-    for i in range(len(exploitable)):
-        effort = work.target[i] / exploitable[i] if work.target[i] > 0.0 else 0.0
-        work.step[i] = effort * work.pattern.peak[i] > biology.most_fishing
-        work.effort[i] = 0.0 if work.step[i] else effort
 
 
-@piece
-def _solve_for_catch(biology: StockBiology, stock: StockState, work: _YearArrays) -> None:
-    """Newton's method from zero, which cannot overshoot since catch is concave in effort. A solved step is 0."""
-    baranov, cap = biology.baranov, biology.most_fishing
-    effort, landed, slope, step = work.effort, work.catch, work.slope, work.step
+@inline
+def _effort_for_catch(biology: StockBiology, stock: StockState, work: _YearArrays, i: int) -> float:
+    """Newton's method from zero, which cannot overshoot since catch is concave in effort."""
+    target, peak, cap = work.target[i], work.pattern.peak[i], biology.most_fishing
+    effort, unsolved = 0.0, target > 0.0
+    if not biology.baranov:  # Below the cap, Pope's catch is in proportion to effort.
+        direct = where(unsolved, target / work.exploitable[i], 0.0)
+        unsolved = direct * peak > cap
+        effort = where(unsolved, 0.0, direct)
     for _ in range(100):
-        if not step.any():
-            return
-        landed[:] = 0.0
-        slope[:] = 0.0
-        for age in range(len(work.present)):
-            for i in range(len(effort)):
-                if step[i]:
-                    killed, biomass = work.pattern.killed[age, i], work.present[age, i] * work.pattern.landed[age, i]
-                    fishing = min(effort[i] * killed, cap)
-                    z = stock.mortality[age, i] + fishing
-                    survival = surviving(baranov, stock.decay[age, YEAR_END, i], fishing, 1.0)
-                    share = exposed(baranov, stock.decay[age, CATCH, i], z, survival)
-                    landed[i] += (effort[i] if fishing < cap else cap / killed) * biomass * share
-                    if fishing < cap:
-                        slope[i] += biomass * (share + fishing * (survival - share) / z if baranov else share)
-        for i in range(len(effort)):
-            if step[i]:
-                step[i] = (work.target[i] - landed[i]) / slope[i] if work.target[i] > landed[i] else 0.0
-                effort[i] += step[i]
-                if not (effort[i] * work.pattern.peak[i] < EFFORT_PAST_CAP * cap and step[i] > 1e-8 * effort[i]):
-                    step[i] = 0.0
+        if not any_of(unsolved):
+            break
+        landed, slope = _catch_and_slope(biology, stock, work, effort, i)
+        step = where(unsolved & (target > landed), (target - landed) / slope, 0.0)
+        effort = effort + step
+        unsolved = (effort * peak < EFFORT_PAST_CAP * cap) & (step > 1e-8 * effort)
+    return effort
+
+
+@inline
+def _catch_and_slope(
+    biology: StockBiology, stock: StockState, work: _YearArrays, effort: float, i: int
+) -> tuple[float, float]:
+    baranov, cap, landed, slope = biology.baranov, biology.most_fishing, 0.0, 0.0
+    for age in range(len(work.present)):
+        killed = streamed(work.pattern.killed[age], i)
+        biomass = streamed(work.present[age], i) * streamed(work.pattern.landed[age], i)
+        fishing = min(effort * killed, cap)
+        z = streamed(stock.mortality[age], i) + fishing
+        survival = surviving(baranov, streamed(stock.decay[age, YEAR_END], i), fishing, 1.0)
+        share = exposed(baranov, streamed(stock.decay[age, CATCH], i), z, survival)
+        landed += where(fishing < cap, effort, cap / killed) * biomass * share
+        slope += where(fishing < cap, biomass * (share + fishing * (survival - share) / z if baranov else share), 0.0)
+    return landed, slope
 
 
 @piece
@@ -321,25 +306,25 @@ def _hold_at_cap(cap: float, work: _YearArrays) -> bool:
 def _catch_and_grow_older(biology: StockBiology, stock: StockState, work: _YearArrays, survivors: Matrix) -> None:
     baranov, effort, catch = biology.baranov, work.effort, work.catch
     ages = len(survivors) // len(biology.recruit_shares)
-    catch[:] = 0.0
-    work.visitor_catch[:] = 0.0
+    fill(catch, 0.0)
+    fill(work.visitor_catch, 0.0)
     for age in range(len(survivors)):
         oldest = age - age % ages + ages - 1
         if age % ages == 0:
-            survivors[age, :] = 0.0
-        fishing, landed, older = work.pattern.killed[age], work.pattern.landed[age], survivors[min(age + 1, oldest)]
+            fill(survivors[age], 0.0)
+        killed, landed, older = work.pattern.killed[age], work.pattern.landed[age], survivors[min(age + 1, oldest)]
         numbers, present, mortality = work.numbers[age], work.present[age], stock.mortality[age]
-        yearly, midyear, survival = stock.decay[age, YEAR_END], stock.decay[age, CATCH], work.step
-        for i in range(len(effort)):
-            fishing[i] *= effort[i]
-            survival[i] = surviving(baranov, yearly[i], fishing[i], 1.0)
-        for i in range(len(effort) if age < oldest or biology.plus_group else 0):
-            older[i] = numbers[i] * survival[i] + (older[i] if age == oldest else 0.0)
-        for i in range(len(effort)):
-            landed[i] *= effort[i] * exposed(baranov, midyear[i], mortality[i] + fishing[i], survival[i])
-            catch[i] += present[i] * landed[i]
-        for i in range(len(effort) if biology.visiting else 0):
-            work.visitor_catch[i] += (present[i] - numbers[i]) * landed[i]
+        yearly, midyear = stock.decay[age, YEAR_END], stock.decay[age, CATCH]
+        for i in spans(len(effort)):
+            fishing = killed[i] * effort[i]
+            survival = surviving(baranov, yearly[i], fishing, 1.0)
+            each = landed[i] * (effort[i] * exposed(baranov, midyear[i], mortality[i] + fishing, survival))
+            killed[i] = fishing
+            catch[i] += present[i] * each
+            if age < oldest or biology.plus_group:
+                older[i] = numbers[i] * survival + (older[i] if age == oldest else 0.0)
+            if biology.visiting:
+                work.visitor_catch[i] += (present[i] - numbers[i]) * each
 
 
 @kernel
@@ -358,19 +343,18 @@ def _vulnerable_total(
     for age in range(len(weights)):
         weight, fished, there = weights[age], fishing[age], present[age]
         gear, left = selectivity[age], decay[age, moment]
-        if moment == CATCH:
-            for i in range(len(totals) if weight else 0):
-                survival = surviving(baranov, decay[age, YEAR_END, i], fished[i], 1.0)
-                share = exposed(baranov, left[i], mortality[age, i] + fished[i], survival)
-                totals[i] += there[i] * share * gear[i] * weight
-        else:
-            for i in range(len(totals) if weight else 0):
-                totals[i] += there[i] * surviving(baranov, left[i], fished[i], time) * gear[i] * weight
+        for i in spans(len(totals) if weight else 0):
+            if moment == CATCH:
+                survival = surviving(baranov, decay[age, YEAR_END][i], fished[i], 1.0)
+                share = exposed(baranov, left[i], mortality[age][i] + fished[i], survival)
+            else:
+                share = surviving(baranov, left[i], fished[i], time)
+            totals[i] += there[i] * share * gear[i] * weight
 
 
 @kernel
 def _add_biomass(numbers: Matrix, weights: Vector, totals: Vector) -> None:
     for age in range(len(weights)):
         weight, alive = weights[age], numbers[age]
-        for i in range(len(totals) if weight else 0):
+        for i in spans(len(totals) if weight else 0):
             totals[i] += alive[i] * weight

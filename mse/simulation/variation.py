@@ -201,7 +201,7 @@ class YearlyValues:
         for year in self.years.tolist():
             if (year - process.first_year) % process.every == 0:
                 varied = values.copy(order="F")
-                normal = self.streams.normal(source, year, len(ages))
+                normal = np.asfortranarray(self.streams.normal(source, year, len(ages)))
                 varied[:, ages[0] : ages[-1] + 1] *= np.exp(self.model.variability.deviations[source] * normal)
             yield varied
 

@@ -141,7 +141,7 @@ class SimulatedWorld:
     @cached_property
     def past_spr_and_f(self) -> tuple[Matrix, Matrix]:
         """The SPR and the F of equal SPR, by (replicate, past year)."""
-        by_year = np.ascontiguousarray(self.history.fishing.transpose(1, 2, 0))
+        by_year = self.history.fishing_by_year
         spr = [self.points.spr(fishing.T) for fishing in by_year]
         f = [self.points.f_of_spr(each, fishing.max(axis=0)) for each, fishing in zip(spr, by_year, strict=True)]
         return np.column_stack(spr), np.column_stack(f)

@@ -23,7 +23,7 @@ from mse.study.runs.workers import as_finished
 Outcome = TypeVar("Outcome")
 
 # Blocks are small when a procedure refits an assessment, which is slow and keeps a matrix for each replicate.
-_BLOCK_SIZE = {False: 2000, True: 50}
+_BLOCK_SIZE = {False: 2000, True: 100}
 # A task holds its results until it ends, so a grid's procedures are shared among many. Each task makes its futures
 # afresh, which takes about as long as testing two procedures that refit nothing.
 _TASK_SIZE = {False: 25_000, True: 400}
@@ -47,30 +47,35 @@ class ReplicateBlock:
 
     def run(self, world: SimulatedWorld | None = None) -> "BlockResult":
         world = world or self.world()
-        history, past = world.history, len(world.history.years)
-        groups = {name: within(history.ages, ages) for name, ages in self.age_groups.items()}
+        futures = {name: self.future(world, name) for name in self.procedures}
+        years = world.history.years, world.years
+        return BlockResult(self.model.name, self.replicates, *years, self.past(world), self.points(world), futures)
+
+    def past(self, world: SimulatedWorld) -> dict[str, Matrix]:
+        history, real = world.history, self.model.fit.data
         series = {"ssb": history.ssb, "f": history.f, "recruits": history.recruits, "catch": history.catch}
         series |= dict(zip(("spr", "f_equal_spr"), world.past_spr_and_f, strict=True))
-        series |= {name: history.biomass(ages) for name, ages in groups.items()}
-        real = self.model.fit.data
+        series |= {name: history.biomass(ages) for name, ages in self._groups(world).items()}
         for fleet, column in fleet_columns(history.fleets).items():
             series[column] = history.catch * ratio(real.catches[fleet], real.catch, 0.0)
-        series["dynamic_ssb0"] = world.unfished_ssb[:, :past]
-        futures = {
-            name: self._simulate(world, name, groups) | {"dynamic_ssb0": world.unfished_ssb[:, past:]}
-            for name in self.procedures
-        }
-        points = {name: world.points[name] for name in POINTS}
-        points |= {name: getattr(world, name).astype(np.float64) for name in ("redraws", "redraws_for_catches")}
-        return BlockResult(self.model.name, self.replicates, history.years, world.years, series, points, futures)
+        return series | {"dynamic_ssb0": world.unfished_ssb[:, : len(history.years)]}
 
-    def _simulate(self, world: SimulatedWorld, name: str, groups: Mapping[str, Flags]) -> dict[str, Matrix]:
+    def points(self, world: SimulatedWorld) -> dict[str, Vector]:
+        points = {name: world.points[name] for name in POINTS}
+        return points | {name: getattr(world, name).astype(np.float64) for name in ("redraws", "redraws_for_catches")}
+
+    def _groups(self, world: SimulatedWorld) -> dict[str, Flags]:
+        return {name: within(world.history.ages, ages) for name, ages in self.age_groups.items()}
+
+    def future(self, world: SimulatedWorld, name: str) -> dict[str, Matrix]:
+        """The series under one procedure."""
         try:
-            return simulate(world, self.procedures[name], self.schedule, groups)
+            series = simulate(world, self.procedures[name], self.schedule, self._groups(world))
         except ProcedureError as error:
             raise ProcedureError(f"Procedure '{name}' failed {error}") from error.__cause__
         except SettingError as error:
             raise InputError(f"Procedure '{name}' in model '{self.model.name}': {error}") from None
+        return series | {"dynamic_ssb0": world.unfished_ssb[:, len(world.history.years) :]}
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,9 @@ class BlockResult:
 
 def split_into_blocks(replicates: range, procedures: Iterable[Procedure]) -> list[range]:
     """Blocks of nearly equal size. No result depends on where the cuts fall."""
-    largest = _BLOCK_SIZE[any(procedure.estimator.refits for procedure in procedures)]
+    refits = any(procedure.estimator.refits for procedure in procedures)
+    # A short run that refits has blocks of half the size, so that there are still enough for several workers.
+    largest = _BLOCK_SIZE[refits] // (2 if refits and len(replicates) <= 4 * _BLOCK_SIZE[refits] else 1)
     return [replicates[part] for part in _even_parts(len(replicates), largest)]
 
 

@@ -91,13 +91,9 @@ class BlockTask:
     own_columns: list[str]
 
     def __call__(self) -> dict[StoredSeries, bytes]:
-        world, files = self.block.world(), {}
-        if self.past:
-            encoded = encode_past(replace(self.block, procedures={}).run(world), self.own_columns)
-            files = {series: encoded[series] for series in self.past}
-        for name, procedure in self.block.procedures.items():
-            files |= encode_futures(replace(self.block, procedures={name: procedure}).run(world), self.own_columns)
-        return files
+        world = self.block.world()
+        past = encode_past(self.block, world, self.own_columns) if self.past else {}
+        return {series: past[series] for series in self.past} | encode_futures(self.block, world, self.own_columns)
 
 
 class RunLedger:

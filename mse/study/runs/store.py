@@ -16,12 +16,14 @@ import pyarrow.parquet as pq
 from mse.arrays import Integers, Matrix, Vector
 from mse.errors import InputError
 from mse.management.procedure import FAILURES
+from mse.simulation.world import SimulatedWorld
 from mse.study.files import visible_in
-from mse.study.runs.blocks import BlockResult
+from mse.study.runs.blocks import BlockResult, ReplicateBlock
 
 TRAJECTORIES, HISTORY, REPLICATES = "trajectories", "history", "replicates"
 _PASTS_KEPT = 4
 """Every procedure has the same past, so a grid need not read it for each of its cells."""
+_SAMPLED = 200
 _KEYS = ("model", "procedure", "replicate", "year")
 _NAME = re.compile(r"(?:.+_)?(\d{7})-(\d{7})_(\w{16})(\w{8})_(\w{8})\.parquet")
 
@@ -63,24 +65,25 @@ def parts_in(folder: Path) -> list[StoredPart]:
     ]
 
 
-def encode_past(block: BlockResult, own_columns: list[str]) -> dict[StoredSeries, bytes]:
-    replicates = np.array(block.replicates)
+def encode_past(block: ReplicateBlock, world: SimulatedWorld, own_columns: list[str]) -> dict[StoredSeries, bytes]:
+    replicates, model = np.array(block.replicates), block.model.name
     by_fleet = [name for name in own_columns if name.startswith("catch_")]
     tables = {
-        HISTORY: _long(replicates, block.past_years, _ending_with(by_fleet, block.history)),
-        REPLICATES: {"replicate": replicates, **block.points},
+        HISTORY: _long(replicates, world.history.years, _ending_with(by_fleet, block.past(world))),
+        REPLICATES: {"replicate": replicates, **block.points(world)},
     }
-    return {StoredSeries(name, block.model): _encode({"model": block.model}, each) for name, each in tables.items()}
+    return {StoredSeries(name, model): _encode({"model": model}, each) for name, each in tables.items()}
 
 
-def encode_futures(block: BlockResult, own_columns: list[str]) -> dict[StoredSeries, bytes]:
-    """A file's contents for each procedure. `own_columns` are those of every model's surveys and fleets."""
+def encode_futures(block: ReplicateBlock, world: SimulatedWorld, own_columns: list[str]) -> dict[StoredSeries, bytes]:
+    """Test each procedure, and give its file's contents. `own_columns` are those of all models' surveys and fleets."""
     files = {}
-    for procedure, series in block.futures.items():
-        columns = _long(np.array(block.replicates), block.future_years, _ending_with(own_columns, series))
-        failure = pa.DictionaryArray.from_arrays(columns["failure"].astype(np.int8), FAILURES).cast(pa.string())
-        labels = {"model": block.model, "procedure": procedure}
-        files[StoredSeries(TRAJECTORIES, block.model, procedure)] = _encode(labels, columns | {"failure": failure})
+    for procedure in block.procedures:
+        series = _ending_with(own_columns, block.future(world, procedure))
+        columns = _long(np.array(block.replicates), world.years, series)
+        failure = pa.DictionaryArray.from_arrays(columns["failure"].astype(np.int8), FAILURES)
+        labels = {"model": block.model.name, "procedure": procedure}
+        files[StoredSeries(TRAJECTORIES, *labels.values())] = _encode(labels, columns | {"failure": failure})
     return files
 
 
@@ -148,11 +151,27 @@ def _checksum(content: bytes) -> str:
 
 
 def _encode(labels: dict[str, str], columns: dict[str, Any]) -> bytes:
-    repeated = {key: pa.repeat(label, len(columns["replicate"])) for key, label in labels.items()}
+    """Text goes in already coded, which is far quicker. Without Arrow's own schema, it is read back as plain text."""
+    first = np.zeros(len(columns["replicate"]), dtype=np.int8)
+    repeated = {key: pa.DictionaryArray.from_arrays(first, [label]) for key, label in labels.items()}
     table, stream = pa.table(repeated | columns), pa.BufferOutputStream()
-    coded = [name for name in (*_KEYS, "failure") if name in table.column_names]
-    pq.write_table(table, stream, use_dictionary=coded, write_statistics=coded, write_page_checksum=True)
+    table = table.cast(pa.schema(field.with_nullable(False) for field in table.schema))
+    pq.write_table(
+        table,
+        stream,
+        use_dictionary=[name for name in (*labels, "failure") if name in table.column_names],
+        compression={name: _compression(values) for name, values in (repeated | columns).items()},
+        write_statistics=[name for name in _KEYS if name in table.column_names],
+        write_page_checksum=True,
+        store_schema=False,
+    )
     return bytes(stream.getvalue().to_pybytes())
+
+
+def _compression(values: Any) -> str:
+    """Numbers that all differ would take time to compress, and come out no smaller."""
+    sample = values[:_SAMPLED] if isinstance(values, np.ndarray) else np.zeros(_SAMPLED)
+    return "none" if len(np.unique(sample)) > 0.8 * len(sample) else "snappy"
 
 
 def _read(path: Path, columns: Sequence[str] | None) -> pa.Table:

@@ -15,6 +15,7 @@ from joblib.externals.loky import get_reusable_executor
 
 from mse.errors import InputError
 from mse.management.pickling import pickled
+from mse.process import prepare_process
 
 Outcome = TypeVar("Outcome")
 
@@ -49,7 +50,7 @@ def release_workers() -> None:
 
 
 def _attempt(tasks: dict[int, Callable[[], Outcome]], workers: int, cluster: Any) -> Iterator[tuple[int, Outcome]]:
-    local = {"backend": "loky", "inner_max_num_threads": 1, "initializer": _watch_parent, "initargs": (os.getpid(),)}
+    local = {"backend": "loky", "inner_max_num_threads": 1, "initializer": _start_worker, "initargs": (os.getpid(),)}
     with parallel_config(**(local if cluster is None else {"backend": cluster})):
         parallel = Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
     # Tasks go as bytes. Arrays would be memory-mapped, arrive read-only, and make Numba compile every kernel again.
@@ -66,7 +67,7 @@ def _perform(place: int, task: bytes) -> tuple[int, Any]:
     return place, pickle.loads(task)()
 
 
-def _watch_parent(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive a parent that is killed."""
 
     def watch() -> None:
@@ -74,6 +75,7 @@ def _watch_parent(parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    prepare_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # On Windows the parent's id does not change when it dies.
         threading.Thread(target=watch, daemon=True).start()
