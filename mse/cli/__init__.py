@@ -1,7 +1,5 @@
 """The `mse` command. Heavy imports wait inside each command, so that `mse --help` answers at once."""
 
-import atexit
-import gc
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -12,6 +10,7 @@ from typer import Exit, Option, Typer
 import mse
 from mse.cli import commands
 from mse.errors import InputError, ProcedureError
+from mse.process import prepare_process
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -20,8 +19,7 @@ def main(arguments: list[str] | None = None) -> None:
         # A Windows console or a pipe may lack σ and ±, which is no reason to lose a finished run's summary.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    # Without this, Python spends half a second at exit looking for garbage among the libraries' objects.
-    atexit.register(gc.freeze)
+    prepare_process()
     try:
         application()(arguments, prog_name="mse")
     except (InputError, ProcedureError) as error:

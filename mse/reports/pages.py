@@ -1,23 +1,22 @@
 """Turning a template and some figures into one file that works offline."""
 
-import base64
-import io
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
+from jinja2.bccache import Bucket
 from markupsafe import Markup
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
+from mse.cache import cache_folder
 from mse.reports import words
-from mse.reports.style import styled
 
 
 def write_page(template: str, folder: Path, **content: Any) -> None:
     environment = Environment(
         loader=PackageLoader("mse.reports"),
+        bytecode_cache=_CompiledTemplates(str(cache_folder() / "templates")),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -35,10 +34,20 @@ def _source(name: str) -> Markup:
     return Markup(files("mse.reports").joinpath("templates", name).read_text(encoding="utf-8"))
 
 
-@styled
-def _picture(figure: Figure) -> str:
-    png = io.BytesIO()
-    # `savefig` would draw it twice.
-    figure.set_dpi(130)
-    FigureCanvasAgg(figure).print_png(png, metadata={"Software": None})  # type: ignore[no-untyped-call]
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode("ascii")
+def _picture(figure: Any) -> str:
+    from mse.reports.style import as_data_url  # A page with no picture need not wait for Matplotlib.
+
+    return as_data_url(figure)
+
+
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """A cache that cannot be read or written only means compiling the templates again."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            Path(self.directory).mkdir(parents=True, exist_ok=True)
+            super().dump_bytecode(bucket)

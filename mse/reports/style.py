@@ -1,6 +1,8 @@
 """One look for every figure."""
 
-from collections.abc import Callable, Iterable
+import base64
+import io
+from collections.abc import Callable
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -8,16 +10,15 @@ import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from mse.reports.palette import INK
 
 Arguments = ParamSpec("Arguments")
 Drawn = TypeVar("Drawn")
 
-INK, GREY = "#1f2933", "#7b8794"
 WIDTH = 10.0
-_COLOUR_BLIND_SAFE = ("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc", "#56b4e9", "#ca9161", "#949494", "#fbafe4")
 _THEME: Any = {
     # Users' names may hold dollar signs, which must not be read as mathematics.
     "text.parse_math": False,
@@ -43,16 +44,6 @@ class Panel(NamedTuple):
     title: str
     caption: str
     figure: Figure
-
-
-def colours(names: Iterable[str]) -> dict[str, Any]:
-    """A colour-blind-safe colour for each name, by its place. Past nine names, evenly spaced hues."""
-    listed = list(names)
-    if len(listed) <= len(_COLOUR_BLIND_SAFE):
-        return dict(zip(listed, map(to_rgb, _COLOUR_BLIND_SAFE), strict=False))
-    import seaborn as sns  # It takes most of a second to import, which a page with plain figures need not wait for.
-
-    return dict(zip(listed, sns.color_palette("husl", len(listed)), strict=True))
 
 
 def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
@@ -92,3 +83,12 @@ def by_year(axes: Axes, *, from_zero: bool = True) -> None:
 
 
 THOUSANDS = FuncFormatter(lambda value, _: f"{value:,.10g}")
+
+
+@styled
+def as_data_url(figure: Figure) -> str:
+    png = io.BytesIO()
+    # `savefig` would draw it twice.
+    figure.set_dpi(130)
+    FigureCanvasAgg(figure).print_png(png, metadata={"Software": None})  # type: ignore[no-untyped-call]
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode("ascii")

@@ -14,7 +14,8 @@ from mse.assessment.diagnostics.profiles import rise_at_limits
 from mse.reports import words
 from mse.reports.fit.figures import BLUE, ORANGE, band, grid, key
 from mse.reports.fit.sheet import NAMES, FitSheet, split
-from mse.reports.style import GREY, INK, Panel, by_year, colours, facets, styled
+from mse.reports.palette import GREY, INK, colours
+from mse.reports.style import Panel, by_year, facets, styled
 
 _YEARS_BEFORE_PEELS = 12
 

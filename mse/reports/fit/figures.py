@@ -13,7 +13,8 @@ from scipy.special import ndtri
 
 from mse.data.fishery import log_sd
 from mse.reports.fit.sheet import NAMES, FitSheet, split
-from mse.reports.style import GREY, INK, THOUSANDS, Panel, by_year, colours, facets, styled
+from mse.reports.palette import GREY, INK, colours
+from mse.reports.style import THOUSANDS, Panel, by_year, facets, styled
 
 BLUE, ORANGE = "#0173b2", "#de8f05"
 _Z90 = float(ndtri(0.95))

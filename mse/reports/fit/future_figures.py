@@ -2,7 +2,8 @@
 
 from mse.reports.fit.figures import ORANGE, grid
 from mse.reports.fit.sheet import FitSheet, split
-from mse.reports.style import INK, Panel, by_year, styled
+from mse.reports.palette import INK
+from mse.reports.style import Panel, by_year, styled
 
 _MOST_SERIES = 9
 

@@ -10,7 +10,8 @@ from mse.reports.fit.check_figures import by_model_and_series
 from mse.reports.fit.figures import bubble_grid, key
 from mse.reports.fit.sheet import NAMES, FitSheet, split
 from mse.reports.fit.tables import ReportTable, TableCell
-from mse.reports.style import INK, Panel, by_year, colours, styled
+from mse.reports.palette import INK, colours
+from mse.reports.style import Panel, by_year, styled
 
 _LEVEL, _FEWEST_RESIDUALS = 0.01, 5
 

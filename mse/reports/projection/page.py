@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mse.reports.pages import write_page
+from mse.reports.palette import GREY, INK, colours
 from mse.reports.projection.words import ProjectionSummary, accounts
 from mse.reports.run.figures import draw_fan
-from mse.reports.style import GREY, INK, Panel, by_year, colours, facets, styled
+from mse.reports.style import Panel, by_year, facets, styled
 from mse.reports.words import ssb_unit
 from mse.study.projections.projecting import Projection
 

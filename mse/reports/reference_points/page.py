@@ -10,8 +10,9 @@ from matplotlib.ticker import PercentFormatter
 
 from mse.performance.yield_curve import RISK
 from mse.reports.pages import write_page
+from mse.reports.palette import GREY, INK, colours
 from mse.reports.reference_points.words import PointsSummary, accounts
-from mse.reports.style import GREY, INK, THOUSANDS, Panel, colours, facets, styled
+from mse.reports.style import THOUSANDS, Panel, facets, styled
 from mse.reports.words import ssb_unit
 from mse.study.projections.reference_points import CONSTANT, TRIGGERED, StochasticPoints
 

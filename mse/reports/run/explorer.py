@@ -6,19 +6,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_hex
 
 from mse.arrays import Integers
 from mse.performance.objectives import Objective
 from mse.performance.statistics import Statistic
 from mse.reports import words
+from mse.reports.palette import GREY, colours
 from mse.reports.run.explorer_series import TimeSeries, sketches
 from mse.reports.run.explorer_statistics import StatisticSummary, weights_over
 from mse.reports.run.grids import ProcedureGrid
 from mse.reports.run.overview import Overview
 from mse.reports.run.packing import pack
 from mse.reports.run.scorecard import Scorecard
-from mse.reports.style import GREY, colours
 from mse.study.runs.results import SAMPLE
 
 _MOST_EXPLORED = 30
@@ -92,7 +91,7 @@ def _procedures(card: Scorecard, order: list[str], explored: int, paths: TimeSer
         {
             "name": card.title(name),
             "short": grid.name if (grid := card.grid_of(name)) and name in card.listed else card.title(name),
-            "colour": to_hex(palette.get(name, GREY)),
+            "colour": palette.get(name, GREY),
             "label": card.tag(name),
             "candidate": name in run.candidates,
             "closure": name in run.closures,

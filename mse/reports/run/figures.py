@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from mse.arrays import Array, Integers, Vector, ratio
 from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED
 from mse.performance.statistics import Statistic
 from mse.reports import words
+from mse.reports.palette import FAILING, GREY, INK, colours
+from mse.reports.run.catch_and_risk import CatchAndRisk
 from mse.reports.run.explorer_series import yearly_values
 from mse.reports.run.explorer_statistics import pooled_bands
+from mse.reports.run.heat_map import heat_map
 from mse.reports.run.level_lines import LevelLine, level_lines
 from mse.reports.run.overview import Overview
-from mse.reports.run.overview_figures import FAILING, catch_against_risk, heat_map, shade_failing
 from mse.reports.run.scorecard import Scorecard
-from mse.reports.style import GREY, INK, THOUSANDS, Panel, by_year, colours, facets, styled
+from mse.reports.style import THOUSANDS, Panel, by_year, facets, styled
 from mse.study.runs.results import SAMPLE, StoredRun
 
 _VERDICT_COLOURS = {PASS: "#cfe8dc", TOO_CLOSE: "#fbeec1", FAIL: FAILING, UNDEFINED: "#e8ebee"}
@@ -223,3 +225,33 @@ def _sampled(card: Scorecard) -> str:
 
 def _titled(card: Scorecard, procedure: str) -> str:
     return textwrap.fill(card.title(procedure) + (f" ({tag})" if (tag := card.tag(procedure)) else ""), 36)
+
+
+@styled
+def catch_against_risk(overview: Overview) -> Panel:
+    chart, (figure, (axes,)) = CatchAndRisk(overview), facets(1, height=2.2)
+    figure.set_size_inches(5, 4.2)
+    if chart.other_cells:
+        catches, risks = np.array(chart.other_cells).T
+        axes.scatter(catches, risks, s=8, color=GREY, alpha=0.5, linewidth=0)
+    for label, catch, risk, colour, filling in chart.points:
+        # Matplotlib would leave out a label that starts with an underscore.
+        axes.scatter(catch, risk, s=60, facecolor=filling, edgecolor=colour, linewidth=1.6, zorder=3, label=f" {label}")
+    axes.axvline(chart.today, color=GREY, linewidth=0.8, linestyle=":")
+    if chart.objective:
+        shade_failing(axes, chart.objective.threshold, above=chart.objective.at_most is not None)
+    axes.set(xlabel=chart.catch_label, title=textwrap.fill(chart.title, 60))
+    axes.xaxis.set_major_formatter(THOUSANDS)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: chart.risk_text(value)))
+    axes.locator_params(axis="x", nbins=5)
+    if 0 < len(chart.points) <= 12:
+        figure.legend(loc="outside lower center", ncols=1 if overview.card.grids else 3, frameon=False, handletextpad=0)
+    return Panel("catch_and_risk", "Catch against risk", chart.caption, figure)
+
+
+def shade_failing(axes: Axes, threshold: float, *, above: bool) -> None:
+    axes.axhline(threshold, color=INK, linewidth=0.8, linestyle="--")
+    low, high = axes.get_ylim()
+    low, high = min(low, threshold - 0.1 * (high - low)), max(high, threshold + 0.1 * (high - low))
+    axes.axhspan(threshold, high if above else low, color=FAILING, alpha=0.35, linewidth=0)
+    axes.set_ylim(low, high)

@@ -1,15 +1,15 @@
 """A run's report."""
 
-from matplotlib.colors import to_hex
+from typing import Any
 
 from mse.reports import words
 from mse.reports.pages import write_page
+from mse.reports.palette import colours
 from mse.reports.run.answer import headline
+from mse.reports.run.catch_and_risk import CatchAndRisk
 from mse.reports.run.explorer import Detail, explorer_content
 from mse.reports.run.overview import Overview
-from mse.reports.run.overview_figures import catch_against_risk, heat_map
 from mse.reports.run.scorecard import Scorecard
-from mse.reports.style import colours
 from mse.study.runs.results import SAMPLE, StoredRun
 
 
@@ -26,15 +26,21 @@ def write_run_page(run: StoredRun) -> None:
         run=run,
         card=card,
         words=words,
-        colours={name: to_hex(colour) for name, colour in colours(card.listed).items()},
+        colours=colours(card.listed),
         overview=overview,
         headline=headline(overview),
         explorer=explorer_content(overview),
         detail=Detail.of(card),
         sample=SAMPLE,
-        chart=catch_against_risk(overview),
-        heat_maps=[heat_map(card, grid) for grid in card.grids[:1]],
+        chart=CatchAndRisk(overview),
+        heat_maps=_heat_maps(card) if card.grids else [],
         estimators=estimators,
         notes=list(dict.fromkeys(line for model in models.values() for line in (model["note"] or "").splitlines())),
         f_scale=words.f_scale(models[run.models[0]]),
     )
+
+
+def _heat_maps(card: Scorecard) -> list[Any]:
+    from mse.reports.run.heat_map import heat_map  # Only a page with a grid need wait for the plotting libraries.
+
+    return [heat_map(card, card.grids[0])]

@@ -12,11 +12,11 @@ from matplotlib.image import imread
 import mse
 from mse.reports import words
 from mse.reports.pages import _source
+from mse.reports.palette import colours
 from mse.reports.run.answer import headline
 from mse.reports.run.overview import Overview
 from mse.reports.run.page import write_run_page
 from mse.reports.run.scorecard import Scorecard
-from mse.reports.style import colours
 from mse.study.runs.reappraisal import ReappraisedRun
 
 pytestmark = pytest.mark.slow
@@ -190,7 +190,7 @@ def test_without_scripts_the_answer_and_the_figures_still_show(visit, results):
     explanations = map(words.explain, results._run.statistics.values())
     choice, particulars = headline(Overview(card))
     assert all(sentence in text for sentence in [*choice, *particulars, *card.agreement(), *explanations])
-    assert page.locator("img:visible").count() == 1
+    assert page.locator("svg:visible circle title").all_text_contents() == list(map(card.title, card.listed))
     assert not page.is_visible("#explore")
 
 

@@ -1,9 +1,10 @@
-"""The two figures that a run's page keeps for readers without JavaScript."""
+"""The figure of a grid of procedures, which the page also keeps for readers without JavaScript."""
 
 import textwrap
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import Formatter, FuncFormatter
@@ -11,47 +12,15 @@ from matplotlib.ticker import Formatter, FuncFormatter
 from mse.arrays import Flags
 from mse.performance.objectives import PASS, TOO_CLOSE
 from mse.reports import words
+from mse.reports.palette import INK
 from mse.reports.run.grids import ProcedureGrid
-from mse.reports.run.overview import Overview
 from mse.reports.run.scorecard import Scorecard
-from mse.reports.style import GREY, INK, THOUSANDS, Panel, colours, facets, styled
-
-FAILING = "#f5cdb8"
-
-
-@styled
-def catch_against_risk(overview: Overview) -> Panel:
-    card, run, risk = overview.card, overview.card.run, overview.card.risk or overview.card.goal
-    figure, (axes,) = facets(1, height=2.2)
-    figure.set_size_inches(5, 4.2)
-    points = {name: (overview.catch(name)[0], card.measured(run.deciding, name, risk)[0]) for name in run.procedures}
-    if cells := [point for name, point in points.items() if name not in card.listed]:
-        catches, risks = np.array(cells).T
-        axes.scatter(catches, risks, s=8, color=GREY, alpha=0.5, linewidth=0)
-    for name, colour in colours(card.listed).items():
-        filling = colour if name in run.candidates else "white"
-        label = f" {card.title(name)}"  # Matplotlib would leave out a label that starts with an underscore.
-        axes.scatter(*points[name], s=60, facecolor=filling, edgecolor=colour, linewidth=1.6, zorder=3, label=label)
-    axes.axvline(overview.catch_today(), color=GREY, linewidth=0.8, linestyle=":")
-    if card.risk_objective:
-        objective = run.objectives[card.risk_objective]
-        shade_failing(axes, objective.threshold, above=objective.at_most is not None)
-    across = f"{overview.catch_heading}, {overview.catch_years} ({card.units['biomass']})"
-    axes.set(xlabel=across, title=textwrap.fill(card.describe(risk), 60))
-    axes.xaxis.set_major_formatter(THOUSANDS)
-    axes.yaxis.set_major_formatter(_formatter(card, risk))
-    axes.locator_params(axis="x", nbins=5)
-    if len(card.listed) <= 12:
-        figure.legend(loc="outside lower center", ncols=1 if card.grids else 3, frameon=False, handletextpad=0)
-    caption = "The dotted line is today's catch." + " Shading fails the objective." * bool(card.risk_objective)
-    return Panel("catch_and_risk", "Catch against risk", caption, figure)
+from mse.reports.style import Panel, facets, styled
 
 
 @styled
 def heat_map(card: Scorecard, grid: ProcedureGrid) -> Panel:
     """The goal and the risk over two settings. Any other setting is held at its value in the best cell."""
-    import seaborn as sns  # It takes most of a second to import, which a page with no grid need not wait for.
-
     run, best, statistics = card.run, card.best_cell(grid), list(dict.fromkeys([card.goal, card.risk or card.goal]))
     cells = _slice_through(grid, best)
     verdicts = cells.map(lambda name: card.overall(run.deciding, name), na_action="ignore").to_numpy()
@@ -96,11 +65,3 @@ def _outline(axes: Axes, inside: Flags, style: str) -> None:
     edges += [[(x, y - 1), (x, y)] for y, x in np.argwhere(padded[:, 1:] != padded[:, :-1])]
     lines = LineCollection(edges, colors=INK, linewidths=1.4, linestyles=style, clip_on=False)
     axes.add_collection(lines, autolim=False)
-
-
-def shade_failing(axes: Axes, threshold: float, *, above: bool) -> None:
-    axes.axhline(threshold, color=INK, linewidth=0.8, linestyle="--")
-    low, high = axes.get_ylim()
-    low, high = min(low, threshold - 0.1 * (high - low)), max(high, threshold + 0.1 * (high - low))
-    axes.axhspan(threshold, high if above else low, color=FAILING, alpha=0.35, linewidth=0)
-    axes.set_ylim(low, high)
