@@ -91,6 +91,11 @@ with suppress(Exception):
             return {}
 
 
+def has_compiled(module: str) -> bool:
+    """Whether the cache holds any kernel of a module."""
+    return any(_folder_for(module).rglob("*.nbi"))
+
+
 @cache
 def _folder_for(module: str) -> Path:
     """Numba notices an edit only in a kernel's own file, so the folder's name covers all that the file imports."""

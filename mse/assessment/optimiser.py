@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mse.arrays import Array, Flags, Vector
-from mse.assessment.triangles import packed, row_start
+from mse.assessment.triangles import packed_diagonal, row_start
 from mse.compiled import inline, paste, piece
 from mse.lanes import aligned_rows, copy, dot, fill, spans, sum_of
 
@@ -89,8 +89,12 @@ class SearchState(NamedTuple):
 
     @classmethod
     def starting(cls, angles: Vector, inverse_hessian: Vector | None, *, refitting: bool = False) -> "SearchState":
-        triangle = packed(FIRST_GUESS * np.eye(len(angles))) if inverse_hessian is None else inverse_hessian
+        triangle = first_inverse_hessian(len(angles)) if inverse_hessian is None else inverse_hessian
         return cls._make([angles, triangle, *aligned_rows(9, len(angles)), refitting])
+
+
+def first_inverse_hessian(size: int) -> Vector:
+    return packed_diagonal(np.full(size, FIRST_GUESS))
 
 
 @inline

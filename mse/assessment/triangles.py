@@ -1,6 +1,5 @@
 """A symmetric matrix kept as its lower triangle, row after row. Each row is padded to start at a whole span."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -17,9 +16,15 @@ def row_start(row: int) -> int:
 
 
 def packed(matrix: Matrix) -> Vector:
-    (triangle,) = aligned_rows(1, row_start(len(matrix)))
-    triangle[:] = 0.0
+    triangle = packed_diagonal(np.zeros(len(matrix)))
     triangle[_places(len(matrix))] = 0.5 * (matrix + matrix.T)
+    return triangle
+
+
+def packed_diagonal(diagonal: Vector) -> Vector:
+    (triangle,) = aligned_rows(1, row_start(len(diagonal)))
+    triangle[:] = 0.0
+    triangle[_places(len(diagonal)).diagonal()] = diagonal
     return triangle
 
 
@@ -28,23 +33,19 @@ def unpacked(triangle: Vector, size: int) -> Matrix:
     return matrix
 
 
-def rearranging(sources: Integers, diagonal: Vector) -> Callable[[Vector], Vector]:
-    """A function that makes a new triangle from the rows and columns of an old one that `sources` names.
+def rearranged(triangles: Matrix, sources: Integers, diagonal: Vector) -> Matrix:
+    """New triangles, one in each row, from the rows and columns of the old ones that `sources` names.
 
     Where a source is negative the row is new, and is zero but for its value in `diagonal`.
     """
     places, new, kept = _places(len(sources)), sources < 0, sources.clip(min=0)
     origins = np.zeros(row_start(len(sources)), dtype=np.int64)
     origins[places] = _places(kept.max() + 1).take(kept, axis=0).take(kept, axis=1)
+    result = triangles.take(origins, axis=1, mode="clip")
     fresh, values = places[new].ravel(), np.diag(diagonal)[new].ravel()
-
-    def rearranged(old: Vector) -> Vector:
-        (triangle,) = aligned_rows(1, len(origins))
-        old.take(origins, out=triangle, mode="clip")
+    for triangle in result:
         triangle[fresh] = values
-        return triangle
-
-    return rearranged
+    return result
 
 
 @lru_cache(maxsize=32)

@@ -25,6 +25,7 @@ from mse.assessment.scaa.undetermined import HELD_CURVATURE
 
 _CLOSE_ENOUGH = 0.2
 """How near a draw must be to its SSB, as a share of the spread of the readings."""
+_MOST_BENDS = 32
 _SKEW_STEP = 0.05
 _NOTABLE_SHARE = 0.01
 _NOTABLE_DENSITY = -3.0
@@ -54,8 +55,11 @@ class MixtureArrays(NamedTuple):
     axes: Matrix
     """The scatter, in single precision to halve what is sent to each worker."""
     slopes: Vector
+    bends: Matrix
+    """As columns, the mixtures of the axes along which the second derivative is largest."""
     curvatures: Vector
-    """The second derivative along each axis. The axes are chosen so that the mixed derivatives are zero."""
+    other_curvature: Array
+    """The sum of the second derivatives along all other directions."""
     mean_shift: Vector
     """How far the mean is from the mode, along each axis."""
     tolerance: Array
@@ -96,7 +100,9 @@ class IntegratedDraws(Uncertainty):
         tilts, along = np.split(_product(multiples, np.column_stack([arrays.tilts.T, arrays.slopes])), [-1], axis=1)
         # To second order the shift is known, so most draws need just the one evaluation that checks them.
         expected_shifts = (gaps - (tilts * weights).sum(axis=1)) / line_slopes
-        expected_shifts -= 0.5 * _product(multiples**2, arrays.curvatures[:, None])[:, 0]
+        expected_shifts -= 0.5 * (
+            (_product(multiples, arrays.bends) ** 2 * arrays.curvatures).sum(axis=1) + arrays.other_curvature
+        )
         values, objectives, valid = np.empty(probits.shape), np.empty(len(probits)), np.full(len(probits), False)
 
         def last_ssb(rows: Flags, shifts: Vector) -> Vector:
@@ -153,8 +159,11 @@ def _mixture(fit: LikelihoodFit[ScaaProblem], bounds: Bounds) -> MixtureArrays:
     ridge = trace_ridge(density)
     middle, gradients = ridge.middle, density.reading_gradients(ridge.centres)
     gradient = density.reading_gradients(middle.centre[None])[0]
+    # Eigenvectors may flip or swap with a fit's last digits. With Cholesky's axes, a seed gives much the same draws on
+    # every machine.
+    middle = middle._replace(axes=np.linalg.cholesky(middle.axes.T @ middle.axes).T)
     curvatures, turns = np.linalg.eigh(hessian_along(density.reading_gradients, middle.centre, middle.axes))
-    middle = middle._replace(axes=turns.T @ middle.axes)
+    largest, rest = np.split(np.argsort(-np.abs(curvatures)), [_MOST_BENDS])
     # This line changes SSB with the least change in the parameters, each counted in its own standard deviations.
     line = (middle.axes**2).sum(axis=0) * gradient
     line /= line @ gradient
@@ -173,7 +182,9 @@ def _mixture(fit: LikelihoodFit[ScaaProblem], bounds: Bounds) -> MixtureArrays:
         line=line,
         axes=middle.axes.astype(np.float32),
         slopes=density.log_ssb_slopes(middle.centre, middle.axes),
-        curvatures=curvatures,
+        bends=turns[:, largest],
+        curvatures=curvatures[largest],
+        other_curvature=curvatures[rest].sum(),
         mean_shift=_mean_shift(density, middle, gradient, line),
         tolerance=np.array(_CLOSE_ENOUGH * ridge.spread),
         end_densities=ridge.log_density(ridge.readings[[0, -1]]),

@@ -231,8 +231,25 @@ class ScaaArrays(NamedTuple):
     series: SeriesArrays
     design: DesignMatrix
     penalties: PenaltyArrays
+    observations: Matrix
+    """Every replicate's data, as one row each."""
+    loaded: Vector
+    """The memory of `observed`, into which one of those rows is copied."""
     observed: ObservedArrays
     work: ScaaWorkspace
+
+
+class Searches(NamedTuple):
+    """Searches for minima, a row each. The angles and the packed inverse Hessians are overwritten."""
+
+    replicates: Integers
+    angles: Matrix
+    inverse_hessians: Matrix
+    limits: Integers
+    """The most evaluations that each may take in all."""
+    evaluations: Integers
+    objectives: Vector
+    max_gradients: Vector
 
 
 Shapes = dict[str, tuple[int, ...]]

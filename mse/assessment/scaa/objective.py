@@ -8,7 +8,7 @@ from mse.assessment.scaa.compositions import composition_likelihood
 from mse.assessment.scaa.curves import selectivity_at_age, selectivity_at_age_reverse
 from mse.assessment.scaa.dynamics import project_numbers, project_numbers_reverse
 from mse.assessment.scaa.initial import initial_numbers, initial_numbers_reverse
-from mse.assessment.scaa.layout import DesignMatrix, ScaaArrays, ScaaWorkspace
+from mse.assessment.scaa.layout import DesignMatrix, ScaaArrays, ScaaWorkspace, Searches
 from mse.assessment.scaa.penalties import penalise
 from mse.assessment.scaa.predictions import predict, predict_reverse
 from mse.assessment.scaa.totals import totals_likelihood
@@ -80,23 +80,42 @@ _minimise = quasi_newton(objective)
 
 
 @kernel
-def find_minimum(
-    model: ScaaArrays, bounds: Bounds, search: SearchState, tolerance: float, limit: int
-) -> tuple[float, float, int]:
-    """Search for the minimum: see `optimiser.quasi_newton`."""
-    return _minimise(by_reference(model), bounds, by_reference(search), tolerance, limit)
+def find_minima(
+    model: ScaaArrays, bounds: Bounds, state: SearchState, searches: Searches, rows: Integers, tolerance: float
+) -> None:
+    """Carry out some `rows` of the searches: see `optimiser.quasi_newton`. One call does many, since a call is slow."""
+    shared, search = by_reference(model), by_reference(state)
+    for row in rows:
+        copy(model.observations[searches.replicates[row]], model.loaded)
+        copy(searches.angles[row], state.angles)
+        copy(searches.inverse_hessians[row], state.inverse_hessian)
+        limit = searches.limits[row] - searches.evaluations[row]
+        searches.objectives[row], searches.max_gradients[row], count = _minimise(
+            shared, bounds, search, tolerance, limit
+        )
+        searches.evaluations[row] += count
+        copy(state.angles, searches.angles[row])
+        copy(state.inverse_hessian, searches.inverse_hessians[row])
 
 
 @kernel
 def evaluate_points(
-    model: ScaaArrays, points: Matrix, objectives: Vector, gradients: Matrix, places: Integers, states: Matrix
+    model: ScaaArrays,
+    replicates: Integers,
+    points: Matrix,
+    objectives: Vector,
+    gradients: Matrix,
+    places: Integers,
+    states: Matrix,
 ) -> None:
-    """Evaluate each row of `points`, and copy `work.state[places]` to `states`, or all of it if they have more room.
+    """Evaluate each row of `points` on the data of its replicate. `gradients` may have no columns.
 
-    `gradients` may have no columns.
+    `states` gets `work.state[places]`, or all of the state if it has more room than that.
     """
     shared, state = by_reference(model), model.work.state
     for point in range(len(points)):
+        if point == 0 or replicates[point] != replicates[point - 1]:
+            copy(model.observations[replicates[point]], model.loaded)
         objectives[point] = objective(shared, points[point], gradients[point])
         if states.shape[1] > len(places):
             copy(state, states[point])

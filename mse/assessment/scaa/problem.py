@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.arrays import Array, Flags, Integers, Matrix, Vector
 from mse.assessment.likelihood import CONVERGED, LikelihoodProblem, Minimum
-from mse.assessment.optimiser import SearchState
+from mse.assessment.optimiser import SearchState, first_inverse_hessian
 from mse.assessment.scaa.constants import median_terms
 from mse.assessment.scaa.design import ScaaParameters
 from mse.assessment.scaa.layout import (
@@ -18,9 +18,10 @@ from mse.assessment.scaa.layout import (
     ScaaArrays,
     ScaaHistory,
     ScaaInputs,
-    ScaaWorkspace,
+    Searches,
+    named_views,
 )
-from mse.assessment.scaa.objective import evaluate_points, find_minimum
+from mse.assessment.scaa.objective import evaluate_points, find_minima
 from mse.assessment.scaa.observations import describe_series, observe
 from mse.assessment.scaa.settings import ScaaSettings
 from mse.data.fishery import FisheryData
@@ -90,16 +91,13 @@ class ScaaProblem(LikelihoodProblem):
 
     def __getstate__(self) -> dict[str, Any]:
         # The work arrays are views of one another, which a copy would not keep.
-        return {key: value for key, value in self.__dict__.items() if key not in ("_work", "_evaluated")}
-
-    def model(self, replicate: int = 0) -> ScaaArrays:
-        observed = ObservedArrays(*(values[replicate] for values in self.observed))
-        return ScaaArrays(self.population, self.series, self.design, self.penalties, observed, self._work)
+        return {key: value for key, value in self.__dict__.items() if key not in ("_arrays", "_evaluated")}
 
     def gradients(self, points: Matrix, replicate: int = 0) -> tuple[Vector, Matrix]:
-        objectives, gradients = np.empty(len(points)), np.full(points.shape, np.nan)
-        no_places, no_states = np.arange(0), np.empty((len(points), 0))
-        evaluate_points(self.model(replicate), np.array(points, order="C"), objectives, gradients, no_places, no_states)
+        points, count = np.array(points, order="C"), len(points)
+        objectives, gradients = np.empty(count), np.full(points.shape, np.nan)
+        no_places, no_states = np.arange(0), np.empty((count, 0))
+        evaluate_points(self._arrays, np.full(count, replicate), points, objectives, gradients, no_places, no_states)
         return objectives, gradients
 
     def histories(self, points: Matrix, replicates: Integers | None = None) -> tuple[Vector, ScaaInputs, ScaaHistory]:
@@ -121,7 +119,7 @@ class ScaaProblem(LikelihoodProblem):
 
     def outcomes(self, points: Matrix, *, keep: bool = False) -> Outcomes:
         """Most draws that are checked are then used, so `keep` saves the next call of `histories` its work on them."""
-        history = self.sizes.views(np.arange(len(self._work.state), dtype=np.float64))[1]
+        history = self.sizes.views(np.arange(len(self._arrays.work.state), dtype=np.float64))[1]
         uncaught = history.components[self.components.index("uncaught_catch")]
         places = np.array([history.ssb[-1], uncaught], dtype=np.int64)
         if keep and (self._evaluated is None or len(points) >= len(self._evaluated[0])):
@@ -135,7 +133,7 @@ class ScaaProblem(LikelihoodProblem):
     def proportions(self, values: Vector, replicate: int = 0) -> Array:
         """Predicted proportions by (series, year, bin)."""
         self._states(values[None], np.arange(0), np.array([replicate]))
-        return self._work.scratch.proportions.copy()
+        return self._arrays.work.scratch.proportions.copy()
 
     def minimise(
         self,
@@ -145,24 +143,27 @@ class ScaaProblem(LikelihoodProblem):
         replicate: int = 0,
         tolerance: float = CONVERGED,
         limit: int | None = None,
-        refitting: bool = False,
     ) -> Minimum:
-        """Search from a start, or from the default one, for at most `limit` evaluations from each.
-
-        An inverse Hessian that is given is updated in place. `SearchState` explains `refitting`.
-        """
+        """Search from a start, or from the default one, for at most `limit` evaluations from each."""
         if angles is None:
             return self._best_of_starts(replicate, tolerance, limit)
-        model, angles, evaluations = self.model(replicate), angles.copy(), 0
-        limit = limit or 3000 + 60 * len(angles)
+        searches = _one_search(replicate, angles, inverse_hessian, limit or 3000 + 60 * len(angles))
+        self.search(searches, tolerance)
+        found = float(searches.objectives[0]), float(searches.max_gradients[0]), int(searches.evaluations[0])
+        return Minimum(searches.angles[0], searches.inverse_hessians[0], *found)
+
+    def search(self, searches: Searches, tolerance: float = CONVERGED, *, refitting: bool = False) -> None:
+        """Carry out many searches. `SearchState` explains `refitting`."""
+        rows = np.arange(len(searches.angles))
         # A search stalls when its estimate of the curvature has gone bad, and a fresh estimate gets it moving.
-        for _ in range(3):
-            search = SearchState.starting(angles, inverse_hessian, refitting=refitting and inverse_hessian is not None)
-            objective, gradient, count = find_minimum(model, self.bounds, search, tolerance, limit - evaluations)
-            evaluations, inverse_hessian = evaluations + count, None
-            if gradient <= max(tolerance, CONVERGED) or evaluations >= limit:
+        for attempt in range(3):
+            state = SearchState.starting(np.empty(len(self.names)), None, refitting=refitting and not attempt)
+            if attempt:
+                searches.inverse_hessians[rows] = state.inverse_hessian
+            find_minima(self._arrays, self.bounds, state, searches, rows, tolerance)
+            found = searches.max_gradients <= max(tolerance, CONVERGED)
+            if not (rows := np.flatnonzero(~found & (searches.evaluations < searches.limits))).size:
                 break
-        return Minimum(angles, search.inverse_hessian, objective, gradient, evaluations)
 
     def components_and_ssb(self, values: Vector) -> tuple[Vector, Vector]:
         history = self.histories(values[None])[2]
@@ -172,27 +173,23 @@ class ScaaProblem(LikelihoodProblem):
         """Each row's objective, and some `places` of its state, or the whole of it."""
         points, count = np.array(points, order="C"), len(points)
         objectives, no_gradients = np.empty(count), np.empty((count, 0))
-        states = np.empty((count, len(self._work.state if places is None else places)))
+        states = np.empty((count, len(self._arrays.work.state if places is None else places)))
         places = np.arange(0) if places is None else places
-        parts = (
-            [(0, slice(None))] if replicates is None else [(int(r), slice(i, i + 1)) for i, r in enumerate(replicates)]
-        )
-        for replicate, part in parts:
-            model = self.model(replicate)
-            evaluate_points(model, points[part], objectives[part], no_gradients[part], places, states[part])
+        replicates = np.zeros(count, dtype=np.int64) if replicates is None else np.array(replicates, dtype=np.int64)
+        evaluate_points(self._arrays, replicates, points, objectives, no_gradients, places, states)
         return objectives, states
 
     def _best_of_starts(self, replicate: int, tolerance: float, limit: int | None) -> Minimum:
         """Search from the default start, and then with the settings that are estimated scattered about it."""
-        start, model = self.bounds.angles(self.start, margin=0.05), self.model(replicate)
-        best = self.minimise(self._first_phase(model, start), replicate=replicate, tolerance=tolerance, limit=limit)
+        start = self.bounds.angles(self.start, margin=0.05)
+        best = self.minimise(self._first_phase(replicate, start), replicate=replicate, tolerance=tolerance, limit=limit)
         if self.settings.starts == 1:
             return best
         # A parameter that no data bear on keeps the start that it was given.
         scattered = self._held_in_first_phase & (self.gradients(self.bounds.values(start)[None], replicate)[1][0] != 0)
         for shift in np.random.default_rng(0).normal(0.0, 0.3, (self.settings.starts - 1, len(start))):
             found = self.minimise(
-                self._first_phase(model, start + shift * scattered),
+                self._first_phase(replicate, start + shift * scattered),
                 replicate=replicate,
                 tolerance=tolerance,
                 limit=limit,
@@ -202,13 +199,13 @@ class ScaaProblem(LikelihoodProblem):
                 best = found
         return best
 
-    def _first_phase(self, model: ScaaArrays, start: Vector) -> Vector:
+    def _first_phase(self, replicate: int, start: Vector) -> Vector:
         """Fit with steepness, movement and other such settings held, since a poor stock size would mislead them."""
         values = self.bounds.values(self.bounds.angles(self.bounds.values(start), margin=0.05))
         bounds = self.bounds.holding(self._held_in_first_phase, values)
-        search = SearchState.starting(bounds.angles(values), None)
-        find_minimum(model, bounds, search, 1.0, 200)
-        return self.bounds.angles(bounds.values(search.angles), margin=0.05)
+        searches = _one_search(replicate, bounds.angles(values), None, 200)
+        find_minima(self._arrays, bounds, SearchState.starting(np.empty(len(start)), None), searches, np.arange(1), 1.0)
+        return self.bounds.angles(bounds.values(searches.angles[0]), margin=0.05)
 
     def fecundity(
         self, weight_years: int | tuple[int, int], maturity_years: int | tuple[int, int] | None = None
@@ -220,11 +217,19 @@ class ScaaProblem(LikelihoodProblem):
         return fecundity
 
     @cached_property
-    def _work(self) -> ScaaWorkspace:
+    def _arrays(self) -> ScaaArrays:
         work = self.sizes.allocate(moving=self.population.moving)
         work.scratch.mortality[:] = self.mortality
         work.scratch.decay[:] = decay(self.mortality, self.times)
-        return work
+        observations = np.hstack([values.reshape(len(values), -1) for values in self.observed])
+        loaded, shapes = (
+            np.empty(observations.shape[1]),
+            {name: each.shape[1:] for name, each in self.observed._asdict().items()},
+        )
+        observed = ObservedArrays(**named_views(loaded, shapes))
+        return ScaaArrays(
+            self.population, self.series, self.design, self.penalties, observations, loaded, observed, work
+        )
 
     def _setting_at_age(self, key: str, value: Any, largest: float = np.inf) -> Matrix:
         """A setting by (year, age) over the data's years."""
@@ -286,3 +291,15 @@ class ScaaProblem(LikelihoodProblem):
             neighbours=movement.able_to_move(data.years, data.ages) if movement else np.zeros(self.mortality.shape),
             mobile=movement.mobile(data.ages) if movement else np.zeros(len(data.ages)),
         )
+
+
+def new_searches(replicates: Integers, angles: Matrix, inverse_hessians: Matrix, limits: Integers) -> Searches:
+    count = len(replicates)
+    return Searches(
+        replicates, angles, inverse_hessians, limits, np.zeros(count, dtype=np.int64), *np.empty((2, count))
+    )
+
+
+def _one_search(replicate: int, angles: Vector, inverse_hessian: Vector | None, limit: int) -> Searches:
+    triangle = first_inverse_hessian(len(angles)) if inverse_hessian is None else inverse_hessian
+    return new_searches(np.array([replicate]), np.array([angles]), np.array([triangle]), np.array([limit]))

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arrays import Flags, Integers, Matrix, Vector
-from mse.assessment.likelihood import LikelihoodFit, Minimum
+from mse.arrays import Flags, Integers, Matrix
+from mse.assessment.likelihood import CONVERGED, LikelihoodFit
 from mse.assessment.optimiser import FIRST_GUESS
 from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.scaa.effort import effort_name
-from mse.assessment.scaa.problem import ScaaProblem
+from mse.assessment.scaa.layout import Searches
+from mse.assessment.scaa.problem import ScaaProblem, new_searches
 from mse.assessment.scaa.reconstruct import reconstruct
-from mse.assessment.triangles import packed, rearranging, unpacked
+from mse.assessment.triangles import packed, rearranged, unpacked
 from mse.data.fishery import FisheryData
 
 # A refit takes tens of evaluations, or thousands along the narrow valley that known catches make in a collapsed stock.
@@ -26,7 +27,8 @@ class ScaaRefits:
 
     problem: ScaaProblem
     values: Matrix
-    inverse_hessians: list[Vector]
+    inverse_hessians: Matrix
+    """Each row is one, packed as a triangle."""
     converged: Flags
     evaluations: Integers
 
@@ -35,7 +37,7 @@ class ScaaRefits:
         curvature = FIRST_GUESS * np.eye(fit.dimension) if fit.covariance is None else fit.covariance
         values = np.tile(fit.values, (replicates, 1))
         converged, evaluations = np.full(replicates, fit.converged), np.zeros(replicates, dtype=np.int64)
-        return cls(fit.problem, values, [packed(curvature)] * replicates, converged, evaluations)
+        return cls(fit.problem, values, np.tile(packed(curvature), (replicates, 1)), converged, evaluations)
 
     def refit(self, data: FisheryData) -> "ScaaRefits":
         problem = ScaaProblem(self.problem.settings, data)
@@ -44,23 +46,16 @@ class ScaaRefits:
         starts = np.where(sources >= 0, self.values[:, sources], problem.start)
         _carry_effort(problem, starts, sources < 0)
         angles = problem.bounds.angles(starts, margin=0.01)
-        carried, minima = rearranging(sources, _prior_variances(problem)), []
-        for replicate, inverse_hessian in enumerate(self.inverse_hessians):
-            gave_up = not self.converged[replicate] and self.evaluations[replicate] >= _AFTER_GIVING_UP
-            limit = _AFTER_GIVING_UP if gave_up else _MOST_EVALUATIONS
-            minimum = problem.minimise(
-                angles[replicate], carried(inverse_hessian), replicate=replicate, limit=limit, refitting=True
-            )
-            # A search that stalled may do better from another start. One that ran out of evaluations would not.
-            stalled = not minimum.converged and minimum.evaluations < limit
-            minima.append(_from_default_start(problem, replicate, minimum) if stalled else minimum)
-        return ScaaRefits(
-            problem,
-            problem.bounds.values(np.array([minimum.angles for minimum in minima])),
-            [minimum.inverse_hessian for minimum in minima],
-            np.array([minimum.converged for minimum in minima]),
-            np.array([minimum.evaluations for minimum in minima]),
-        )
+        gave_up = ~self.converged & (self.evaluations >= _AFTER_GIVING_UP)
+        carried = rearranged(self.inverse_hessians, sources, _prior_variances(problem))
+        limits = np.where(gave_up, _AFTER_GIVING_UP, _MOST_EVALUATIONS)
+        searches = new_searches(np.arange(len(angles)), np.ascontiguousarray(angles), carried, limits)
+        problem.search(searches, refitting=True)
+        converged = searches.max_gradients <= CONVERGED
+        # A search that stalled may do better from another start. One that ran out of evaluations would not.
+        for replicate in np.flatnonzero(~converged & (searches.evaluations < limits)).tolist():
+            converged[replicate] = _from_default_start(problem, searches, replicate)
+        return ScaaRefits(problem, problem.bounds.values(searches.angles), carried, converged, searches.evaluations)
 
     def reconstruct(self) -> Reconstruction:
         return reconstruct(self.problem, self.values, np.arange(len(self.values)))
@@ -87,14 +82,14 @@ def _prior_variances(problem: ScaaProblem) -> Matrix:
     return np.where(precision > 0, 0.4 / np.maximum(precision, 1e-9), FIRST_GUESS)
 
 
-def _from_default_start(problem: ScaaProblem, replicate: int, warm: Minimum) -> Minimum:
-    """A second try, from the default start that this replicate's data alone would give."""
+def _from_default_start(problem: ScaaProblem, searches: Searches, replicate: int) -> bool:
+    """Try again from the default start that this replicate's data alone would give, and say whether that converged."""
     alone = ScaaProblem(problem.settings, problem.data.select([replicate]))
-    cold = alone.minimise(limit=_MOST_EVALUATIONS)
-    if not cold.converged:
-        return warm._replace(inverse_hessian=packed(FIRST_GUESS * np.eye(len(warm.angles))))
-    places = [problem.names.index(name) for name in alone.names]
-    angles, inverse_hessian = warm.angles.copy(), FIRST_GUESS * np.eye(len(warm.angles))
-    angles[places], inverse_hessian[np.ix_(places, places)] = cold.angles, unpacked(cold.inverse_hessian, len(places))
-    evaluations = warm.evaluations + cold.evaluations
-    return Minimum(angles, packed(inverse_hessian), cold.objective, cold.max_gradient, evaluations)
+    cold, inverse_hessian = alone.minimise(limit=_MOST_EVALUATIONS), FIRST_GUESS * np.eye(len(problem.names))
+    if cold.converged:
+        places = [problem.names.index(name) for name in alone.names]
+        searches.angles[replicate, places] = cold.angles
+        searches.evaluations[replicate] += cold.evaluations
+        inverse_hessian[np.ix_(places, places)] = unpacked(cold.inverse_hessian, len(places))
+    searches.inverse_hessians[replicate] = packed(inverse_hessian)
+    return cold.converged

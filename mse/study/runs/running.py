@@ -16,7 +16,7 @@ from mse.study.runs.precision import Precision
 from mse.study.runs.results import StoredRun
 from mse.study.runs.saving import SavedStudy
 from mse.study.runs.sizes import require_room
-from mse.study.runs.workers import as_finished, release_workers
+from mse.study.runs.workers import as_finished, compiling_beside, release_workers
 from mse.study.storage.folders import choose_folder, fingerprint, require_free, write_record
 from mse.study.storage.staging import staging
 
@@ -44,7 +44,7 @@ def run_plan(
         ledger = RunLedger(work, folder)
         replicates = max(asked, work.finished_replicates(folder, most) or 0)
         require_room(ledger, most)
-        with _timed(seconds, "condition"):
+        with _timed(seconds, "condition"), compiling_beside(jobs):
             evaluation = plan.condition(progress)
         ledger.match_fits(evaluation)
         require_room(ledger, most)  # Parts from other fits were dropped, so there may be more to store.

@@ -8,14 +8,18 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, parallel_config
-from joblib.externals.loky import get_reusable_executor
+from joblib import Parallel, cpu_count, delayed, parallel_config
+from joblib.externals.loky import ProcessPoolExecutor, get_reusable_executor
 
+from mse.compiled import has_compiled
 from mse.errors import InputError
 from mse.management.pickling import pickled
+from mse.population.projection import project_year
 from mse.process import prepare_process
+from mse.simulation.compiling import compile_shared_kernels
 
 Outcome = TypeVar("Outcome")
 
@@ -42,6 +46,20 @@ def as_finished(
                     f"a worker died {_ATTEMPTS} times in a row, from a lack of memory or a crash in a procedure. "
                     "Repeat the command with fewer --jobs."
                 ) from None
+
+
+@contextmanager
+def compiling_beside(jobs: int | None) -> Iterator[None]:
+    """The first time, another core compiles the simulation's kernels while this one compiles and fits the models."""
+    if jobs == 1 or has_compiled(project_year.__module__) or cpu_count() == 1:
+        yield
+        return
+    helper = ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),))
+    try:
+        helper.submit(compile_shared_kernels)
+        yield
+    finally:
+        helper.shutdown(kill_workers=True)  # Whatever it has not finished is compiled here when it is needed.
 
 
 def release_workers() -> None:
