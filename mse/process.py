@@ -6,7 +6,7 @@ import gc
 import sys
 from contextlib import suppress
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD, _MMAP_MAX = -1, -4
 """Two options of the GNU C library's `mallopt`."""
 
 
@@ -19,5 +19,5 @@ def prepare_process() -> None:
         # Each year's arrays would otherwise be handed back to the system, and fetched again a page at a time.
         with suppress(OSError, AttributeError):
             set_option = ctypes.CDLL(None).mallopt
-            set_option(_MMAP_THRESHOLD, 32 << 20)
+            set_option(_MMAP_MAX, 0)
             set_option(_TRIM_THRESHOLD, 256 << 20)

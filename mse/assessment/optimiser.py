@@ -89,12 +89,8 @@ class SearchState(NamedTuple):
 
     @classmethod
     def starting(cls, angles: Vector, inverse_hessian: Vector | None, *, refitting: bool = False) -> "SearchState":
-        triangle = first_inverse_hessian(len(angles)) if inverse_hessian is None else inverse_hessian
+        triangle = packed_diagonal(np.full(len(angles), FIRST_GUESS)) if inverse_hessian is None else inverse_hessian
         return cls._make([angles, triangle, *aligned_rows(9, len(angles)), refitting])
-
-
-def first_inverse_hessian(size: int) -> Vector:
-    return packed_diagonal(np.full(size, FIRST_GUESS))
 
 
 @inline

@@ -1,12 +1,13 @@
 """A symmetric matrix kept as its lower triangle, row after row. Each row is padded to start at a whole span."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from mse.arrays import Integers, Matrix, Vector
 from mse.compiled import inline
-from mse.lanes import WIDTH, aligned_rows
+from mse.lanes import WIDTH, aligned_rows, copy
 
 
 @inline
@@ -33,19 +34,35 @@ def unpacked(triangle: Vector, size: int) -> Matrix:
     return matrix
 
 
-def rearranged(triangles: Matrix, sources: Integers, diagonal: Vector) -> Matrix:
-    """New triangles, one in each row, from the rows and columns of the old ones that `sources` names.
+class StartingTriangles(NamedTuple):
+    """Triangles that are each put together when they are wanted, from a shared one and parts of one of their own."""
 
-    Where a source is negative the row is new, and is zero but for its value in `diagonal`.
-    """
-    places, new, kept = _places(len(sources)), sources < 0, sources.clip(min=0)
-    origins = np.zeros(row_start(len(sources)), dtype=np.int64)
-    origins[places] = _places(kept.max() + 1).take(kept, axis=0).take(kept, axis=1)
-    result = triangles.take(origins, axis=1, mode="clip")
-    fresh, values = places[new].ravel(), np.diag(diagonal)[new].ravel()
-    for triangle in result:
-        triangle[fresh] = values
-    return result
+    shared: Vector
+    own: Matrix
+    parts: Integers
+    """Each row has where a part goes, where it comes from, and its length."""
+
+    @classmethod
+    def all_alike(cls, triangle: Vector, count: int) -> "StartingTriangles":
+        return cls(triangle, np.empty((count, 0)), np.empty((0, 3), dtype=np.int64))
+
+    @classmethod
+    def rearranged(cls, triangles: Matrix, sources: Integers, diagonal: Vector) -> "StartingTriangles":
+        """With the rows and columns of some triangles that `sources` names. Where a source is negative the row is new,
+        and is zero but for its value in `diagonal`."""
+        kept = np.flatnonzero(sources >= 0)
+        lower, old = np.tri(len(kept), dtype=bool), sources[kept]
+        places, origins = (_places(each.max(initial=0) + 1)[each][:, each][lower] for each in (kept, old))
+        firsts = np.flatnonzero((np.diff(places, prepend=-2) != 1) | (np.diff(origins, prepend=-2) != 1))
+        parts = np.column_stack([places[firsts], origins[firsts], np.diff(firsts, append=len(places))])
+        return cls(packed_diagonal(diagonal), triangles, parts)
+
+
+@inline
+def put_together(triangles: StartingTriangles, row: int, triangle: Vector) -> None:
+    copy(triangles.shared, triangle)
+    for part in triangles.parts:
+        copy(triangles.own[row, part[1] : part[1] + part[2]], triangle[part[0] :])
 
 
 @lru_cache(maxsize=32)

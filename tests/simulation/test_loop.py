@@ -219,7 +219,7 @@ def test_advice_that_is_no_tac_takes_the_fallback(halibut, advice):
 
 def test_a_fit_that_does_not_converge_takes_the_fallback(halibut, monkeypatch):
     world = world_of(halibut, 2, years=4)
-    monkeypatch.setattr("mse.assessment.scaa.problem.find_minimum", lambda *arguments: (0.0, 5.0, 1))
+    monkeypatch.setattr("mse.assessment.scaa.refit._MOST_EVALUATIONS", 2)
     run = run_loop(world, F40, tac=10_000, estimator=SCAA, interval=2)
     assert run["failure"][0].tolist() == [FAILURES.index("not converged"), 0] * 2
     assert (run["tac"] == 10_000).all()

@@ -240,11 +240,12 @@ class ScaaArrays(NamedTuple):
 
 
 class Searches(NamedTuple):
-    """Searches for minima, a row each. The angles and the packed inverse Hessians are overwritten."""
+    """Searches for minima, a row each. The angles are their starts, and are overwritten."""
 
     replicates: Integers
     angles: Matrix
     inverse_hessians: Matrix
+    """Those that the searches end with, each packed as a triangle."""
     limits: Integers
     """The most evaluations that each may take in all."""
     evaluations: Integers

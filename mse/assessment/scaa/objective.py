@@ -12,6 +12,7 @@ from mse.assessment.scaa.layout import DesignMatrix, ScaaArrays, ScaaWorkspace, 
 from mse.assessment.scaa.penalties import penalise
 from mse.assessment.scaa.predictions import predict, predict_reverse
 from mse.assessment.scaa.totals import totals_likelihood
+from mse.assessment.triangles import StartingTriangles, put_together
 from mse.compiled import by_reference, kernel, piece
 from mse.lanes import copy, dot, fill
 
@@ -81,14 +82,20 @@ _minimise = quasi_newton(objective)
 
 @kernel
 def find_minima(
-    model: ScaaArrays, bounds: Bounds, state: SearchState, searches: Searches, rows: Integers, tolerance: float
+    model: ScaaArrays,
+    bounds: Bounds,
+    state: SearchState,
+    searches: Searches,
+    curvatures: StartingTriangles,
+    rows: Integers,
+    tolerance: float,
 ) -> None:
     """Carry out some `rows` of the searches: see `optimiser.quasi_newton`. One call does many, since a call is slow."""
     shared, search = by_reference(model), by_reference(state)
     for row in rows:
         copy(model.observations[searches.replicates[row]], model.loaded)
         copy(searches.angles[row], state.angles)
-        copy(searches.inverse_hessians[row], state.inverse_hessian)
+        put_together(curvatures, row, state.inverse_hessian)
         limit = searches.limits[row] - searches.evaluations[row]
         searches.objectives[row], searches.max_gradients[row], count = _minimise(
             shared, bounds, search, tolerance, limit

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.arrays import Array, Flags, Integers, Matrix, Vector
 from mse.assessment.likelihood import CONVERGED, LikelihoodProblem, Minimum
-from mse.assessment.optimiser import SearchState, first_inverse_hessian
+from mse.assessment.optimiser import Bounds, SearchState
 from mse.assessment.scaa.constants import median_terms
 from mse.assessment.scaa.design import ScaaParameters
 from mse.assessment.scaa.layout import (
@@ -24,6 +24,7 @@ from mse.assessment.scaa.layout import (
 from mse.assessment.scaa.objective import evaluate_points, find_minima
 from mse.assessment.scaa.observations import describe_series, observe
 from mse.assessment.scaa.settings import ScaaSettings
+from mse.assessment.triangles import StartingTriangles, row_start
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
 from mse.population.mortality import SPAWNING, YEAR_END, moments, steady_state
@@ -147,23 +148,42 @@ class ScaaProblem(LikelihoodProblem):
         """Search from a start, or from the default one, for at most `limit` evaluations from each."""
         if angles is None:
             return self._best_of_starts(replicate, tolerance, limit)
-        searches = _one_search(replicate, angles, inverse_hessian, limit or 3000 + 60 * len(angles))
-        self.search(searches, tolerance)
+        searches = new_searches(np.array([replicate]), angles[None], limit or 3000 + 60 * len(angles))
+        given = None if inverse_hessian is None else StartingTriangles.all_alike(inverse_hessian, 1)
+        self.search(searches, given, tolerance)
         found = float(searches.objectives[0]), float(searches.max_gradients[0]), int(searches.evaluations[0])
         return Minimum(searches.angles[0], searches.inverse_hessians[0], *found)
 
-    def search(self, searches: Searches, tolerance: float = CONVERGED, *, refitting: bool = False) -> None:
+    def search(
+        self,
+        searches: Searches,
+        inverse_hessians: StartingTriangles | None,
+        tolerance: float,
+        *,
+        refitting: bool = False,
+    ) -> None:
         """Carry out many searches. `SearchState` explains `refitting`."""
         rows = np.arange(len(searches.angles))
         # A search stalls when its estimate of the curvature has gone bad, and a fresh estimate gets it moving.
-        for attempt in range(3):
-            state = SearchState.starting(np.empty(len(self.names)), None, refitting=refitting and not attempt)
-            if attempt:
-                searches.inverse_hessians[rows] = state.inverse_hessian
-            find_minima(self._arrays, self.bounds, state, searches, rows, tolerance)
+        for start in (inverse_hessians, None, None):
+            self._search_once(self.bounds, searches, start, rows, tolerance, refitting=refitting and start is not None)
             found = searches.max_gradients <= max(tolerance, CONVERGED)
             if not (rows := np.flatnonzero(~found & (searches.evaluations < searches.limits))).size:
                 break
+
+    def _search_once(
+        self,
+        bounds: Bounds,
+        searches: Searches,
+        start: StartingTriangles | None,
+        rows: Integers,
+        tolerance: float,
+        *,
+        refitting: bool = False,
+    ) -> None:
+        state = SearchState.starting(np.empty(len(self.names)), None, refitting=refitting)
+        start = start or StartingTriangles.all_alike(state.inverse_hessian.copy(), len(searches.angles))
+        find_minima(self._arrays, bounds, state, searches, start, rows, tolerance)
 
     def components_and_ssb(self, values: Vector) -> tuple[Vector, Vector]:
         history = self.histories(values[None])[2]
@@ -203,8 +223,8 @@ class ScaaProblem(LikelihoodProblem):
         """Fit with steepness, movement and other such settings held, since a poor stock size would mislead them."""
         values = self.bounds.values(self.bounds.angles(self.bounds.values(start), margin=0.05))
         bounds = self.bounds.holding(self._held_in_first_phase, values)
-        searches = _one_search(replicate, bounds.angles(values), None, 200)
-        find_minima(self._arrays, bounds, SearchState.starting(np.empty(len(start)), None), searches, np.arange(1), 1.0)
+        searches = new_searches(np.array([replicate]), bounds.angles(values)[None], 200)
+        self._search_once(bounds, searches, None, np.arange(1), 1.0)
         return self.bounds.angles(bounds.values(searches.angles[0]), margin=0.05)
 
     def fecundity(
@@ -293,13 +313,9 @@ class ScaaProblem(LikelihoodProblem):
         )
 
 
-def new_searches(replicates: Integers, angles: Matrix, inverse_hessians: Matrix, limits: Integers) -> Searches:
-    count = len(replicates)
+def new_searches(replicates: Integers, angles: Matrix, limits: Integers | int) -> Searches:
+    count, size = angles.shape
+    triangles, evaluations = np.empty((count, row_start(size))), np.zeros(count, dtype=np.int64)
     return Searches(
-        replicates, angles, inverse_hessians, limits, np.zeros(count, dtype=np.int64), *np.empty((2, count))
+        replicates, np.array(angles, order="C"), triangles, np.full(count, limits), evaluations, *np.empty((2, count))
     )
-
-
-def _one_search(replicate: int, angles: Vector, inverse_hessian: Vector | None, limit: int) -> Searches:
-    triangle = first_inverse_hessian(len(angles)) if inverse_hessian is None else inverse_hessian
-    return new_searches(np.array([replicate]), np.array([angles]), np.array([triangle]), np.array([limit]))

@@ -12,7 +12,7 @@ from mse.assessment.scaa.effort import effort_name
 from mse.assessment.scaa.layout import Searches
 from mse.assessment.scaa.problem import ScaaProblem, new_searches
 from mse.assessment.scaa.reconstruct import reconstruct
-from mse.assessment.triangles import packed, rearranged, unpacked
+from mse.assessment.triangles import StartingTriangles, packed, unpacked
 from mse.data.fishery import FisheryData
 
 # A refit takes tens of evaluations, or thousands along the narrow valley that known catches make in a collapsed stock.
@@ -47,15 +47,15 @@ class ScaaRefits:
         _carry_effort(problem, starts, sources < 0)
         angles = problem.bounds.angles(starts, margin=0.01)
         gave_up = ~self.converged & (self.evaluations >= _AFTER_GIVING_UP)
-        carried = rearranged(self.inverse_hessians, sources, _prior_variances(problem))
-        limits = np.where(gave_up, _AFTER_GIVING_UP, _MOST_EVALUATIONS)
-        searches = new_searches(np.arange(len(angles)), np.ascontiguousarray(angles), carried, limits)
-        problem.search(searches, refitting=True)
+        carried = StartingTriangles.rearranged(self.inverse_hessians, sources, _prior_variances(problem))
+        searches = new_searches(np.arange(len(angles)), angles, np.where(gave_up, _AFTER_GIVING_UP, _MOST_EVALUATIONS))
+        problem.search(searches, carried, CONVERGED, refitting=True)
         converged = searches.max_gradients <= CONVERGED
         # A search that stalled may do better from another start. One that ran out of evaluations would not.
-        for replicate in np.flatnonzero(~converged & (searches.evaluations < limits)).tolist():
+        for replicate in np.flatnonzero(~converged & (searches.evaluations < searches.limits)).tolist():
             converged[replicate] = _from_default_start(problem, searches, replicate)
-        return ScaaRefits(problem, problem.bounds.values(searches.angles), carried, converged, searches.evaluations)
+        values = problem.bounds.values(searches.angles)
+        return ScaaRefits(problem, values, searches.inverse_hessians, converged, searches.evaluations)
 
     def reconstruct(self) -> Reconstruction:
         return reconstruct(self.problem, self.values, np.arange(len(self.values)))
