@@ -89,7 +89,7 @@ def report(
 
     Args:
         results: Some results or their folder, or a list of runs to compare.
-        scenario: A file or a mapping with other statistics, objectives, viewpoints or terms.
+        scenario: A file or a mapping with other statistics, objectives, levels, viewpoints or terms.
         formats: What to export: "png", "svg" or "pdf" for figures, and "csv" or "xlsx" for trajectories and tables.
         out: The folder to write to. By default it is beside the first run's.
 
@@ -123,4 +123,4 @@ def _rewrite_page(results: Opened) -> Path:
         write_page(results)
     except OSError as error:
         raise InputError(f"{results.folder}: it cannot be written ({error.strerror}). Add --out DIR.") from None
-    return results.folder / "report.html"
+    return results._path / "report.html"

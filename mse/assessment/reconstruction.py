@@ -192,12 +192,17 @@ class Reconstruction:
         alive: Cube = natural * (np.exp(-time * self.fishing) if self.biology.baranov else 1.0 - time * self.fishing)
         return alive
 
+    def survivors(self) -> Array:
+        """What each year leaves to the next, by (replicate, year, group, age). The first age has none."""
+        left = self.biology.by_group(self.numbers * self.surviving(1.0))
+        survivors = np.zeros(left.shape)
+        survivors[..., 1:] = left[..., :-1]
+        survivors[..., -1] += left[..., -1] * self.biology.plus_group
+        return survivors
+
     def cohort_ratios(self) -> Cube:
         """Numbers over the survivors of the year before, from the second year and each group's second age on."""
-        left = self.biology.by_group(self.numbers * self.surviving(1.0))[:, :-1]
-        survivors = left[..., :-1].copy()
-        survivors[..., -1] += left[..., -1] * self.biology.plus_group
-        ratios = ratio(self.biology.by_group(self.numbers)[:, 1:, :, 1:], survivors)
+        ratios = ratio(self.biology.by_group(self.numbers)[:, 1:, :, 1:], self.survivors()[:, :-1, :, 1:])
         return ratios.reshape(*ratios.shape[:2], -1)
 
     def neighbours_in(self, years: Integers) -> Matrix:
@@ -205,6 +210,14 @@ class Reconstruction:
         if self.neighbours is None:
             return np.zeros((len(years), self.numbers.shape[2]))
         return self.neighbours.able_to_move(years, self.ages)
+
+
+def unfished_numbers(mortality: Array, *, plus_group: bool) -> Array:
+    """The numbers per recruit at the start of each age with no fishing, from M at age along the last axis."""
+    numbers: Array = np.exp(mortality - mortality.cumsum(axis=-1))
+    if plus_group:
+        numbers[..., -1] /= -np.expm1(-mortality[..., -1])
+    return numbers
 
 
 def parents_of_recruits(ssb: Matrix, age: int) -> Matrix:

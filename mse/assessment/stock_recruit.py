@@ -17,6 +17,8 @@ from mse.compiled import kernel, piece
 from mse.errors import SettingError
 from mse.population.recruitment import CURVES, RICKER, log_recruits_slopes, relative_recruits
 
+FEWEST_PAIRS = 3
+"""The fewest year classes, each with its parents' SSB, to which a curve is fitted."""
 _TOLERANCE = 1e-4
 _R0_RANGE = 20.0
 """By default R0 is within this factor of the mean recruitment."""

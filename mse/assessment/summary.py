@@ -15,7 +15,7 @@ from mse.population.projection import project_year
 from mse.population.recruitment import BEVERTON_HOLT, HOCKEY_STICK, RICKER, RICKER_POWER
 from mse.population.reference import ReferencePoints, names_at
 
-TARGETS = ("f_msy", "f40", "f30", "f01", "f_max")
+TARGETS = ("f_msy", "f40", "f30", "f01", "f_max", "f35", "f45", "f50")
 _OF_THE_FUTURE = ("ssb0", *names_at("f_msy"), *names_at("f40"))
 _GOODNESS = ["series", "kind", "years", "rmse", "rmse_log", "runs_p", "sample_size", "francis", "mcallister_ianelli"]
 
@@ -66,7 +66,10 @@ class FitSummary:
                 found.append(f"{target} is at the cap on fishing: yield is still rising there.")
         points, past_msy = self._reference, 1.02 * self._reference.at("f_msy").level
         if past_msy[0] < cap and equilibrium(points.biology, points.stock, past_msy).recruits[0] == 0:
-            found.append("F at MSY is no safe target here, since the stock cannot replace itself at an F 2% higher.")
+            found.append(
+                f"F at MSY, {points['f_msy'][0]:.3g}, is no safe target here, since the stock cannot replace itself at "
+                "an F 2% higher. `mse reference-points` finds one that allows for varying recruitment and for risk."
+            )
         return found
 
     def _cv(self, values: Array) -> Array:

@@ -24,7 +24,7 @@ def show_run(results: Results) -> None:
     choice, particulars = headline(overview)
     say(*choice, style="bold")
     say(*particulars)
-    say(*card.doubts(), style="yellow")
+    say(*card.slips(), *card.doubts(), style="yellow")
     cells = [_cells(overview, row) for row in rows]
     show_table(list(cells[0]), [list(each.values()) for each in cells])
     if run.objectives and card.others:
@@ -61,7 +61,7 @@ def _show_fleets(overview: Overview, rows: list[OverviewRow]) -> None:
     recorded = [words.rounded(overview.recorded_catch(fleet)) for fleet in fleets]
     lines = [[f"caught in {overview.last_data_year}", *recorded]]
     for row in rows:
-        lines.append([row.name, *(words.rounded(*overview.fleet_catch(row.procedure, fleet)) for fleet in fleets)])
+        lines.append([row.name, *(overview.catch_text(row.procedure, fleet) for fleet in fleets)])
     show_table([f"average catch by fleet, {card.units['biomass']}", *fleets], lines)
 
 

@@ -50,7 +50,7 @@ def hints_at_ages(label: str) -> bool:
     return bool(re.search(r"^(ages?_?|x)?\W*_?\d|plus|\+|old|_\d\d?$|^(gp|pg|yoy|nan?|n/a|inf|#.*|)$", label))
 
 
-def listing(values: Collection[int]) -> str:
+def in_runs(values: Collection[int]) -> str:
     """Years or ages in runs: 1978-1979, 2001."""
     known = set(values)
     starts = [value for value in sorted(known) if value - 1 not in known]

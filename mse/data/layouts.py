@@ -11,7 +11,7 @@ from pathlib import Path
 from textwrap import shorten
 from typing import NamedTuple
 
-from mse.data.labels import listing, parse_age, parse_year, plain
+from mse.data.labels import in_runs, parse_age, parse_year, plain
 from mse.data.numbers import DecimalMark, is_number, proven_marks
 from mse.data.orientation import SUMMARY, oriented
 from mse.data.tables import Table
@@ -231,7 +231,7 @@ def _with_skipped_lines(table: Table, lines: list[_Line]) -> Table:
     used = {table.header_line, *table.lines}
     others = [line for line in lines if line.number not in used]
     if len(others) > 3:
-        return replace(table, skipped=(f"lines {listing([line.number for line in others])}",))
+        return replace(table, skipped=(f"lines {in_runs([line.number for line in others])}",))
     quoted = {number: shorten(" ".join(cells), 30, placeholder="...") for number, cells in others}
     return replace(table, skipped=tuple(f"line {number} ({text})" for number, text in quoted.items()))
 

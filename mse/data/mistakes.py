@@ -7,7 +7,7 @@ import numpy as np
 from mse.arrays import Flags, Integers, Matrix, Vector, ratio
 from mse.data.files import MOST_LATER_YEARS, StockFiles
 from mse.data.fishery import FisheryData
-from mse.data.labels import listing
+from mse.data.labels import in_runs
 from mse.errors import SettingError
 
 _TOLERANCE = 0.2
@@ -60,14 +60,14 @@ def _times(factor: float) -> str:
 
 
 def _in(data: FisheryData, years: Flags) -> str:
-    return listing(data.years[years].tolist())
+    return in_runs(data.years[years].tolist())
 
 
 def _require_shared_years(settings: StockFiles, data: FisheryData) -> None:
     for name, files in settings.series_files.items():
         if (source := files.at_age) and not (data.at_age[name] > 0).any():
             has = "{}-{}".format(*source.year_span)
-            problem = f"{source.file.name} covers {has}, and has no fish in {listing(data.years.tolist())}."
+            problem = f"{source.file.name} covers {has}, and has no fish in {in_runs(data.years.tolist())}."
             raise SettingError(f"{settings.key(name)}.at_age", f"{problem} Correct its years, or remove the key.")
 
 
@@ -84,7 +84,7 @@ def _stock_weights(settings: StockFiles, data: FisheryData) -> Iterator[str]:
         yield f"stock_weights: the heaviest fish weighs {heaviest:g} kg. Check `units.weight`."
     weightless = (data.stock_weights == 0) & (data.maturity >= 0.5)
     if weightless.any():
-        where = f"age {listing(data.ages[weightless.any(axis=0)].tolist())} in {_in(data, weightless.any(axis=1))}"
+        where = f"age {in_runs(data.ages[weightless.any(axis=0)].tolist())} in {_in(data, weightless.any(axis=1))}"
         yield f"stock_weights: mature fish weigh nothing at {where}, so SSB leaves them out. Fill in their weights."
 
 
@@ -129,7 +129,7 @@ def _weightless_catch(name: str, data: FisheryData) -> Iterator[str]:
     lost = (counts > 0) & (weights == 0)
     if not lost.any():
         return
-    problem = f"fish of age {listing(data.ages[lost.any(axis=0)].tolist())} are caught in"
+    problem = f"fish of age {in_runs(data.ages[lost.any(axis=0)].tolist())} are caught in"
     if (mostly := (counts * lost).sum(axis=1) > 0.5 * counts.sum(axis=1)).any():
         cure = "and most of that catch has a weight of zero. Fill in the weights."
         raise SettingError(f"fleets.{name}.weights", f"{problem} {_in(data, mostly)}, {cure}")
@@ -164,5 +164,5 @@ def _scatter(ratios: Vector) -> float:
 def _repeated_rows(key: str, years: Integers, counts: Matrix) -> Iterator[str]:
     repeated = (counts[1:] == counts[:-1]).all(axis=1) & ((counts[1:] > 0).sum(axis=1) >= 3)
     if repeated.any():
-        copies = listing(years[1:][repeated].tolist())
+        copies = in_runs(years[1:][repeated].tolist())
         yield f"{key}.at_age: the numbers of {copies} repeat those of the year before. Remove any copied row."

@@ -8,6 +8,8 @@ from typing import Literal, TypeAlias
 
 DecimalMark: TypeAlias = Literal[".", ","]
 
+PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+"""A number as programs write it, with a decimal point and no thousands marks."""
 _MISSING = re.compile(r"|na|n/a|#n/a|n\.a\.|<na>|nan|null|none|[-–—.]+|-999+([.,]0*)?", re.IGNORECASE)
 _PATTERNS = {
     decimal: re.compile(

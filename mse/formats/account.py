@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse.data.labels import listing
+from mse.data.labels import in_runs
 from mse.data.text import read_text
 
 ACCOUNT_FILE = "import_account.tsv"
@@ -31,8 +31,8 @@ class AccountEntry:
         """Say which of the table's years and ages a model uses."""
         for word, own, kept in (("ages", self.ages, ages), ("years", self.years, years)):
             inside, outside = set(own) & set(kept), set(own) - set(kept)
-            self.used[:0] = [f"{word} {listing(inside)}"] * bool(inside)
-            self.not_used[:0] = [f"{word} {listing(outside)}"] * bool(outside)
+            self.used[:0] = [f"{word} {in_runs(inside)}"] * bool(inside)
+            self.not_used[:0] = [f"{word} {in_runs(outside)}"] * bool(outside)
 
 
 def account_table(entries: Sequence[AccountEntry]) -> pd.DataFrame:

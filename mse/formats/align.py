@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mse.data.labels import listing, slug
+from mse.data.labels import in_runs, slug
 from mse.errors import InputError
 from mse.formats.gaps import NEAREST_YEARS, with_ages_filled, with_years_filled
 from mse.formats.interface import FLEET
@@ -35,14 +35,14 @@ def align(stock: StockTables) -> StockTables:
     catch = total_catch(stock, counts, biology["catch_weights"])
     if not (surveys := align_surveys(stock, years, ages)):
         cure = "Check the surveys' years and ages against the catch's."
-        raise InputError(f"{stock.origin}: no survey has {FEWEST_YEARS} values in {listing(years)}. {cure}")
+        raise InputError(f"{stock.origin}: no survey has {FEWEST_YEARS} values in {in_runs(years)}. {cure}")
     return replace(stock, catch=catch, catch_at_age=counts, surveys=surveys, biology=biology)
 
 
 def whole_catch_rows(counts: pd.DataFrame, notes: ImportNotes) -> pd.DataFrame:
     """The years of the catch at age that are whole or can be made so. An age that no year has was not caught."""
     if never := [age for age in ages_of(counts) if counts[age].isna().all()]:
-        notes.assume(f"No fish were caught at age {listing(never)}, where every value is missing.")
+        notes.assume(f"No fish were caught at age {in_runs(never)}, where every value is missing.")
     return with_ages_filled(counts.fillna(dict.fromkeys(never, 0.0)), "the catch at age", notes)
 
 
@@ -50,14 +50,14 @@ def _years(stock: StockTables, counts: pd.DataFrame | None, notes: ImportNotes) 
     totals = [] if stock.catch is None else list(stock.catch.dropna().index)
     known = totals if counts is None else list(counts.index[(counts > 0).any(axis=1)])
     if len(known) < FEWEST_YEARS or known[-1] - known[0] >= MOST_YEARS:
-        problem = f"the catch has data for {listing(known) or 'no years'}"
+        problem = f"the catch has data for {in_runs(known) or 'no years'}"
         raise InputError(f"{stock.origin}: {problem}. Give it {FEWEST_YEARS} to {MOST_YEARS} years.")
     years = list(range(known[0], known[-1] + 1))
     if totals and not set(totals) & set(years):
-        problem = f"the total catch is for {listing(totals)} and the catch at age for {listing(known)}"
+        problem = f"the total catch is for {in_runs(totals)} and the catch at age for {in_runs(known)}"
         raise InputError(f"{stock.origin}: {problem}. Correct the years of one of them.")
     if outside := set(totals) - set(years):
-        notes.assume(f"The model has the years of the catch at age, {listing(years)}, and not {listing(outside)}.")
+        notes.assume(f"The model has the years of the catch at age, {in_runs(years)}, and not {in_runs(outside)}.")
     return years
 
 
@@ -126,18 +126,18 @@ def _without_gaps(
         given = table.where((table > 0) | ((table == 0) & zero_weights & (np.array(ages_of(table)) <= oldest)))
     gaps = given.reindex(index=years, columns=ages).isna()
     if gaps.to_numpy().all() or ages_of(table)[0] > ages[0] + 1:
-        has = f"has years {listing(list(table.index))} and ages {listing(ages_of(table))}"
-        wanted = f"Give it values for {listing(years)} at ages {listing(ages)}, as the model needs."
+        has = f"has years {in_runs(list(table.index))} and ages {in_runs(ages_of(table))}"
+        wanted = f"Give it values for {in_runs(years)} at ages {in_runs(ages)}, as the model needs."
         raise InputError(f"{stock.origin}: the table of {name} {has}. {wanted}")
     if (last := ages_of(table)[-1]) < oldest:
         stock.notes.assume(f"Ages {last + 1}-{oldest} have the {name} of age {last}, the oldest in the table.")
     gaps = gaps.loc[:, :last]
     if lacking := list(gaps.index[gaps.all(axis=1)]):
         stock.notes.assume(
-            f"In {listing(lacking)}, the model has the mean {name} of the nearest {NEAREST_YEARS} years."
+            f"In {in_runs(lacking)}, the model has the mean {name} of the nearest {NEAREST_YEARS} years."
         )
     if (holes := gaps.drop(lacking).sum()).any():
-        where = f"{holes.sum()} values at age {listing(list(holes.index[holes > 0]))}"
+        where = f"{holes.sum()} values at age {in_runs(list(holes.index[holes > 0]))}"
         state = "missing or zero" if role.endswith("weights") else "missing"
         stock.notes.assume(f"In the {name}, {where} are {state}, and come from the nearest years or age.")
     return with_years_filled(given, years, ages).ffill(axis=1).bfill(axis=1)
@@ -178,7 +178,7 @@ def total_catch(stock: StockTables, counts: pd.DataFrame | None, weights: pd.Dat
     catch = stock.catch.reindex(weights.index)
     if products is not None and (lacking := list(catch.index[catch.isna() & products.notna()])):
         stock.notes.assume(
-            f"The catch of {listing(lacking)} is missing, and comes from numbers at age times their weights."
+            f"The catch of {in_runs(lacking)} is missing, and comes from numbers at age times their weights."
         )
         return catch.fillna(products * (catch / products).median())
     return catch
@@ -197,7 +197,7 @@ def align_surveys(stock: StockTables, years: list[int], ages: list[int]) -> list
             if totals is not None and (totals.reindex(years) > 0).sum() >= FEWEST_YEARS:
                 kept[part.name] = part
             else:
-                notes.assume(f"Survey {part.name} is left out: it has under {FEWEST_YEARS} values in {listing(years)}.")
+                notes.assume(f"Survey {part.name} is left out: it has under {FEWEST_YEARS} values in {in_runs(years)}.")
     return list(kept.values())
 
 
@@ -207,7 +207,7 @@ def _with_whole_rows(survey: SurveyTables, ages: list[int], notes: ImportNotes) 
         return [survey]
     name, own = survey.name, ages_of(survey.at_age)
     if young := [age for age in own if age < ages[0]]:
-        notes.assume(f"Age {listing(young)} of survey {name} is younger than the model's ages, and is not used.")
+        notes.assume(f"Age {in_runs(young)} of survey {name} is younger than the model's ages, and is not used.")
     if own[-1] > ages[-1] >= own[0]:
         notes.assume(f"Ages {ages[-1]}-{own[-1]} of survey {name} are added together, as the model's last age.")
     table = survey.at_age.drop(columns=young)
@@ -225,6 +225,6 @@ def _with_whole_rows(survey: SurveyTables, ages: list[int], notes: ImportNotes) 
     first, last = max(spans, key=size, default=(seen[0], seen[-1]))
     block = with_ages_filled(table.loc[:, first:last], f"survey {name}", notes, lost_whole=survey.index is None)
     if apart := [age for age in seen if age not in block.columns]:
-        notes.assume(f"Age {listing(apart)} of survey {name} is missing in some years, so it is a separate index.")
+        notes.assume(f"Age {in_runs(apart)} of survey {name} is missing in some years, so it is a separate index.")
     alone = [replace(survey, name=f"{name}_age_{age}", at_age=table[[age]].dropna()) for age in apart]
     return [replace(survey, at_age=block), *alone]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Vector
-from mse.data.labels import listing
+from mse.data.labels import in_runs
 from mse.formats.align import align
 from mse.formats.interface import FLEET, Conversion
 from mse.formats.starter.recruitment import recruitment_for_data
@@ -116,7 +116,7 @@ class DefaultScaa(Conversion):
     def _catch_cv(self, catch: YearSeries) -> float | dict[str, float]:
         if catch.notna().all():
             return CATCH_CV
-        unknown = listing(list(catch.index[catch.isna()]))
+        unknown = in_runs(list(catch.index[catch.isna()]))
         self.assume(f"The catch of {unknown} is unknown. It is interpolated, with a CV of {_GUESSED_CATCH_CV:g}.")
         cv = pd.Series(np.where(catch.isna(), _GUESSED_CATCH_CV, CATCH_CV), index=catch.index)
         return {str(year): float(value) for year, value in cv[cv != cv.shift()].items()}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Matrix, ratio
-from mse.data.labels import listing
+from mse.data.labels import in_runs
 from mse.data.mistakes import thousandfold
 from mse.data.sources import Source
 from mse.data.stacks import read_stack
@@ -31,7 +31,7 @@ class EstimatesConversion(Conversion):
         shared = sorted(set(numbers.index) & set(fishing.index) - {EVERY_YEAR})
         if len(shared) < 2 or shared[-1] - shared[0] >= MOST_YEARS or len(numbers.columns) < 2:
             problem = (
-                f"numbers and F are both given for {listing(shared) or 'no years'}, at ages {listing(ages_of(numbers))}"
+                f"numbers and F are both given for {in_runs(shared) or 'no years'}, at ages {in_runs(ages_of(numbers))}"
             )
             raise InputError(f"{stock.origin}: {problem}. Give both 2 to {MOST_YEARS} years, and two ages or more.")
         super().__init__(np.arange(shared[0], shared[-1] + 1), numbers.columns.to_numpy(), stock.notes.assumptions)
@@ -77,12 +77,12 @@ class EstimatesConversion(Conversion):
     def _on_our_ages(self, fishing: pd.DataFrame) -> pd.DataFrame:
         own, ages = ages_of(fishing), self.ages.tolist()
         if own[-1] > ages[-1] or own[-1] < ages[0] or own[0] < ages[0]:
-            problem = f"F is for ages {listing(own)}, and the numbers only for ages {listing(ages)}"
+            problem = f"F is for ages {in_runs(own)}, and the numbers only for ages {in_runs(ages)}"
             raise InputError(f"{self.stock.origin}: {problem}. Give numbers for every age that has an F.")
         if young := [age for age in ages if age < own[0]]:
-            self.assume(f"F is 0 at age {listing(young)}, which its table lacks.")
+            self.assume(f"F is 0 at age {in_runs(young)}, which its table lacks.")
         if old := [age for age in ages if age > own[-1]]:
-            self.assume(f"F at age {listing(old)} is that of age {own[-1]}, the oldest in its table.")
+            self.assume(f"F at age {in_runs(old)} is that of age {own[-1]}, the oldest in its table.")
         return fishing.reindex(columns=np.minimum(ages, own[-1]), fill_value=0.0).set_axis(ages, axis=1)
 
     def _last_age_accumulates(self, z: Matrix) -> bool:

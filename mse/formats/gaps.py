@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mse.data.labels import listing
+from mse.data.labels import in_runs
 from mse.formats.stock_tables import ImportNotes, ages_of
 
 NEAREST_YEARS = 5
@@ -40,12 +40,12 @@ def with_ages_filled(counts: pd.DataFrame, name: str, notes: ImportNotes, lost_w
             filled.loc[year] = np.where(np.isnan(row), usual * np.nansum(row) / known, row)
     filled = filled.dropna()
     if mended := list(partial.intersection(filled.index)):
-        ages = listing([age for age in ages_of(counts) if counts.loc[mended, age].isna().any()])
+        ages = in_runs([age for age in ages_of(counts) if counts.loc[mended, age].isna().any()])
         notes.assume(
-            f"In {listing(mended)}, {name} lacks a value at age {ages}. The other ages are kept, and each missing one "
+            f"In {in_runs(mended)}, {name} lacks a value at age {ages}. The other ages are kept, and each missing one "
             f"takes the share that it has in the nearest {NEAREST_YEARS} whole years."
         )
     if lost := list(partial.difference(filled.index)):
         outcome = "those years are lost to it" if lost_whole else "the ages of those years are not used"
-        notes.assume(f"In {listing(lost)}, {name} lacks the ages that hold most of its fish, so {outcome}.")
+        notes.assume(f"In {in_runs(lost)}, {name} lacks the ages that hold most of its fish, so {outcome}.")
     return filled

@@ -74,15 +74,7 @@ class PythonRule(BaseRule):
 
     @field_serializer("function")
     def _name_and_code(self, function: str | Function) -> str | dict[str, Any]:
-        if isinstance(function, str):
-            return function
-        reads, modules = {}, []
-        with suppress(OSError, TypeError, ImportError):
-            program = UserProgram.gather(Path(inspect.getfile(function)), textwrap.dedent(inspect.getsource(function)))
-            reads = _hashes_of_inputs(program)
-            # A module may have been edited since it was imported, so the loaded code is hashed as well as its text.
-            modules = [importlib.import_module(each.name) for each in program.sources[1:] if "." not in each.name]
-        return {"name": name_of(function), "sha256": function_hash([function, *modules]), **reads}
+        return function if isinstance(function, str) else function_identity(function)
 
     def __call__(self, now: Situation) -> Vector:
         function = self._function()
@@ -129,8 +121,24 @@ def name_of(function: Function) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
+def function_identity(function: Function) -> dict[str, Any]:
+    """What a record keeps of a function: its name, and the hashes of its code and of the files that it reads."""
+    reads, modules = {}, []
+    with suppress(OSError, TypeError, ImportError):
+        program = UserProgram.gather(Path(inspect.getfile(function)), textwrap.dedent(inspect.getsource(function)))
+        reads = _hashes_of_inputs(program)
+        # A module may have been edited since it was imported, so the loaded code is hashed as well as its text.
+        modules = [importlib.import_module(each.name) for each in program.sources[1:] if "." not in each.name]
+    return {"name": name_of(function), "sha256": function_hash([function, *modules]), **reads}
+
+
 def _remedy(error: Exception, now: Situation) -> str:
-    """What to do about a rule that asked for an estimate that its procedure does not make, or for unknown data."""
+    """What to do about the commonest errors: an `if` on an array, an estimate that is not made, or unknown data."""
+    if isinstance(error, ValueError) and "truth value of an array" in str(error):
+        return (
+            "\nA rule decides for all replicates at once, so each value is an array. In place of `if`, use "
+            "np.where(condition, one, other), and in place of min and max, np.minimum and np.maximum."
+        )
     estimate = getattr(now, "estimate", None)
     if estimate is None:
         return ""

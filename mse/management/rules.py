@@ -271,17 +271,48 @@ class HockeyStick(ConstantF):
         return now.note("multiplier on F", share), 1.0
 
 
+Chance: TypeAlias = Annotated[float, Field(gt=0, lt=1)]
+
+
+def _buffer(p_star: float, sigma: float) -> float:
+    """The multiplier that leaves a chance P* of exceeding a lognormal catch."""
+    return float(np.exp(sigma * ndtri(p_star)))
+
+
 class FortyTen(ConstantF):
-    """When SSB / SSB0 = d is under 0.4, F is scaled by r = (d - 0.1) / 0.3, or else the catch by r × 0.4 / d."""
+    """When SSB / SSB0 = d is under `upper`, F or the catch is cut, and it reaches zero at `lower`.
+
+    F is scaled by r = (d - lower) / (upper - lower), or else the catch by r × upper / d.
+    """
 
     kind: Literal["40-10-f", "40-10-catch"]  # type: ignore[assignment]
+    upper: Proportion = 0.4
+    """The share of the unfished spawning stock biomass (SSB) below which fishing is cut."""
+    lower: Proportion = 0.1
+    """The share of the unfished SSB at which fishing stops."""
+    p_star: Chance | None = None
+    """With `sigma`, it cuts the catch by the buffer of the `p-star` rule as well. By default there is no buffer."""
+    sigma: NonNegative | None = None
+    """The standard deviation of the logarithm of the catch at the target F, for the buffer."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.lower >= self.upper:
+            raise ValueError(f"should have `lower` ({self.lower:g}) below `upper` ({self.upper:g})")
+        if (self.p_star is None) != (self.sigma is None):
+            raise ValueError("should have both `p_star` and `sigma` for a buffer, or neither")
+        return self
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
-        depletion = now.note("SSB / SSB0", outlook.ssb_at(now.tac) / outlook.point("ssb0")).clip(0.1, 0.4)
-        ramp = (depletion - 0.1) / (0.4 - 0.1)
+        depletion = now.note("SSB / SSB0", outlook.ssb_at(now.tac) / outlook.point("ssb0")).clip(self.lower, self.upper)
+        ramp = (depletion - self.lower) / (self.upper - self.lower)
+        buffer: Vector | float = 1.0
+        if self.p_star is not None and self.sigma is not None:
+            buffer = now.note("buffer", np.full(len(ramp), _buffer(self.p_star, self.sigma)))
         if self.kind == "40-10-f":
-            return now.note("multiplier on F", ramp), 1.0
-        return 1.0, now.note("multiplier on the catch", ramp * 0.4 / depletion)
+            return now.note("multiplier on F", ramp), buffer
+        # With a `lower` of zero, a stock that is gone would otherwise give 0 / 0.
+        return 1.0, buffer * now.note("multiplier on the catch", ramp * self.upper / np.maximum(depletion, 1e-12))
 
 
 class PStar(ConstantF):
@@ -289,13 +320,13 @@ class PStar(ConstantF):
 
     kind: Literal["p-star"]  # type: ignore[assignment]
     target: Target = "f_msy"
-    p_star: Annotated[float, Field(gt=0, lt=1)]
+    p_star: Chance
     """The chance P* that the TAC exceeds the true catch at the target F."""
     sigma: NonNegative
     """The standard deviation of the logarithm of that catch."""
 
     def reductions(self, now: Situation, outlook: Outlook) -> tuple[Vector | float, Vector | float]:
-        return 1.0, now.note("multiplier on the catch", np.full(len(now.tac), np.exp(self.sigma * ndtri(self.p_star))))
+        return 1.0, now.note("multiplier on the catch", np.full(len(now.tac), _buffer(self.p_star, self.sigma)))
 
 
 BuiltInRule: TypeAlias = (

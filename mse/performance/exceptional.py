@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from mse.arrays import Array, Flags, Matrix, Vector, ratio
+from mse.performance.pooling import quantiles
 from mse.settings import Positive, Settings
 
 CHECKS = ("index", "missing", "catch")
@@ -44,7 +45,7 @@ def envelope(values: Array, weights: Vector, share: float) -> Matrix:
         known = ~np.isnan(column)
         if known.any() and np.ptp(column[known]):
             levels = [(1 - share) / 2, (1 + share) / 2]
-            bounds[:, year] = np.quantile(column[known], levels, weights=each[known], method="inverted_cdf")
+            bounds[:, year] = quantiles(column[known, None], each[known], levels)
     return bounds
 
 

@@ -10,7 +10,7 @@ from mse.performance.statistics import ROUNDING
 from mse.settings import Settings
 
 PASS, FAIL, TOO_CLOSE, UNDEFINED = "pass", "fail", "too close to call", "undefined"
-_Z95 = 1.96
+Z95 = 1.96
 
 
 class Objective(Settings):
@@ -40,8 +40,7 @@ class Objective(Settings):
         value, error, _ = measured
         if not probability:
             return error
-        effective = value * (1 - value) / error**2 if error > ROUNDING else replicates
-        return math.sqrt(self.threshold * (1 - self.threshold) / effective)
+        return self._error_on_threshold(_effective_size(value, error, replicates))
 
     def verdict(self, measured: Measured, replicates: int, *, probability: bool) -> str:
         """Pass, fail, or too close to call if the threshold is inside the 95% Monte Carlo interval.
@@ -51,15 +50,31 @@ class Objective(Settings):
         value = measured.value
         if math.isnan(value):
             return UNDEFINED
-        if probability:
-            # If even a probability of exactly 0 or 1 would be too close to call, then so is any value short of that.
-            farthest = 1 - self.threshold if value > self.threshold else self.threshold
-            if farthest < _Z95 * math.sqrt(self.threshold * (1 - self.threshold) / replicates):
-                return TOO_CLOSE
+        if probability and self._too_few(value, replicates):
+            return TOO_CLOSE
         margin, error = self.margin(value), self.error(measured, replicates, probability=probability)
-        if math.isnan(error) or abs(margin) < _Z95 * error:
+        if math.isnan(error) or abs(margin) < Z95 * error:
             return TOO_CLOSE
         return PASS if margin >= -ROUNDING * abs(self.threshold) else FAIL
+
+    def wilson_interval(self, value: float, error: float, replicates: int) -> tuple[float, float]:
+        """The interval of a probability that `verdict` tests the threshold against."""
+        pull = Z95**2 / (replicates if self._too_few(value, replicates) else _effective_size(value, error, replicates))
+        reach = math.sqrt(max(pull * value * (1 - value) + pull**2 / 4, 0.0))
+        return (value + pull / 2 - reach) / (1 + pull), (value + pull / 2 + reach) / (1 + pull)
+
+    def _too_few(self, value: float, replicates: int) -> bool:
+        """If even a probability of exactly 0 or 1 would be too close to call, then so is any value short of that."""
+        farthest = 1 - self.threshold if value > self.threshold else self.threshold
+        return farthest < Z95 * self._error_on_threshold(replicates)
+
+    def _error_on_threshold(self, size: float) -> float:
+        return math.sqrt(self.threshold * (1 - self.threshold) / size)
+
+
+def _effective_size(probability: float, error: float, replicates: int) -> float:
+    """How many independent trials would give a probability this error."""
+    return probability * (1 - probability) / error**2 if error > ROUNDING else replicates
 
 
 def overall(verdicts: list[str]) -> str:

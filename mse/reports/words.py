@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from mse.performance.statistics import Statistic
@@ -93,18 +94,30 @@ def percent(value: float) -> str:
     return f"{value:.1%}".replace(".0%", "%")
 
 
-def rounded(value: float, error: float = 0.0, *, share: bool = False) -> str:
-    """A value with the digits that it deserves: three at most, and one fewer if its error reaches the second."""
+def rounded(value: float, error: float = 0.0, *, share: bool = False, fine: bool = False) -> str:
+    """A value with the digits that it deserves: three at most, and one fewer if its error reaches the second.
+
+    With `fine`, it has all three whatever its error.
+    """
     if not math.isfinite(value) or (share and not 0.005 < abs(value) < 0.995) or abs(value) < _TINY:
         return percent(value) if share else number(value)
-    return _at(value, _decimals(value, error, share), share)
+    return _at(value, _decimals(value, 0.0 if fine else error, share), share)
 
 
-def rounded_error(value: float, error: float, *, share: bool = False) -> str:
+def has_third_digit(column: Iterable[tuple[float, float]]) -> bool:
+    """Whether any of some values, each with its error, deserves three digits. Then all are shown with three.
+
+    Otherwise 19,416 could be shown as 19,000 beside 19,600 for 19,648, and the gap would be mostly rounding.
+    """
+    shown = ((value, error) for value, error in column if math.isfinite(value) and abs(value) >= _TINY)
+    return any(_decimals(value, error, False) == _decimals(value, 0.0, False) for value, error in shown)
+
+
+def rounded_error(value: float, error: float, *, share: bool = False, fine: bool = False) -> str:
     """An error to the last digit that `rounded` shows of its value, or nothing if it is smaller than that."""
     if not (math.isfinite(value) and error > 0) or abs(value) < _TINY:
         return ""
-    decimals = _decimals(value, error, share)
+    decimals = _decimals(value, 0.0 if fine else error, share)
     return _at(error, decimals, share) if error * 10**decimals > 0.5 else ""
 
 

@@ -17,6 +17,7 @@ from mse.arrays import Matrix, Vector, ratio
 from mse.population.equilibrium import equilibrium, level_for_f
 from mse.population.mortality import CATCH
 from mse.population.recruitment import expected_recruits
+from mse.simulation.continuity import RECENT_YEARS, biology_warnings, recent_recruitment
 from mse.simulation.observation import Observer
 from mse.simulation.open_loop import project
 from mse.simulation.operating_model import OperatingModel
@@ -65,7 +66,7 @@ class FutureChecks:
             self.simulated = pd.concat(self._bands(), ignore_index=True)
             found = (
                 self._cohorts(),
-                chain(self._first_year(), self._recent_recruits()),
+                chain(self._biology(), self._first_year(), self._recent_recruits()),
                 self._long_run(),
                 self._curve(),
                 self._real_data(),
@@ -128,6 +129,10 @@ class FutureChecks:
         else:
             yield True, "The numbers at age follow their cohorts."
 
+    def _biology(self) -> Iterator[tuple[bool, str]]:
+        """A stock whose SSB has always leapt about can hide such a jump from `_first_year`."""
+        return map(_failed, biology_warnings(self._best, self._world.points.biology.fecundity))
+
     def _first_year(self) -> Iterator[tuple[bool, str]]:
         """At an unchanged F, the step into the future should be no larger than any step in the past."""
         world, history, last_f = self._world, self._world.history, self._past_f[:, -1]
@@ -146,13 +151,12 @@ class FutureChecks:
             yield bool(passed), finding + ("." if passed else cause)
 
     def _recent_recruits(self) -> Iterator[tuple[bool, str]]:
-        history, curve = self._world.history, self._world.curve
-        expected = curve.recruits_at(history.parent_ssb[:, -_DECADE:]).sum(axis=1)
-        share = float(np.median(history.recruits[:, -_DECADE:].sum(axis=1) / expected))
+        curve = self._world.curve
+        share = recent_recruitment(curve)
         if curve.settings.ssb_threshold is None and abs(np.log(share)) > np.log(_REGIME_MARGIN):
             yield _failed(
-                f"Recruitment in the last {_DECADE} years was {share:.0%} of what the future has at the same SSB. "
-                f"To see the future if that lasts, set future.recruitment.years = {_DECADE}."
+                f"Recruitment in the last {RECENT_YEARS} years was {share:.0%} of what the future has at the same SSB. "
+                f"To see the future if that lasts, set future.recruitment.years = {RECENT_YEARS}."
             )
 
     def _long_run(self) -> Iterator[tuple[bool, str]]:
@@ -190,7 +194,9 @@ class FutureChecks:
             )
             unit = {"recruits": self._units.numbers, "ssb": self._units.of_ssb, "catch": self._units.biomass}[name]
             seen = f"{_amount(past.min())} to {_amount(past.max())}"
-            phrases[name] = f"{_NAMES[name]} averages {_amount(mean)} {unit}, against {seen} in past decades"
+            # A unit of numbers, such as thousands, would read as a part of any number that it followed.
+            level = f"({unit}) averages {_amount(mean)}" if name == "recruits" else f"averages {_amount(mean)} {unit}"
+            phrases[name] = f"{_NAMES[name]} {level}, against {seen} in past decades"
             too_low += [name] * bool(mean < past.min() / margin)
             too_high += [name] * bool(mean > past.max() * margin)
         return phrases, too_low, too_high

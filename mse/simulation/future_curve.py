@@ -13,7 +13,7 @@ from mse.arrays import Flags, Integers, Matrix, Vector, ratio
 from mse.assessment.parameters import Estimated
 from mse.assessment.reconstruction import Reconstruction
 from mse.assessment.settings import StockRecruitSettings
-from mse.assessment.stock_recruit import FittedCurve, best_breakpoints, fit_curve, hockey_stick
+from mse.assessment.stock_recruit import FEWEST_PAIRS, FittedCurve, best_breakpoints, fit_curve, hockey_stick
 from mse.errors import SettingError
 from mse.population.recruitment import CURVES, HOCKEY_STICK, MEAN, TWO_STAGES, expected_recruits, settled_recruits
 from mse.population.reference import ReferencePoints
@@ -23,7 +23,6 @@ from mse.settings import resolve, within
 from mse.simulation.future import FutureRecruitment
 from mse.streams import RandomStreams
 
-_FEWEST_PAIRS = 3
 _CLEARLY_BETTER = 3.84
 """The 95% point of χ² with one degree of freedom, for a likelihood ratio test."""
 
@@ -52,9 +51,9 @@ class FutureCurve:
             chosen &= best.recruitment_years
         if settings.years and not chosen.any():
             raise SettingError("future.recruitment.years", "no recruits were estimated in those years. Choose others.")
-        if settings.curves and chosen.sum() < _FEWEST_PAIRS:
+        if settings.curves and chosen.sum() < FEWEST_PAIRS:
             raise SettingError(
-                "future.recruitment.years", f"a curve needs {_FEWEST_PAIRS} year classes whose SSB is known. Give more."
+                "future.recruitment.years", f"a curve needs {FEWEST_PAIRS} year classes whose SSB is known. Give more."
             )
         return chosen
 

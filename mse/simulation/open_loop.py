@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.arrays import Cube, Flags, Matrix, Vector
-from mse.population.equilibrium import bisect, level_for_f
-from mse.population.projection import ProjectedYear, project_year
-from mse.population.stock import StockState, reported_f
+from mse.management.forecast import level_for_reported_f
+from mse.population.equilibrium import level_for_f
+from mse.population.projection import ProjectedYear
+from mse.population.stock import StockState
 from mse.simulation.observation import Observer
 from mse.simulation.world import SimulatedWorld, TruePopulation
 
@@ -110,15 +111,7 @@ def _level(world: SimulatedWorld, population: TruePopulation, f: Vector | float)
     biology, stock, recruitment = population.coming_year()
     if world.selectivity_varies:
         return world.points.level_of_equal_spr(f, stock)
-    if not biology.f_by_numbers:
-        return level_for_f(biology, stock, f)
-
-    # A weighted F depends on that year's own numbers, which are not those of an equilibrium.
-    def too_low(level: Vector) -> Flags:
-        year = project_year(biology, stock, recruitment, level=level)[0]
-        return reported_f(biology, year.fishing, year.numbers) < f
-
-    return np.where(np.greater(f, 0), bisect(too_low, len(recruitment), biology.most_fishing), 0.0)
+    return level_for_reported_f(biology, stock, recruitment, f)
 
 
 class Rebuilding(NamedTuple):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mse.arrays import Integers, Matrix, Vector
 from mse.assessment.interface import FittedModel
-from mse.data.labels import listing
+from mse.data.labels import in_runs
 from mse.data.mistakes import products_over_catch
 from mse.simulation.future_checks import CheckResult, summarise_doubts
 from mse.simulation.operating_model import OperatingModel
@@ -88,8 +88,8 @@ def _describe(model: ModelDefinition, name: str) -> dict[str, Any]:
         "model": model.name,
         "series": name,
         "kind": kind,
-        "years": listing(data.years[seen].tolist()),
-        "ages": listing(data.ages[counts.any(axis=0)].tolist()),
+        "years": in_runs(data.years[seen].tolist()),
+        "ages": in_runs(data.ages[counts.any(axis=0)].tolist()),
         "years_aged": int(counts.any(axis=1).sum()),
         "mean": totals[seen].mean() if seen.any() else np.nan,
         "last": totals[seen][-1] if seen.any() else np.nan,

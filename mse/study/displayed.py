@@ -14,11 +14,13 @@ class Displayed:
     def __repr__(self) -> str:
         from mse.cli.display import as_text
 
-        with suppress(InputError):  # Its files have been moved or damaged since it was opened.
+        with suppress(InputError):  # Its files have been moved, replaced or damaged since it was opened.
             return as_text(self)
         return f"{type(self).__name__}({str(getattr(self, 'folder', ''))!r})"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         from mse.cli.display import as_html
 
-        return as_html(self)
+        with suppress(InputError):
+            return as_html(self)
+        return None

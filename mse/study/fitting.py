@@ -56,7 +56,7 @@ class Fits(ResultFolder):
         """
         if name not in self._tables:
             raise InputError(f"{self.folder}: this fit has no table '{name}'. {choices(name, self._tables)}")
-        return read_csv(self.folder / f"{name}.csv")
+        return read_csv(self._path / f"{name}.csv")
 
 
 def fit_models(

@@ -15,7 +15,7 @@ from pydantic import PrivateAttr
 from mse.arrays import Matrix, read_only
 from mse.errors import ProcedureError
 from mse.management.procedure import FAILURES, Procedure, TacDecision
-from mse.management.situation import Situation, TrueState
+from mse.management.situation import OutsideTac, Situation, TrueState
 from mse.simulation.loop import simulate
 from mse.simulation.world import SimulatedWorld
 from mse.study.definitions.mappings import Definition
@@ -83,7 +83,8 @@ def check_procedure(procedure: ProcedureChoice, scenario: Definition, *, example
         return recorder._seen
 
     def advice(procedure: Procedure, example: Example, replicates: tuple[int, ...]) -> list[TacDecision]:
-        return _advise(procedure, decisions(replicates)[: example.decisions], example, replicates)
+        outside_tac = procedure.outside_tac(model.future.allocation, schedule.first_year)
+        return _advise(procedure, decisions(replicates)[: example.decisions], example, replicates, outside_tac)
 
     surveys, values = st.sampled_from(model.running_surveys or [""]), st.sampled_from([np.nan, 0.0])
     gaps = st.lists(st.builds(Gap, surveys, st.integers(0, 5), st.integers(1, 6), values), max_size=4).map(tuple)
@@ -147,6 +148,7 @@ def _advise(
     decisions: Sequence[tuple[Situation, TrueState | None]],
     example: Example,
     replicates: tuple[int, ...],
+    outside_tac: OutsideTac,
 ) -> list[TacDecision]:
     memory: dict[str, object] = {}
     changed, advice = np.array(replicates) == 1, []
@@ -160,6 +162,7 @@ def _advise(
         now = Situation(
             seen.year, data, seen.tac * np.where(changed, example.tac_multiplier, 1.0), read_only(seen.tacs), memory
         )
+        now.outside_tac = outside_tac
         advice.append(procedure.advise(now, truth if procedure.estimator.truth_label else None))
     return advice
 

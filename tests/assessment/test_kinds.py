@@ -62,7 +62,13 @@ def test_its_fit_recovers_the_stock_and_has_the_diagnostics_that_it_lists(kind):
     fits = mse.fit("cod", **{name: requests[name] for name in kind.diagnostics if name != "mcmc"})
     assert fits.timeseries.ssb.to_numpy() == pytest.approx(TRUTH.ssb, rel=0.12)
     assert ("rho_ssb" in set(fits.quantities.quantity)) == ("retro" in kind.diagnostics)
-    assert kind.source_of_cvs in (fits.folder / "report.html").read_text(encoding="utf-8")
+    # The imported example has no draws, and so no CVs whose source the page could name.
+    page, has_cvs = (fits.folder / "report.html").read_text(encoding="utf-8"), kind is not KINDS["imported"]
+    assert (kind.source_of_cvs in page, (fits.quantities.cv > 0).any()) == (has_cvs, has_cvs)
+    assert "profiles.Every" not in page
+    rates = fits.quantities.set_index("quantity").estimate[["f50", "f45", "f40", "f35", "f30"]]
+    assert (np.diff(rates) > 0).all()
+    assert "F45%" in page
     for name in set(DIAGNOSTICS) - set(kind.diagnostics):
         with pytest.raises(mse.InputError, match="does not apply to the kind"):
             mse.fit("cod", **{name: REQUESTS[name]})

@@ -124,6 +124,12 @@ def test_a_ceiling_holds_and_a_closed_fishery_can_reopen():
         (250, {"kind": "40-10-catch"}, 100 * 0.8),
         (50, {"kind": "40-10-catch"}, 0),
         (900, {"kind": "40-10-catch"}, 100),
+        (150, {"kind": "40-10-f", "upper": 0.25, "lower": 0.05}, 100 * 0.5),
+        (150, {"kind": "40-10-catch", "upper": 0.25, "lower": 0.05}, 100 * 0.5 * 0.25 / 0.15),
+        (0, {"kind": "40-10-catch", "lower": 0}, 0),
+        # exp(0.5 × -0.1256613), where that is the 45% point of the normal distribution.
+        (250, {"kind": "40-10-catch", "p_star": 0.45, "sigma": 0.5}, 100 * 0.8 * 0.9391024),
+        (900, {"kind": "40-10-f", "p_star": 0.45, "sigma": 0.5}, 100 * 0.9391024),
         (100, {"kind": "ices", "trigger": "ssb_msy"}, 25),
         (800, {"kind": "ices", "trigger": 400}, 100),
         (250, {"kind": "hockey-stick", "trigger": 400, "limit": {"of": "ssb0", "times": 0.2}}, 25),
@@ -134,6 +140,12 @@ def test_a_ceiling_holds_and_a_closed_fishery_can_reopen():
 )
 def test_a_rule_on_f_takes_its_share_of_the_target(ssb, rule, expected):
     assert catch_from(ssb, **rule) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("keys", "said"), [({"upper": 0.1}, "below `upper`"), ({"p_star": 0.4}, "both `p_star`")])
+def test_a_forty_ten_rule_needs_a_slope_and_a_whole_buffer(keys, said):
+    with pytest.raises(ValueError, match=said):
+        catch_from(250, kind="40-10-catch", **keys)
 
 
 def test_p_star_is_the_chance_of_overfishing():

@@ -29,3 +29,9 @@ def test_a_range_is_rounded_outwards():
 def test_only_the_terms_that_a_text_uses_are_explained():
     found = words.meanings_in("Final SSB over SSB at F40%, in March")
     assert [meaning.split()[0] for meaning in found] == ["SSB", "F", "F40%"]
+
+
+@pytest.mark.parametrize(("error", "shown"), [(900, ["19,400", "19,600", "0"]), (1100, ["19,000", "20,000", "0"])])
+def test_a_column_has_one_precision(error, shown):
+    column = [(19_416, 1068), (19_648, error), (0, 0)]
+    assert [words.rounded(*each, fine=words.has_third_digit(column)) for each in column] == shown

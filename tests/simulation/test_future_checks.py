@@ -23,7 +23,7 @@ FAULTS = {
         "first year",
         "SSB in 2021 is",
     ),
-    "too many recruits": ({"settings": TOO_MANY | {"future.recruitment.match_past": False}}, "recent F", "recruitment"),
+    "too many recruits": ({"settings": TOO_MANY | {"future.recruitment.match_past": False}}, "recent F", "s) averages"),
     "a curve that had to be rescaled": ({"settings": TOO_MANY}, "curve", "future's curve is multiplied by"),
     "a curve that rises far past the data": ({"settings": LOW_STEEPNESS}, "curve", "flat_above"),
     "a later survey": ({"tables": {"survey": np.append(NOISE[:, 0], 0.2)}}, "real data", "egg in 2021 is"),
@@ -58,3 +58,12 @@ def test_a_step_change_is_no_fault(tmp_path):
 
 def test_the_cod_surveys_of_2011_are_found_to_be_outside_the_domed_model_s_futures():
     assert "spring in 2011" in bundled_model("gom-cod", "domed").future_checks().doubts["real data"]
+
+
+def test_a_jump_from_the_weights_is_doubted_even_if_ssb_has_leapt_as_far_before(tmp_path):
+    """The future has the mean of four usual years and the last, which is 1.8 times the last."""
+    weights = WEIGHTS * np.where(np.isin(np.arange(40), [10, 39]), 0.5, 1.0)[:, None]
+    model = invented_model(tmp_path, RECRUITS, {"stock_weights": "thin.csv"}, tables={"thin": weights})
+    doubt = model.future_checks().doubts["first year"]
+    assert "the fish of 2020 would have an SSB 80% higher" in doubt
+    assert "a larger step" not in doubt

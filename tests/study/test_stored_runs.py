@@ -33,7 +33,7 @@ def test_a_stored_run_opens_and_its_tables_and_report_are_rebuilt(tmp_path, vers
         stored = pd.read_csv(table)
         pd.testing.assert_frame_equal(pd.read_csv(folder / table.name)[stored.columns], stored, rtol=1e-9)
     catch = results.trajectories.query("procedure == 'slope' and year >= 2011").catch.mean()
-    assert f"{round(catch, -3):,.0f}" in page
+    assert f"{round(catch, -2):,.0f}" in page
 
 
 def test_a_released_study_still_runs(tmp_path, no_page):

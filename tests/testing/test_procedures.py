@@ -6,6 +6,8 @@ import pytest
 from mse import ProcedureError
 from mse.study.definitions.library import BUNDLED, PROCEDURES, StudyLibrary
 from mse.testing import check_procedure
+from tests.simulation.invented import invented_model
+from tests.simulation.test_fleets import RECRUITS, by_fleet
 
 GENERATOR = np.random.default_rng(1)
 
@@ -55,3 +57,20 @@ def test_an_exception_says_which_data_caused_it():
 
     with pytest.raises(ProcedureError, match=r"rule failed with eu missing in the last year in one replicate:\n"):
         check_procedure(rule, "greenland-halibut")
+
+
+def test_a_rule_is_told_of_the_fleets_outside_the_tac(study, tmp_path):
+    settings, tables = by_fleet()
+    settings["future.allocation"] = {"effort": {"shrimp": 1}, "outside_tac": ["shrimp"]}
+    model = invented_model(tmp_path, RECRUITS, settings, tables=tables).document.content
+    seen = []
+
+    def rule(now):
+        seen.append((now.catch_outside_tac[0], now.data.catches["shrimp"][0, -1]))
+        return now.tac
+
+    management = {"first_year": 2021, "last_year": 2025, "starting_tac": 450}
+    scenario = {"models": {"mine": model}, "reference_set": ["mine"], "statistics": {"catch": {"of": "catch"}}}
+    check_procedure(rule, scenario | {"management": management}, examples=1)
+    assert seen
+    assert all(outside == caught > 0 for outside, caught in seen)

@@ -9,16 +9,14 @@ from mse.arrays import Cube, Flags, Matrix, Vector
 from mse.assessment.at_age.gears import FleetsAndSurveys
 from mse.assessment.at_age.settings import AtAgeSettings
 from mse.assessment.interface import ON_BOUND
-from mse.assessment.reconstruction import BiologyByGroup, Reconstruction, parents_of_recruits
-from mse.assessment.stock_recruit import FittedCurve, curve_parameters, fit_curve
+from mse.assessment.reconstruction import BiologyByGroup, Reconstruction, parents_of_recruits, unfished_numbers
+from mse.assessment.stock_recruit import FEWEST_PAIRS, FittedCurve, curve_parameters, fit_curve
 from mse.data.fishery import FisheryData
 from mse.errors import SettingError
-from mse.population.mortality import CATCH, moments, steady_state
+from mse.population.mortality import CATCH, moments
 from mse.population.recruitment import CURVES, expected_recruits
 from mse.population.stock import MOST_FISHING, StockBiology, StockState, decay
 from mse.settings import ongoing, resolve, rows, within
-
-_FEWEST_PAIRS = 3
 
 
 def check_at_age_settings(settings: AtAgeSettings, data: FisheryData) -> None:
@@ -28,8 +26,8 @@ def check_at_age_settings(settings: AtAgeSettings, data: FisheryData) -> None:
     settings.mortality_in(data.years)
     settings.january_weights_in(data)
     fitted = settings.fits_its_curve and settings.recruitment.curve != "mean"
-    if fitted and _stock_recruit_years(settings, data).sum() < _FEWEST_PAIRS:
-        problem = f"a curve needs {_FEWEST_PAIRS} year classes whose SSB is known."
+    if fitted and _stock_recruit_years(settings, data).sum() < FEWEST_PAIRS:
+        problem = f"a curve needs {FEWEST_PAIRS} year classes whose SSB is known."
         raise SettingError("recruitment.years", f'{problem} Give more years, or set curve = "mean".')
     for name, survey in settings.surveys.items():
         key = f"surveys.{name}.selectivity.values"
@@ -239,9 +237,8 @@ class EstimatesAtAge:
         return self._unfished_per_recruit(self._mean(self.mortality, period), self._fecundity(period))
 
     def _unfished_per_recruit(self, mortality: Vector, fecundity: Vector) -> float:
-        numbers = np.outer(self.settings.recruit_shares, np.ones(len(self.data.ages)))
-        for group, survival in zip(numbers, np.exp(-mortality).reshape(numbers.shape), strict=True):
-            steady_state(self.settings.has_plus_group, survival, 1, group)
+        shares = np.array(self.settings.recruit_shares)[:, None]
+        numbers = shares * unfished_numbers(mortality.reshape(len(shares), -1), plus_group=self.settings.has_plus_group)
         return float((numbers.ravel() * np.exp(-mortality * self.settings.spawning_time) * fecundity).sum())
 
 

@@ -75,7 +75,7 @@ def rebuild(best: Reconstruction, weights: Mapping[str, Matrix], draws: DrawMult
     biology = best.biology._replace(killed=np.ones((1, ages)), most_fishing=float(cap))
     stock = type(best.stock)._make(each.repeat(count, axis=0) for each in best.stock)
     estimated, landed = np.vstack([best.numbers[0], best.stock.numbers]), _catch_weights(best, weights)
-    born, unexplained = biology.is_youngest, ratio(estimated[1:], _survivors(best), 1.0)
+    born, unexplained = biology.is_youngest, ratio(estimated[1:], best.survivors().reshape(years, ages), 1.0)
     numbers, fishing = np.empty((count, years + 1, ages)), np.empty((count, years, ages))
     ssb, possible = np.empty((count, years)), np.full(count, True)
     numbers[:, 0] = estimated[0] * draws.first_numbers
@@ -99,12 +99,3 @@ def _catch_weights(best: Reconstruction, weights: Mapping[str, Matrix]) -> Matri
         assert gear.past_fishing is not None
         total += gear.past_fishing(rows)[0] * weights[name]
     return ratio(total, best.fishing[0], 0.0)
-
-
-def _survivors(best: Reconstruction) -> Matrix:
-    """What each year of the estimate leaves to the next, by (year, age)."""
-    left = best.biology.by_group(best.numbers[0] * best.surviving(1.0)[0])
-    survivors = np.zeros(left.shape)
-    survivors[..., 1:] = left[..., :-1]
-    survivors[..., -1] += left[..., -1] * best.biology.plus_group
-    return survivors.reshape(len(left), -1)

@@ -16,7 +16,7 @@ from mse.assessment.vpa.cohorts import CONSISTENT, FORWARD, MOST_F
 from mse.assessment.vpa.problem import VpaProblem
 from mse.assessment.vpa.settings import AltVpaSettings, VpaSettings
 from mse.data.fishery import FisheryData
-from mse.data.labels import listing
+from mse.data.labels import in_runs
 from mse.errors import SettingError
 
 
@@ -29,7 +29,7 @@ def checked_problem(settings: VpaSettings, data: FisheryData) -> VpaProblem:
     if problem.unaged[0, 0]:
         raise SettingError("years", f"there is no catch at age for {data.years[0]}. Start the VPA where there is.")
     if (closed := data.catch[0] == 0).any():
-        years = listing(data.years[closed].tolist())
+        years = in_runs(data.years[closed].tolist())
         raise SettingError("years", f"a VPA needs a catch in every year, and {years} has none. Leave those years out.")
     if not (problem.catch[0, :, -2:] > 0).all():
         raise SettingError("ages", "one of the two oldest ages is never caught. Start the plus group at a younger age.")
@@ -106,10 +106,10 @@ class VpaFit(AtAgeFit):
             "The forward plus group holds too few fish for its catch in {}.": capped,
         }
         found += [
-            words.format(listing(self.data.years[years].tolist())) for words, years in doubts.items() if years.any()
+            words.format(in_runs(self.data.years[years].tolist())) for words, years in doubts.items() if years.any()
         ]
         if unseen := self._unseen():
-            found.append(f"No index has seen the survivors of age {listing(unseen)}, so recent F sets their numbers.")
+            found.append(f"No index has seen the survivors of age {in_runs(unseen)}, so recent F sets their numbers.")
         return found
 
     def _unseen(self) -> list[int]:

@@ -9,7 +9,7 @@ from mse.cli.terminal import say
 Folders = Annotated[list[Path], Argument(metavar="DIR...", help="Stored results. Several runs are compared.")]
 Scenario = Annotated[
     str | None,
-    Option(metavar="FILE", help="Take statistics, objectives, viewpoints and terms, and nothing else, from this file."),
+    Option(metavar="FILE", help="Take only the statistics, objectives, levels, viewpoints and terms of this file."),
 ]
 Formats = Annotated[
     list[str] | None,

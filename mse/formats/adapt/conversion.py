@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mse.arrays import Integers, Vector
-from mse.data.labels import listing, slug
+from mse.data.labels import in_runs, slug
 from mse.formats.account import AccountEntry
 from mse.formats.adapt.options import method_settings
 from mse.formats.adapt.reader import SIGNATURE, AdaptInput
@@ -40,8 +40,8 @@ def convert_adapt(path: Path) -> Conversion:
         "surveys": _surveys(file, model, indices, used),
     }
     left_out = set(range(1, indices + 1)) - set(file.whole("CHECKED INDEX", used, 1, indices).tolist())
-    not_used = [f"index {listing(left_out)}"] * bool(left_out) + [key for key in _UNUSED_BLOCKS if key in file.blocks]
-    parts = [f"years {listing(years.tolist())}", f"ages {listing(ages.tolist())}", f"{used} indices"]
+    not_used = [f"index {in_runs(left_out)}"] * bool(left_out) + [key for key in _UNUSED_BLOCKS if key in file.blocks]
+    parts = [f"years {in_runs(years.tolist())}", f"ages {in_runs(ages.tolist())}", f"{used} indices"]
     model.account.append(AccountEntry(path.name, "ADAPT model", parts, not_used))
     return model.complete(f"ADAPT-VPA, from {path.name}", settings)
 
@@ -52,7 +52,7 @@ def _estimated_ages(file: AdaptInput, ages: Integers, count: int, notes: list[st
         notes.append(f"Age {ages[0]} after the last year is not estimated. Those recruits come from the curve.")
     chosen = sorted(given - {ages[0]})
     if not chosen or len(chosen) != chosen[-1] - chosen[0] + 1:
-        raise file.refuse("AGE ESTIMATE", f"only one run of ages can be estimated, not {listing(given)}. Fill the gap.")
+        raise file.refuse("AGE ESTIMATE", f"only one run of ages can be estimated, not {in_runs(given)}. Fill the gap.")
     return [chosen[0], chosen[-1]]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.arrays import Array, Flags, Matrix
 from mse.assessment.scaa.selectivity import LEAST_SELECTED, NARROWEST
-from mse.data.labels import listing
+from mse.data.labels import in_runs
 from mse.errors import InputError
 from mse.formats.asap3.reader import AsapInput
 from mse.formats.interface import Conversion
@@ -47,7 +47,7 @@ class AsapConversion(Conversion):
         return self.add_biology(name, weights)
 
     def list_years(self, chosen: Flags) -> str:
-        return listing(self.years[chosen].tolist())
+        return in_runs(self.years[chosen].tolist())
 
     def parameter(
         self, label: str, guess: float, phase: float, prior: Content | None, bounds: tuple[float, float]

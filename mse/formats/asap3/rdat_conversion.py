@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.arrays import Cube, Flags, Matrix, Vector, ratio
-from mse.data.labels import listing
+from mse.data.labels import in_runs
 from mse.data.mistakes import thousandfold
 from mse.data.regrouping import raised
 from mse.formats.account import AccountEntry
@@ -106,7 +106,7 @@ class _RdatConversion(Conversion):
         for fleet in range(count):
             counted = (self.ages >= first[fleet]) & (self.ages <= last[fleet])
             if not counted.all():
-                ages = listing(self.ages[~counted].tolist())
+                ages = in_runs(self.ages[~counted].tolist())
                 self.assume(f"As in ASAP, fleet {fleet + 1} kills fish of age {ages} but counts none of them.")
             for kind, rate in (("catch", "directed"), ("discard", "discarded")):
                 name, total = f"{kind}.fleet{fleet + 1}", totals[kind][fleet]

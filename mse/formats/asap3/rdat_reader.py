@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array, Matrix
-from mse.data.numbers import parse_number
+from mse.data.numbers import PLAIN_NUMBER, parse_number
 from mse.data.text import read_text
 from mse.errors import InputError
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"\n]*"|[(),=]|[^\s(),="#]+|"')
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _UNDEFINED = re.compile(r"NA|NULL|[-+]?(nan|inf|1\.)(\(ind\))?", re.IGNORECASE)
 _WINDOWS_NAN = re.compile(r"-?1\.#(IND|INF|QNAN|SNAN)[0-9e+-]*|-?nan\(ind\)", re.IGNORECASE)
 _DEEPEST = 32
@@ -85,7 +84,7 @@ class _RdatParser:
                 raise self._unexpected(word)
             self._take()
             return self._call(word, depth)
-        if _NUMBER.fullmatch(word):
+        if PLAIN_NUMBER.fullmatch(word):
             return float(word)
         if _UNDEFINED.fullmatch(word):
             return math.nan

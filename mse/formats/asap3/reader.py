@@ -10,6 +10,7 @@ from typing import Annotated, Any, NamedTuple, get_args
 import numpy as np
 
 from mse.arrays import Array, Cube, Integers, Matrix, Vector
+from mse.data.numbers import PLAIN_NUMBER
 from mse.data.text import read_text
 from mse.errors import InputError
 from mse.settings import MOST_AGES, MOST_YEARS
@@ -17,7 +18,6 @@ from mse.settings import MOST_AGES, MOST_YEARS
 FIRST_F, F_WALK, RECRUITS, FIRST_NUMBERS, FIRST_Q, Q_WALK, SCALER, STEEPNESS = range(8)
 """Positions in `AsapInput.phases`."""
 TEST_VALUE = -23456
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _VERSION = re.compile(r"\s*#\s*ASAP\s+VERSION\s+([0-9]+)", re.IGNORECASE)
 _HEADING = re.compile(r"#\s*(fleet|survey|index)\s+names", re.IGNORECASE)
 _LARGEST = 1e30
@@ -169,7 +169,7 @@ class _NumberStream:
         values, (least, most) = [], limits
         for line, word in islice(self._words, count):
             self.line = line
-            if len(word) > 100 or not _NUMBER.fullmatch(word):
+            if len(word) > 100 or not PLAIN_NUMBER.fullmatch(word):
                 cure = "Write numbers with a decimal point and spaces between, and start a comment with #."
                 raise self._error(label, f"{word[:30]!r} is not a number. {cure}")
             value = float(word)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Array, ratio
-from mse.data.labels import listing, slug
+from mse.data.labels import in_runs, slug
 from mse.errors import InputError
 from mse.formats.account import AccountEntry
 from mse.formats.align import align_biology
@@ -200,7 +200,7 @@ class _FlrConversion(EstimatesConversion):
             if each.ages and (survey := self.settings.get("surveys", {}).get(name)):
                 survey["ages"] = each.ages
                 said = f"Survey {name} has no ages, and follows the {each.survey.measures} of "
-                ages = f"ages {listing(range(each.ages[0], each.ages[1] + 1))} alike."
+                ages = f"ages {in_runs(range(each.ages[0], each.ages[1] + 1))} alike."
                 self.assumptions[:] = [said + ages if text.startswith(said) else text for text in self.assumptions]
 
     def _iterations(self) -> Content:
@@ -213,7 +213,7 @@ class _FlrConversion(EstimatesConversion):
             f"its numbers and F from one of {len(chosen)} of the {flr.iterations} iterations."
         )
         if failed := (np.flatnonzero(~flr.whole) + 1).tolist():
-            self.assume(f"Iteration {listing(failed)} has missing numbers or F, and is not used.")
+            self.assume(f"Iteration {in_runs(failed)} has missing numbers or F, and is not used.")
         slots = (*BIOLOGY.values(), "harvest.spwn", "m.spwn")
         if varying := [slot for slot in slots if np.nan_to_num(np.ptp(flr.every(slot)[chosen], axis=0)).any()]:
             self.warnings.append(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Matrix
-from mse.data.labels import listing, slug
+from mse.data.labels import in_runs, slug
 from mse.errors import InputError
 from mse.formats.interface import FLEET, USUAL_UNITS, Conversion, SourceResults
 from mse.formats.roles import in_words
@@ -87,17 +87,17 @@ class _SamConversion(Conversion):
         counts = self.sam.fleets[0].values.reindex(index=years, columns=self.ages).clip(lower=0)
         unfished = counts.columns.difference(self.keys.fished)
         if ignored := [int(age) for age in unfished if (counts[age] > 0).any()]:
-            self.assume(f"Age {listing(ignored)} has no F, so its catches are left out, as SAM leaves them out.")
+            self.assume(f"Age {in_runs(ignored)} has no F, so its catches are left out, as SAM leaves them out.")
         counts[unfished] = 0.0
         weights = self.sam.biology["catch_weights"].reindex(index=self.years, columns=self.ages)
         if (weights.loc[years].isna() & (counts > 0)).any(axis=None):
             self.assume("A catch weight that is missing is that of the nearest year or age.")
         weights = weights.ffill().bfill().bfill(axis=1).ffill(axis=1).fillna(0.0)
         if light := [year for year in years if (counts.loc[year] > 0).any() > (counts * weights).loc[year].sum()]:
-            raise InputError(f"{self.sam.origin}: the catch weights of {listing(light)} are zero. Correct them.")
+            raise InputError(f"{self.sam.origin}: the catch weights of {in_runs(light)} are zero. Correct them.")
         totals = (counts * weights.loc[years]).sum(axis=1).where((counts > 0).any(axis=1))
         if unknown := list(totals.index[totals.isna()]):
-            self.assume(f"The catch of {listing(unknown)} is unknown. The fit ignores its interpolated weight.")
+            self.assume(f"The catch of {in_runs(unknown)} is unknown. The fit ignores its interpolated weight.")
         self.assume("The catch in weight is the sum of numbers at age times their weights, with any discards.")
         return {
             "catch": self.add_table("catch", totals.interpolate(limit_direction="both").to_frame("catch")),
@@ -174,7 +174,7 @@ def _ages(sam: SamAssessment) -> list[int]:
     last = sam.configuration.number("maxAge", max((fleet.ages[-1] for fleet in aged), default=0))
     for fleet in aged:
         if fleet.ages[0] < first or fleet.ages[-1] > last or (fleet is sam.fleets[0] and fleet.ages[-1] < last):
-            problem = f"the model has ages {first}-{last}, and {fleet.name} has {listing(fleet.ages)}."
+            problem = f"the model has ages {first}-{last}, and {fleet.name} has {in_runs(fleet.ages)}."
             raise sam.configuration.error("minAge and maxAge", f"{problem} Cut or pool the data as SAM's script does.")
     if not 0 <= first < last <= MOST_AGES or sam.fleets[0].ages[0] < 0:
         raise sam.configuration.error("minAge and maxAge", "the catch must have at least two ages. Correct them.")

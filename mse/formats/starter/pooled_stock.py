@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.arrays import Integers, Matrix, Vector, ratio
 from mse.assessment.interface import FittedModel
+from mse.assessment.reconstruction import unfished_numbers
 from mse.data.fishery import FisheryData
 from mse.data.regrouping import catch_at_age_of_all_fleets, with_plus_group
 
@@ -89,8 +90,7 @@ class PooledStock:
         """The youngest age whose elders are much like it, or would be a small share of an unfished stock's SSB."""
         ages, biology = self.data.ages, self.best.biology
         mortality, fished = self.best.stock.mortality[0], self.best.stock.selectivity[0].sum(axis=0)
-        alive = np.exp(-(by_group := biology.by_group(mortality)).cumsum(axis=-1) + by_group)
-        alive[..., -1] /= -np.expm1(-by_group[..., -1]) if biology.plus_group else 1.0
+        alive = unfished_numbers(biology.by_group(mortality), plus_group=biology.plus_group)
         spawners = (alive * biology.by_group(biology.fecundity)).sum(axis=0)
         older = spawners[::-1].cumsum()[::-1] / spawners.sum()
         traits = [biology.pooled(each) for each in (biology.fecundity, biology.stock_weights, fished)]

@@ -11,6 +11,7 @@ import pandas as pd
 from mse.arrays import Flags, Matrix, Vector
 from mse.assessment.imported.fit import ImportedFit
 from mse.assessment.imported.rebuilding import DrawMultipliers
+from mse.assessment.reconstruction import unfished_numbers
 from mse.formats.stock_synthesis.annual import AnnualStock
 from mse.formats.stock_synthesis.files import read_output
 from mse.formats.stock_synthesis.report import parse_rows, parse_table
@@ -137,7 +138,7 @@ class RunUncertainty:
         recruits = np.column_stack([over_estimate(f"recr_{year}", otherwise=r0) for year in stock.run.past])
         cohorts = np.column_stack([over_estimate(f"early_initage_{age}", f"main_initage_{age}") for age in ages])
         survival = [
-            _per_recruit(np.outer(factors, rates)) / _per_recruit(rates[None])
+            unfished_numbers(np.outer(factors, rates), plus_group=True) / unfished_numbers(rates, plus_group=True)
             for factors, rates in zip(by_group, stock.mortality[0], strict=True)
         ]
         first = np.hstack([r0[:, None] * cohorts * each for each in survival])
@@ -166,13 +167,6 @@ class RunUncertainty:
         ):
             raise UnusableDrawsError(f"in the histories that it gives, {finding}")
         return CheckedDraws(drawn.select(np.flatnonzero(histories.possible)), finding)
-
-
-def _per_recruit(mortality: Matrix) -> Matrix:
-    """The unfished numbers at age, for each row of M at age."""
-    numbers: Matrix = np.exp(mortality - np.cumsum(mortality, axis=1))
-    numbers[:, -1] /= -np.expm1(-mortality[:, -1])
-    return numbers
 
 
 def _read_posterior(path: Path) -> pd.DataFrame:

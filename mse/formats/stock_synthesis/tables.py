@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.arrays import Array, Cube, Integers
 from mse.data.sources import GROUP
-from mse.formats.interface import Conversion
+from mse.formats.interface import Conversion, to_figures
 from mse.study.definitions.documents import Content
 
 _FIGURES = 7
@@ -15,7 +15,7 @@ _FIGURES = 7
 
 
 def rounded(values: Array) -> Array:
-    return np.char.mod(f"%.{_FIGURES}g", values).astype(np.float64)
+    return to_figures(values, _FIGURES)
 
 
 def is_constant(values: Cube) -> bool:

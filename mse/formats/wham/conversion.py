@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Integers, Matrix, ratio
-from mse.data.labels import listing
+from mse.assessment.reconstruction import unfished_numbers
+from mse.data.labels import in_runs
 from mse.errors import InputError
 from mse.formats.account import AccountEntry
 from mse.formats.interface import USUAL_UNITS, Conversion, FileFormat, to_figures
@@ -70,7 +71,7 @@ class _WhamConversion(Conversion):
         }
         settings |= add_process(self, fit, self._unfished_ssb_per_recruit(time, recent))
         settings["future"] |= {"series": self.series.stated_errors} if self.series.stated_errors else {}
-        used = [fit.saved.name, f"years {listing(self.years.tolist())}", "numbers, F and biology at age", "data"]
+        used = [fit.saved.name, f"years {in_runs(self.years.tolist())}", "numbers, F and biology at age", "data"]
         used += ["covariance"] * bool(settings["draws"]) + ["projection"] * bool(settings["forecast"])
         self.account.append(AccountEntry(fit.saved.file.name, "WHAM model", used, ["its reference points"]))
         return self.complete(f"WHAM's own estimates, from {fit.saved.file.name}", settings)
@@ -90,7 +91,7 @@ class _WhamConversion(Conversion):
                 "it mean nothing. Fit or simulate the model in R, and import that."
             )
         if self.kept < fit.model_years:
-            dropped = listing(fit.years[self.kept : fit.model_years].tolist())
+            dropped = in_runs(fit.years[self.kept : fit.model_years].tolist())
             self.assume(f"{dropped} are left out: their numbers are WHAM's starting values, the same at every age.")
         if not np.allclose(fit.share_of_year_fished, 1):
             self.simplifications.append("A fleet that fishes in some of WHAM's seasons has its F spread over the year.")
@@ -126,8 +127,7 @@ class _WhamConversion(Conversion):
     def _unfished_ssb_per_recruit(self, time: float, recent: Integers) -> float:
         tables = (self.fit.mortality, self.weights, self.maturity)
         mortality, weights, maturity = (each[recent].mean(axis=0) for each in tables)
-        alive = np.exp((1 - time) * mortality - mortality.cumsum())
-        alive[-1] /= max(-np.expm1(-mortality[-1]), 1e-9)
+        alive = unfished_numbers(np.maximum(mortality, 1e-9), plus_group=True) * np.exp(-time * mortality)
         return float(alive @ (weights * maturity))
 
     def _draws(self) -> Content:

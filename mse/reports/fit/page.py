@@ -27,9 +27,9 @@ def write_fit_page(fits: Fits) -> None:
     sheet = FitSheet(fits)
     write_page(
         "fit.html",
-        fits.folder,
+        fits._path,
         sheet=sheet,
-        summary=[tables.estimates(sheet), tables.reference_points(sheet)]
+        summary=[tables.estimates(sheet), tables.reference_points(sheet), tables.spr_rates(sheet)]
         + [table for table in [tables.aic(sheet)] if table.rows],
         stock_panels=_stock_panels(sheet),
         data_panels=_data_panels(sheet),

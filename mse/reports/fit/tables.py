@@ -62,6 +62,15 @@ def reference_points(sheet: FitSheet) -> ReportTable:
     return ReportTable("Reference points", [TableCell("Model"), *columns.values()], rows, basis)
 
 
+def spr_rates(sheet: FitSheet) -> ReportTable:
+    """A fit that was stored by an earlier version lacks some of them."""
+    rates = [f"f{percent}" for percent in range(30, 55, 5)]
+    columns = {name: TableCell(f"{name.upper()}%") for name in rates if sheet.any_has(name)}
+    rows = [[TableCell(model), *_with_cvs(sheet, model, columns)] for model in sheet.models]
+    note = "Each F leaves that share of the unfished SSB per recruit. quantities.csv has the SSB and the yield at each."
+    return ReportTable("F by spawning potential ratio", [TableCell("Model"), *columns.values()], rows, [note])
+
+
 def future_checks(sheet: FitSheet) -> ReportTable:
     """Every finding for the models that are shown in detail, and the failures of the others."""
     table = sheet.table("future_checks")

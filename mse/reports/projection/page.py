@@ -28,7 +28,7 @@ def write_projection_page(projection: Projection) -> None:
     # The first release stored no numbers at age.
     at_age = projection.at_age if "at_age.csv" in projection._record["files"] else None
     stock, sections = projection._record["stock"], list(_sections(projection))
-    write_page("projection.html", projection.folder, stock=stock, sections=sections, at_age=at_age)
+    write_page("projection.html", projection._path, stock=stock, sections=sections, at_age=at_age)
 
 
 def _sections(projection: Projection) -> Iterator[tuple[ProjectionSummary, list[Panel]]]:

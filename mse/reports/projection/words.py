@@ -10,9 +10,9 @@ import pandas as pd
 from mse.assessment.diagnostics.retrospective import has_pattern
 from mse.formats.interface import SourceDifference
 from mse.reports.words import curve_names, f_scale, listing, number, percent, span, ssb_unit
+from mse.simulation.continuity import RECENT_YEARS
 from mse.simulation.loop import fleet_columns
 from mse.study.projections.amounts import STATUS_QUO
-from mse.study.projections.continuity import RECENT_YEARS
 from mse.study.projections.projecting import Projection
 from mse.study.projections.source_forecast import SOURCE_FORECAST
 

@@ -25,7 +25,7 @@ def points_figures(points: StochasticPoints) -> Iterator[Panel]:
 
 def write_points_page(points: StochasticPoints) -> None:
     sections = [(summary, [_against_f(summary)]) for summary in accounts(points)]
-    write_page("reference_points.html", points.folder, stock=points._record["stock"], sections=sections)
+    write_page("reference_points.html", points._path, stock=points._record["stock"], sections=sections)
 
 
 @styled

@@ -24,20 +24,26 @@ def _choice(overview: Overview) -> list[str]:
     card, run = overview.card, overview.card.run
     if card.best is None:
         return [
-            "There is no rule to recommend: each one here is a yardstick, which stops fishing or knows the true stock.",
+            f"There is no rule to recommend: {_why_none(card)}.",
             *([_without_fishing(card)] if run.objectives and run.closures else []),
         ]
-    best, passing = card.best, card.having(PASS, run.candidates)
+    best, passing = card.best, card.having(PASS, card.contenders)
     if not run.objectives:
         return ["The scenario sets no objectives, so no rule passes or fails.", _best(overview, best, len(passing))]
     if not passing:
         return [_closest(overview, best), _without_fishing(card)]
-    close = card.having(TOO_CLOSE, run.candidates)
+    close = card.having(TOO_CLOSE, card.contenders)
     everyone = len(passing) == len(run.candidates) > 2 and not card.grids
     found = f"Every objective is met by {f'all {len(passing):,} rules' if everyone else card.names(passing)}"
     if close:
         found += f", and {words.counted(len(close), 'other')} {'is' if len(close) == 1 else 'are'} too close to call"
     return [f"{found}.", _best(overview, best, len(passing))]
+
+
+def _why_none(card: Scorecard) -> str:
+    if card.run.candidates:
+        return f"every decision of {card.names(card.run.candidates)} took the fallback"
+    return "each one here is a yardstick, which stops fishing or knows the true stock"
 
 
 def _particulars(overview: Overview) -> list[str]:
@@ -84,7 +90,7 @@ def _in_other_models(card: Scorecard, best: str) -> str:
 
 def _narrow_lead(overview: Overview, best: str) -> str:
     card = overview.card
-    rivals = [name for name in card.having(PASS, card.run.candidates) if name != best]
+    rivals = [name for name in card.having(PASS, card.contenders) if name != best]
     if not rivals or not overview.lead_is_in_doubt(best, rival := card.best_of(rivals)):
         return ""
     return f"Its lead over {card.title(rival)} is too close to call."
@@ -92,16 +98,17 @@ def _narrow_lead(overview: Overview, best: str) -> str:
 
 def _best(overview: Overview, best: str, passing: int) -> str:
     """What the best of the rules that pass would give."""
-    card, (catch, error), today = overview.card, overview.catch(best), overview.catch_today()
-    gives = f"about {words.rounded(catch, error)} {card.units['biomass']} a year"
+    card, catch, today = overview.card, overview.catch(best)[0], overview.catch_today()
+    gives = f"about {overview.catch_text(best)} {card.units['biomass']} a year"
     if overview.catch_statistic.years:
         gives += f" in {overview.catch_years}"
     if today > 0 and catch >= 0:
         gives += f", {words.against(catch, today)} today's catch"
     if passing == 1:
-        return f"{'It' if card.run.objectives else 'The only rule tested'} gives {gives}."
+        only = "The only rule tested" if len(card.run.candidates) == 1 else f"The only rule that advised, {best},"
+        return f"{'It' if card.run.objectives else only} gives {gives}."
     among = "the rules that pass" if card.run.objectives else "those tested"
-    if card.run.objectives and passing == len(card.run.candidates):
+    if card.run.objectives and passing == len(card.contenders):
         among = "these"
     if card.goal == card.catch:
         return f"Of {among}, {card.title(best)} gives the most catch: {gives}."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Array, Vector
+from mse.performance.pooling import quantiles
 from mse.performance.statistics import Statistic, Trajectories
 from mse.reports.run.packing import pack
 
@@ -75,13 +76,8 @@ def percentiles(values: Array, count: int) -> Array:
 
 
 def pooled_bands(values: Array, weights: Vector) -> Array:
-    """The `BANDS` of values by (model, replicate, year), by (year, band), as `pooling.quantiles` gives for one year."""
-    together = np.ascontiguousarray(values.reshape(-1, values.shape[2]).T)
-    order = together.argsort()
-    shares = weights[order // values.shape[1]].cumsum(axis=1)
-    places = [np.searchsorted(row, (BANDS - 1e-10) * row[-1]) for row in shares]
-    found = np.take_along_axis(together, np.take_along_axis(order, np.array(places), axis=1), axis=1)
-    return np.where(np.isnan(together).any(axis=1, keepdims=True), np.nan, found)
+    """The `BANDS` of values by (model, replicate, year), by (year, band)."""
+    return np.array([quantiles(year, weights, BANDS) for year in np.ascontiguousarray(values.transpose(2, 0, 1))])
 
 
 def weights_over(models: Sequence[str], group: dict[str, float]) -> Vector:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from mse.arrays import Array, Integers, Vector, ratio
-from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED
+from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED, Z95
 from mse.performance.statistics import Statistic
 from mse.reports import words
 from mse.reports.palette import FAILING, GREY, INK, colours
@@ -99,8 +99,8 @@ def _draw_levels(axes: Axes, by_model: list[list[LevelLine]], weights: Vector) -
 
 @styled
 def catch_by_fleet(overview: Overview) -> Panel:
-    card = overview.card
-    rows = [(f"Today ({overview.today})", fleet, overview.catch_today(fleet)) for fleet in overview.fleets]
+    card, recorded = overview.card, f"Caught in {overview.last_data_year}"
+    rows = [(recorded, fleet, overview.recorded_catch(fleet)) for fleet in overview.fleets]
     for name in card.listed:
         rows += [(card.title(name), fleet, overview.fleet_catch(name, fleet)[0]) for fleet in overview.fleets]
     figure, (axes,) = facets(1, height=0.8 + 0.1 * len(rows))
@@ -124,7 +124,7 @@ def trade_off(card: Scorecard) -> Panel:
             np.array([card.measured(run.deciding, each, name) for each in card.listed]).T
             for name in (card.goal, statistic)
         )
-        x_bar, y_bar = 1.96 * np.nan_to_num(x_error), 1.96 * np.nan_to_num(y_error)
+        x_bar, y_bar = Z95 * np.nan_to_num(x_error), Z95 * np.nan_to_num(y_error)
         axes.errorbar(x, y, xerr=x_bar, yerr=y_bar, fmt="none", ecolor=GREY, linewidth=0.8)
         sns.scatterplot(
             points.assign(x=x, y=y),

@@ -26,7 +26,8 @@ def level_lines(card: Scorecard, model: str, series: Statistic, sample: Trajecto
     lines = [
         *_thresholds(card, series, sample),
         *(LevelLine(name, "other", value) for name, value in own.items()),
-        *_targets(card, series, sample),
+        # A stock with agreed levels of SSB is managed by those, and its SSB at MSY may lie below its limit.
+        *(() if own and series.of == "ssb" else _targets(card, series, sample)),
     ]
     # A named level that a statistic uses is drawn once, as that limit or target. Two names may share a value.
     once: dict[tuple[str, float], LevelLine] = {}

@@ -2,18 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.arrays import Array
-from mse.performance.objectives import PASS
+from mse.performance.objectives import PASS, Z95
 from mse.performance.pooling import paired_difference, pool, quantiles
 from mse.performance.statistics import Statistic, Trajectories
 from mse.reports import words
 from mse.reports.run.grids import ProcedureGrid
-from mse.reports.run.scorecard import Z95, Scorecard, ScoreCell
+from mse.reports.run.scorecard import Scorecard, ScoreCell
 from mse.simulation.loop import fleet_columns
 
 
@@ -56,8 +56,8 @@ class Overview:
         run = self.card.run
         return int(min(self.today, *(run.scenario["models"][name]["years"][1] for name in run.groups[run.deciding])))
 
-    def catch_today(self, fleet: str | None = None) -> float:
-        return self._past_catch(self.today, fleet)
+    def catch_today(self) -> float:
+        return self._past_catch(self.today, None)
 
     def recorded_catch(self, fleet: str) -> float:
         return self._past_catch(self.last_data_year, fleet)
@@ -129,6 +129,11 @@ class Overview:
     def fleet_catch(self, procedure: str, fleet: str) -> tuple[float, float]:
         return self._measure(procedure, Statistic(of="catch", fleet=fleet))
 
+    def catch_text(self, procedure: str, fleet: str | None = None) -> str:
+        """The average catch, of all fleets or of one, with as many digits as the others in its column."""
+        measure = self.catch if fleet is None else partial(self.fleet_catch, fleet=fleet)
+        return words.rounded(*measure(procedure), fine=words.has_third_digit(map(measure, self.card.listed)))
+
     def first_tac(self, procedure: str) -> list[float]:
         """The 5% quantile, the median and the 95% quantile of the TAC in the first managed year."""
         run = self.card.run
@@ -165,7 +170,7 @@ class Overview:
             settings=self._choice_in(stands_for, procedure) if stands_for else "",
             first_tac=middle,
             first_tac_range="" if low == high else f"{low}-{high}",
-            catch=words.rounded(*catch),
+            catch=self.catch_text(procedure),
             against_today=words.change_from(self.catch_today(), catch[0]),
             variation=words.rounded(variation, 0.01, share=True),
             risk=self._risk(procedure),

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from mse.arrays import Array
-from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED, overall
-from mse.performance.statistics import ROUNDING, Statistic
+from mse.performance.objectives import FAIL, PASS, TOO_CLOSE, UNDEFINED, Z95, overall
+from mse.performance.statistics import Statistic
 from mse.reports import words
 from mse.reports.run.grids import ProcedureGrid, grids_of
 from mse.simulation.future_checks import summarise_doubts
@@ -27,7 +27,6 @@ _CAUSES = {
 }
 
 _FEW_REDRAWN = 0.05
-Z95 = 1.96
 
 
 class ScoreCell(NamedTuple):
@@ -159,8 +158,17 @@ class Scorecard:
 
     @cached_property
     def best(self) -> str | None:
-        """The rule that the answer names. There is none if every procedure is a yardstick."""
-        return self.best_of(self.run.candidates) if self.run.candidates else None
+        """The rule that the answer names. There is none if every procedure is a yardstick or never advised."""
+        return self.best_of(self.contenders) if self.contenders else None
+
+    @cached_property
+    def contenders(self) -> list[str]:
+        """The candidates that the answer may name."""
+        return [name for name in self.run.candidates if not self.never_advised(name)]
+
+    def never_advised(self, procedure: str) -> bool:
+        """Whether every decision under the deciding models took the fallback, so that the rule itself is untested."""
+        return all(self.failures[model, procedure].fallbacks == 1 for model in self.run.groups[self.run.deciding])
 
     @property
     def goal_sign(self) -> int:
@@ -175,10 +183,11 @@ class Scorecard:
         """The one that does best on the goal among those that pass. If none does, the one that comes closest."""
         run, sign = self.run, self.goal_sign
 
-        def badness(name: str) -> tuple[int, float, float]:
+        def badness(name: str) -> tuple[bool, int, float, float]:
             verdict, goal = self.overall(run.deciding, name), sign * self.measured(run.deciding, name, self.goal)[0]
             gap = 0.0 if verdict == PASS else sum(max(-self._room(name, each), 0.0) for each in run.objectives)
-            return [PASS, TOO_CLOSE, FAIL, UNDEFINED].index(verdict), gap, math.inf if math.isnan(goal) else -goal
+            place = [PASS, TOO_CLOSE, FAIL, UNDEFINED].index(verdict)
+            return self.never_advised(name), place, gap, math.inf if math.isnan(goal) else -goal
 
         return min(procedures, key=badness)
 
@@ -237,7 +246,8 @@ class Scorecard:
 
     def cell(self, model: str, procedure: str, statistic: str) -> ScoreCell:
         measured, share = self.measured(model, procedure, statistic), words.is_share(self.run.statistics[statistic])
-        return ScoreCell(words.rounded(*measured, share=share), words.rounded_error(*measured, share=share))
+        fine = not share and words.has_third_digit(self.measured(model, name, statistic) for name in self.listed)
+        return ScoreCell(*(show(*measured, share=share, fine=fine) for show in (words.rounded, words.rounded_error)))
 
     def judged(self, model: str, procedure: str, name: str) -> ScoreCell:
         objective, verdict = self.run.objectives[name], self.verdicts[model, procedure, name]
@@ -250,7 +260,7 @@ class Scorecard:
         statistic = self.run.statistics[objective.statistic]
         value, error = self.measured(model, procedure, objective.statistic)
         if statistic.is_probability:
-            ends = _wilson_range(value, error, self.run.replicates, objective.threshold)
+            ends = objective.wilson_interval(value, error, self.run.replicates)
         else:
             ends = max(value - Z95 * error, 0.0), value + Z95 * error
         return words.rounded_range(*ends, error, share=words.is_share(statistic)) if math.isfinite(ends[1]) else ""
@@ -284,6 +294,13 @@ class Scorecard:
         failed = {name: found[name].get("failed_checks", {}) for name in [*deciding, *self.others]}
         checks, own = summarise_doubts(failed), len(failed[deciding[0]])
         return [*checks[:own], *self._fit_warnings(deciding), *checks[own:]]
+
+    def slips(self) -> list[str]:
+        """What looks like a mistake in the user's own rules and statistics."""
+        return [
+            *(f"The rule of {name} {slip}" for name, slip in self.run.slips("rules").items()),
+            *(f"The statistic {name} {slip}" for name, slip in self.run.slips("statistics").items()),
+        ]
 
     def _fit_warnings(self, models: list[str]) -> Iterator[str]:
         warned: dict[str, list[str]] = {}
@@ -334,15 +351,6 @@ class Scorecard:
 def _is_usual_catch(statistic: Statistic) -> bool:
     whole = statistic.of == "catch" and not statistic.fleet and not statistic.relative_to
     return whole and statistic.measure in ("mean", "each_year") and statistic.quantile in (None, 0.5)
-
-
-def _wilson_range(value: float, error: float, replicates: int, threshold: float) -> tuple[float, float]:
-    """The interval of a probability that `Objective.verdict` tests its threshold against."""
-    farthest = 1 - threshold if value > threshold else threshold
-    too_few = farthest < Z95 * math.sqrt(threshold * (1 - threshold) / replicates)
-    pull = Z95**2 / (value * (1 - value) / error**2 if error > ROUNDING and not too_few else replicates)
-    reach = math.sqrt(max(pull * value * (1 - value) + pull**2 / 4, 0.0))
-    return (value + pull / 2 - reach) / (1 + pull), (value + pull / 2 + reach) / (1 + pull)
 
 
 def _shares(by_procedure: "pd.Series[float]") -> str:

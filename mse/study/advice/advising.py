@@ -15,13 +15,13 @@ from mse.management.estimates import AgedOutlook
 from mse.management.procedure import FAILURES
 from mse.management.situation import Situation
 from mse.performance.exceptional import Triggers
+from mse.simulation.continuity import biology_warnings
 from mse.simulation.loop import ManagementSchedule
 from mse.simulation.operating_model import OperatingModel
 from mse.simulation.records import DataOnFile
 from mse.study.advice.catch_options import catch_options
 from mse.study.advice.monitoring import Monitor
 from mse.study.progress import Progress
-from mse.study.projections.continuity import biology_warnings
 from mse.study.runs.evaluation import RunPlan
 from mse.study.runs.results import StoredRun
 from mse.study.storage.folders import ResultFolder, choose_folder, fingerprint, read_record, write_record
@@ -37,27 +37,27 @@ class Advice(ResultFolder):
     @property
     def tacs(self) -> pd.DataFrame:
         """The TAC for each year until the procedure's next update, and the cause if it is a fallback."""
-        return read_csv(self.folder / "advice.csv")
+        return read_csv(self._path / "advice.csv")
 
     @property
     def steps(self) -> pd.DataFrame:
         """Each step of the calculation, with its value."""
-        return read_csv(self.folder / "steps.csv")
+        return read_csv(self._path / "steps.csv")
 
     @property
     def options(self) -> pd.DataFrame | None:
         """The TAC, F and SSB of the advice and of other catches, if the procedure has an assessment by age."""
-        return read_csv(self.folder / "options.csv") if "options.csv" in self._record["files"] else None
+        return read_csv(self._path / "options.csv") if "options.csv" in self._record["files"] else None
 
     @property
     def checks(self) -> pd.DataFrame | None:
         """The checks for exceptional circumstances, if a stored run was given."""
-        return read_csv(self.folder / "checks.csv") if self._record["triggers"] else None
+        return read_csv(self._path / "checks.csv") if self._record["triggers"] else None
 
     @property
     def alarm_rates(self) -> pd.DataFrame | None:
         """How often those checks were triggered in the run's own futures, by model and year."""
-        return read_csv(self.folder / "alarm_rates.csv") if self._record["triggers"] else None
+        return read_csv(self._path / "alarm_rates.csv") if self._record["triggers"] else None
 
 
 def advise_plan(
@@ -228,8 +228,11 @@ def _unused_rows(model: OperatingModel) -> list[str]:
 
 
 def _changes_since_tested(plan: RunPlan, monitor: Monitor) -> list[str]:
-    tested = monitor.run.scenario["procedures"][monitor.procedure]
-    same = _stated(tested) == _stated(plan.resolved()["procedures"][monitor.procedure])
+    tested, current = (each["procedures"][monitor.procedure] for each in (monitor.run.scenario, plan.resolved()))
+    # A key that was added to a rule after the run was made had, in effect, its default.
+    chosen = plan.candidates[monitor.procedure].procedure.rule.model_dump(exclude_defaults=True)
+    defaults = {key: value for key, value in current["rule"].items() if key not in chosen}
+    same = _stated(tested | {"rule": defaults | tested["rule"]}) == _stated(current)
     return [] if same else [f"{monitor.procedure} has been changed since it was tested in {monitor.run.folder}."]
 
 

@@ -14,6 +14,7 @@ from mse.errors import InputError
 from mse.population.recruitment import HOCKEY_STICK
 from mse.population.stock import StockState
 from mse.settings import resolve
+from mse.simulation.continuity import biology_warnings, recent_recruitment
 from mse.simulation.future_checks import FutureChecks
 from mse.simulation.loop import fleet_columns
 from mse.simulation.open_loop import DetailedSeries, project_in_detail, rebuild
@@ -23,7 +24,6 @@ from mse.study.definitions.mappings import Definition
 from mse.study.definitions.models import ModelDefinition
 from mse.study.progress import Progress, tracked
 from mse.study.projections.amounts import BLIM, FMSY, STATUS_QUO, Amount, name_like
-from mse.study.projections.continuity import biology_warnings, recent_recruitment
 from mse.study.projections.folder import new_results, stack
 from mse.study.projections.request import ProjectionRequest
 from mse.study.projections.rho import mohns_rho
@@ -46,22 +46,22 @@ class Projection(ResultFolder):
     @property
     def summary(self) -> pd.DataFrame:
         """Medians, means and 90% intervals by model, option and year."""
-        return read_csv(self.folder / "summary.csv")
+        return read_csv(self._path / "summary.csv")
 
     @property
     def at_age(self) -> pd.DataFrame:
         """The numbers at the start of each year by model, option, any group and age: medians, means and intervals."""
-        return read_csv(self.folder / "at_age.csv")
+        return read_csv(self._path / "at_age.csv")
 
     @property
     def history(self) -> pd.DataFrame:
         """Each model's best fit, up to the year before the projection."""
-        return read_csv(self.folder / "history.csv")
+        return read_csv(self._path / "history.csv")
 
     @property
     def trajectories(self) -> pd.DataFrame:
         """Every replicate, by model, option and year."""
-        path = self.folder / "trajectories.parquet"
+        path = self._path / "trajectories.parquet"
         try:
             return pd.read_parquet(path)
         except (OSError, ValueError):
@@ -143,7 +143,8 @@ class _ModelProjection:
         request, world = self._request, self.world
         checks = request.as_asked(self._model).future_checks() if request.deterministic else FutureChecks(world.model)
         facts = future_facts(world, checks)
-        facts["warnings"] += biology_warnings(world.model.fit.best, world.points.biology.fecundity)
+        if checks is None:
+            facts["warnings"] += biology_warnings(world.model.fit.best, world.points.biology.fecundity)
         if self._rebuilding and self.level is not None:
             facts["rebuilding"] = {**self._rebuilding._asdict(), "level": float(np.median(self.level))}
         if self._limit and self.f_limit is not None:

@@ -39,12 +39,12 @@ class StochasticPoints(ResultFolder):
     @property
     def estimates(self) -> pd.DataFrame:
         """The `estimate` of each `quantity` in each `model`, and its Monte Carlo standard error `mc_se`."""
-        return read_csv(self.folder / "reference_points.csv")
+        return read_csv(self._path / "reference_points.csv")
 
     @property
     def curves(self) -> pd.DataFrame:
         """Long-term catch, SSB, recruits and risk, by model, rule and target F."""
-        return read_csv(self.folder / "by_f.csv")
+        return read_csv(self._path / "by_f.csv")
 
 
 class PointsRequest(Settings):

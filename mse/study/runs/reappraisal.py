@@ -15,6 +15,7 @@ from mse.study.definitions.documents import SettingsDocument
 from mse.study.definitions.mappings import Definition
 from mse.study.definitions.scenario import ScenarioFile, find_scenario
 from mse.study.runs.results import StoredRun
+from mse.study.runs.slips import slips_in_statistics
 
 
 class _Source(NamedTuple):
@@ -39,6 +40,7 @@ class ReappraisedRun(StoredRun):
         with document.naming_the_file():
             self._check_statistics()
         self.record["cautions"] += [*self._overruled_levels(runs[0]), *self._levels_in_rules()]
+        self.record["slips"] = {"rules": self._slips_in_rules(), "statistics": slips_in_statistics(self)}
 
     def trajectories(self, model: str, procedure: str, columns: list[str] | None = None) -> Iterator[Trajectories]:
         run, name = self._sources[model, procedure]
@@ -105,6 +107,11 @@ class ReappraisedRun(StoredRun):
             yield "The runs differ in their seeds, models or early catches, so they did not meet the same futures."
         if any(run.scenario["reference_set"] != runs[0].scenario["reference_set"] for run in runs):
             yield "The runs weigh their models differently. The first run's reference set is used."
+
+    def _slips_in_rules(self) -> dict[str, str]:
+        return {
+            label: slip for (_, label), (run, name) in self._sources.items() if (slip := run.slips("rules").get(name))
+        }
 
     def _overruled_levels(self, first: StoredRun) -> Iterator[str]:
         """A model's own level wins over a scenario's, as it does in a run. So a new value may have no effect."""

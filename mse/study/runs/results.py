@@ -12,6 +12,7 @@ import pandas as pd
 from mse.arrays import Array, Integers, Matrix, Vector
 from mse.errors import InputError, choices
 from mse.management.procedure import FAILURES
+from mse.management.python_rule import Function, function_identity
 from mse.performance import estimation
 from mse.performance.appraisal import Appraisal
 from mse.performance.pooling import Measured, paired_difference, pool
@@ -99,6 +100,10 @@ class StoredRun:
         for procedure, cell in self.scenario.get("grid_cells", {}).items():
             grids.setdefault(cell["grid"], {})[procedure] = cell["settings"]
         return grids
+
+    def slips(self, kind: str) -> dict[str, str]:
+        """The slips that were found in the user's "rules" or "statistics", by name. Older records have none."""
+        return dict(self.record.get("slips", {}).get(kind, {}))
 
     def levels_of(self, model: str) -> NamedLevels:
         """The named levels by which a model's stock is judged: its own, and otherwise the scenario's."""
@@ -235,7 +240,12 @@ class Results(ResultFolder):
 
     def __init__(self, folder: str | Path) -> None:
         super().__init__(folder)
-        self._run = StoredRun(self.folder, self._record)
+        self._opened = StoredRun(self.folder, self._record)
+
+    @property
+    def _run(self) -> StoredRun:
+        folder = self._path
+        return self._opened if folder == self.folder else StoredRun(folder, self._record)
 
     @property
     def statistics(self) -> pd.DataFrame:
@@ -270,17 +280,17 @@ class Results(ResultFolder):
     @property
     def trajectories(self) -> pd.DataFrame:
         """The true stock, the catch and what was observed, by model, procedure, replicate and year."""
-        return pd.read_parquet(self.folder / TRAJECTORIES)
+        return pd.read_parquet(self._path / TRAJECTORIES)
 
     @property
     def history(self) -> pd.DataFrame:
         """Each replicate's past, which every procedure shares."""
-        return pd.read_parquet(self.folder / HISTORY)
+        return pd.read_parquet(self._path / HISTORY)
 
     @property
     def reference_points(self) -> pd.DataFrame:
         """The true reference points of each replicate, by model."""
-        return pd.read_parquet(self.folder / REPLICATES)
+        return pd.read_parquet(self._path / REPLICATES)
 
     def save_study(self, folder: str | Path) -> Path:
         """Write what was run as a study, so that `mse run FOLDER` gives the same results.
@@ -294,21 +304,19 @@ class Results(ResultFolder):
         Returns:
             The folder.
         """
-        unpack_archive(self.folder, Path(folder))
+        unpack_archive(self._path, Path(folder))
         return Path(folder)
 
-    def compare(self, first: str, second: str) -> pd.DataFrame:
+    def compare(self, first: str | Function, second: str | Function) -> pd.DataFrame:
         """The mean of `first` minus `second` on the same futures, and the share of futures where `first` is larger.
 
         Args:
-            first: The name of a procedure.
-            second: The name of the procedure to set it against.
+            first: The name of a procedure, or the function that was run as its rule.
+            second: The procedure to set it against.
         """
         run = self._run
-        for name in (first, second):
-            if name not in run.procedures:
-                raise InputError(f"there is no procedure '{name}' in this run. {choices(name, run.procedures)}")
-        values, rows = [run.measure(name)[0] for name in (first, second)], []
+        names = [_procedure_name(run, each) for each in (first, second)]
+        values, rows = [run.measure(name)[0] for name in names], []
         for group, weights in run.groups.items():
             for name in run.statistics:
                 one, other = (np.array([each[name][model] for model in weights]) for each in values)
@@ -317,6 +325,21 @@ class Results(ResultFolder):
                 difference, share = paired_difference(one, other, run.weights(group))
                 rows.append((group, name, difference.value, difference.mc_se, share))
         return pd.DataFrame(rows, columns=["model", "statistic", "difference", "mc_se", "share_larger"])
+
+
+def _procedure_name(run: StoredRun, given: str | Function) -> str:
+    """A function is known by its code and not by its name, since it may have been edited after the run."""
+    if not callable(given):
+        if given not in run.procedures:
+            raise InputError(f"there is no procedure '{given}' in this run. {choices(str(given), run.procedures)}")
+        return given
+    identity = function_identity(given)
+    names = [name for name, each in run.scenario["procedures"].items() if each["rule"].get("function") == identity]
+    if len(names) != 1:
+        problem = "is the rule of several procedures" if names else "was not in this run, or has changed since"
+        known = ", ".join(names or run.procedures)
+        raise InputError(f"the function {identity['name']} {problem}. Give a procedure's name: {known}.")
+    return str(names[0])
 
 
 def _count_failures(block: Trajectories) -> Integers:

@@ -23,13 +23,17 @@ _NEGLIGIBLE = 1e-3
 
 
 def note_slips(plan: RunPlan, run: StoredRun, *, replay: bool) -> None:
-    """Look for slips in the model that is judged first, and put them first among its warnings.
+    """Look for slips in the model that is judged first, and keep them in the run's record under "slips".
 
     With `replay`, each Python rule is run again in this process. A rule that was sent to a cluster may not work here.
     """
-    model, names = next(iter(run.groups[run.deciding])), _python_procedures(plan)
+    model, names = _first_model(run), _python_procedures(plan)
     alone = _lone_replicate(plan, model, names, run.replicates) if replay and names else None
-    run.record["models"][model]["warnings"][:0] = [*_in_rules(run, model, names, alone), *_in_statistics(run, model)]
+    run.record["slips"] = {"rules": dict(_in_rules(run, model, names, alone)), "statistics": slips_in_statistics(run)}
+
+
+def _first_model(run: StoredRun) -> str:
+    return next(iter(run.groups[run.deciding]))
 
 
 def _lone_replicate(plan: RunPlan, model: str, names: list[str], replicates: int) -> ReplicateBlock:
@@ -38,20 +42,16 @@ def _lone_replicate(plan: RunPlan, model: str, names: list[str], replicates: int
     return part.condition().blocks(range(replicates)[:2][-1:])[0]
 
 
-def _in_rules(run: StoredRun, model: str, names: list[str], alone: ReplicateBlock | None) -> Iterator[str]:
+def _in_rules(run: StoredRun, model: str, names: list[str], alone: ReplicateBlock | None) -> Iterator[tuple[str, str]]:
+    """Each finding lacks its subject, since a comparison of runs may give the procedure another name."""
     for name in names:
         counts = run.table("failures").set_index(["model", "procedure"]).loc[model].loc[name]
         if counts.absurd_advice == counts.decisions:
-            yield (
-                f"the rule of {name} never gave usable advice, so its results are those of the fallback. The usual "
-                "cause is a mean over years in which a survey was not made, since those are NaN."
-            )
+            cause = "The usual cause is a mean over years in which a survey was not made, since those are NaN."
+            yield name, f"never gave usable advice, so its results are those of the fallback. {cause}"
         elif alone and (problem := _when_alone(alone, name, run)):
-            yield (
-                f"the rule of {name} {problem} when one future was simulated again alone, so its results cannot be "
-                "trusted. It may mix futures (a mean needs axis=1), draw random numbers, or keep values outside "
-                "now.memory."
-            )
+            cause = "It may mix futures (a mean needs axis=1), draw random numbers, or keep values outside now.memory."
+            yield name, f"{problem} when one future was simulated again alone, so it cannot be trusted. {cause}"
 
 
 def _python_procedures(plan: RunPlan) -> list[str]:
@@ -75,14 +75,16 @@ def _when_alone(block: ReplicateBlock, name: str, run: StoredRun) -> str | None:
     return None if np.allclose(tacs, stored, rtol=_SAME_TAC, atol=_SAME_TAC * stored.max()) else "set other TACs"
 
 
-def _in_statistics(run: StoredRun, model: str) -> Iterator[str]:
+def slips_in_statistics(run: StoredRun) -> dict[str, str]:
+    found = {}
     for name, each in run.statistics.items():
         threshold = each.below or each.above or 0.0
         # A threshold of exactly 1 is left alone, since a catch below 1 is a common way to count closures.
         if each.of in _AMOUNTS and each.relative_to is None and 0 < threshold < 1:
-            values = run.sample(model, run.procedures[0], [each.column], 1).series[each.column]
+            values = run.sample(_first_model(run), run.procedures[0], [each.column], 1).series[each.column]
             if threshold < _NEGLIGIBLE * (mean := np.nanmean(values)):
-                yield (
-                    f"the statistic {name} has a threshold of {threshold:g} for `{each.of}` itself, which is about "
-                    f"{mean:,.0f}. If that is a share of a reference point, name the point in `relative_to`."
+                found[name] = (
+                    f"has a threshold of {threshold:g} for `{each.of}` itself, which is about {mean:,.0f}. "
+                    "If that is a share of a reference point, name the point in `relative_to`."
                 )
+    return found

@@ -23,6 +23,8 @@ _NUMERICAL = ("numba", "numpy", "scipy")
 class ResultFolder(Displayed):
     """A finished result folder of one kind. Its tables are read only when they are asked for.
 
+    If other results have since taken their place in the folder, asking for one raises `InputError`.
+
     Args:
         folder: The folder that a command wrote.
     """
@@ -33,9 +35,22 @@ class ResultFolder(Displayed):
         self.folder = Path(folder)
         """The folder that holds the results."""
         self._record = read_record(self.folder, self._kind)
+        self._resolved = self.folder.resolve()
 
     def __fspath__(self) -> str:
-        return str(self.folder)
+        """The folder as it was given, unless that no longer leads here, as after a change of working directory."""
+        return str(self.folder if self.folder.resolve() == self._resolved else self._resolved)
+
+    @property
+    def _path(self) -> Path:
+        """The folder to read from, which must still hold these results."""
+        folder = Path(self)
+        if read_record(folder, self._kind).get("fingerprint") != self._record.get("fingerprint"):
+            raise InputError(
+                f"{folder}: these results have been replaced or added to since they were opened. Open the new ones "
+                "with mse.load. To keep both another time, give each its own folder with `out`."
+            )
+        return folder
 
 
 def fingerprint(inputs: object) -> str:
@@ -75,7 +90,8 @@ def choose_folder(
 def require_free(folder: Path, identity: str, grows: Callable[[Path], bool] | None) -> None:
     if not _is_free(folder, identity, grows):
         held = "other results, from a run that is unfinished" if has_parts(folder) else "other results"
-        raise InputError(f"--out: {folder} holds {held}. Choose another folder, or add --overwrite to replace them.")
+        cure = "Choose another folder, or replace them with --overwrite (in Python, overwrite=True)."
+        raise InputError(f"--out: {folder} holds {held}. {cure}")
 
 
 def write_record(folder: Path, kind: str, identity: str, content: dict[str, Any]) -> None:

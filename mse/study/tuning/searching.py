@@ -49,22 +49,22 @@ class Tuning(ResultFolder):
     @property
     def procedure(self) -> Path | None:
         """The tuned procedure's TOML file, if the objectives were met."""
-        return self.folder / self._record["file"] if self.met else None
+        return self._path / self._record["file"] if self.met else None
 
     @property
     def performance(self) -> pd.DataFrame:
         """Each objective and the goal at those values: on the futures searched, and on fresh ones."""
-        return read_csv(self.folder / "performance.csv")
+        return read_csv(self._path / "performance.csv")
 
     @property
     def trials(self) -> pd.DataFrame:
         """Every set of values that was tried, with its statistics and whether it `meets` the objectives."""
-        return read_csv(self.folder / "trials.csv")
+        return read_csv(self._path / "trials.csv")
 
     @property
     def boundary(self) -> pd.DataFrame:
         """With two settings, the trials that were found to meet the objectives only just. Otherwise it has no rows."""
-        path = self.folder / "boundary.csv"
+        path = self._path / "boundary.csv"
         return read_csv(path) if path.exists() else self.trials.drop(columns="meets").head(0)
 
 

@@ -8,6 +8,7 @@ import pytest
 import mse
 from mse.cli.run_summary import show_run
 from mse.reports.run.answer import headline
+from mse.reports.run.figures import catch_by_fleet
 from mse.reports.run.overview import Overview
 from mse.reports.run.scorecard import Scorecard
 from mse.study.runs.reappraisal import ReappraisedRun
@@ -96,6 +97,9 @@ def test_fleets_are_set_against_their_last_recorded_catch_and_not_a_simulated_on
     assert (overview.today, overview.last_data_year) == (2021, 2020)
     assert overview.recorded_catch("line") == pytest.approx(late.history.query("year == 2020").catch_line.mean())
     assert overview.catch_today() == pytest.approx(100, rel=0.11)
+    (axes,) = catch_by_fleet(overview).figure.axes
+    assert axes.get_yticklabels()[0].get_text() == "Caught in 2020"
+    assert [bars[0].get_width() for bars in axes.containers] == list(map(overview.recorded_catch, overview.fleets))
 
 
 def test_a_grid_s_best_cell_is_said_to_be_on_its_edge(grid):
@@ -156,3 +160,9 @@ def test_cells_picked_from_a_grid_are_listed_one_by_one(snapper):
     cells = [f"ices_target={target}_trigger={trigger}" for target, trigger in picked]
     card = Scorecard(snapper("picked", cells, replicates=2)._run)
     assert (card.grids, card.listed) == ([], cells)
+
+
+def test_a_rule_that_never_advised_is_not_named_though_its_fallback_does_better(snapper):
+    card = overview_of(snapper("silent", {"greedy": "greedy", "silent": lambda now: now.tac * np.nan})).card
+    assert card._room("silent", "safe") > card._room("greedy", "safe")
+    assert "the closest is greedy" in headline(Overview(card)).choice[0]

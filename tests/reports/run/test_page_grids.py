@@ -69,13 +69,14 @@ def test_any_cell_opens_with_its_statistics_and_its_futures(page, grid):
 def test_futures_have_their_units_and_named_levels_and_fleets_their_catches(page, grid):
     page.get_by_role("tab", name="Futures").click()
     for series, texts in (
-        ("SSB", ["SSB, in\xa0billion eggs", "Limit: Blim (600)", "Btrigger (800)", "Target: SSB at MSY"]),
+        ("SSB", ["SSB, in\xa0billion eggs", "Limit: Blim (600)", "Btrigger (800)"]),
         ("F", ["Fpa (0.3)"]),
         ("TAC", ["Starting TAC (450)"]),
         ("Catch of line", ["Catch of line, in\xa0t"]),
     ):
         page.get_by_label("Series").select_option(label=series)
         assert [text for text in texts if text not in page.inner_text("[role=tabpanel]:visible figure")] == []
+        assert "SSB at MSY" not in page.inner_text("[role=tabpanel]:visible figure")
     page.get_by_role("tab", name="Fleets").click()
     today, best, closed = cells(page)
     assert today[:3] == close(grid.history.query("year == 2020")[["catch_trawl", "catch_shrimp", "catch_line"]].mean())

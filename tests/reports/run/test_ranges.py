@@ -9,7 +9,6 @@ from scipy.stats import binomtest
 from mse.performance.objectives import TOO_CLOSE, Objective
 from mse.performance.pooling import Measured
 from mse.reports.run.explorer_statistics import BANDS, pooled_bands
-from mse.reports.run.scorecard import _wilson_range
 
 
 @pytest.mark.parametrize("replicates", [10, 200])
@@ -18,7 +17,7 @@ def test_a_range_is_wilsons_and_holds_the_threshold_just_when_the_verdict_is_too
     for events in range(min(replicates, 40) + 1):
         share = events / replicates
         error = math.sqrt(share * (1 - share) / replicates)
-        low, high = _wilson_range(share, error, replicates, 0.1)
+        low, high = objective.wilson_interval(share, error, replicates)
         assert (low, high) == pytest.approx(binomtest(events, replicates).proportion_ci(method="wilson"), abs=1e-4)
         assert (low < 0.1 < high) == (
             objective.verdict(Measured(share, error), replicates, probability=True) == TOO_CLOSE

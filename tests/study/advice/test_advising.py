@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -152,3 +153,16 @@ def test_supposed_weights_never_enter_real_advice_and_unused_real_ones_are_named
     assert mse.advise("thin", "f40-scaa").tacs.tac[0] == plain
     add_rows(catch_weights="2008" + ",1" * 15 + "\n")
     assert "after 2007 in catch_weights.csv were not used" in command("advise", "thin", "--procedure", "f40-scaa")[1]
+
+
+def test_a_key_that_an_older_run_lacks_is_a_change_only_if_it_is_not_at_its_default(study):
+    text = 'estimator.kind = "scaa"\nrule.kind = "40-10-catch"\n'
+    study("procedures/mine.toml", text)
+    study("scenarios/short.toml", 'extends = "greenland-halibut"\nmanagement.last_year = 2012')
+    path = mse.run("short", models="reference", procedures="mine", replicates=2, jobs=1, out="run").folder / "run.json"
+    record = json.loads(path.read_text(encoding="utf-8"))
+    del record["scenario"]["procedures"]["mine"]["rule"]["upper"]
+    path.write_text(json.dumps(record), encoding="utf-8")
+    assert "has been changed" not in repr(mse.advise("short", "mine", tac=16_000, run="run"))
+    study("procedures/mine.toml", f"{text}rule.upper = 0.25")
+    assert "has been changed" in repr(mse.advise("short", "mine", tac=16_000, run="run"))

@@ -11,7 +11,7 @@ GENERATOR = np.random.default_rng(1)
 
 def doubts(rule, **scenario):
     results = mse.run(SHORT | scenario, models="reference", procedures={"mine": rule}, replicates=4, jobs=1)
-    return " ".join(line for line in repr(results).splitlines() if line.startswith("Model reference: the"))
+    return " ".join(line for line in repr(results).splitlines() if line.startswith(("The rule of", "The statistic")))
 
 
 def index(now):
@@ -53,7 +53,7 @@ def test_a_sound_rule_is_not_doubted_and_sees_no_more_calls(study, no_page, caps
 
     low = {"below": 0.2, "measure": "prob1"}
     found = doubts(rule, statistics={"low": low, "fine": low | {"relative_to": "ssb0"}})
-    assert "the statistic low has a threshold of 0.2 for `ssb` itself" in found
+    assert "The statistic low has a threshold of 0.2 for `ssb` itself" in found
     assert "fine" not in found
     assert "mine" not in found
     assert calls == [4] * 4
@@ -63,3 +63,20 @@ def test_a_sound_rule_is_not_doubted_and_sees_no_more_calls(study, no_page, caps
 @pytest.mark.slow
 def test_a_rule_on_a_refitted_assessment_is_the_same_alone(study, no_page):
     assert not doubts({"estimator": {"kind": "scaa"}, "rule": lambda now: now.estimate.outlook.catch_at(0.2)})
+
+
+@pytest.mark.slow(pictures=False)
+def test_each_run_s_slips_reach_a_comparison_and_a_mended_statistic_s_does_not(study):
+    def run(folder, rule):
+        scenario = SHORT | {"statistics": {"low": {"below": 0.2, "measure": "prob1"}}}
+        return mse.run(scenario, models="reference", procedures={"mine": rule}, replicates=4, jobs=1, out=folder)
+
+    runs = run("a", lambda now: index(now)[:, -3:].mean()), run("b", lambda now: now.tac * np.nan)
+    assert "The statistic low" in mse.report(runs[0]).read_text(encoding="utf-8")
+    assert not any("mine" in each for each in runs[0]._record["models"]["reference"]["warnings"])
+    assert "There is no rule to recommend: every decision of mine took the fallback." in repr(runs[1])
+    mended = {"statistics": {"low": {"relative_to": "ssb0"}}}
+    page = mse.report(runs, scenario=mended, formats="csv").read_text(encoding="utf-8")
+    assert "The rule of mine (a) set other TACs" in page
+    assert "The rule of mine (b) never gave usable advice" in page
+    assert "The statistic low" not in page

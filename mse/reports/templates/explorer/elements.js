@@ -54,7 +54,7 @@ const shareCell = (value) => html("td", { "data-value": value }, rounded(value, 
 
 /** A value with its error. Under objectives it has a verdict too, and a range if that is too close to call. */
 function measuredCell(statistic, measured, objectives = [], ...more) {
-  const { value, error } = measured,
+  const { value, error, fine } = measured,
     { share } = page.statistics[statistic];
   const own = objectives.filter((each) => each.statistic === statistic);
   const verdict = own.length ? overall(own.map((each) => verdictOf(each, measured))) : undefined;
@@ -64,11 +64,11 @@ function measuredCell(statistic, measured, objectives = [], ...more) {
       own.find((each) => verdictOf(each, measured) === verdict),
       measured,
     );
-  const spread = roundedError(value, error, share);
+  const spread = roundedError(value, error, share, fine);
   return html(
     "td",
     { class: verdictClass(verdict), "data-value": value, "data-error": error, "data-verdict": verdict },
-    valueText(statistic, value, error),
+    valueText(statistic, value, fine ? 0 : error),
     ends && !Number.isNaN(ends[1])
       ? small(` may be ${roundedRange(...ends, error, share)}`)
       : spread && small(` ± ${spread}`),

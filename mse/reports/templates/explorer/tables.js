@@ -22,9 +22,11 @@ function verdictSentences({ procedures, term, mix, objectives }) {
 }
 
 function statisticRow(statistic, { procedures, term, mix }, objective) {
-  const cell = (each) => measuredCell(statistic, measure(statistic, term, each, mix), objective ? [objective] : []);
+  const measured = procedures.map((each) => measure(statistic, term, each, mix));
+  const fine = !page.statistics[statistic].share && hasThirdDigit(measured);
+  const cell = (each) => measuredCell(statistic, { ...each, fine }, objective ? [objective] : []);
   const kind = objective ? "data-objective" : "data-statistic";
-  return row(statisticHeading(statistic, term, objective), procedures.map(cell), { [kind]: true });
+  return row(statisticHeading(statistic, term, objective), measured.map(cell), { [kind]: true });
 }
 
 function objectiveRows(chosen) {

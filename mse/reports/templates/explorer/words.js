@@ -45,9 +45,15 @@ function rounded(value, error = 0, share = false) {
   return atDecimals(value, decimalsOf(value, error, share), share);
 }
 
-function roundedError(value, error, share = false) {
+/** Whether any of some measured values deserves three digits, so that all of them are shown with three. */
+const hasThirdDigit = (column) =>
+  column
+    .filter(({ value }) => Number.isFinite(value) && Math.abs(value) >= TINY)
+    .some(({ value, error }) => decimalsOf(value, error, false) === decimalsOf(value, 0, false));
+
+function roundedError(value, error, share = false, fine = false) {
   if (!(Number.isFinite(value) && error > 0) || Math.abs(value) < TINY) return "";
-  const decimals = decimalsOf(value, error, share);
+  const decimals = decimalsOf(value, fine ? 0 : error, share);
   return error * 10 ** decimals > 0.5 ? atDecimals(error, decimals, share) : "";
 }
 

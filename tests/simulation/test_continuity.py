@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mse.study.projections.continuity import biology_warnings
+from mse.simulation.continuity import biology_warnings
 from mse.study.projections.projecting import future_facts
 from tests.simulation.invented import WEIGHTS, invented_model, invented_world
 
