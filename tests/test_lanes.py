@@ -1,4 +1,7 @@
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -53,3 +56,31 @@ def test_lanes_give_what_plain_python_gives_and_stop_at_the_end(count):
 def test_a_number_does_not_depend_on_its_lane():
     x = np.random.default_rng(2).uniform(0.1, 4, 30)
     assert np.array_equal(np.array(apply(x)[:3])[:, 3:], apply(x[3:])[:3])
+
+
+PROGRAM = """
+import numpy as np
+from mse.lanes import lanes_are_used
+from tests.test_lanes import apply
+
+print(lanes_are_used(), *np.ravel(apply(np.linspace(0.1, 4, 21))[:3]), apply(np.linspace(0.1, 4, 21))[3][2])
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("environment", "change"),
+    [
+        ({"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}, ""),
+        ({}, "import numba; numba.njit(lambda: 1)(); del numba.types.SimpleIterableType"),
+    ],
+    ids=["a processor without masks", "a Numba that has changed"],
+)
+def test_without_lanes_the_same_code_runs_one_number_at_a_time(request, tmp_path, environment, change):
+    environment = os.environ | environment | {"MSE_CACHE": str(tmp_path)}
+    command = [sys.executable, "-c", change + PROGRAM]
+    done = subprocess.run(command, cwd=request.config.rootpath, env=environment, capture_output=True, text=True)
+    used, *values = done.stdout.split() or [done.stderr]
+    *expected, totals = apply(np.linspace(0.1, 4, 21))
+    assert used == "False"
+    assert np.array(values, dtype=float) == pytest.approx([*np.ravel(expected), totals[2]], rel=1e-14)

@@ -21,7 +21,7 @@ Context = TypeVar("Context")
 FIRST_GUESS = 0.01
 """The variance assumed for a parameter until the search has learnt better."""
 _LONGEST_STEP = 2.0
-_SETTLED_DISTANCE, _SETTLED_GRADIENT = 1e-3, 0.1
+_SETTLED_DISTANCE, _SETTLED_GRADIENT = 1e-3, 0.01
 _SAFETY = 1.05
 _MOST_OVERSHOOT = 5.0
 """The rise in the objective up to which a step that was too long still tells of the curvature near the minimum."""
@@ -84,7 +84,7 @@ class SearchState(NamedTuple):
     """Whether H is right but for a few directions, as it is when data are added to a model that was fitted.
 
     The search then prefers the symmetric rank-one update, and learns from steps that were too long. It also trusts H to
-    say when the minimum is as good as reached. Together these save about a third of the evaluations.
+    say when the minimum is as good as reached. Together these save about a quarter of the evaluations.
     """
 
     @classmethod
@@ -95,7 +95,7 @@ class SearchState(NamedTuple):
 
 @inline
 def _has_settled(search: SearchState) -> bool:
-    """Whether a refit is within a thousandth of a standard error of its minimum, by g'Hg, and its gradient is small."""
+    """Whether a refit's gradient is small, and by g'Hg it is within a thousandth of a standard error of its minimum."""
     return (
         search.refitting
         and 0.0 <= -dot(search.direction, search.gradient) <= _SETTLED_DISTANCE**2

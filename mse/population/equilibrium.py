@@ -60,7 +60,7 @@ def at_spr(biology: StockBiology, stock: StockState, fraction: float) -> Equilib
     """Fishing that leaves this fraction of unfished SSB per recruit. NaN where even the cap leaves more."""
     at, pattern, cap = _equilibria(biology, stock, by_age=False), pattern_of(biology, stock), biology.most_fishing
     target = fraction * at(0.0).ssb_per_recruit
-    level = np.full(len(target), 0.1 * cap)
+    level = np.full(len(target), 0.1)
     for _ in range(2):  # The second search only settles the last digits.
         level = level_for_ssb_per_recruit(biology, stock, pattern, target, level, cap)
     return equilibrium(biology, stock, np.where(at(cap).ssb_per_recruit > target, np.nan, level))

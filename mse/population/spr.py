@@ -4,6 +4,8 @@ Where selectivity varies from year to year, the F at one age says little about w
 Two patterns are taken to fish equally hard if they would leave the same SSB per recruit.
 """
 
+import math
+
 import numpy as np
 
 from mse.arrays import Cube, Matrix, Vector
@@ -46,7 +48,10 @@ def _solve(biology: StockBiology, decay: Cube, pattern: Matrix, wanted: Vector, 
         level, unsolved = found[i], True
         for _ in range(50):
             spawners, slope = _follow_cohort(biology, decay, pattern, level, i)
-            step = where(slope < 0.0, spawners * (1.0 - spawners / wanted[i]) / slope, 0.0)
+            gap = 1.0 - spawners / wanted[i]
+            if any_of(gap > 0.9):  # Far above its target, a long-lived stock's 1 / SPR is nearer to an exponential.
+                gap = where(gap > 0.9, math.log(wanted[i] / spawners), gap)
+            step = where(slope < 0.0, spawners * gap / slope, 0.0)
             moved = where(unsolved, min(max(level + step, 0.1 * level), highest), level)
             level, unsolved = moved, abs(moved - level) > 1e-5 * moved
             if not any_of(unsolved):

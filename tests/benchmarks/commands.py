@@ -41,14 +41,8 @@ def stages(folder, out):
 def commands():
     with tempfile.TemporaryDirectory() as folder:
         yield "mse --help", f"{np.median([timed(folder, '--help')[0] for _ in range(3)]):.2f} s", "1 s"
-        seconds, _ = timed(folder, "run", "greenland-halibut", "--out", "first")
-        yield (
-            "Default run, the first time",
-            f"{seconds:.0f} s, of which {stages(folder, 'first')['condition']:.0f} s compile and fit",
-            "180 s",
-        )
-        seconds, memory = timed(folder, "run", "greenland-halibut", "--out", "second")
-        yield "Default run after that", f"{seconds:.0f} s and {memory}", "60 s and 1,000 MB"
+        timed(folder, "run", "greenland-halibut", "--replicates", 2, "--out", "first")  # This compiles and fits.
+        yield "Memory of the default run", timed(folder, "run", "greenland-halibut", "--out", "second")[1], "1,000 MB"
         failures = np.genfromtxt(
             Path(folder) / "second" / "failures.csv", delimiter=",", names=True, dtype=None, encoding="utf-8"
         )

@@ -67,10 +67,16 @@ def fitting():
     world, rule = world_of(fit, 50, years=7), {"kind": "constant-f"}
     warm = cpu_seconds(lambda: run_loop(world, rule, estimator={"kind": "scaa"}), 5) / (50 * 7)
     yield "Warm refit in the loop", f"{warm * 1e3:.2f} ms{beside_tmb(warm, 'cold_fit_ms', 1e-3)}", "30 times"
-    yield "  its advice against a cold fit's", f"within {largest_gap_from_cold(fit):.4%}", "0.1%"
 
 
-def largest_gap_from_cold(fit):
+def advice_of_refits():
+    for stock, model in (("greenland-halibut", "reference"), ("gom-haddock", "BC2"), ("egb-cod", "run3f.1")):
+        gaps = gaps_from_cold(bundled_model(stock, model).fit())
+        found = f"a median of {np.median(gaps):.4%}, and at most {max(gaps):.4%}"
+        yield f"Advice from {len(gaps)} refits of {stock} against that from cold fits", found, "0.1%"
+
+
+def gaps_from_cold(fit):
     gaps = []
 
     def compare(now):
@@ -82,10 +88,10 @@ def largest_gap_from_cold(fit):
             outlook = cold.prepare(lambda name, refit=refit: refit).estimate(alone, None).outlook
             warm = now.estimate.outlook.catch_at(now.estimate.outlook.point("f40"))[replicate]
             gaps.append(abs(warm / outlook.catch_at(outlook.point("f40"))[0] - 1))
-        return now.tac
+        return now.estimate.outlook.catch_at(now.estimate.outlook.point("f40"))
 
-    run_loop(world_of(fit, 10, years=7), compare, estimator={"kind": "scaa"})
-    return max(gaps)
+    run_loop(world_of(fit, 20, years=20), compare, estimator={"kind": "scaa"}, interval=2)
+    return gaps
 
 
 def bundled_fits():

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mse.population.spr import level_for_ssb_per_recruit
 from mse.testing import ExampleStock
 from tests.population import plain
 
@@ -43,6 +44,18 @@ def test_f01_and_fmax_have_their_slopes(dynamics):
 
     assert slope(stock.reference_point("f01")) == pytest.approx(0.1 * slope(0), rel=1e-5)
     assert slope(stock.reference_point("f_max")) == pytest.approx(0, abs=1e-5 * slope(0))
+
+
+@pytest.mark.parametrize("near", [0.001, 2.0, 20.0])
+def test_the_f_of_a_long_lived_stocks_spr_is_found_from_any_start(near):
+    ages, mature_at = 60, 35
+    maturity = tuple(float(age >= mature_at) for age in range(ages))
+    shape = {"natural_mortality": (0.03,) * ages, "weights": (1.0,) * ages, "selectivity": (1.0,) * ages}
+    stock = replace(COD, **shape, maturity=maturity, dynamics="baranov")
+    biology, state = stock._arrays()
+    biology, pattern = biology._replace(most_fishing=20.0), np.ones((1, ages))
+    wanted = np.array([math.exp(-0.05 * mature_at) / (1 - math.exp(-0.05))])
+    assert level_for_ssb_per_recruit(biology, state, pattern, wanted, np.array([near]), 20.0) == pytest.approx(0.02)
 
 
 def test_a_spawning_ratio_that_no_f_reaches_is_undefined():

@@ -87,7 +87,7 @@ def profile(fit: LikelihoodFit[Any], name: str) -> Profile:
         below, above = apart[apart < middle][::-1], apart[apart > middle]
         sides = [_refit_at_each(fit, name, below), _refit_at_each(fit, name, above)]
         bounds = 0.0, 1.0 if name == "steepness" and problem.settings.recruitment.curve != "ricker" else np.inf
-    best = _point(problem, middle, Minimum(fit.angles, fit.hessian, fit.objective, fit.max_gradient, 0))
+    best = _point(problem, middle, Minimum(fit.angles, np.empty(0), fit.objective, fit.max_gradient, 0))
     return Profile(problem, [*reversed(list(sides[0])), best, *sides[1]], bounds)
 
 

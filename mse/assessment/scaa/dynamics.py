@@ -6,7 +6,7 @@ do the first year's recruits where they come from that year's SSB.
 
 import math
 
-from mse.arrays import Matrix
+from mse.arrays import Matrix, Vector
 from mse.assessment.scaa.layout import (
     EMIGRATION,
     IMMIGRATION,
@@ -33,6 +33,7 @@ _PENALTY = 1000.0
 def project_numbers(population: PopulationArrays, series: SeriesArrays, catch: Matrix, work: ScaaWorkspace) -> float:
     """Fill the history from its first year's numbers, and return the penalty for catches that cannot be taken."""
     history, scratch, penalty = work.history, work.scratch, 0.0
+    all_numbers, ages = history.numbers.reshape(history.numbers.size), history.numbers.shape[1]
     _undo_logs(catch, work)
     for year in range(len(history.ssb)):
         numbers, survival, following = history.numbers[year], scratch.survival[year], history.numbers[year + 1]
@@ -44,15 +45,14 @@ def project_numbers(population: PopulationArrays, series: SeriesArrays, catch: M
             _move(population, work, year)
         if not population.baranov:
             _set_effort_by_catch(series, catch, work, year)
-        penalty += _fish_and_grow_older(population, series, work, year)
+        penalty += _fish_and_grow_older(population, series, work, year, all_numbers[(year + 1) * ages + 1 :])
         if _recruits_late(population, year):
             recruits = numbers[0] = scratch.present[year, 0] = _recruit(population, work, year)
             history.ssb[year] += recruits * survival[SPAWNING, 0] * population.fecundity[year, 0]
             following[1] = recruits * survival[YEAR_END, 0]
-        oldest = len(numbers) - 1
         following[0] = 0.0
         if population.plus_group:
-            following[oldest] += numbers[oldest] * survival[YEAR_END, oldest]
+            following[ages - 1] += numbers[ages - 1] * survival[YEAR_END, ages - 1]
     return penalty
 
 
@@ -187,13 +187,16 @@ def _set_effort_by_catch(series: SeriesArrays, catch: Matrix, work: ScaaWorkspac
 
 
 @inline
-def _fish_and_grow_older(population: PopulationArrays, series: SeriesArrays, work: ScaaWorkspace, year: int) -> float:
+def _fish_and_grow_older(
+    population: PopulationArrays, series: SeriesArrays, work: ScaaWorkspace, year: int, older: Vector
+) -> float:
     """Fill the year's fishing, survival and SSB, and return its penalty. N(y + 1, a + 1) = N(y, a) s(y, a).
 
-    The survivors of the last age spill into the first place of the row after, which is yet to be written.
+    `older` starts at next year's second age. The last age's survivors spill into the first place of the year after
+    that, which is yet to be written.
     """
     history, scratch, baranov, times = work.history, work.scratch, population.baranov, population.times
-    numbers, fecundity, older = history.numbers[year], population.fecundity[year], history.numbers[year + 1, 1:]
+    numbers, fecundity = history.numbers[year], population.fecundity[year]
     mortality, decay, survival = scratch.mortality[year], scratch.decay[year], scratch.survival[year]
     demand, realised, penalties, spawners = scratch.demand[year], history.fishing[year], 0.0, 0.0
     for age in spans(len(numbers)):

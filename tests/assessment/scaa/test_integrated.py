@@ -161,6 +161,21 @@ def test_a_draw_takes_about_one_evaluation(halibut, monkeypatch):
     assert 200 <= sum(counts) < 220
 
 
+def test_a_fit_that_differs_in_its_last_digits_gives_the_same_draws(halibut):
+    elsewhere = replace(halibut, angles=halibut.angles * (1 + 1e-10))
+    here, there = (halibut.problem.outcomes(valid_draws(fit, 20)).last_ssb for fit in (halibut, elsewhere))
+    assert there == pytest.approx(here, rel=0.01)
+    assert here.std() > 0.3 * here.mean()
+
+
+def test_a_history_from_a_draws_own_check_is_that_of_a_fresh_evaluation(halibut):
+    points = halibut.uncertainty().draw(normals_for(halibut.uncertainty(), 30))[0]
+    points[3] = halibut.values
+    kept, fresh = halibut.reconstruct(points), halibut.reconstruct(points)
+    assert np.array_equal(kept.numbers, fresh.numbers)
+    assert np.array_equal(kept.ssb[3], halibut.best.ssb[0])
+
+
 def test_it_is_the_default_and_is_made_once_for_each_fit(halibut, monkeypatch):
     peel = fit_problem(ScaaProblem(halibut.settings, halibut.data.between(1975, 2006)))
     first = halibut.uncertainty()
