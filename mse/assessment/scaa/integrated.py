@@ -161,7 +161,7 @@ def _mixture(fit: LikelihoodFit[ScaaProblem], bounds: Bounds) -> MixtureArrays:
     gradient = density.reading_gradients(middle.centre[None])[0]
     # Eigenvectors may flip or swap with a fit's last digits. With Cholesky's axes, a seed gives much the same draws on
     # every machine.
-    middle = middle._replace(axes=np.linalg.cholesky(middle.axes.T @ middle.axes).T)
+    middle = middle._replace(axes=np.asarray(np.linalg.cholesky(middle.axes.T @ middle.axes).T, dtype=np.float64))
     curvatures, turns = np.linalg.eigh(hessian_along(density.reading_gradients, middle.centre, middle.axes))
     largest, rest = np.split(np.argsort(-np.abs(curvatures)), [_MOST_BENDS])
     # This line changes SSB with the least change in the parameters, each counted in its own standard deviations.
