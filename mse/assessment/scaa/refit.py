@@ -16,9 +16,10 @@ from mse.assessment.triangles import StartingTriangles, packed, unpacked
 from mse.data.fishery import FisheryData
 
 # A refit takes tens of evaluations, or thousands along the narrow valley that known catches make in a collapsed stock.
-_MOST_EVALUATIONS = 6000
+_MOST_EVALUATIONS = 2000
 _AFTER_GIVING_UP = 500
 """More years of data only narrow that valley, so the next refits of a replicate that failed get fewer."""
+_MOST_FROM_COLD = 6000
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _prior_variances(problem: ScaaProblem) -> Matrix:
 def _from_default_start(problem: ScaaProblem, searches: Searches, replicate: int) -> bool:
     """Try again from the default start that this replicate's data alone would give, and say whether that converged."""
     alone = ScaaProblem(problem.settings, problem.data.select([replicate]))
-    cold, inverse_hessian = alone.minimise(limit=_MOST_EVALUATIONS), FIRST_GUESS * np.eye(len(problem.names))
+    cold, inverse_hessian = alone.minimise(limit=_MOST_FROM_COLD), FIRST_GUESS * np.eye(len(problem.names))
     if cold.converged:
         places = [problem.names.index(name) for name in alone.names]
         searches.angles[replicate, places] = cold.angles
