@@ -72,7 +72,7 @@ def test_the_tutorial_runs_in_a_notebook_and_everything_shows_itself(study, tmp_
     verdicts = (
         mse.load("results/scenario-2").objectives.query("model == 'reference-set'").set_index("procedure").verdict
     )
-    assert (verdicts["tuned"], verdicts["same catch"]) == ("pass", "fail")
+    assert (verdicts["tuned"], verdicts["same catch"]) == ("pass", "too close to call")
     final = mse.load("results/scenario-2").statistics.query("model == 'reference-set'")
     values = final.pivot_table("value", "statistic", "procedure").loc[["risk", "mean_catch"]]
     assert (values.assessed < values.tuned).all()

@@ -11,7 +11,8 @@ from tests.support import bundled_fit, run_loop, world_of
 
 def versions():
     modules = [each for name, each in sys.modules.items() if name.startswith(("mse.population", "mse.streams"))]
-    return sum(len(each.signatures) for module in modules for each in vars(module).values() if type(each) is Dispatcher)
+    return sum(len(each.signatures) for module in modules for each in vars(module).values()
+               if isinstance(each, Dispatcher))
 
 compile_shared_kernels()
 before = versions()
