@@ -15,8 +15,9 @@ def simulated_data():
     world = world_of(bundled_fit("gom-cod", "flat"), REPLICATES, years=20)
     population, observer = TruePopulation(world), Observer(world)
     for _ in world.years:
+        conditions = population.conditions
         year = population.run_year(level=world.points.at("f40").level)
-        observer.observe(year, year.catch)
+        observer.observe(conditions, year, year.catch)
     return observer.as_seen(int(world.years[-1]) + 2).select(range(REPLICATES))
 
 
