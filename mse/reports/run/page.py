@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from mse.reports import words
+from mse.reports import palette, words
 from mse.reports.pages import write_page
-from mse.reports.palette import colours
 from mse.reports.run.answer import headline
 from mse.reports.run.catch_and_risk import CatchAndRisk
 from mse.reports.run.explorer import Detail, explorer_content
@@ -26,7 +25,8 @@ def write_run_page(run: StoredRun) -> None:
         run=run,
         card=card,
         words=words,
-        colours=colours(card.listed),
+        palette=palette,
+        colours=palette.colours(card.listed),
         overview=overview,
         headline=headline(overview),
         explorer=explorer_content(overview),
